@@ -1,0 +1,37 @@
+"""Denoise SAR, microscopy and medical images of any size.
+
+The names in ``__all__`` are the public interface; every submodule is private.
+They load on first use, so importing the package costs neither numba nor dask.
+"""
+
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
+# Public names that are not operations, with the module that defines each.
+_EXPORTS = {
+    "Adjacency": "analysis.adjacency",
+    "NoiseModel": "noise.model",
+    "calibrate": "engine.catalogue",
+    "operations": "engine.catalogue",
+}
+_SUBMODULES = {"analysis", "cli", "engine", "filters", "gui", "io", "kernels", "noise"}
+
+
+def __getattr__(name: str) -> _Any:
+    if name == "__version__":
+        return _import_module("importlib.metadata").version("napari-denoise")
+    if name == "__all__":
+        return sorted([*_EXPORTS, *__getattr__("operations")()])
+    if name in _EXPORTS:
+        return getattr(_import_module(f".{_EXPORTS[name]}", __name__), name)
+    # Introspection and `from . import submodule` probe for names; they must not load the catalogue.
+    if not name.startswith("_") and name not in _SUBMODULES:
+        functions = __getattr__("operations")()
+        globals().update(functions)
+        if name in functions:
+            return functions[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__getattr__("__all__"), "__version__"]

@@ -1,0 +1,1 @@
+"""Label images, adjacency, segmentation and metrics."""

@@ -1,0 +1,58 @@
+"""Finds every declared operation."""
+
+import functools
+import importlib
+import pkgutil
+from collections.abc import Callable
+from typing import Any
+
+from .declaration import Family, Operation
+
+_PACKAGE = __name__.partition(".")[0]
+
+
+@functools.cache
+def catalogue() -> dict[str, Operation]:
+    """The operations by name, family by family."""
+    found = {}
+    for part in ("noise", "filters", "analysis"):
+        package = importlib.import_module(f"{_PACKAGE}.{part}")
+        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+            for value in vars(importlib.import_module(module.name)).values():
+                if isinstance(declared := getattr(value, "_operation", None), Operation):
+                    found[declared.name] = declared
+    order = list(Family)
+    return dict(sorted(found.items(), key=lambda item: (order.index(item[1].family), item[0])))
+
+
+def find(operation: str | Callable[..., Any]) -> Operation:
+    """The operation with that name, or behind that public function."""
+    found = catalogue().get(operation) if isinstance(operation, str) else getattr(operation, "_operation", None)
+    if found is None:
+        raise ValueError(f"operation must be one of {', '.join(catalogue())}, not {operation!r}")
+    return found
+
+
+def operations() -> dict[str, Callable[..., Any]]:
+    """Every operation's function, by name."""
+    return {name: operation.function for name, operation in catalogue().items()}
+
+
+def calibrate(operation: str | Callable[..., Any], image: Any, **arguments: Any) -> dict[str, Any]:
+    """The arguments that an operation would use on an image, with estimates in place of `None`.
+
+    ``operation(image, **calibrate(operation, image))`` equals ``operation(image)``. Where channels are
+    calibrated separately and differ, the value is a tuple with an entry for each.
+
+    Parameters
+    ----------
+    operation : function or str
+        An operation that makes an image, such as `lee`, or its name.
+    image : array
+    **arguments
+        As for the operation.
+    """
+    found = find(operation)
+    if found.result == "measure":
+        raise ValueError(f"operation must be one that makes an image, not {found.name!r}")
+    return found.run([image], arguments).parameters

@@ -1,0 +1,216 @@
+"""Turns one typed, documented function into an operation with a Python face.
+
+The widgets, the command line and the reference read the same `Operation`.
+"""
+
+import dataclasses
+import functools
+import inspect
+import textwrap
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from enum import Enum
+from typing import Any, Literal
+
+import docstring_parser
+import numpy as np
+
+from .blocks import Channels
+from .image import Image, Labels
+from .job import Job
+from .parameters import Parameter
+from .prepare import Encoding
+from .source import Source, as_array, is_lazy
+from .vocabulary import Options
+
+
+class Family(Enum):
+    """The groups of the menus and the reference, in their order."""
+
+    AUTOMATIC = "Automatic"
+    SPECKLE = "Speckle"
+    CORRELATION = "Spatial correlation"
+    GRAPH = "Window graph"
+    DIFFUSION = "Diffusion"
+    NEIGHBOURHOOD = "Neighbourhood"
+    LINEAR = "Linear"
+    RANK = "Rank"
+    FREQUENCY = "Frequency"
+    MULTISCALE = "Multiscale"
+    SEGMENTATION = "Segment"
+    DETECTION = "Detect"
+    MEASUREMENT = "Measure"
+    NOISE = "Noise"
+
+
+Result = Literal["smoothed", "noisy", "map", "labels", "measure"]
+"""What an operation gives.
+
+smoothed, noisy
+    An image whose values mean what the input's did.
+map
+    An image of something else, such as a gradient.
+labels
+    A label image or a mask.
+measure
+    Any other value. The declared function returns it, instead of a plan.
+"""
+
+_OPTIONS = tuple(
+    Parameter.from_annotation(option.name, option.type, option.default, None) for option in dataclasses.fields(Options)
+)
+
+
+class Operation:
+    def __init__(
+        self,
+        declared: Callable[..., Any],
+        family: Family,
+        title: str,
+        result: Result,
+        channels: Channels,
+        volumes: bool,
+    ) -> None:
+        self.declared, self.family, self.title, self.result, self.channels = (
+            declared,
+            family,
+            title,
+            result,
+            channels,
+        )
+        self.name = declared.__name__
+        hints = typing.get_type_hints(declared, include_extras=True)
+        self._doc = docstring_parser.parse(declared.__doc__ or "", docstring_parser.Style.NUMPYDOC)
+        self._described = {entry.arg_name: entry.description for entry in self._doc.params}
+        self.summary = self._doc.short_description or ""
+        self.details = self._doc.long_description or ""
+
+        signature = inspect.signature(declared).parameters.values()
+        self.inputs: dict[str, type[Image]] = {p.name: hints[p.name] for p in signature if p.kind != p.KEYWORD_ONLY}
+        self.parameters = tuple(
+            Parameter.from_annotation(p.name, hints[p.name], p.default, self._described.get(p.name))
+            for p in signature
+            if p.kind == p.KEYWORD_ONLY
+        )
+        self.options = _OPTIONS if volumes else _OPTIONS[:-2]
+        self.by_name = {parameter.name: parameter for parameter in (*self.parameters, *self.options)}
+        self.returns = hints["return"] if result == "measure" else np.ndarray
+        self.function = self._public_function()
+
+    @property
+    def keeps_values(self) -> bool:
+        return self.result in ("smoothed", "noisy")
+
+    def run(self, arrays: Sequence[Any], arguments: Mapping[str, Any], alpha: bool = False) -> Any:
+        """A measure's value, or the calibrated `Job` of any other operation.
+
+        With `alpha`, the last channel is opacity: it is left out of the work and copied to the result.
+        """
+        arrays = [as_array(array, name) for array, name in zip(arrays, self.inputs, strict=True)]
+        checked = self._check(arrays, arguments, alpha)
+        options = Options(**{option.name: checked[option.name] for option in self.options})
+        sources = [
+            Source.of(
+                array,
+                options,
+                Encoding(options.nodata, checked.get("domain"), kind is Labels),
+                self.channels,
+                alpha,
+            )
+            for array, kind in zip(arrays, self.inputs.values(), strict=True)
+        ]
+        answers = []
+        for channel in range(sources[0].layout.separate_channels):
+            images = [kind(source, channel) for source, kind in zip(sources, self.inputs.values(), strict=True)]
+            for image in images:
+                image.check_domain()
+            own = {p.name: _for_channel(p, checked[p.name], channel) for p in self.parameters}
+            answers.append(self.declared(*images, **own))
+        if self.result == "measure":
+            return answers[0] if len(answers) == 1 else tuple(answers)
+        return Job.of(self.name, sources[0], answers, checked, self.keeps_values)
+
+    def _check(self, arrays: Sequence[Any], arguments: Mapping[str, Any], alpha: bool) -> dict[str, Any]:
+        for name in arguments.keys() - self.by_name.keys():
+            raise TypeError(f"{self.name} has no parameter {name!r}; it takes {', '.join(self.by_name)}")
+        shapes = {name: tuple(array.shape) for name, array in zip(self.inputs, arrays, strict=True)}
+        if len(set(shapes.values())) > 1:
+            raise ValueError("the shapes differ: " + ", ".join(f"{name} is {shape}" for name, shape in shapes.items()))
+        if "domain" not in self.by_name and any(np.dtype(array.dtype).kind == "c" for array in arrays):
+            raise TypeError(
+                f"{self.name} needs real values, not complex ones: take their magnitude, or use a speckle filter"
+            )
+
+        axis, shape = self.by_name["channel_axis"].check(arguments.get("channel_axis")), arrays[0].shape
+        separate = self.channels in ("separate", "dates") and axis is not None and -len(shape) <= axis < len(shape)
+        channels = shape[axis] - alpha if separate else None
+        return {name: p.check(arguments.get(name, p.default), channels) for name, p in self.by_name.items()}
+
+    def _public_function(self) -> Callable[..., Any]:
+        kinds = inspect.Parameter
+        signature = inspect.Signature(
+            [kinds(name, kinds.POSITIONAL_OR_KEYWORD) for name in self.inputs]
+            + [kinds(p.name, kinds.KEYWORD_ONLY, default=p.default) for p in self.by_name.values()]
+        )
+        inputs = signature.replace(parameters=list(signature.parameters.values())[: len(self.inputs)])
+
+        def function(*args: Any, **arguments: Any) -> Any:
+            named = {name: arguments.pop(name) for name in self.inputs if name in arguments}
+            try:
+                arrays = inputs.bind(*args, **named).args
+            except TypeError as error:
+                raise TypeError(f"{self.name} takes {' and '.join(self.inputs)}, then keywords only: {error}") from None
+            answer = self.run(arrays, arguments)
+            if not isinstance(answer, Job):
+                return answer
+            return answer.lazy() if is_lazy(answer.source.array) else answer.compute()
+
+        # The name and module let pickle find it, for map_blocks and process pools.
+        functools.update_wrapper(function, self.declared, ("__module__", "__name__", "__qualname__"), ())
+        vars(function).update(__signature__=signature, _operation=self)
+        function.__doc__ = self._docstring()
+        return function
+
+    def _docstring(self) -> str:
+        """The declared docstring, with the shared parameters and the options filled in."""
+        entries = [
+            (
+                f"{name} : array",
+                self._described.get(name) or "A NumPy, dask or Zarr array. It is never changed.",
+            )
+            for name in self.inputs
+        ]
+        for p in self.by_name.values():
+            unset = f" or None ({p.unset_label})" if p.optional else ""
+            entries.append((f"{p.name} : {p.allowed}{unset}, default {p.default!r}", p.help))
+        if self._doc.returns:
+            returns = (self._doc.returns.type_name or "", self._doc.returns.description or "")
+        else:
+            returns = ("array", "NumPy for NumPy input; lazy dask for dask or Zarr input.")
+
+        def section(title: str, rows: list[tuple[str, str]]) -> str:
+            body = (f"{head}\n{textwrap.indent(textwrap.fill(text, 96), '    ')}" for head, text in rows)
+            return "\n".join((title, "-" * len(title), *body))
+
+        parts = (self.summary, self.details, section("Parameters", entries), section("Returns", [returns]))
+        return "\n\n".join(filter(None, parts))
+
+
+def _for_channel(parameter: Parameter, value: Any, channel: int) -> Any:
+    return value[channel] if parameter.per_channel and isinstance(value, tuple) else value
+
+
+def operation(
+    family: Family,
+    title: str,
+    *,
+    result: Result = "smoothed",
+    channels: Channels = "separate",
+    volumes: bool = False,
+) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Declare an operation; `volumes` says that it has a 3-D form.
+
+    The function takes an `Image` and keyword-only parameters, already checked against their annotations,
+    and returns a `Plan`. What replaces it takes an array, the same parameters and the common options.
+    """
+    return lambda declared: Operation(declared, family, title, result, channels, volumes).function

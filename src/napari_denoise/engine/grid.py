@@ -1,0 +1,104 @@
+"""Cuts an array into blocks, the units that dask schedules."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from .layout import Layout, Region
+
+# Big enough to hide dask's cost per task and the halo, small enough to keep memory flat.
+_EDGES = {2: (1024, 1024), 3: (128, 256, 256)}
+_SMALLEST_EDGE = {2: 256, 3: 64}
+_ENOUGH_BLOCKS = 8
+# Small planes share a block up to this many pixels.
+_BATCH = 2**18
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Equal blocks over the cut axes of a layout; the last along each axis may be shorter."""
+
+    lengths: tuple[int, ...]
+    edges: tuple[int, ...]
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(-(-length // edge) for length, edge in zip(self.lengths, self.edges, strict=True))
+
+    @property
+    def chunks(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(
+            (edge,) * (length // edge) + ((length % edge,) if length % edge else ())
+            for length, edge in zip(self.lengths, self.edges, strict=True)
+        )
+
+    def indices(self) -> Iterator[tuple[int, ...]]:
+        return itertools.product(*map(range, self.counts))
+
+    def region(self, index: tuple[int, ...]) -> Region:
+        return tuple(
+            slice(i * edge, min((i + 1) * edge, length))
+            for i, edge, length in zip(index, self.edges, self.lengths, strict=True)
+        )
+
+
+def choose_grid(layout: Layout, halo: tuple[int, ...], tile: int | None, chunks: tuple[int, ...] | None) -> Grid:
+    """Blocks of the caller's `tile`, else like the `chunks` of a lazy input, else of an efficient size."""
+    ndim = len(halo)
+    if tile is not None:
+        spatial = (tile,) * ndim
+    elif chunks is not None:
+        spatial = tuple(map(_near_chunk, layout.pick(chunks, "space"), halo, _EDGES[ndim]))
+    else:
+        spatial = _efficient(layout, halo)
+    spatial = tuple(map(min, spatial, layout.extent))
+
+    edges = list(layout.spread(spatial, 1))
+    room = _BATCH // math.prod(spatial)
+    for axis in reversed(range(len(edges))):
+        length, role = layout.lengths[axis], layout.roles[axis]
+        if role == "space":
+            continue
+        if chunks is not None:
+            edges[axis] = min(chunks[axis], max(room, 4 if role == "channel" else 1))
+        else:  # colours are often interleaved, and cheaper to read together
+            edges[axis] = min(length, max(room, 4 if role == "channel" and length <= 4 else 1))
+        room //= edges[axis]
+    return Grid(layout.lengths, tuple(edges))
+
+
+def _near_chunk(chunk: int, halo: int, usual: int) -> int:
+    if chunk > 2 * usual:
+        return usual
+    return chunk if chunk >= halo else chunk * -(-4 * halo // chunk)
+
+
+def _efficient(layout: Layout, halo: tuple[int, ...]) -> tuple[int, ...]:
+    """The usual edges, halved until a small image has work for several cores, or many channels fit."""
+    edges = list(_EDGES[len(halo)])
+    planes = math.prod(layout.pick(layout.lengths, "plane"))
+    while True:
+        blocks = planes * math.prod(Grid(layout.extent, tuple(edges)).counts)
+        crowded = layout.whole_length * math.prod(edges) > 4 * math.prod(_EDGES[len(halo)])
+        spare = [axis for axis, edge in enumerate(edges) if edge // 2 >= max(_SMALLEST_EDGE[len(halo)], 8 * halo[axis])]
+        if not spare or (blocks >= _ENOUGH_BLOCKS and not crowded):
+            return tuple(edges)
+        edges[max(spare, key=edges.__getitem__)] //= 2
+
+
+def grow(region: Region, margins: tuple[int, ...], lengths: tuple[int, ...]) -> Region:
+    """A region with margins around it, as far as the array goes."""
+    return tuple(
+        slice(max(0, part.start - margin), min(length, part.stop + margin))
+        for part, margin, length in zip(region, margins, lengths, strict=True)
+    )
+
+
+def relative(region: Region, outer: Region) -> Region:
+    """The index of `region` in an array that holds `outer`."""
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(region, outer, strict=True))
+
+
+def shape_of(region: Region) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in region)

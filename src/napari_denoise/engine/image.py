@@ -1,0 +1,116 @@
+"""The image as an operation sees it while it calibrates."""
+
+import copy
+import uuid
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .blocks import Block, Collect
+from .graph import block_graph
+from .sample import glimpse, read_sample
+from .scheduling import execute
+from .source import Source
+from .stencil import Halo, Stencil, Tile, per_axis, without_halo
+
+_MOST_DECIBELS = 300
+
+
+class Image:
+    """One separate channel of the input, or all its joint ones. Nothing is read until it is asked for."""
+
+    def __init__(self, source: Source, channel: int = 0) -> None:
+        self._source, self._channel = source, channel
+        layout = source.layout
+        self.extent = layout.extent
+        self.ndim = len(self.extent)
+        self.channels = layout.whole_length - layout.whole_alpha
+        """The length of a tile's channel axis."""
+        self.dtype = np.dtype(source.array.dtype)
+        """The stored type."""
+        self.domain = "intensity" if self.dtype.kind == "c" else source.cutter.encoding.domain
+        """The stored domain, if `windows` and tiles were converted from it to linear intensity."""
+        steps = source.options.spacing or (1.0,) * self.ndim
+        self.spacing = tuple(step / min(steps) for step in steps)
+        """Pixel size along each spatial axis, in pixels of the finest."""
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        return read_sample(self._source, self._channel)
+
+    @cached_property
+    def windows(self) -> list[np.ndarray]:
+        """The calibration sample, each window like the values of a tile with no halo. Do not change them.
+
+        Up to a few megapixels it is every whole plane. It may be empty, or hold no valid pixel.
+        """
+        cutter = self._source.cutter
+        return [cutter.tile(block, block.region, (0,) * self.ndim)[0].values for block in self._blocks]
+
+    def values(self) -> np.ndarray:
+        """The sample's valid values, in one dimension."""
+        return np.concatenate([window[~np.isnan(window)] for window in self.windows] or [np.empty(0)])
+
+    def radii(self, size: int) -> tuple[int, ...]:
+        """How far a window of that width reaches along each axis, given the spacing."""
+        return tuple(int(size // 2 / step + 0.5) for step in self.spacing)
+
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Image":
+        """This image with `function` applied to each sample window, to calibrate a step that follows another."""
+        derived = copy.copy(self)
+        derived.windows = [function(window) for window in self.windows]
+        return derived
+
+    def filtered(self, stencil: Stencil) -> "Image":
+        """This image with the stencil run on each sample window, as if the window were a whole image."""
+        halo = per_axis(stencil.halo, self.ndim)
+
+        def run(window: np.ndarray) -> np.ndarray:
+            margins = [(0, 0)] * (window.ndim - self.ndim) + [(h, h) for h in halo]
+            padded = np.pad(window, margins, "symmetric")
+            missing = np.isnan(without_halo(padded, halo))
+            result = stencil(Tile(padded, not missing.any(), (0,) * self.ndim, window.shape[-self.ndim :], 0, 0))
+            return np.where(missing, np.nan, result)
+
+        return self.mapped(run)
+
+    def sweep(
+        self,
+        kernel: Callable[..., Any],
+        halo: Halo = 0,
+        args: tuple[Any, ...] = (),
+        others: Sequence["Image"] = (),
+    ) -> list[Any]:
+        """The answers of ``kernel(tile, *tiles of others, *args)`` for every tile, for exact totals.
+
+        A stencil with the same halo is later given the same tiles.
+        """
+        sources = [image._source for image in (self, *others)]
+        work = Collect(tuple(source.cutter for source in sources), Stencil(kernel, halo, args), self._channel)
+        name, layout = f"sweep-{uuid.uuid4().hex}", self._source.layout
+        arrays = [source.for_tasks() for source in sources]
+        graph = block_graph(name, work, arrays, layout, work.halo, self._source.grid(work.halo), layout)
+        return [answer for answers in execute(graph, name) for answer in answers]
+
+    def check_domain(self) -> None:
+        """Refuse decibels that were not declared, and what was declared as decibels but cannot be."""
+        domain = self._source.cutter.encoding.domain
+        if domain is None or self.dtype.kind in "cb" or (self.dtype.kind == "u" and domain != "db"):
+            return
+        values = np.concatenate([glimpse(self._source, block).ravel() for block in self._blocks] or [np.empty(0)])
+        if domain == "db" and (values > _MOST_DECIBELS).sum() > (values <= _MOST_DECIBELS).sum():
+            raise ValueError(
+                f'domain is "db", but most values are above {_MOST_DECIBELS}: use domain="amplitude" or "intensity"'
+            )
+        # Zeros are left out of the vote, since they may be an undeclared border of any size.
+        if domain != "db" and (values < 0).sum() > 2 * (values > 0).sum():
+            raise ValueError(
+                f'most values are negative, which {domain} cannot be: use domain="db" for decibels, '
+                "or declare the fill value as nodata"
+            )
+
+
+class Labels(Image):
+    """A label image. Its tiles are 64-bit integers, and masked arrays unless they are complete."""

@@ -1,0 +1,140 @@
+"""A calibrated operation, ready to give its result lazily, in memory, or into a store."""
+
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask
+import numpy as np
+
+from .blocks import Apply, Block, Cutter
+from .graph import block_graph
+from .grid import Grid
+from .layout import Layout, Region
+from .prepare import Encoding, result_dtype
+from .scheduling import execute, shares_memory
+from .source import Source
+from .stencil import Plan, Stencil, Tile
+
+Sink = Callable[[Region, np.ndarray], Any]
+"""Takes an array index and the result there. It runs in the task, on a worker if there is a cluster."""
+
+Allocate = Callable[[tuple[int, ...], np.dtype, tuple[int, ...]], Any]
+"""Makes an array of a shape and type, in which tasks can write blocks of the given edges."""
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    source: Source
+    passes: tuple[Apply, ...]
+    parameters: dict[str, Any]
+    """Every argument, with the chosen values in place of `None`."""
+
+    @classmethod
+    def of(
+        cls, name: str, source: Source, plans: Sequence[Plan], arguments: dict[str, Any], keeps_values: bool
+    ) -> "Job":
+        """From the plan for each separate channel."""
+        rounds = [[plan] if isinstance(plan, Stencil) else list(plan) for plan in plans]
+        chosen = [{key: value for stencil in each for key, value in stencil.chosen.items()} for each in rounds]
+        parameters = dict(arguments)
+        for key in chosen[0]:
+            values = tuple(_plain(each[key]) for each in chosen)
+            parameters[key] = values[0] if len(set(values)) == 1 else values
+
+        count = max(map(len, rounds))
+        rounds = [[Stencil(_unchanged, 0)] * (count - len(each)) + each for each in rounds]
+        passes, cutter = [], source.cutter
+        for number, stencils in enumerate(zip(*rounds, strict=True), 1):
+            first = stencils[0]
+            # Values stay linear intensity between rounds.
+            domain = source.cutter.encoding.domain if keeps_values and number == count else None
+            result = Cutter(
+                cutter.layout.after(first.channels, first.channels_first),
+                Encoding(domain=domain),
+                cutter.channels,
+            )
+            dtype = np.dtype(first.dtype or result_dtype(source.array.dtype))
+            passes.append(Apply(cutter, stencils, result, dtype, keeps_values))
+            cutter = result
+        return cls(name, source, tuple(passes), parameters)
+
+    @property
+    def layout(self) -> Layout:
+        return self.passes[-1].result.layout
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.layout.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.passes[-1].dtype
+
+    @property
+    def edges(self) -> tuple[int, ...]:
+        """The shape of the blocks that a sink receives."""
+        return self._edges(self.passes[-1])
+
+    def lazy(self) -> Any:
+        import dask.array as da
+
+        array = self.source.for_tasks()
+        # napari and dask's own cache take equal names for equal values.
+        identity = array.name if dask.is_dask_collection(array) else uuid.uuid4().hex
+        token = dask.base.tokenize(identity, self.parameters, self.source.layout.alpha)
+        for number, work in enumerate(self.passes):
+            name, grid, layout = f"{self.name}-{token}-{number}", self._grid(work), work.result.layout
+            graph = block_graph(name, work, [array], work.source.layout, work.halo, grid, layout)
+            chunks = layout.with_whole(grid.chunks, (layout.whole_length,))
+            array = da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), work.dtype))
+        return array
+
+    def compute(self) -> np.ndarray:
+        if not shares_memory():
+            return self.lazy().compute()
+        array = self.source.array
+        for work in self.passes:
+            out = np.empty(work.result.layout.shape, work.dtype)
+            self._run(work, array, partial(_in_place, work, out))
+            array = out
+        return array
+
+    def store(self, sink: Sink, allocate: Allocate) -> list[Any]:
+        """Hand each block of the result to `sink`, and return its answers. Rounds meet in `allocate`d arrays."""
+        array = self.source.for_tasks()
+        for work in self.passes[:-1]:
+            out = allocate(work.result.layout.shape, work.dtype, self._edges(work))
+            self._run(work, array, partial(_to_sink, work, out.__setitem__))
+            array = out
+        return self._run(self.passes[-1], array, partial(_to_sink, self.passes[-1], sink))
+
+    def _run(self, work: Apply, array: Any, task: Callable[[Region, Block], Any]) -> list[Any]:
+        name, layout = f"{self.name}-{uuid.uuid4().hex}", work.source.layout
+        return execute(block_graph(name, task, [array], layout, work.halo, self._grid(work), layout), name)
+
+    def _grid(self, work: Apply) -> Grid:
+        return self.source.grid(work.halo)
+
+    def _edges(self, work: Apply) -> tuple[int, ...]:
+        layout = work.result.layout
+        return layout.with_whole(self._grid(work).edges, layout.whole_length)
+
+
+def _in_place(work: Apply, out: np.ndarray, region: Region, block: Block) -> None:
+    work(region, block, out[work.result.layout.index(region)])
+
+
+def _to_sink(work: Apply, sink: Sink, region: Region, block: Block) -> Any:
+    return sink(work.result.layout.index(region), work(region, block))
+
+
+def _unchanged(tile: Tile) -> np.ndarray:
+    return tile.values
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,129 @@
+"""Turns stored values into what kernels work on, and their results back."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Margins = tuple[tuple[int, int], ...]
+
+_DB = math.log(10) / 10
+# Values whose squares, summed over a window, stay well inside float32.
+_SAFE_IN_FLOAT32 = (1e-12, 1e15)
+
+
+def result_dtype(dtype: Any) -> np.dtype:
+    """float32, unless that would lose digits of the input."""
+    dtype = np.dtype(dtype)
+    wide = dtype.itemsize > {"f": 4, "c": 8}.get(dtype.kind, 2)
+    return np.dtype(np.float64 if wide else np.float32)
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """What stored values mean."""
+
+    nodata: float | None = None
+    domain: str | None = None
+    labels: bool = False
+
+    def prepare(self, raw: np.ndarray, margins: Margins) -> tuple[np.ndarray, bool]:
+        """A fresh float copy, with NaN for missing values, as linear intensity, and mirrored into the
+        margins of the last axes; and whether nothing is missing.
+
+        Labels keep their integer type, and become a masked array if any is missing.
+        """
+        margins = ((0, 0),) * (raw.ndim - len(margins)) + margins
+        declared = self._declared_missing(raw)
+        raw = np.ma.getdata(raw)
+        if self.labels:
+            return _prepare_labels(raw, declared, margins)
+
+        shape = tuple(before + n + after for n, (before, after) in zip(raw.shape, margins, strict=True))
+        values = np.empty(shape, result_dtype(raw.dtype))
+        inside = tuple(slice(before, before + n) for n, (before, _) in zip(raw.shape, margins, strict=True))
+        domain = "amplitude" if raw.dtype.kind == "c" else self.domain
+        values[inside] = np.abs(raw) if raw.dtype.kind == "c" else raw
+        if declared is not None:
+            np.copyto(values[inside], np.nan, where=declared)
+        _mirror(values, margins)
+
+        complete = declared is None
+        if raw.dtype.kind in "fc" or domain == "db":
+            low, high, complete = _scan(values)
+            if values.dtype == np.float32 and not _fits_float32(low, high, domain):
+                values = values.astype(np.float64)
+        if domain == "amplitude":
+            np.square(values, out=values)
+        elif domain == "db":
+            np.minimum(values, 1000, out=values)  # no real value, and its square is still finite
+            np.exp(np.multiply(values, _DB, out=values), out=values)
+        return values, complete
+
+    def restore(self, intensity: np.ndarray, out: np.ndarray) -> None:
+        """Write linear intensity to `out` in the stored domain."""
+        if self.domain == "amplitude":
+            np.sqrt(np.maximum(intensity, 0), out=out, casting="same_kind")
+        elif self.domain == "db":
+            tiniest = np.finfo(intensity.dtype).tiny  # only missing pixels may be non-finite
+            np.multiply(np.log10(np.maximum(intensity, tiniest)), 10, out=out, casting="same_kind")
+        else:
+            out[...] = intensity
+
+    def _declared_missing(self, raw: np.ndarray) -> np.ndarray | None:
+        missing = np.ma.getmask(raw)
+        if self.nodata is not None:
+            with np.errstate(over="ignore"):  # a nodata value beyond the type's range matches nothing
+                equal = np.ma.getdata(raw) == self.nodata
+            missing = equal if missing is np.ma.nomask else missing | equal
+        return np.asarray(missing) if np.any(missing) else None
+
+
+def _prepare_labels(raw: np.ndarray, missing: np.ndarray | None, margins: Margins) -> tuple[np.ndarray, bool]:
+    if raw.dtype.kind == "f":  # ImageJ and many GIS tools store labels as floats
+        missing = ~np.isfinite(raw) if missing is None else missing | ~np.isfinite(raw)
+        raw = np.where(missing, 0, raw)
+        wrong = (raw != np.round(raw)) | (np.abs(raw.astype(np.float64)) >= 2.0**63)
+        if wrong.any():
+            raise ValueError(
+                f"labels must be whole numbers, not {raw[wrong][0]:g}: make a label image first, with quantize "
+                "or a segmentation"
+            )
+    wide = np.uint64 if raw.dtype.kind == "u" and raw.dtype.itemsize == 8 else np.int64
+    values = np.pad(raw.astype(wide, order="C"), margins, "symmetric")
+    if missing is None or not missing.any():
+        return values, True
+    return np.ma.MaskedArray(values, np.pad(missing, margins, "symmetric")), False
+
+
+def _mirror(values: np.ndarray, margins: Margins) -> None:
+    """Fill the margins in place, as NumPy's "symmetric" padding would, without its second copy."""
+    for axis, (before, after) in enumerate(margins):
+        along = np.moveaxis(values, axis, 0)
+        length = len(along) - before - after
+        for start, stop in ((-before, 0), (length, length + after)):
+            if start < stop:
+                phase = np.arange(start, stop) % (2 * length)
+                along[before + start : before + stop] = along[before + np.minimum(phase, 2 * length - 1 - phase)]
+
+
+def _scan(values: np.ndarray) -> tuple[float, float, bool]:
+    """The least and greatest valid value, and whether all are valid. Infinities become NaN."""
+    low, high = float(values.min()), float(values.max())
+    if math.isfinite(low) and math.isfinite(high):
+        return low, high, True
+    low, high = float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
+    if math.isinf(low) or math.isinf(high):
+        np.copyto(values, np.nan, where=np.isinf(values))
+        return _scan(values)
+    return low, high, False
+
+
+def _fits_float32(low: float, high: float, domain: str | None) -> bool:
+    peak = max(-low, high)
+    if domain == "db":
+        peak = math.exp(min(high, 1000) * _DB)
+    elif domain == "amplitude":
+        peak *= peak
+    return not (0 < peak < _SAFE_IN_FLOAT32[0] or peak > _SAFE_IN_FLOAT32[1])

@@ -1,0 +1,75 @@
+"""Chooses the windows that calibration reads, from the shape alone, so that tiling never matters."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .blocks import Block
+from .grid import Grid
+from .source import Source
+
+_WINDOW = {2: (256, 256), 3: (16, 128, 128)}
+_WHOLE_IMAGE = 2**22  # pixels
+_BUDGET = 3 * 2**20  # pixels, of up to four channels
+_MOST_WINDOWS = 1024
+_MOST_BATCHES = 8
+
+
+def read_sample(source: Source, channel: int) -> list[Block]:
+    """Blocks of one plane and one separate channel each. Mostly missing ones are made up for with more."""
+    layout = source.layout
+    lengths = tuple(1 if role == "channel" else n for role, n in zip(layout.roles, layout.lengths, strict=True))
+    share = min(1, 4 / layout.whole_length)
+    whole = math.prod(lengths) <= _WHOLE_IMAGE * share
+    window = layout.extent if whole else _window(layout.extent)
+    grid = Grid(lengths, layout.spread(window, 1))
+    pixels = math.prod(window)
+    count = _MOST_WINDOWS if whole else min(_MOST_WINDOWS, max(4, int(_BUDGET * share) // pixels))
+
+    regions = (
+        tuple(
+            slice(channel, channel + 1) if role == "channel" else part
+            for role, part in zip(layout.roles, grid.region(index), strict=True)
+        )
+        for index in _scattered(grid, count * _MOST_BATCHES, count)
+    )
+    blocks: list[Block] = []
+    valid = 0.0
+    while valid < count / 2 and (batch := list(itertools.islice(regions, count))):
+        for block in map(Block, source.read(batch), batch):
+            share_valid = np.isfinite(glimpse(source, block)).mean()
+            if share_valid > 0 or whole:
+                blocks.append(block)
+                valid += share_valid
+    return blocks
+
+
+def glimpse(source: Source, block: Block) -> np.ndarray:
+    """A quick, thinned-out copy of a block in its stored domain, NaN where missing."""
+    raw = source.cutter.view(block, block.region)
+    thinned = raw[..., ::5, ::5] if raw.size > 4096 else raw
+    return replace(source.cutter.encoding, domain=None, labels=False).prepare(thinned, ())[0]
+
+
+def _window(extent: tuple[int, ...]) -> tuple[int, ...]:
+    """The usual window, stretched along a long axis by as much as the image is too thin for it."""
+    usual = _WINDOW[len(extent)]
+    window = list(map(min, usual, extent))
+    longest = extent.index(max(extent))
+    window[longest] = min(extent[longest], window[longest] * (math.prod(usual) // math.prod(window)))
+    return tuple(window)
+
+
+def _scattered(grid: Grid, most: int, first: int) -> Iterator[tuple[int, ...]]:
+    """Up to `most` cells, in an order that covers the grid evenly from the start."""
+    total = math.prod(grid.counts)
+    if total <= first:
+        yield from grid.indices()
+        return
+    # Multiples of irrational steps never fall into a pattern that rows, columns or planes could share.
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])[np.arange(len(grid.counts)) % 8]
+    cells = ((0.5 + np.outer(np.arange(8 * most), steps)) % 1 * grid.counts).astype(np.int64)
+    yield from itertools.islice(dict.fromkeys(map(tuple, cells.tolist())), most)

@@ -1,0 +1,82 @@
+"""Runs a graph on threads or on the active cluster, with progress and cancellation."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import dask
+import dask.threaded
+from dask.highlevelgraph import HighLevelGraph
+from dask.system import CPU_COUNT
+
+Watcher = Callable[[int, int], None]
+
+_watcher: ContextVar[Watcher] = ContextVar("watcher", default=lambda done, total: None)
+_ONE_THREAD = ("sync", "synchronous", "single-threaded")
+
+
+@contextmanager
+def watching(watcher: Watcher) -> Iterator[None]:
+    """Call ``watcher(done, total)`` as the blocks of each pass finish. If it raises, the run stops."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def report(done: int, total: int) -> None:
+    _watcher.get()(done, total)
+
+
+def shares_memory() -> bool:
+    """Whether tasks run in this process. A default `distributed` client sets dask's "scheduler"."""
+    return dask.config.get("scheduler", None) in (None, "threads", "threading", *_ONE_THREAD)
+
+
+def thread_count() -> int:
+    if dask.config.get("scheduler", None) in _ONE_THREAD:
+        return 1
+    return dask.config.get("num_workers", None) or CPU_COUNT
+
+
+def execute(graph: HighLevelGraph, name: str) -> list[Any]:
+    """The results of one layer's tasks, in the order of its blocks."""
+    keys = list(graph.layers[name])
+    tasks = dict(graph.cull(keys))
+    report(0, len(keys))
+    if shares_memory():
+        return _on_threads(tasks, keys)
+    get = dask.base.get_scheduler()
+    if type(getattr(get, "__self__", None)).__name__ == "Client":
+        return _on_cluster(get.__self__, tasks, keys)
+    return list(get(tasks, keys))
+
+
+def _on_threads(tasks: dict[Any, Any], keys: list[Any]) -> list[Any]:
+    wanted, done = set(keys), itertools.count(1)
+
+    def after_task(key: Any, *_: Any) -> None:
+        if key in wanted:
+            report(next(done), len(keys))
+
+    # Leaving our own pool waits for running tasks, so none still writes after a cancelled run is cleaned up.
+    with ThreadPoolExecutor(thread_count(), thread_name_prefix="denoise") as pool:
+        return list(dask.threaded.get(tasks, keys, pool=pool, callbacks=[(None, None, None, after_task, None)]))
+
+
+def _on_cluster(client: Any, tasks: dict[Any, Any], keys: list[Any]) -> list[Any]:
+    from distributed import as_completed
+
+    futures = client.get(tasks, keys, sync=False)
+    try:
+        for done, future in enumerate(as_completed(futures, loop=client.loop), 1):
+            if future.status in ("error", "cancelled"):
+                future.result()
+            report(done, len(keys))
+        return client.gather(futures)
+    finally:
+        client.cancel(futures)

@@ -1,0 +1,87 @@
+"""An input array, with the options that say how to read and cut it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import numpy as np
+
+from .blocks import Channels, Cutter
+from .grid import Grid, choose_grid
+from .layout import Layout, Region
+from .prepare import Encoding
+from .scheduling import shares_memory
+from .vocabulary import Options
+
+
+def as_array(data: Any, name: str) -> Any:
+    """NumPy, dask, or another array that is read by slicing, such as Zarr's."""
+    if hasattr(data, "dims") and hasattr(data, "data"):  # xarray
+        data = data.data
+    if not (hasattr(data, "chunks") and hasattr(data, "dtype")) and not np.ma.isMaskedArray(data):
+        try:
+            data = np.asarray(data)
+        except ValueError as error:
+            raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if np.dtype(data.dtype).kind not in "biufc":
+        raise TypeError(f"{name} must be an array of numbers, not of {data.dtype}")
+    if any(math.isnan(length) for length in data.shape):
+        raise ValueError(f"{name} has chunks of unknown size: call its compute_chunk_sizes() first")
+    if 0 in data.shape:
+        raise ValueError(f"{name} is empty: its shape is {tuple(data.shape)}")
+    return data
+
+
+def is_lazy(array: Any) -> bool:
+    return not isinstance(array, np.ndarray)
+
+
+@dataclass(frozen=True)
+class Source:
+    array: Any
+    cutter: Cutter
+    options: Options
+
+    @classmethod
+    def of(cls, array: Any, options: Options, encoding: Encoding, channels: Channels, alpha: bool) -> "Source":
+        shape, axis, ndim = tuple(map(int, array.shape)), options.channel_axis, 3 if options.volumetric else 2
+        if axis is not None:
+            if not -len(shape) <= axis < len(shape):
+                raise ValueError(
+                    f"channel_axis must be from {-len(shape)} to {len(shape) - 1} for the shape {shape}, not {axis}"
+                )
+            axis %= len(shape)
+        if channels == "dates" and axis == 0:
+            raise ValueError("channel_axis must not be 0, the axis of the dates")
+        if options.spacing is not None and len(options.spacing) != ndim:
+            raise ValueError(f"spacing must have {ndim} values, one for each spatial axis, not {options.spacing}")
+        whole = {"separate": None, "dates": 0 if len(shape) - (axis is not None) > 2 else None}.get(channels, axis)
+        layout = Layout.of(shape, ndim, None if whole == axis else axis, whole, alpha)
+        return cls(array, Cutter(layout, encoding, channels), options)
+
+    @property
+    def layout(self) -> Layout:
+        return self.cutter.layout
+
+    def grid(self, halo: tuple[int, ...]) -> Grid:
+        chunks = getattr(self.array, "chunks", None)
+        if chunks is not None:
+            chunks = self.layout.without_whole(tuple(int(np.max(sizes)) for sizes in chunks))
+        return choose_grid(self.layout, halo, self.options.tile, chunks)
+
+    def for_tasks(self) -> Any:
+        """The array as a graph should hold it: in pieces, if it is in memory and they leave this process."""
+        if is_lazy(self.array) or shares_memory():
+            return self.array
+        import dask.array as da
+
+        grid = choose_grid(self.layout, (0,) * len(self.layout.extent), None, None)
+        return da.from_array(self.array, self.layout.with_whole(grid.edges, -1), name=False)
+
+    def read(self, regions: list[Region]) -> list[np.ndarray]:
+        parts = [self.array[self.layout.index(region)] for region in regions]
+        if dask.is_dask_collection(self.array):
+            # A slice is a view, which would keep each whole chunk in memory.
+            parts = dask.compute(*(part.map_blocks(np.copy, subok=True, meta=part) for part in parts))
+        return [np.asanyarray(part) for part in parts]

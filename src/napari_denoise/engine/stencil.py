@@ -1,0 +1,72 @@
+"""What an operation hands to the engine, and what its kernel gets back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Halo = int | tuple[int, ...]
+
+# The most halo that one round may use, by number of dimensions: beyond it the halo outweighs the tile.
+_ROUND_REACH = {2: 128, 3: 24}
+
+
+class Tile(NamedTuple):
+    """A kernel's input. Compiled functions can take it as it is."""
+
+    values: np.ndarray
+    """([channel,] [z,] y, x) with the halo around it: C-contiguous, the kernel's own, NaN where missing.
+
+    The type is float32, or float64 for wide input and where squares would leave float32's range.
+    """
+    complete: bool
+    """Whether no value is missing."""
+    origin: tuple[int, ...]
+    """Where the tile starts in the image, without its halo."""
+    extent: tuple[int, ...]
+    """The spatial shape of the whole image."""
+    plane: int
+    """The tile's plane or volume, counted in C order over the leading axes."""
+    channel: int
+    """Its channel, for a method that takes them separately; otherwise 0."""
+
+
+@dataclass(frozen=True)
+class Stencil:
+    """A calibrated pass over the image: ``kernel(tile, *args)`` returns the tile without its halo."""
+
+    kernel: Callable[..., np.ndarray]
+    halo: Halo
+    args: tuple[Any, ...] = ()
+    chosen: Mapping[str, Any] = field(default_factory=dict)
+    """The values that calibration gave to parameters left as `None`."""
+    dtype: Any = None
+    """The integer type of labels and masks, which are 0 where the input is missing."""
+    channels: int | None = None
+    """How many channels the kernel returns, if not as many as it got; 0 for no channel axis."""
+    channels_first: bool = False
+    """Whether a channel axis that the input lacks goes first in the result, instead of last."""
+
+    def __call__(self, tile: Tile) -> np.ndarray:
+        return self.kernel(tile, *self.args)
+
+
+Plan = Stencil | Sequence[Stencil]
+"""One pass, or several in a row, each over the whole result of the one before."""
+
+
+def in_rounds(iterations: int, ndim: int, reach: int = 1) -> list[int]:
+    """Split iterations that each reach `reach` pixels into rounds whose halo stays small."""
+    rounds = max(1, -(-iterations // max(1, _ROUND_REACH[ndim] // max(1, reach))))
+    return [(iterations + index) // rounds for index in range(rounds)]
+
+
+def per_axis(halo: Halo, ndim: int) -> tuple[int, ...]:
+    return halo if isinstance(halo, tuple) else (halo,) * ndim
+
+
+def without_halo(values: np.ndarray, halo: tuple[int, ...]) -> np.ndarray:
+    lengths = values.shape[-len(halo) :]
+    index: tuple[Any, ...] = (..., *(slice(h, n - h) for h, n in zip(halo, lengths, strict=True)))
+    return values[index]

@@ -1,0 +1,83 @@
+"""The parameters that many operations share, and the options that all of them take."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Annotated, Any, Literal
+
+from .parameters import Help, Limits, Off, Parser, number_sequence, parse_number
+
+Size = Annotated[
+    int,
+    Limits(1, 255, odd=True),
+    Help("Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing."),
+]
+Iterations = Annotated[int, Limits(0, 10_000), Help("How often the step is repeated. More smooths more.")]
+NoiseLevel = Annotated[
+    float | None,
+    Limits(0),
+    Help("Standard deviation of the noise, in the image's units. Larger smooths more."),
+]
+Threshold = Annotated[float | None, Limits(0)]
+Looks = Annotated[
+    float | None,
+    Limits(0.01, 1e6),
+    Help(
+        "Equivalent number of looks of the speckle: 1 for single-look data, about 4.4 for Sentinel-1 IW GRD. "
+        "Fewer looks smooth more."
+    ),
+]
+Domain = Annotated[
+    Literal["intensity", "amplitude", "db"],
+    Help("What the values are. The work is done on linear intensity, and the result is in this domain."),
+]
+Seed = Annotated[
+    int | None,
+    Limits(0, 2**63 - 1),
+    Off("random"),
+    Help("The same seed gives the same noise, under any tiling."),
+]
+
+
+def _nodata(value: Any) -> float:
+    if isinstance(value, str):
+        value = int(value) if value.lstrip("+-").isdigit() else parse_number(value)
+    # A 64-bit integer would not survive float().
+    return int(value) if isinstance(value, Integral) else float(value)
+
+
+def _spacing(value: Any) -> tuple[float, ...]:
+    steps = number_sequence(value)
+    if min(steps) <= 0:
+        raise ValueError("one is not positive")
+    return steps
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the engine implements for every operation. The last two exist only where a 3-D form does."""
+
+    channel_axis: Annotated[
+        int | None,
+        Limits(-32, 31),
+        Off(),
+        Help("The axis that holds colours or bands. Without it, leading axes go plane by plane."),
+    ] = None
+    nodata: Annotated[
+        float | None,
+        Parser(_nodata, "a number"),
+        Off(),
+        Help("A value that marks missing pixels, as NaN and infinity always do."),
+    ] = None
+    tile: Annotated[
+        int | None,
+        Limits(1, 1_000_000),
+        Off("auto"),
+        Help("Edge of a tile in pixels. It affects speed and memory, never the result."),
+    ] = None
+    volumetric: Annotated[bool, Help("Treat the last three axes as one volume, not as separate planes.")] = False
+    spacing: Annotated[
+        tuple[float, ...] | None,
+        Parser(_spacing, "a positive pixel size for each spatial axis"),
+        Off("equal"),
+        Help("Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis."),
+    ] = None

@@ -1,0 +1,1 @@
+"""The filters, a file per method or small family."""

@@ -1,0 +1,1 @@
+"""Making noise, estimating it and stabilising it."""

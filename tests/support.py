@@ -1,0 +1,65 @@
+"""Inputs and comparisons that many tests share."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("NAPARI_DENOISE_DATA", ROOT.parent / "shared" / "data"))
+
+
+def data_path(name):
+    """A file or folder of the public test images; skips the test where they are absent."""
+    if not (DATA / name).exists():
+        pytest.skip(f"the public test images are not at {DATA}; set NAPARI_DENOISE_DATA")
+    return DATA / name
+
+
+def picture(name):
+    from PIL import Image
+
+    return np.asarray(Image.open(data_path(name))).astype(np.float32)
+
+
+def classic_pictures():
+    return {path.stem: picture(f"classic/{path.name}") for path in sorted(data_path("classic").glob("*.png"))}
+
+
+def decibels(reference, image, peak=255):
+    return 10 * np.log10(peak**2 / np.mean((np.asarray(reference, float) - image) ** 2))
+
+
+def with_gaussian_noise(clean, sigma, seed=0):
+    return (clean + np.random.default_rng(seed).normal(0, sigma, clean.shape)).astype(np.float32)
+
+
+def scene(shape=(48, 60), seed=0):
+    """Positive blocks on a ramp, under mild speckle: something for every kind of operation to work on."""
+    y, x = np.indices(shape)[-2:]
+    clean = 60 + 90 * ((y // 13 + x // 17) % 2) + 0.5 * x
+    return (clean * np.random.default_rng(seed).gamma(30, 1 / 30, shape)).astype(np.float32)
+
+
+def with_holes(image, share=0.1, seed=0):
+    return np.where(np.random.default_rng(seed).random(image.shape) < share, np.nan, image).astype(image.dtype)
+
+
+def windows(image, size):
+    """Each pixel's mirrored square window, on two new last axes, for slow and obvious references."""
+    margins = [(size // 2, size // 2)] * 2 + [(0, 0)] * (image.ndim - 2)
+    return sliding_window_view(np.pad(image.astype(float), margins, "symmetric"), (size, size), (0, 1))
+
+
+def assert_same(actual, expected, tolerance=1e-4):
+    """The contract's equality: exact for labels; else within `tolerance` of the value or the usual range."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    assert actual.shape == expected.shape
+    if expected.dtype.kind != "f":
+        np.testing.assert_array_equal(actual, expected)
+        return
+    valid = expected[np.isfinite(expected)]
+    spread = np.ptp(np.percentile(valid, [1, 99])) if valid.size else 0
+    np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance * spread)

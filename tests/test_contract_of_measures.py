@@ -24,6 +24,9 @@ def assert_same_answer(actual, expected):
     if dataclasses.is_dataclass(expected):
         for field in dataclasses.fields(expected):
             assert_same_answer(getattr(actual, field.name), getattr(expected, field.name))
+    elif isinstance(expected, tuple):  # one answer for each channel
+        for one, other in zip(actual, expected, strict=True):
+            assert_same_answer(one, other)
     elif sparse.issparse(expected):
         np.testing.assert_array_equal(actual.toarray(), expected.toarray())
     elif expected is None or isinstance(expected, str):

@@ -1,0 +1,139 @@
+"""The adjacency matrix of a label image: how often each label lies next to each other."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..engine import Family, Labels, Limits, Off, Tile, operation
+from ..kernels.pairs import forward_offsets, margin_of, sparse_pairs, touching_offsets
+
+# Gaussian weights are summed as whole multiples of this, so that the order of the tiles cannot show.
+_WEIGHT_STEP = 2.0**-24
+_PAIRS_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Adjacency:
+    """Which labels touch, and how much. Row and column k of each matrix stand for the label ``ids[k]``."""
+
+    ids: np.ndarray
+    """The labels that occur, in rising order, without the background."""
+    counts: sparse.csr_array
+    """A: the ordered pairs of neighbouring pixels that carry each two labels. It is symmetric."""
+    transition: sparse.csr_array
+    """P: each row of A divided by its sum. The row of a label with no neighbour is all zero."""
+
+
+class _Pairs(NamedTuple):
+    """One tile's unordered pairs. All tiles' are held at once, so each array has the narrowest type."""
+
+    ids: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    weight: np.ndarray
+
+
+@operation(Family.MEASUREMENT, "Adjacency matrix", result="measure", volumes=True)
+def adjacency_matrix(
+    labels: Labels,
+    *,
+    connectivity: Literal[4, 8, 6, 26] = 4,
+    radius: Annotated[float | None, Limits(1, 16), Off()] = None,
+    background: Annotated[int | None, Off()] = None,
+) -> Adjacency:
+    """Count, for each two labels, the ordered pairs of neighbouring pixels that carry them.
+
+    Off the diagonal this is the length of the border between two regions; on it, each pair within a region
+    counts twice. The counts are exact for an image of any size, and summed over the planes of a stack.
+    Missing pixels belong to no pair.
+
+    Parameters
+    ----------
+    labels : array
+        Whole numbers of any size, from a segmentation or from `quantize`.
+    connectivity : int
+        With 4, pixels touch along their sides; with 8, at their corners too. In a volume that makes 6 and 26
+        neighbours, and either spelling serves.
+    radius : float
+        Count all pairs up to this many pixels apart instead, each weighted by a Gaussian of its distance
+        with a standard deviation of half the radius. Larger links regions across gaps, and takes longer.
+    background : int
+        A label to leave out, usually 0.
+
+    Returns
+    -------
+    Adjacency
+        The labels as `ids`, the symmetric sparse matrix `counts`, and `transition`, whose rows sum to 1.
+    """
+    if radius is None:
+        offsets = touching_offsets(labels.ndim, corners=connectivity in (8, 26))
+        weights = np.ones(len(offsets), np.int64)
+    else:
+        offsets, weights = _gaussian_neighbourhood(radius, labels.spacing)
+    ids, upper = _total(labels.sweep(_count_tile, margin_of(offsets), (offsets, weights, background)))
+    counts = upper + upper.T
+    if radius is not None:
+        counts = counts * _WEIGHT_STEP
+    shares = counts.data / np.repeat(counts.sum(axis=1), np.diff(counts.indptr))
+    transition = sparse.csr_array((shares, counts.indices.copy(), counts.indptr.copy()), shape=counts.shape)
+    return Adjacency(ids, counts, transition)
+
+
+def _gaussian_neighbourhood(radius: float, spacing: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    offsets = forward_offsets((int(radius),) * len(spacing))
+    distance = np.linalg.norm(offsets * np.array(spacing), axis=1)
+    near = distance <= radius
+    weights = np.exp(-0.5 * (distance[near] / (radius / 2)) ** 2)
+    return offsets[near], np.rint(weights / _WEIGHT_STEP).astype(np.int64)
+
+
+def _count_tile(tile: Tile, offsets: np.ndarray, weights: np.ndarray, background: int | None) -> _Pairs:
+    values = np.ma.getdata(tile.values)
+    # The margin beyond the image's border is a mirror, whose pixels have no neighbours.
+    real = tuple(
+        slice(max(0, margin - start), length - start + margin)
+        for margin, start, length in zip(margin_of(offsets), tile.origin, tile.extent, strict=True)
+    )
+    counted = np.zeros(values.shape, bool)
+    counted[real] = True if tile.complete else ~np.ma.getmaskarray(tile.values)[real]
+    if background is not None:
+        counted &= values != background
+
+    numbers = np.zeros(values.shape, np.uint32)
+    ids, numbers[counted] = _renumber(values[counted])
+    pairs = sparse_pairs(numbers, len(ids), offsets, weights)
+    return _Pairs(ids, *(part.astype(np.min_scalar_type(part.max(initial=0))) for part in (*pairs.coords, pairs.data)))
+
+
+def _renumber(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values in rising order, and the place of each value among them, counted from 1."""
+    if not len(values):
+        return values, values
+    least = values.min()
+    if int(values.max()) - int(least) < len(values):  # a table of the whole range is quicker than sorting
+        above = (values - least).view(np.int64)
+        occurs = np.bincount(above) > 0
+        return np.flatnonzero(occurs).astype(values.dtype) + least, np.cumsum(occurs, dtype=np.uint32)[above]
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    ids, places = np.unique(values[starts], return_inverse=True)
+    return ids, np.repeat(places.astype(np.uint32) + 1, np.diff(starts, append=len(values)))
+
+
+def _total(tiles: list[_Pairs]) -> tuple[np.ndarray, sparse.csr_array]:
+    """The ids of all tiles, and the sum of their pairs as an upper triangle. The list is used up."""
+    ids = np.sort(np.concatenate([tile.ids for tile in tiles]))
+    ids = np.append(ids[:1], ids[1:][ids[1:] != ids[:-1]])
+    index_type = np.int32 if len(ids) < 2**31 else np.int64
+    total = sparse.csr_array((len(ids), len(ids)), dtype=np.int64)
+    while tiles:
+        batch, size = [], 0
+        while tiles and size < _PAIRS_AT_ONCE:
+            tile = tiles.pop()
+            places = np.searchsorted(ids, tile.ids).astype(index_type)
+            batch.append((places[tile.low], places[tile.high], tile.weight.astype(np.int64)))
+            size += len(tile.weight)
+        low, high, weight = map(np.concatenate, zip(*batch, strict=True))
+        total += sparse.csr_array((weight, (low, high)), shape=total.shape)
+    return ids, total

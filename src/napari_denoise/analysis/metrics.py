@@ -1,0 +1,75 @@
+"""How far an image is from a reference."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ..engine import Family, Help, Image, Limits, Tile, operation
+
+DataRange = Annotated[
+    float | None,
+    Limits(0, above=True),
+    Help(
+        "The span of possible values, such as 255. By default it follows the reference: the span of an 8- or 16-bit "
+        "type, 1 for values within 0..1, 2 within -1..1, and otherwise the span of its values."
+    ),
+]
+
+
+class Errors(NamedTuple):
+    """Taken over the values that are valid in both images; NaN if there is none."""
+
+    mean_square: float
+    mean_absolute: float
+    lowest: float
+    """Of the reference, as is `highest`."""
+    highest: float
+
+
+def errors(reference: Image, image: Image) -> Errors:
+    tiles = [sums for sums in reference.sweep(_tile_errors, others=[image]) if sums]
+    if not tiles:
+        return Errors(math.nan, math.nan, math.nan, math.nan)
+    counts, squares, absolutes, lows, highs = zip(*tiles, strict=True)
+    return Errors(math.fsum(squares) / sum(counts), math.fsum(absolutes) / sum(counts), min(lows), max(highs))
+
+
+def _tile_errors(reference: Tile, image: Tile) -> tuple[float, ...]:
+    truth = reference.values
+    error = np.subtract(truth, image.values, dtype=np.float64)
+    if not (reference.complete and image.complete):
+        valid = ~np.isnan(error)
+        truth, error = truth[valid], error[valid]
+    if not error.size:
+        return ()
+    absolute = np.abs(error, out=error).sum()
+    return error.size, np.square(error, out=error).sum(), absolute, float(truth.min()), float(truth.max())
+
+
+def default_range(dtype: np.dtype, lowest: float, highest: float) -> float:
+    """scikit-image's choice for narrow integers and for floats within ±1; beyond those, the data's span."""
+    if dtype.kind in "iu" and dtype.itemsize <= 2:
+        return float(np.iinfo(dtype).max - (np.iinfo(dtype).min if lowest < 0 else 0))
+    if lowest >= -1 and highest <= 1:
+        return 2.0 if lowest < 0 else 1.0
+    return highest - lowest or abs(highest)
+
+
+@operation(Family.MEASUREMENT, "PSNR", result="measure", channels="joint")
+def psnr(reference: Image, image: Image, *, data_range: DataRange = None) -> float:
+    """Measure the peak signal-to-noise ratio against a clean reference, in decibels.
+
+    It is 10 log₁₀(data_range² / mean squared error), over the values that are valid in both images.
+    Higher is closer: halving the error adds 6 dB.
+
+    Returns
+    -------
+    float
+        Infinite for equal images, and NaN if no value is valid in both.
+    """
+    found = errors(reference, image)
+    if found.mean_square == 0:
+        return math.inf
+    peak = data_range or default_range(reference.dtype, found.lowest, found.highest)
+    return 20 * math.log10(peak) - 10 * math.log10(found.mean_square)

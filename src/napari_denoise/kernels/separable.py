@@ -1,0 +1,104 @@
+"""Convolution with a mask that is the product of one symmetric row of taps for each axis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..engine import Tile, kernel, scratch_rows, span
+from .arithmetic import or_zero, validity
+
+Taps = Sequence[np.ndarray]
+"""The weights along each axis of a plane or volume: each row symmetric, and of odd length."""
+
+_ONE_TAP = np.ones(1)
+
+
+def gaussian_taps(sigma: float, truncate: float = 4.0) -> np.ndarray:
+    """A Gaussian cut at `truncate` deviations, with a sum of 1."""
+    radius = int(truncate * sigma + 0.5)
+    if radius == 0:
+        return np.ones(1)
+    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    return weights / weights.sum()
+
+
+def halo_of(taps: Taps) -> tuple[int, ...]:
+    return tuple(len(row) // 2 for row in taps)
+
+
+def weighted_mean(tile: Tile, taps: Taps) -> np.ndarray:
+    """The kernel of a stencil with `halo_of(taps)`, for taps that sum to 1. See `smooth`."""
+    return smooth(tile.values, taps, tile.complete)
+
+
+def smooth(values: np.ndarray, taps: Taps, complete: bool = True) -> np.ndarray:
+    """Convolve a float plane or volume, which loses `halo_of(taps)` on each side.
+
+    Unless it is `complete`, NaN is left out and each sum is divided by the weight of the valid values.
+    """
+    shape = tuple(length - 2 * halo for length, halo in zip(values.shape, halo_of(taps), strict=True))
+    volume = np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
+    along_z, along_y, along_x = (np.array(row, values.dtype) for row in (_ONE_TAP, *taps)[-3:])
+    out = np.empty(shape, values.dtype)
+    target = out.reshape(-1, *shape[-2:])
+    if complete:
+        _convolve(volume, along_z, along_y, along_x, target)
+        return out
+
+    weight = np.empty_like(target)
+    filled, valid = _split(volume.reshape(-1))
+    _convolve(filled.reshape(volume.shape), along_z, along_y, along_x, target)
+    _convolve(valid.reshape(volume.shape), along_z, along_y, along_x, weight)
+    with np.errstate(invalid="ignore"):  # a window with no valid value gives NaN
+        np.divide(target, weight, out=target)
+    return out
+
+
+@kernel
+def _split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    filled, valid = np.empty_like(values), np.empty_like(values)
+    for x in span(len(values)):
+        filled[x], valid[x] = or_zero(values[x]), validity(values[x])
+    return filled, valid
+
+
+@kernel
+def _convolve(
+    volume: np.ndarray, along_z: np.ndarray, along_y: np.ndarray, along_x: np.ndarray, out: np.ndarray
+) -> None:
+    _, height, width = volume.shape
+    area, flat = height * width, volume.reshape(-1)
+    plane = np.empty(area, volume.dtype)
+    row = scratch_rows(1, width, volume)[0, :width]
+    for z in range(len(out)):
+        if len(along_z) > 1 or along_z[0] != 1:
+            for start in range(0, area, width):
+                weigh_row(flat, z * area + start, area, along_z, plane[start : start + width])
+            source = plane
+        else:
+            source = flat[z * area :]
+        for y in range(out.shape[1]):
+            weigh_row(source, y * width, width, along_y, row)
+            weigh_row(row, np.int64(0), np.int64(1), along_x, out[z, y])
+
+
+@kernel
+def weigh_row(flat: np.ndarray, start: int, stride: int, taps: np.ndarray, out: np.ndarray) -> None:
+    """out[x] = Σ taps[k] · flat[start + k · stride + x], for symmetric taps of the values' own type."""
+    radius = len(taps) // 2
+    middle = start + radius * stride
+    centre, weight = flat[middle:], taps[radius]
+    for x in span(len(out)):
+        out[x] = weight * centre[x]
+    # Four pairs of taps at a time, since loading and storing `out` costs as much as a pair does.
+    for k in range(1, radius - 2, 4):
+        up, down = middle + k * stride, middle - k * stride
+        a0, a1, a2, a3 = flat[up:], flat[up + stride :], flat[up + 2 * stride :], flat[up + 3 * stride :]
+        b0, b1, b2, b3 = flat[down:], flat[down - stride :], flat[down - 2 * stride :], flat[down - 3 * stride :]
+        w0, w1, w2, w3 = taps[radius + k], taps[radius + k + 1], taps[radius + k + 2], taps[radius + k + 3]
+        for x in span(len(out)):
+            out[x] = out[x] + w0 * (a0[x] + b0[x]) + w1 * (a1[x] + b1[x]) + w2 * (a2[x] + b2[x]) + w3 * (a3[x] + b3[x])
+    for k in range(radius - radius % 4 + 1, radius + 1):
+        a, b, weight = flat[middle + k * stride :], flat[middle - k * stride :], taps[radius + k]
+        for x in span(len(out)):
+            out[x] += weight * (a[x] + b[x])

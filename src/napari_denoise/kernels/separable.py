@@ -79,11 +79,13 @@ def _convolve(
             source = flat[z * area :]
         for y in range(out.shape[1]):
             weigh_row(source, y * width, width, along_y, row)
-            weigh_row(row, np.int64(0), np.int64(1), along_x, out[z, y])
+            weigh_row(row, np.int64(0), np.int64(1), along_x, out[z, y])  # literals would compile it again
 
 
 @kernel
-def weigh_row(flat: np.ndarray, start: int, stride: int, taps: np.ndarray, out: np.ndarray) -> None:
+def weigh_row(
+    flat: np.ndarray, start: int | np.int64, stride: int | np.int64, taps: np.ndarray, out: np.ndarray
+) -> None:
     """out[x] = Σ taps[k] · flat[start + k · stride + x], for symmetric taps of the values' own type."""
     radius = len(taps) // 2
     middle = start + radius * stride

@@ -31,19 +31,17 @@ def margin_of(offsets: np.ndarray) -> tuple[int, ...]:
     return tuple(np.abs(offsets).max(axis=0).tolist())
 
 
-def pair_table(labels: np.ndarray, count: int, offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """At [i, j], the whole-number weight of all steps from label i to label j, for labels 0 to `count`."""
-    table = np.zeros((count + 1, count + 1), np.int64)
-    flat, starts, width, steps = _rows(labels, offsets)
-    _tabulate(flat, starts, width, steps, weights, table)
-    return table
+def tabulate_pairs(labels: np.ndarray, offsets: np.ndarray, weights: np.ndarray, table: np.ndarray) -> None:
+    """Add to table[i, j] the whole-number weight of all steps from label i to label j, label 0 included."""
+    _tabulate(*_rows(labels, offsets), weights, table)
 
 
 def sparse_pairs(labels: np.ndarray, count: int, offsets: np.ndarray, weights: np.ndarray) -> sparse.coo_array:
-    """`pair_table` for any number of labels, without label 0, and folded into its upper triangle."""
+    """The weight of the unordered pairs of labels 1 to `count`, as an upper triangle that leaves label 0 out."""
     if count <= _MOST_IN_TABLE:
-        table = pair_table(labels, count, offsets, weights)[1:, 1:]
-        return sparse.coo_array(np.triu(table) + np.tril(table, -1).T)
+        table = np.zeros((count + 1, count + 1), np.int64)
+        tabulate_pairs(labels, offsets, weights, table)
+        return sparse.coo_array((np.triu(table) + np.tril(table, -1).T)[1:, 1:])
 
     flat, starts, width, steps = _rows(labels, offsets)
     runs = np.empty((3, len(starts) * width), np.int32)

@@ -16,7 +16,7 @@ def test_the_twenty_lengths_are_colour_distances(channels):
         nodes = [values[:, y + node // 3, node % 3 :][:, :10] for node in range(9)]
         for a, b in EDGES:
             expected = np.linalg.norm(nodes[a] - nodes[b], axis=0)
-            np.testing.assert_allclose(edge.py_func(lengths, y, a, b)[:10], expected, rtol=1e-6)
+            np.testing.assert_allclose(edge.py_func(lengths, y, (a, b))[:10], expected, rtol=1e-6)
 
 
 def test_the_centres_component_in_every_possible_graph():
@@ -25,7 +25,7 @@ def test_the_centres_component_in_every_possible_graph():
     for graphs in np.split(np.arange(count), 16):
         kept = (graphs >> np.arange(20)[:, np.newaxis] & 1).astype(bool)
         for (a, b), row in zip(EDGES, kept, strict=True):
-            edge.py_func(lengths, 0, a, b)[: len(members) : 3] = ~row
+            edge.py_func(lengths, 0, (a, b))[: len(members) : 3] = ~row
         centre_component(lengths, 0, 0.5, members)
 
         which, graph = np.nonzero(kept)

@@ -4,6 +4,8 @@ The graph is an array of *links*, a byte per pixel: `PRESENT` is set where the p
 edge joins it to the node at ``STEPS[k]`` from it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..engine import inline, kernel, span
@@ -42,7 +44,7 @@ def links_within(values: np.ndarray, threshold: float) -> np.ndarray:
 
 
 @inline
-def root(parents: np.ndarray, node: int) -> int:
+def root(parents: np.ndarray, node: int | np.int64) -> Any:
     """The node that stands for a set in a union-find forest."""
     while parents[node] != node:
         parents[node] = parents[parents[node]]

@@ -6,7 +6,7 @@ windows share their edges, so each length is computed once, and kept while the t
     lengths = length_buffer(values)
     for y in range(height):
         advance(values, y, lengths)
-        edge(lengths, y, 4, 5)[x]  # from the centre of window x to its right neighbour
+        edge(lengths, y, (4, 5))[x]  # from the centre of window x to its right neighbour
 
 An edge to a missing pixel has the length NaN.
 """
@@ -36,8 +36,9 @@ def length_buffer(values: np.ndarray) -> np.ndarray:
 
 
 @inline
-def edge(lengths: np.ndarray, y: int, a: int, b: int) -> np.ndarray:
+def edge(lengths: np.ndarray, y: int, nodes: tuple[int, int]) -> np.ndarray:
     """The length of one of `EDGES` in each window of row `y`. The row is longer than the result's."""
+    a, b = nodes  # as two arguments, each pair of constants would be compiled anew
     kind = 0 if a // 3 == b // 3 else b - a - 1
     return lengths[(y + b // 3) % 3 * 4 + kind, min(a % 3, b % 3) :]
 
@@ -69,9 +70,9 @@ def centre_component(lengths: np.ndarray, y: int, threshold: float, members: np.
     """Set bit n of each of `members` (uint16) if edges within the threshold lead from the centre to node n."""
     t = lengths.dtype.type(threshold)
     # Each name is a pair of nodes. One slice serves the same edge further right, at x + 1 and x + 2.
-    e01, e34, e67 = edge(lengths, y, 0, 1), edge(lengths, y, 3, 4), edge(lengths, y, 6, 7)
-    e03, e04, e13 = edge(lengths, y, 0, 3), edge(lengths, y, 0, 4), edge(lengths, y, 1, 3)
-    e36, e37, e46 = edge(lengths, y, 3, 6), edge(lengths, y, 3, 7), edge(lengths, y, 4, 6)
+    e01, e34, e67 = edge(lengths, y, (0, 1)), edge(lengths, y, (3, 4)), edge(lengths, y, (6, 7))
+    e03, e04, e13 = edge(lengths, y, (0, 3)), edge(lengths, y, (0, 4)), edge(lengths, y, (1, 3))
+    e36, e37, e46 = edge(lengths, y, (3, 6)), edge(lengths, y, (3, 7)), edge(lengths, y, (4, 6))
     for x in span(len(members)):
         x1, x2 = x + np.uint64(1), x + np.uint64(2)
         # A corner's edges: to the centre, to the side before it clockwise, and to the side after it.
@@ -105,7 +106,6 @@ def _corner(edges: Any, before: Any, after: Any) -> Any:
 @inline
 def member_count(members: Any) -> Any:
     """How many nodes a value from `centre_component` holds."""
-    count = 0
-    for node in range(9):
-        count += members >> node & 1
-    return count
+    pairs = members - (members >> 1 & 0x55)
+    fours = (pairs & 0x33) + (pairs >> 2 & 0x33)
+    return (fours & 15) + (fours >> 4) + (members >> 8)

@@ -1,22 +1,31 @@
 """The noise level that an operation's defaults follow."""
 
+import math
+
 import numpy as np
 
 from ..engine import Image
+from .patches import usable_patches
+from .speckle_level import measure_speckle
+from .variance_curve import noise_by_brightness, simplest_curve
 
 
 def noise_sigma(image: Image) -> float:
-    """The standard deviation of the noise, taken as additive and pooled over joint channels; 0 if none shows."""
-    details = [(w[..., 1:, 1:] - w[..., 1:, :-1] - w[..., :-1, 1:] + w[..., :-1, :-1]).ravel() for w in image.windows]
-    detail = np.abs(np.concatenate(details or [np.empty(0)]))
-    detail = detail[~np.isnan(detail)]
-    return float(np.median(detail)) / 0.6745 / 2 if detail.size else 0.0
+    """The standard deviation of the noise, taken as additive and pooled over joint channels; 0 if none shows.
+
+    Where the noise grows with the brightness, it is the root of the mean variance.
+    """
+    patches = usable_patches(image.windows)
+    if not len(patches):
+        return 0.0
+    patches, noise = noise_by_brightness(patches)
+    if not len(noise.variances):
+        return 0.0
+    # A few very bright targets must not set the level for the rest.
+    brightness = np.clip(np.nanmean(patches, 1), noise.means.min(), noise.means.max())
+    return math.sqrt(simplest_curve(noise)(brightness).mean())
 
 
 def speckle_looks(image: Image) -> float:
-    """The equivalent number of looks of an image of linear intensity."""
-    from scipy.special import polygamma
-
-    sigma = noise_sigma(image.mapped(lambda w: np.log(np.where(w > 0, w, np.nan))))
-    looks = np.geomspace(1e4, 0.3, 2000)
-    return float(np.interp(sigma**2, polygamma(1, looks), looks))
+    """The equivalent number of looks of an image of linear intensity; 10000 if no speckle shows."""
+    return measure_speckle(usable_patches(image.windows)).looks

@@ -1,0 +1,130 @@
+"""Measures noise in the flattest patches of an image, from their cosine transforms.
+
+Choosing patches for their low variance would understate the noise. So each coefficient counts where the
+*other* coefficients say that its patch is flat, which tells nothing about its own noise. The spectrum found
+this way shows how the noise is correlated, and that in turn says what a flat patch looks like.
+"""
+
+import functools
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .patches import SIDE, deviations
+
+_ORDERS = np.arange(SIDE)
+_COSINES = np.cos(np.pi * np.outer(_ORDERS, _ORDERS + 0.5) / SIDE) * np.sqrt((2 - (_ORDERS[:, None] == 0)) / SIDE)
+# Every array over frequencies leaves out the first, which is the patch's mean.
+_TRANSFORM = np.kron(_COSINES, _COSINES)[1:].T
+_FREQUENCY = np.hypot.outer(_ORDERS, _ORDERS).ravel()[1:]
+# Texture shows first at low frequencies. A mere slope is none.
+_TELLING = np.where(_FREQUENCY > 1, 1 / np.maximum(_FREQUENCY, 2), 0)
+# The texture that is left in a flat patch, as a share of the noise's variance: a natural image's power law.
+_TEXTURE = (5 / _FREQUENCY) ** 3
+
+_TOLERANCE = 0.3
+"""How far the logarithm of a real spectrum strays from the shape that fits it."""
+_LEAST_SHARE = 0.1
+"""This share of the patches is taken as flat, however textured they are."""
+_LEAST_CORRELATION = 0.125
+"""Leftover texture passes for about this much, so less is reported as none."""
+
+
+class Noise(NamedTuple):
+    """Each array but `flat` has an entry for each group of patches."""
+
+    means: np.ndarray
+    variances: np.ndarray
+    """Of a pixel."""
+    counts: np.ndarray
+    """How many flat patches each variance comes from."""
+    flat: np.ndarray
+    """Which patches hold nothing but noise, as far as can be told."""
+    correlation: tuple[float, float]
+
+    @property
+    def mean_variances(self) -> np.ndarray:
+        """How much the noise makes the mean of a patch vary."""
+        return self.variances * math.prod(1 + 2 * rho + 2 * rho**3 for rho in self.correlation) / SIDE**2
+
+
+def flat_noise(patches: np.ndarray, groups: list[slice]) -> Noise:
+    """The noise of groups of patches, which share its correlation and differ in its variance."""
+    means, powers = np.nanmean(patches, 1), (deviations(patches) @ _TRANSFORM) ** 2
+    white, spectrum = _measure(means, powers, groups, np.ones(SIDE**2 - 1), (0.0, 0.0))
+    noise = white
+    for _ in range(2):
+        shape, correlation = _fit_spectrum(spectrum)
+        # Few patches give a rough spectrum, in which chance looks like correlation.
+        if max(correlation) < _LEAST_CORRELATION + 0.5 / len(patches):
+            return white
+        noise, spectrum = _measure(means, powers, groups, shape, correlation)
+    # Noise is everywhere. What explains hardly any patch is texture.
+    return noise if noise.flat.mean() > 2 * _LEAST_SHARE else white
+
+
+def _measure(
+    means: np.ndarray, powers: np.ndarray, groups: list[slice], shape: np.ndarray, correlation: tuple[float, float]
+) -> tuple[Noise, np.ndarray]:
+    """The noise if its spectrum has that shape, and the spectrum that the flat patches then show."""
+    # The variance comes from the frequencies at which the noise outweighs texture most.
+    trust = (shape / (shape + _TEXTURE)) ** 5
+    # Where the noise is all but absent, the least error of the shape would look like texture.
+    telling = _TELLING * shape / (shape + 0.3)
+    found, flat, spectrum = [], np.zeros(len(means), bool), np.zeros_like(shape)
+    for group in groups:
+        whitened = powers[group] / shape
+        roughness = whitened @ telling
+        # For each coefficient, the roughness of its patch without it.
+        others = (roughness[:, np.newaxis] - whitened * telling) / (telling.sum() - telling)
+        roughness /= telling.sum()
+        limit = least = max(np.quantile(roughness, min(1, max(_LEAST_SHARE, 4 / len(roughness)))), 0)
+        for _ in range(3):
+            counted = others <= limit * (1 + 1e-9)
+            # No noise reaches twenty times its variance, but a periodic pattern does, in one coefficient.
+            totals, counts = (np.minimum(whitened, 20 * limit) * counted).sum(0), counted.sum(0)
+            variance = totals @ trust / max(counts @ trust, 1e-9)
+            limit = max(least, variance)
+        flat[group] = roughness <= 1.3 * variance
+        if variance > 0:
+            weights = counted @ trust
+            found.append((means[group] @ weights / weights.sum(), variance, counts.mean()))
+            spectrum += totals / np.maximum(counts, 1) / variance * counts.mean()
+    return Noise(*np.reshape(found, (-1, 3)).T, flat, correlation), spectrum * shape
+
+
+def _fit_spectrum(spectrum: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
+    """The shape that fits best, and its correlations. Texture only ever adds, so an excess costs little."""
+    shapes, correlations = _shapes()
+    if not (spectrum > 0).all():
+        return shapes[0], (0.0, 0.0)
+    misfits = (np.log(spectrum / spectrum.mean()) - np.log(shapes)).astype(np.float32) / _TOLERANCE
+    # Frequencies that hold hardly any of the variance matter little.
+    matter = (np.minimum(spectrum / np.median(spectrum) / 4, 1) ** 0.5 / (1 + _TEXTURE / 8)).astype(np.float32)
+    weights = np.ones_like(misfits) * matter
+    for _ in range(4):
+        misfits -= ((misfits * weights).sum(1) / weights.sum(1))[:, np.newaxis]
+        weights = matter / (1 + np.maximum(misfits, 0) ** 2)
+    losses = np.where(misfits > 0, np.log1p(misfits**2), misfits**2) @ matter
+    best = int(np.argmin(losses))
+    return shapes[best], correlations[best]
+
+
+@functools.cache
+def _shapes() -> tuple[np.ndarray, list[tuple[float, float]]]:
+    """Spectra of noise with variance 1, white first, and the correlation of neighbours in each.
+
+    Along each axis the correlation at distance d is ρ^(dᵖ): p is 2 after a Gaussian blur, less after others.
+    Resampling leaves a small share of the variance uncorrelated, as aliasing.
+    """
+    distances = np.abs(np.subtract.outer(_ORDERS, _ORDERS))
+    steps = [step / 40 for step in range(34)]
+    shapes, correlations = [], []
+    for power, aliased in ((2, 0), (2, 0.02), (1.8, 0), (1.5, 0)):
+        kernels = [np.where(distances, (1 - aliased) * (rho / (1 - aliased)) ** distances**power, 1) for rho in steps]
+        along = [np.diag(_COSINES @ kernel @ _COSINES.T) for kernel in kernels]
+        shapes += [np.outer(y, x).ravel()[1:] for y, x in itertools.product(along, repeat=2)]
+        correlations += itertools.product(steps, repeat=2)
+    return np.array(shapes), correlations

@@ -124,6 +124,13 @@ def test_small_and_thin_images(shape):
         assert "nan" not in str(nd.estimate_noise(image))
 
 
+@pytest.mark.parametrize("sigma", [0, 1, 3])
+def test_smooth_shading_is_not_correlated_noise(sigma):
+    y, x = np.indices((128, 128))
+    model = nd.estimate_noise(with_gaussian_noise(100 * np.sin(x / 5) * np.cos(y / 7), sigma))
+    assert (model.sigma, model.correlation) == (pytest.approx(sigma, abs=0.4), (0, 0))
+
+
 def test_a_clean_photograph_has_little_noise():
     assert levels(data.camera())[0] < 3
 

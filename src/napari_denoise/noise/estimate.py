@@ -1,7 +1,7 @@
 """Tells what kind of noise an image has, and how much."""
 
 import math
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -22,7 +22,8 @@ def estimate_noise(image: Image, *, domain: SarDomain | None = None) -> NoiseMod
     A variance that is the same at every brightness is Gaussian noise, one that grows in a line is
     Poisson-Gaussian, and one that grows with the square is speckle, whose skewness tells its domain.
     Clipped and constant areas are left out, and channels are pooled. A correlation below about 0.12 is
-    reported as 0. An image that is finely textured all over reads as somewhat noisier than it is.
+    reported as 0. An image that is finely textured all over reads as somewhat noisier than it is, and
+    the faint grain of a clean photograph may read as speckle of a hundred looks or more.
 
     Parameters
     ----------
@@ -40,7 +41,7 @@ def noise_model(image: Image) -> NoiseModel:
     """The model of the stored values. It is speckle if they are complex, or their domain was declared."""
     patches = usable_patches(image.windows)
     if image.domain is not None:
-        return _as_model(measure_speckle(patches), image.domain)
+        return _as_model(measure_speckle(patches), cast(SarDomain, image.domain))
     if not len(patches):
         return NoiseModel("gaussian")
     patches, noise = noise_by_brightness(patches)

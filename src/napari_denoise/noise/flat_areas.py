@@ -16,6 +16,9 @@ from .patches import SIDE, deviations
 
 _ORDERS = np.arange(SIDE)
 _COSINES = np.cos(np.pi * np.outer(_ORDERS, _ORDERS + 0.5) / SIDE) * np.sqrt((2 - (_ORDERS[:, None] == 0)) / SIDE)
+# A slope belongs to the first cosine alone. Taking it out of the others costs them at most 1% of the noise.
+_SLOPE = (_ORDERS - _ORDERS.mean()) / (_ORDERS.std() * SIDE**0.5)
+_COSINES[2:] -= np.outer(_COSINES[2:] @ _SLOPE, _SLOPE)
 # Every array over frequencies leaves out the first, which is the patch's mean.
 _TRANSFORM = np.kron(_COSINES, _COSINES)[1:].T
 _FREQUENCY = np.hypot.outer(_ORDERS, _ORDERS).ravel()[1:]
@@ -61,14 +64,15 @@ def flat_noise(patches: np.ndarray, groups: list[slice]) -> Noise:
         if max(correlation) < _LEAST_CORRELATION + 0.5 / len(patches):
             return white
         noise, spectrum = _measure(means, powers, groups, shape, correlation)
-    # Noise is everywhere. What explains hardly any patch is texture.
-    return noise if noise.flat.mean() > 2 * _LEAST_SHARE else white
+    # Noise is in every patch and at every frequency of its shape. Texture and smooth shading are not.
+    is_noise = noise.flat.mean() > 2 * _LEAST_SHARE and np.quantile(spectrum / shape, 0.15) > 0.35
+    return noise if is_noise else white
 
 
 def _measure(
     means: np.ndarray, powers: np.ndarray, groups: list[slice], shape: np.ndarray, correlation: tuple[float, float]
 ) -> tuple[Noise, np.ndarray]:
-    """The noise if its spectrum has that shape, and the spectrum that the flat patches then show."""
+    """The noise if its spectrum has that shape, and the flat patches' spectrum over their variance."""
     # The variance comes from the frequencies at which the noise outweighs texture most.
     trust = (shape / (shape + _TEXTURE)) ** 5
     # Where the noise is all but absent, the least error of the shape would look like texture.
@@ -92,7 +96,8 @@ def _measure(
             weights = counted @ trust
             found.append((means[group] @ weights / weights.sum(), variance, counts.mean()))
             spectrum += totals / np.maximum(counts, 1) / variance * counts.mean()
-    return Noise(*np.reshape(found, (-1, 3)).T, flat, correlation), spectrum * shape
+    brightness, variances, sizes = np.reshape(found, (-1, 3)).T
+    return Noise(brightness, variances, sizes, flat, correlation), spectrum * shape / (sizes.sum() or 1)
 
 
 def _fit_spectrum(spectrum: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
@@ -121,10 +126,11 @@ def _shapes() -> tuple[np.ndarray, list[tuple[float, float]]]:
     """
     distances = np.abs(np.subtract.outer(_ORDERS, _ORDERS))
     steps = [step / 40 for step in range(34)]
-    shapes, correlations = [], []
+    shapes: list[np.ndarray] = []
+    correlations: list[tuple[float, float]] = []
     for power, aliased in ((2, 0), (2, 0.02), (1.8, 0), (1.5, 0)):
         kernels = [np.where(distances, (1 - aliased) * (rho / (1 - aliased)) ** distances**power, 1) for rho in steps]
         along = [np.diag(_COSINES @ kernel @ _COSINES.T) for kernel in kernels]
         shapes += [np.outer(y, x).ravel()[1:] for y, x in itertools.product(along, repeat=2)]
-        correlations += itertools.product(steps, repeat=2)
+        correlations += itertools.product(steps, steps)
     return np.array(shapes), correlations

@@ -51,7 +51,7 @@ def _corrupted(
     tile: Tile, corrupt: Callable[..., np.ndarray], seed: int, args: tuple[Any, ...], limits: Ends | None
 ) -> np.ndarray:
     noisy = corrupt(tile, seed, *args)
-    return noisy if limits is None else np.clip(noisy, *limits)
+    return noisy if limits is None else np.clip(noisy, limits[0], limits[1])
 
 
 def _value_range(image: Image, given: Ends | None, domain: str | None = None) -> Ends:

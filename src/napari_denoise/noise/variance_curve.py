@@ -8,7 +8,7 @@ import numpy as np
 from .flat_areas import Noise, flat_noise
 
 _MOST_GROUPS = 16
-_PATCHES_PER_GROUP = 100
+_PATCHES_PER_GROUP = 50
 
 
 class Curve(NamedTuple):

@@ -57,10 +57,8 @@ class Cutter:
     def view(self, block: Block, slot: Region) -> np.ndarray:
         """A slot of the block as (channel, [z,] y, x), alpha included."""
         part = block.raw[self.layout.index(relative(slot, block.region))]
-        if self.layout.whole_axis is not None:
-            part = np.moveaxis(part, self.layout.whole_axis, 0)
-        else:
-            part = part[np.newaxis]
+        whole = self.layout.whole_axis
+        part = part[np.newaxis] if whole is None else np.moveaxis(part, whole, 0)
         return part[(slice(None), *self.layout.spread((slice(None),) * len(self.layout.extent), 0))]  # type: ignore[arg-type]
 
     def tile(self, block: Block, slot: Region, halo: tuple[int, ...]) -> tuple[Tile, np.ndarray | None]:

@@ -12,10 +12,10 @@ import numpy as np
 from .blocks import Apply, Block, Cutter
 from .graph import block_graph
 from .grid import Grid
-from .layout import Layout, Region
+from .layout import Layout, Region, Role
 from .prepare import Encoding, result_dtype
-from .scheduling import execute, shares_memory
-from .source import Source
+from .scheduling import execute, phase, shares_memory
+from .source import Source, for_tasks
 from .stencil import Plan, Stencil, Tile
 
 Sink = Callable[[Region, np.ndarray], Any]
@@ -114,7 +114,9 @@ class Job:
 
     def _run(self, work: Apply, array: Any, task: Callable[[Region, Block], Any]) -> list[Any]:
         name, layout = f"{self.name}-{uuid.uuid4().hex}", work.source.layout
-        return execute(block_graph(name, task, [array], layout, work.halo, self._grid(work), layout), name)
+        number = next(n for n, each in enumerate(self.passes, 1) if each is work)
+        with phase("Filtering" if len(self.passes) == 1 else f"Filtering, round {number} of {len(self.passes)}"):
+            return execute(block_graph(name, task, [array], layout, work.halo, self._grid(work), layout), name)
 
     def _grid(self, work: Apply) -> Grid:
         return self.source.grid(work.halo)
@@ -122,6 +124,33 @@ class Job:
     def _edges(self, work: Apply) -> tuple[int, ...]:
         layout = work.result.layout
         return layout.with_whole(self._grid(work).edges, layout.whole_length)
+
+
+@dataclass(frozen=True)
+class Copy:
+    """An array that is stored as a job's result is: block by block, in dask tasks."""
+
+    array: Any
+    edges: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(int, self.array.shape))
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.array.dtype).newbyteorder("=")
+
+    def store(self, sink: Sink, allocate: Allocate | None = None) -> list[Any]:
+        name, ndim = f"copy-{uuid.uuid4().hex}", len(self.shape)
+        roles: tuple[Role, ...] = ("space",)
+        layout, grid = Layout(self.shape, roles * ndim), Grid(self.shape, self.edges)
+        array = for_tasks(self.array, self.edges)
+        return execute(block_graph(name, partial(_hand_over, sink), [array], layout, (0,) * ndim, grid, layout), name)
+
+
+def _hand_over(sink: Sink, region: Region, block: Block) -> Any:
+    return sink(region, block.raw)
 
 
 def _in_place(work: Apply, out: np.ndarray, region: Region, block: Block) -> None:

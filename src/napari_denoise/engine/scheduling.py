@@ -12,15 +12,16 @@ import dask.threaded
 from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 
-Watcher = Callable[[int, int], None]
+Watcher = Callable[[str, int, int], None]
 
-_watcher: ContextVar[Watcher] = ContextVar("watcher", default=lambda done, total: None)
+_watcher: ContextVar[Watcher] = ContextVar("watcher", default=lambda phase, done, total: None)
+_phase: ContextVar[str] = ContextVar("phase", default="Reading")
 _ONE_THREAD = ("sync", "synchronous", "single-threaded")
 
 
 @contextmanager
 def watching(watcher: Watcher) -> Iterator[None]:
-    """Call ``watcher(done, total)`` as the blocks of each pass finish. If it raises, the run stops."""
+    """Call ``watcher(phase, done, total)`` as the blocks of each pass finish. If it raises, the run stops."""
     token = _watcher.set(watcher)
     try:
         yield
@@ -28,8 +29,22 @@ def watching(watcher: Watcher) -> Iterator[None]:
         _watcher.reset(token)
 
 
+@contextmanager
+def phase(name: str) -> Iterator[None]:
+    """Tell the watcher what the passes in this block are for."""
+    token = _phase.set(name)
+    try:
+        yield
+    finally:
+        _phase.reset(token)
+
+
 def report(done: int, total: int) -> None:
-    _watcher.get()(done, total)
+    _watcher.get()(_phase.get(), done, total)
+
+
+class Cancelled(BaseException):
+    """What a watcher raises to stop a run. Like KeyboardInterrupt, it is not an error to be handled."""
 
 
 def shares_memory() -> bool:

@@ -37,6 +37,15 @@ def is_lazy(array: Any) -> bool:
     return not isinstance(array, np.ndarray)
 
 
+def for_tasks(array: Any, edges: tuple[int, ...]) -> Any:
+    """An array as a graph should hold it: in pieces, if it is in memory and they leave this process."""
+    if is_lazy(array) or shares_memory():
+        return array
+    import dask.array as da
+
+    return da.from_array(array, edges, name=False)
+
+
 @dataclass(frozen=True)
 class Source:
     array: Any
@@ -71,13 +80,8 @@ class Source:
         return choose_grid(self.layout, halo, self.options.tile, chunks)
 
     def for_tasks(self) -> Any:
-        """The array as a graph should hold it: in pieces, if it is in memory and they leave this process."""
-        if is_lazy(self.array) or shares_memory():
-            return self.array
-        import dask.array as da
-
         grid = choose_grid(self.layout, (0,) * len(self.layout.extent), None, None)
-        return da.from_array(self.array, self.layout.with_whole(grid.edges, -1), name=False)
+        return for_tasks(self.array, self.layout.with_whole(grid.edges, -1))
 
     def read(self, regions: list[Region]) -> list[np.ndarray]:
         parts = [self.array[self.layout.index(region)] for region in regions]

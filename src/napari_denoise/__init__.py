@@ -10,9 +10,14 @@ from typing import Any as _Any
 # Public names that are not operations, with the module that defines each.
 _EXPORTS = {
     "Adjacency": "analysis.adjacency",
+    "Metadata": "io.metadata",
     "NoiseModel": "noise.model",
+    "Raster": "io.raster",
     "calibrate": "engine.catalogue",
     "operations": "engine.catalogue",
+    "process": "io.processing",
+    "read": "io.reading",
+    "write": "io.writing",
 }
 _SUBMODULES = {"analysis", "cli", "engine", "filters", "gui", "io", "kernels", "noise"}
 

@@ -1,0 +1,132 @@
+"""Arrays that read only what is sliced from them, and that pickle small so that workers read for themselves."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..engine.layout import Region
+
+
+class LazyArray(ABC):
+    chunks = None
+    """No preference: the engine takes the array for a lazy one, and chooses its own blocks."""
+
+    def __init__(self, shape: Sequence[int], dtype: Any, grain: Sequence[int] | None = None) -> None:
+        self.shape, self.dtype = tuple(map(int, shape)), np.dtype(dtype).newbyteorder("=")
+        self.ndim, self.size = len(self.shape), math.prod(self.shape)
+        self.grain = tuple(grain or (1,) * self.ndim)
+        """The shape of what has to be decoded to get one pixel."""
+
+    @abstractmethod
+    def _read(self, region: Region) -> np.ndarray:
+        """The values in a region that is not empty."""
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        index = index if isinstance(index, tuple) else (index,)
+        at = next((n for n, part in enumerate(index) if part is Ellipsis), len(index))
+        rest = index[at + 1 :]
+        index = (*index[:at], *[slice(None)] * (self.ndim - at - len(rest)), *rest)
+        wanted = [range(length)[part] for length, part in zip(self.shape, index, strict=True)]
+        if not all(isinstance(part, int) or part for part in wanted):
+            return np.empty([len(part) for part in wanted if isinstance(part, range)], self.dtype)
+        ends = [(part, part) if isinstance(part, int) else sorted((part[0], part[-1])) for part in wanted]
+        values = self._read(tuple(slice(first, last + 1) for first, last in ends))
+        return values[tuple(0 if isinstance(part, int) else slice(None, None, part.step) for part in wanted)]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[...], dtype)
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+
+def grain_of(array: Any) -> tuple[int, ...]:
+    return getattr(array, "grain", (1,) * len(array.shape))
+
+
+class Sliced(LazyArray):
+    """Another library's lazy array, freed of its chunking."""
+
+    def __init__(self, base: Any, grain: Sequence[int] | None = None) -> None:
+        super().__init__(base.shape, base.dtype, grain)
+        self._base = base
+
+    def _read(self, region: Region) -> np.ndarray:
+        return np.asarray(self._base[region], self.dtype)
+
+
+class _Transposed(LazyArray):
+    def __init__(self, base: Any, order: Sequence[int]) -> None:
+        super().__init__([base.shape[axis] for axis in order], base.dtype, [grain_of(base)[axis] for axis in order])
+        self._base, self._order = base, tuple(order)
+
+    def _read(self, region: Region) -> np.ndarray:
+        stored = tuple(region[self._order.index(axis)] for axis in range(self.ndim))
+        return self._base[stored].transpose(self._order)
+
+
+def transposed(array: Any, order: Sequence[int]) -> Any:
+    if list(order) == sorted(order):
+        return array
+    return array.transpose(order) if hasattr(array, "transpose") else _Transposed(array, order)
+
+
+class Mapped(LazyArray):
+    """A function of each value. With `channels`, it gives that many values on a new last axis."""
+
+    def __init__(self, base: Any, function: Callable[[np.ndarray], Any], dtype: Any, channels: int = 0) -> None:
+        added = (channels,) if channels else ()
+        super().__init__((*base.shape, *added), dtype, (*grain_of(base), *added))
+        self._base, self._function = base, function
+
+    def _read(self, region: Region) -> np.ndarray:
+        ndim = len(self._base.shape)
+        values = np.asanyarray(self._function(self._base[region[:ndim]]), self.dtype)
+        return values[(slice(None),) * ndim + region[ndim:]]
+
+
+class Masked(LazyArray):
+    """Values that are missing wherever a mask over their plane is 0."""
+
+    def __init__(self, base: Any, mask: Any, plane: tuple[int, int]) -> None:
+        super().__init__(base.shape, base.dtype, grain_of(base))
+        self._base, self._mask, self._plane = base, mask, plane
+
+    def _read(self, region: Region) -> np.ndarray:
+        values, valid = self._base[region], self._mask[tuple(region[axis] for axis in self._plane)]
+        if valid.all():
+            return values
+        others = tuple(axis for axis in range(self.ndim) if axis not in self._plane)
+        return np.ma.MaskedArray(values, np.broadcast_to(np.expand_dims(valid == 0, others), values.shape).copy())
+
+
+class Stacked(LazyArray):
+    """Equal arrays, in C order over new leading axes."""
+
+    def __init__(self, parts: Sequence[Any], leading: Sequence[int]) -> None:
+        dtype = np.result_type(*{part.dtype for part in parts})
+        super().__init__((*leading, *parts[0].shape), dtype, (1,) * len(leading) + grain_of(parts[0]))
+        self._parts, self._leading = parts, tuple(leading)
+
+    def _read(self, region: Region) -> np.ndarray:
+        depth = len(self._leading)
+        numbers = np.arange(len(self._parts)).reshape(self._leading)[region[:depth]]
+        out = np.empty([part.stop - part.start for part in region], self.dtype)
+        for position, number in np.ndenumerate(numbers):
+            out[position] = self._parts[int(number)][region[depth:]]
+        return out
+
+
+def byte_count(array: Any) -> int:
+    return math.prod(array.shape) * np.dtype(array.dtype).itemsize
+
+
+def reading_edges(array: Any, pixels: int = 2**22) -> tuple[int, ...]:
+    """A block of about that many pixels that is cheap to read: whole grains, and long rows."""
+    edges = list(map(min, grain_of(array), array.shape))
+    for axis in reversed(range(len(edges))):
+        edges[axis] = min(array.shape[axis], edges[axis] * max(1, pixels // math.prod(edges)))
+    return tuple(edges)

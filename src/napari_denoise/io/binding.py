@@ -1,0 +1,56 @@
+"""Between an image's metadata and an operation: the options that it implies, and the metadata of the result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ..engine.declaration import Operation
+from ..engine.job import Job
+from . import provenance
+from .metadata import Axis, Metadata
+
+
+def bind(operation: Operation, metadata: Metadata, given: Mapping[str, Any]) -> tuple[dict[str, Any], Metadata]:
+    """The caller's arguments over those that the metadata implies, and the metadata as the caller corrected it."""
+    channel_axis = operation.by_name["channel_axis"].check(given.get("channel_axis", metadata.channel_axis))
+    if operation.channels == "dates" and channel_axis == 0 and "channel_axis" not in given:
+        channel_axis = None  # the bands of a time series are its dates
+    elif channel_axis is None or (-len(metadata.axes) <= channel_axis < len(metadata.axes) > 2):
+        metadata = metadata.with_channel_axis(channel_axis)
+    implied = {
+        "channel_axis": channel_axis,
+        "nodata": metadata.nodata,
+        "spacing": metadata.spacing(given.get("volumetric", False)),
+        "domain": metadata.domain,
+    }
+    arguments = {name: value for name, value in implied.items() if name in operation.by_name and value is not None}
+    return arguments | dict(given), metadata
+
+
+def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadata:
+    before, after = job.source.layout, job.layout
+    axes = source.axes
+    if len(after.shape) != len(before.shape):
+        added = Axis("c" if after.whole_axis == len(after.shape) - 1 and "c" not in source.names else "")
+        axes = after.with_whole(before.without_whole(axes), added)
+    nodata, same_channels = job.parameters["nodata"], after.shape == before.shape
+    domain = (job.parameters.get("domain") or source.domain) if operation.keeps_values else None
+    result = replace(
+        source,
+        axes=axes,
+        alpha=after.alpha,
+        nodata=nodata,
+        domain=domain,
+        provenance=provenance.record(operation.name, job.parameters, domain, source.provenance),
+    )
+    if operation.keeps_values:
+        return result
+    false_colour = job.dtype.kind == "f" and after.whole_length == 3 and result.channel_axis == len(axes) - 1
+    return replace(
+        result,
+        colour="rgb" if false_colour else "grey",
+        channel_names=source.channel_names if same_channels and after.whole_axis is None else (),
+        # A value that was free to mean "missing" in the input may be an ordinary one here. A mask has none to spare.
+        nodata=None if nodata is None or job.dtype.kind == "b" else float("nan") if job.dtype.kind == "f" else 0,
+        bands={},
+    )

@@ -1,0 +1,30 @@
+"""One-line errors that name the file and the cause."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+class FileError(ValueError):
+    """A file cannot be read or written as asked."""
+
+
+def one_line(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return f"there is not enough memory. {error}".strip()
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Whatever a format's library raises over a damaged file becomes an error that names it."""
+    try:
+        yield
+    except FileError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno:
+            raise type(error)(error.errno, error.strerror, error.filename or str(path)) from None
+        raise FileError(f"{path}: {one_line(error)}") from error

@@ -1,0 +1,53 @@
+"""An uncompressed C-order array somewhere in a file: the pixels of RAW, ENVI, .npy, NIfTI and many TIFFs."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine.grid import Grid
+from ..engine.layout import Region
+from ..engine.scheduling import report
+from .arrays import LazyArray, reading_edges
+from .errors import blaming
+
+
+class FlatFile(LazyArray):
+    def __init__(self, path: Path, shape: Sequence[int], dtype: Any, offset: int = 0) -> None:
+        super().__init__(shape, dtype)
+        self._path, self._stored, self._offset = path.absolute(), np.dtype(dtype), offset
+        needed, size = offset + self.size * self._stored.itemsize, path.stat().st_size
+        if size < needed:
+            raise ValueError(
+                f"it is truncated or its header is wrong: {' × '.join(map(str, shape))} {self.dtype} "
+                f"needs {needed:,} bytes, and it has {size:,}"
+            )
+
+    def _read(self, region: Region) -> np.ndarray:
+        # A map that outlived the read would keep every page it touched in the process's resident memory.
+        with blaming(self._path):
+            return np.array(np.memmap(self._path, self._stored, "r", self._offset, self.shape)[region], self.dtype)
+
+    def __setitem__(self, region: Region, values: np.ndarray) -> None:
+        """Plain writes, since a full disk kills a process that writes through a map."""
+        cut = max([0] + [axis for axis, n in enumerate(values.shape) if n != self.shape[axis]])
+        runs = np.ascontiguousarray(values, self._stored).reshape(math.prod(values.shape[:cut]), -1)
+        strides = np.cumprod((self._stored.itemsize, *self.shape[:0:-1]))[::-1].astype(np.int64)
+        first = self._offset + int(np.dot([part.start for part in region], strides))
+        with self._path.open("r+b") as file:
+            for position, run in zip(np.ndindex(values.shape[:cut]), runs, strict=True):
+                file.seek(first + sum(i * int(stride) for i, stride in zip(position, strides, strict=False)))
+                file.write(run.view(np.uint8).data)
+
+
+def append_flat(path: Path, array: Any, dtype: Any = None) -> None:
+    """Add the values of an array to the end of a file, block by block."""
+    dtype, offset = np.dtype(dtype or array.dtype), path.stat().st_size
+    with path.open("r+b") as file:
+        file.truncate(offset + math.prod(array.shape) * dtype.itemsize)
+    target, grid = FlatFile(path, array.shape, dtype, offset), Grid(array.shape, reading_edges(array))
+    for done, index in enumerate(grid.indices(), 1):
+        target[grid.region(index)] = array[grid.region(index)]
+        report(done, math.prod(grid.counts))

@@ -1,0 +1,140 @@
+"""What a file says about its pixels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+# Symbol, and the name that OME-Zarr uses. Lengths carry their size in metres.
+LENGTHS = {
+    "Å": ("angstrom", 1e-10),
+    "nm": ("nanometer", 1e-9),
+    "µm": ("micrometer", 1e-6),
+    "mm": ("millimeter", 1e-3),
+    "cm": ("centimeter", 1e-2),
+    "in": ("inch", 0.0254),
+    "ft": ("foot", 0.3048),
+    "m": ("meter", 1.0),
+    "km": ("kilometer", 1e3),
+}
+TIMES = {"µs": "microsecond", "ms": "millisecond", "s": "second", "min": "minute", "h": "hour"}
+UNIT_NAMES = {symbol: name for symbol, (name, _) in LENGTHS.items()} | TIMES
+_SPELLINGS = {name: symbol for symbol, name in UNIT_NAMES.items()} | {
+    "um": "µm",
+    "μm": "µm",
+    "\\u00b5m": "µm",
+    "micron": "µm",
+    "sec": "s",
+    "msec": "ms",
+    "usec": "µs",
+}
+
+
+def unit_symbol(text: str | None) -> str | None:
+    """The usual symbol for a unit however it is spelled, the text itself if it is unknown, or None for no unit."""
+    word = (text or "").strip().lower().replace("metre", "meter")
+    if word in ("", "pixel", "pixels", "px", "unknown"):
+        return None
+    return _SPELLINGS.get(word) or _SPELLINGS.get(word.removesuffix("s")) or (text or "").strip()
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One axis of an image: its name ("t", "c", "z", "y", "x", or "" if unknown) and its calibration."""
+
+    name: str = ""
+    step: float | None = None
+    unit: str | None = None
+    origin: float = 0.0
+
+
+@dataclass(frozen=True)
+class Georeference:
+    """Where an image lies on the ground, in GDAL's terms."""
+
+    crs: str | None = None
+    """As WKT."""
+    transform: tuple[float, ...] | None = None
+    """The six coefficients a, b, c, d, e, f, in rasterio's order."""
+    gcps: tuple[tuple[float, float, float, float, float], ...] = ()
+    """Ground control points, as (row, column, x, y, z)."""
+    rpcs: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """All that goes from an input file to an output file besides the pixels."""
+
+    axes: tuple[Axis, ...]
+    colour: Literal["grey", "inverted", "rgb"] = "grey"
+    alpha: bool = False
+    """Whether the last channel is opacity."""
+    channel_names: tuple[str, ...] = ()
+    nodata: float | None = None
+    domain: str | None = None
+    """What SAR values are, if the file says so."""
+    geo: Georeference | None = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+    """GDAL's metadata items."""
+    bands: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    """GDAL's "scales", "offsets", "units" and "tags", each with an entry per band. They are carried, not applied."""
+    affine: tuple[tuple[float, ...], ...] | None = None
+    """From voxel (x, y, z) to the scanner's right-anterior-superior space."""
+    nifti_header: bytes | None = field(default=None, repr=False)
+    provenance: Mapping[str, Any] | None = None
+
+    @classmethod
+    def plain(cls, ndim: int, channel_axis: int | None = None, **fields: Any) -> "Metadata":
+        """For an array of which only the channel axis is known."""
+        names = [""] * (ndim - 2 - (channel_axis is not None)) + ["y", "x"]
+        if channel_axis is not None:
+            names.insert(channel_axis % ndim, "c")
+        return cls(tuple(map(Axis, names)), **fields)
+
+    @property
+    def names(self) -> list[str]:
+        return [axis.name for axis in self.axes]
+
+    @property
+    def channel_axis(self) -> int | None:
+        return self.names.index("c") if "c" in self.names else None
+
+    @property
+    def plane(self) -> tuple[int, int]:
+        """The positions of y and x: the last two axes that are not the channels."""
+        y, x = [index for index, name in enumerate(self.names) if name != "c"][-2:]
+        return y, x
+
+    def axis(self, name: str) -> Axis:
+        return next((axis for axis in self.axes if axis.name == name), Axis(name))
+
+    def spacing(self, volumetric: bool = False) -> tuple[float, ...] | None:
+        """The pixel size as operations take it; None if it is unknown, or equal to within 1%."""
+        axes = [axis for axis in self.axes if axis.name != "c"][-3 if volumetric else -2 :]
+        if any(not axis.step or axis.name == "t" for axis in axes):
+            return None
+        sizes = [LENGTHS.get(axis.unit or "", ("", None))[1] for axis in axes]
+        if None in sizes:
+            sizes = [1.0] * len(axes)
+        steps = [abs(axis.step or 1) * ((size or 1) / (sizes[-1] or 1)) for axis, size in zip(axes, sizes, strict=True)]
+        return tuple(steps) if max(steps) > 1.01 * min(steps) else None
+
+    def transposed(self, order: Sequence[int]) -> "Metadata":
+        return replace(self, axes=tuple(self.axes[index] for index in order))
+
+    def with_channel_axis(self, index: int | None) -> "Metadata":
+        """With the user's word on which axis holds the channels, if it is not the file's."""
+        if (None if index is None else index % len(self.axes)) == self.channel_axis:
+            return self
+        names = Metadata.plain(len(self.axes), index).names
+        axes = tuple(
+            replace(axis, name=name or (axis.name if axis.name in "tz" else ""))
+            for axis, name in zip(self.axes, names, strict=True)
+        )
+        return replace(self, axes=axes, colour="grey", alpha=False)
+
+
+def moved(ndim: int, source: int, destination: int) -> tuple[int, ...]:
+    """The order of axes after moving one of them."""
+    order = [axis for axis in range(ndim) if axis != source % ndim]
+    order.insert(destination % ndim, source % ndim)
+    return tuple(order)

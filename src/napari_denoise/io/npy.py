@@ -1,0 +1,29 @@
+"""NumPy's .npy."""
+
+from pathlib import Path
+
+from numpy.lib import format as npy
+
+from .arrays import transposed
+from .flat import FlatFile, append_flat
+from .metadata import Metadata
+from .raster import Stored
+
+
+def read(path: Path) -> Stored:
+    with path.open("rb") as file:
+        first_version = npy.read_magic(file) == (1, 0)
+        shape, fortran, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
+        offset = file.tell()
+    if dtype.kind not in "biufc" or len(shape) < 2:
+        raise ValueError(f"it holds an array of {dtype} with the shape {shape}, not an image")
+    array = FlatFile(path, shape[::-1] if fortran else shape, dtype, offset)
+    return Stored([transposed(array, range(len(shape))[:: -1 if fortran else 1])], Metadata.plain(len(shape)))
+
+
+def write(path: Path, image: Stored) -> None:
+    array = image.levels[0]
+    header = {"descr": npy.dtype_to_descr(array.dtype), "fortran_order": False, "shape": tuple(array.shape)}
+    with path.open("wb") as file:
+        npy.write_array_header_1_0(file, header)
+    append_flat(path, array)

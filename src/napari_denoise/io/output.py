@@ -1,0 +1,73 @@
+"""An output appears under its name only when it is whole, and never at the cost of an input."""
+
+import errno
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import FileError, blaming
+from .workspace import Workspace
+
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+
+
+def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any work, an output that cannot or must not be written."""
+    for source in inputs:
+        if _holds(path, source) or _holds(source, path):
+            raise FileError(f"{path}: the output must not be, hold or lie in the input {source}")
+    if not path.absolute().parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "there is no such folder", str(path.parent))
+    if not os.path.lexists(path):
+        return
+    if path.is_dir() and any(path.iterdir()) and not any((path / name).exists() for name in ZARR_MARKERS):
+        raise FileError(f"{path}: it is a folder of other files, and is never replaced")
+    if not overwrite:
+        raise FileExistsError(errno.EEXIST, "it exists; --overwrite or overwrite=True replaces it", str(path))
+
+
+def _holds(outer: Path, inner: Path) -> bool:
+    resolved = inner.resolve()
+    return outer.exists() and any(each.exists() and outer.samefile(each) for each in (resolved, *resolved.parents))
+
+
+@contextmanager
+def staged(path: Path, overwrite: bool) -> Iterator[tuple[Path, Workspace]]:
+    """A temporary name to write to, in a workspace beside `path`. It becomes `path` if the block succeeds."""
+    check_output(path, overwrite)
+    target = path.resolve()  # through a link, as an ordinary write would go
+    try:
+        workspace = Workspace(target.parent)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, str(path)) from None
+    with workspace:
+        partial = workspace.path / "partial"
+        try:
+            yield partial, workspace
+        except OSError as error:
+            if error.errno and (error.filename is None or str(workspace.path) in str(error.filename)):
+                raise type(error)(error.errno, error.strerror, str(path)) from None
+            raise
+        check_output(path, overwrite)
+        with blaming(path):
+            _rename(partial, target)
+
+
+def _rename(partial: Path, target: Path) -> None:
+    if partial.is_file():
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())  # a disk may report that it is full only now
+    if not target.exists() or not (partial.is_dir() or target.is_dir()):
+        partial.replace(target)
+        return
+    # A folder cannot be replaced in one step. The old one waits outside the workspace, which a later run would clear.
+    old = target.rename(target.with_name(f"{target.name}.replaced-{uuid.uuid4().hex[:8]}"))
+    try:
+        partial.rename(target)
+    except BaseException:
+        old.rename(target)
+        raise
+    shutil.move(old, partial)

@@ -1,0 +1,76 @@
+"""An operation from file to file: the command line's work, and its Python face."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine.catalogue import find
+from ..engine.declaration import Operation
+from ..engine.image import Labels
+from . import formats
+from .binding import bind, result_metadata
+from .output import check_output
+from .raster import Stored
+from .reading import open_stored
+from .writing import Written, write_from
+
+
+def process(
+    operation: str | Callable[..., Any],
+    source: formats.PathName,
+    target: formats.PathName,
+    *,
+    dtype: Any = None,
+    overwrite: bool = False,
+    reading: Mapping[str, Any] | None = None,
+    **arguments: Any,
+) -> Written:
+    """Run an operation from one file to another, in flat memory, keeping the metadata and recording what was done.
+
+    Parameters
+    ----------
+    operation : function or str
+        An operation that makes an image, such as `lee`, or its name.
+    source, target : str or path
+    dtype : "same" or NumPy type, optional
+        Round and clip the result to the source's type, or to this one.
+    overwrite : bool
+        Whether an existing target may be replaced. The source never is.
+    reading : dict, optional
+        Keywords of `read`, for the source.
+    **arguments
+        As for the operation. `channel_axis`, `nodata`, `spacing` and `domain` default to what the source says.
+    """
+    found, source, target = find(operation), formats.local_path(source), formats.local_path(target)
+    if found.result == "measure":
+        raise ValueError(f"operation must be one that makes an image, not {found.name!r}")
+    formats.for_writing(target)
+    check_output(target, overwrite, [source])
+    (image,) = _open(found, [source], reading or {})
+    arguments, metadata = bind(found, image.metadata, arguments)
+    job = found.run([image.array], arguments, metadata.alpha)
+    if isinstance(dtype, str) and dtype == "same":
+        stored = np.dtype(image.array.dtype)
+        dtype = np.finfo(stored).dtype if stored.kind == "c" else stored
+    result = result_metadata(found, job, metadata)
+    written = write_from(job, target, result, dtype=dtype, overwrite=overwrite, labels=found.result == "labels")
+    return replace(written, notes=image.notes + written.notes)
+
+
+def measure(
+    operation: Operation, sources: Sequence[Path], reading: Mapping[str, Any], arguments: Mapping[str, Any]
+) -> Any:
+    images = _open(operation, sources, reading)
+    arguments, metadata = bind(operation, images[0].metadata, arguments)
+    return operation.run([image.array for image in images], arguments, metadata.alpha)
+
+
+def _open(operation: Operation, sources: Sequence[Path], reading: Mapping[str, Any]) -> list[Stored]:
+    images = [open_stored(source, **reading) for source in sources]
+    kinds = operation.inputs.values()
+    return [
+        image.indices if kind is Labels and image.indices else image for image, kind in zip(images, kinds, strict=False)
+    ]

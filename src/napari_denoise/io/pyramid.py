@@ -1,0 +1,134 @@
+"""Stores a result block by block, and adds reduced versions of it."""
+
+import itertools
+import shutil
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine.job import Allocate, Copy, Job
+from ..engine.layout import Region
+from ..engine.scheduling import phase
+from .arrays import Sliced
+from .cast import Cast, Losses
+from .metadata import Metadata
+
+_CHUNK = 512
+_COARSEST = 256
+
+
+def block_edges(shape: tuple[int, ...], metadata: Metadata, edge: int = 2 * _CHUNK) -> tuple[int, ...]:
+    """Square blocks of one plane, with all its colours."""
+    whole = metadata.channel_axis if metadata.channel_axis == len(shape) - 1 else None
+    return tuple(min(n, edge) if axis in metadata.plane else n if axis == whole else 1 for axis, n in enumerate(shape))
+
+
+def chunks_within(edges: tuple[int, ...], shape: tuple[int, ...], plane: tuple[int, int]) -> tuple[int, ...]:
+    """Chunks that no two blocks share, so that tasks can write at once."""
+    return tuple(
+        1
+        if axis < plane[0]
+        else _CHUNK
+        if axis in plane and edge > _CHUNK and (edge % _CHUNK == 0 or edge >= n)
+        else edge
+        for axis, (edge, n) in enumerate(zip(edges, shape, strict=True))
+    )
+
+
+def in_memory(shape: tuple[int, ...], dtype: np.dtype, edges: tuple[int, ...]) -> np.ndarray:
+    return np.empty(shape, dtype)
+
+
+class ZarrLevels:
+    """Allocates the arrays "0", "1", ... of one Zarr folder."""
+
+    def __init__(self, folder: Path, plane: tuple[int, int], **options: Any) -> None:
+        from zarr.storage import LocalStore
+
+        self.store, self._plane, self._count = LocalStore(folder), plane, itertools.count()
+        self._options = {"compressors": None} | options
+
+    def __call__(self, shape: tuple[int, ...], dtype: np.dtype, edges: tuple[int, ...]) -> Any:
+        import zarr
+
+        return zarr.create_array(
+            self.store,
+            name=str(next(self._count)),
+            shape=shape,
+            dtype=dtype,
+            chunks=chunks_within(edges, shape, self._plane),
+            config={"write_empty_chunks": True},  # which spares a search of every chunk for the fill value
+            **self._options,
+        )
+
+
+class Rounds:
+    """Allocates the arrays in which the rounds of a job meet, and deletes those that it has left behind."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._count = folder, itertools.count()
+
+    def __call__(self, shape: tuple[int, ...], dtype: np.dtype, edges: tuple[int, ...]) -> Any:
+        number = next(self._count)
+        shutil.rmtree(self._folder / f"round-{number - 2}", ignore_errors=True)
+        every_axis_whole = (-1, -1)
+        return ZarrLevels(self._folder / f"round-{number}", every_axis_whole)(shape, dtype, edges)
+
+
+def store(source: Job | Copy, cast: Cast, allocate: Allocate, rounds: Allocate) -> tuple[Any, Losses]:
+    """Run a job, or copy an array, into a newly allocated one."""
+    out = allocate(source.shape, cast.dtype, source.edges)
+    losses = source.store(partial(_put, out, cast), rounds)
+    return out, Losses(*map(sum, zip(*losses, strict=True)))
+
+
+def _put(out: Any, cast: Cast, region: Region, block: np.ndarray) -> Losses:
+    out[region], losses = cast(block)
+    return losses
+
+
+def with_reductions(base: Any, metadata: Metadata, labels: bool, allocate: Allocate) -> list[Any]:
+    """The array, then versions of half the width each, down to one that fits a screen."""
+    levels, plane = [base], metadata.plane
+    reduce = _thinned if labels or base.dtype.kind in "bc" else partial(_averaged, metadata.nodata)
+    while max(levels[-1].shape[axis] for axis in plane) > (_COARSEST if levels[1:] else 16):
+        finer = levels[-1]
+        shape = tuple((n + 1) // 2 if axis in plane else n for axis, n in enumerate(finer.shape))
+        out = allocate(shape, finer.dtype, block_edges(shape, metadata))
+        with phase(f"Building overview {len(levels)}"):
+            blocks = Copy(Sliced(finer), block_edges(finer.shape, metadata, 4 * _CHUNK))
+            blocks.store(partial(_put_halved, out, plane, reduce))
+        levels.append(out)
+    return levels
+
+
+def _put_halved(
+    out: Any, plane: tuple[int, int], reduce: Callable[[np.ndarray], np.ndarray], region: Region, block: np.ndarray
+) -> None:
+    halved = tuple(slice(p.start // 2, (p.stop + 1) // 2) if axis in plane else p for axis, p in enumerate(region))
+    out[halved] = np.moveaxis(reduce(np.moveaxis(block, plane, (0, 1))), (0, 1), plane)
+
+
+def _thinned(block: np.ndarray) -> np.ndarray:
+    return block[::2, ::2]
+
+
+def _averaged(nodata: float | None, block: np.ndarray) -> np.ndarray:
+    """The mean of the valid pixels of each 2×2 square."""
+    dtype = block.dtype
+    if block.shape[0] % 2 or block.shape[1] % 2:
+        block = np.pad(block, [(0, n % 2 * (axis < 2)) for axis, n in enumerate(block.shape)], "edge")
+    values = block.astype(np.result_type(dtype, np.float32), copy=False)
+    if nodata is not None:
+        values = np.where(block == nodata, np.nan, values)
+    with np.errstate(all="ignore"):
+        rows = values[::2] + values[1::2]
+        mean = (rows[:, ::2] + rows[:, 1::2]) / 4
+        if (holes := np.isnan(mean)).any():
+            corners = np.stack([values[y::2, x::2][holes] for y in (0, 1) for x in (0, 1)])
+            valid = ~np.isnan(corners)
+            mean[holes] = np.where(valid, corners, 0).sum(0) / valid.sum(0)
+    return Cast(dtype, nodata)(mean)[0]

@@ -1,0 +1,88 @@
+"""The pixels of a TIFF page, decoded one tile or strip at a time."""
+
+import functools
+import itertools
+import math
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from cachetools import LRUCache, cached
+
+from ..engine.grid import relative, shape_of
+from ..engine.layout import Region
+from .arrays import LazyArray
+from .errors import blaming
+
+# No codec packs real pixels tighter than this, so a header that claims more is lying.
+_BEST_RATIO = 40_000
+_PLAUSIBLE = 2**28  # bytes
+
+
+class TiffPage(LazyArray):
+    """Internally a page always has five axes: planar samples, depth, y, x and interleaved samples."""
+
+    def __init__(self, page: Any) -> None:
+        key = page.keyframe
+        self._path, self._shaped = Path(page.parent.filehandle.path), key.shaped
+        self._segment = (
+            (1, key.tiledepth, key.tilelength, key.tilewidth, key.shaped[4])
+            if key.is_tiled
+            else (1, 1, min(key.rowsperstrip or key.imagelength, key.imagelength), *key.shaped[3:])
+        )
+        self._counts = tuple(-(-length // edge) for length, edge in zip(self._shaped, self._segment, strict=True))
+        self._kept = [axis for axis in range(5) if axis in (2, 3) or self._shaped[axis] > 1]
+        super().__init__([self._shaped[a] for a in self._kept], key.dtype, [self._segment[a] for a in self._kept])
+        self._offsets, self._sizes, self._fill = page.dataoffsets, page.databytecounts, key.nodata
+        self._check(key.compression == 1 and key.bitspersample == 8 * self.dtype.itemsize, page.parent.filehandle.size)
+        home = Path(key.parent.filehandle.path)
+        self._codec = (home, key.offset, home.stat().st_mtime_ns, home.stat().st_size)
+
+    def _check(self, uncompressed: bool, file_size: int) -> None:
+        end = max(map(sum, zip(self._offsets, self._sizes, strict=True)), default=0)
+        if end > file_size:
+            raise ValueError(f"it is truncated: its pixels end at byte {end:,}, and it has {file_size:,}")
+        claimed = math.prod(self._segment) * self.dtype.itemsize
+        most = max(self._sizes, default=0) * (1 if uncompressed else _BEST_RATIO)
+        if len(self._offsets) < math.prod(self._counts) or claimed > max(_PLAUSIBLE, most):
+            size = " × ".join(f"{length:,}" for length in self.shape)
+            raise ValueError(f"its header claims {size} pixels, which its {file_size:,} bytes cannot hold")
+
+    def _read(self, region: Region) -> np.ndarray:
+        parts = dict(zip(self._kept, region, strict=True))
+        wanted = tuple(parts.get(axis, slice(0, 1)) for axis in range(5))
+        out = np.empty(shape_of(wanted), self.dtype)
+        ranges = [range(p.start // edge, -(-p.stop // edge)) for p, edge in zip(wanted, self._segment, strict=True)]
+        with blaming(self._path):
+            for position in itertools.product(*ranges):
+                held = tuple(slice(i * edge, (i + 1) * edge) for i, edge in zip(position, self._segment, strict=True))
+                common = tuple(
+                    slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(held, wanted, strict=True)
+                )
+                number = int(np.ravel_multi_index(position, self._counts))
+                if self._offsets[number] and self._sizes[number]:
+                    segment = _decoded(self._codec, self._path, self._offsets[number], self._sizes[number], number)
+                    out[relative(common, wanted)] = segment[np.newaxis][relative(common, held)]
+                else:  # a sparse file leaves out its empty tiles
+                    out[relative(common, wanted)] = self._fill
+        return out.reshape(shape_of(region))
+
+
+# Neighbouring blocks share the tiles that their halos reach into.
+@cached(LRUCache(2**26, getsizeof=lambda segment: segment.nbytes + 1024), lock=threading.Lock())
+def _decoded(codec: tuple[Path, int, int, int], path: Path, offset: int, size: int, number: int) -> np.ndarray:
+    with path.open("rb") as file:
+        file.seek(offset)
+        return _decoder(*codec)(file.read(size), number)[0]
+
+
+@functools.lru_cache(32)
+def _decoder(path: Path, offset: int, *version: int) -> Callable[..., Any]:
+    """tifffile's decoder for the page at an offset. It cannot be pickled, so each process makes its own."""
+    with tifffile.TiffFile(path) as tiff:
+        tiff.filehandle.seek(offset)
+        page = tifffile.TiffPage(tiff, 0)
+        return functools.partial(page.decode, jpegtables=page.jpegtables, jpegheader=page.jpegheader)

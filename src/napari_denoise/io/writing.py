@@ -1,0 +1,133 @@
+"""Writes an array, or the result of a job, to a file of any format."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine.job import Allocate, Copy, Job
+from ..engine.scheduling import phase, shares_memory
+from ..engine.source import as_array
+from . import formats
+from .arrays import Sliced, byte_count
+from .cast import Cast, can_hold
+from .errors import blaming
+from .metadata import Metadata
+from .output import staged
+from .pyramid import Rounds, ZarrLevels, block_edges, in_memory, store, with_reductions
+from .raster import Raster, Stored
+
+_IN_MEMORY = 2**26  # bytes
+_NEEDS_NO_PYRAMID = 4096  # pixels across
+
+
+@dataclass(frozen=True)
+class Written:
+    """What was written, and what the file could not hold."""
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    clipped: int
+    """How many values were clipped to the range of `dtype`."""
+    parameters: dict[str, Any]
+    """The operation's arguments, with estimates in place of `None`; empty if there was none."""
+    notes: tuple[str, ...]
+
+
+def write(
+    path: formats.PathName,
+    image: Any,
+    *,
+    like: Raster | Metadata | None = None,
+    dtype: Any = None,
+    overwrite: bool = False,
+) -> Written:
+    """Write an array tile by tile, in the format that the name's extension says.
+
+    The file appears under its name only when it is whole.
+
+    Parameters
+    ----------
+    path : str or path
+    image : array
+        NumPy, dask or Zarr. NaN and masked values are missing.
+    like : Raster or Metadata, optional
+        Where to take axes, pixel size, nodata and georeferencing from.
+    dtype : NumPy type, optional
+        Round and clip to this type.
+    overwrite : bool
+        Whether an existing file may be replaced.
+    """
+    array = as_array(image, "image")
+    if len(array.shape) < 2:
+        raise ValueError(f"image needs at least 2 axes, but the shape is {array.shape}")
+    metadata = like.metadata if isinstance(like, Raster) else like or Metadata.plain(len(array.shape))
+    if len(metadata.axes) != len(array.shape):
+        raise ValueError(f"like has {len(metadata.axes)} axes, but the image's shape is {array.shape}")
+    source = Copy(array, block_edges(array.shape, metadata))
+    return write_from(source, formats.local_path(path), metadata, dtype=dtype, overwrite=overwrite)
+
+
+def write_from(
+    source: Job | Copy, path: Path, metadata: Metadata, *, dtype: Any, overwrite: bool, labels: bool = False
+) -> Written:
+    """Tasks store the blocks side by side, in a Zarr beside the output unless they are few; then the file is made."""
+    form = formats.for_writing(path)
+    dtype = _stored_type(dtype, source.dtype)
+    metadata, cast = _with_nodata(metadata, form, source, dtype)
+    with staged(path, overwrite) as (partial, workspace):
+        allocate: Allocate = in_memory
+        rounds: Allocate = in_memory
+        if byte_count(source) > _IN_MEMORY or not shares_memory():
+            workspace.require(room_for(source, dtype, copies=2))
+            allocate, rounds = ZarrLevels(workspace.path / "tiles", metadata.plane), Rounds(workspace.path)
+        base, losses = store(source, cast, allocate, rounds)
+        levels = with_reductions(base, metadata, labels, allocate) if _wants_pyramid(form, base, metadata) else [base]
+        with phase("Writing"), blaming(path):
+            image = Stored([Sliced(level, getattr(level, "chunks", None)) for level in levels], metadata)
+            form.function("write")(partial, image, **form.options)
+
+    has = {"georeferencing": metadata.geo, "pixel size": not metadata.geo and any(axis.step for axis in metadata.axes)}
+    notes = [f"{form.name} has no room for the {what}" for what, held in has.items() if held and what not in form.holds]
+    if losses.unmarked:
+        notes.append(
+            f"{losses.unmarked:,} missing values were written as 0, since there is no nodata value for {dtype}"
+        )
+    parameters = source.parameters if isinstance(source, Job) else {}
+    return Written(path, source.shape, dtype, losses.clipped, parameters, tuple(notes))
+
+
+def room_for(source: Job | Copy, dtype: np.dtype, copies: int) -> float:
+    """The most bytes that storing takes: some copies with their pyramids, and up to two rounds in between."""
+    earlier = source.passes[:-1] if isinstance(source, Job) else ()
+    rounds = sorted(float(np.prod(work.result.layout.shape, dtype=float)) * work.dtype.itemsize for work in earlier)
+    return copies * 4 / 3 * byte_count(source) / source.dtype.itemsize * dtype.itemsize + sum(rounds[-2:])
+
+
+def _stored_type(wanted: Any, own: np.dtype) -> np.dtype:
+    try:
+        dtype = own if wanted is None else np.dtype(wanted).newbyteorder("=")
+    except TypeError:
+        dtype = np.dtype(object)
+    if dtype.kind not in "biufc" or (own.kind == "c") != (dtype.kind == "c"):
+        raise ValueError(f"dtype must be a type for {own} values, such as float32 or uint16, not {wanted!r}")
+    return dtype
+
+
+def _with_nodata(
+    metadata: Metadata, form: formats.Format, source: Job | Copy, dtype: np.dtype
+) -> tuple[Metadata, Cast]:
+    """Missing pixels get the nodata value where the file can declare it, or has no NaN to use instead."""
+    nodata, floats = metadata.nodata, dtype.kind in "fc"
+    usable = can_hold(dtype, nodata) and ("nodata" in form.holds or not floats or source.dtype.kind != "f")
+    declared = nodata if usable else np.nan if floats and nodata is not None else None
+    marked = isinstance(source, Copy) or source.dtype.kind != "f"
+    return replace(metadata, nodata=declared), Cast(dtype, nodata if usable else None, nodata if marked else None)
+
+
+def _wants_pyramid(form: formats.Format, array: Any, metadata: Metadata) -> bool:
+    """Always where readers expect one. In a plain TIFF some take it for further images, so only if it is needed."""
+    large = max(array.shape[axis] for axis in metadata.plane) > _NEEDS_NO_PYRAMID
+    return "pyramid" in form.holds and (large or form.name != "TIFF" or metadata.geo is not None)

@@ -1,7 +1,10 @@
 """Inputs and comparisons that many tests share."""
 
+import io
 import os
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -63,3 +66,13 @@ def assert_same(actual, expected, tolerance=1e-4):
     valid = expected[np.isfinite(expected)]
     spread = np.ptp(np.percentile(valid, [1, 99])) if valid.size else 0
     np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance * spread)
+
+
+def command(*arguments):
+    """Run the command line in this process."""
+    from napari_denoise.cli import main
+
+    out, err = io.StringIO(), io.StringIO()
+    with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as exit:
+        main(list(map(str, arguments)))
+    return SimpleNamespace(status=exit.value.code, out=out.getvalue(), err=err.getvalue())

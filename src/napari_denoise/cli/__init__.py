@@ -1,0 +1,76 @@
+"""The command line. Listing the operations reads a generated index, so that it loads neither numba nor dask."""
+
+import json
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import NoReturn
+
+import click
+
+from ..io.errors import one_line
+
+_INTERRUPTED = 130
+
+
+def _index() -> dict[str, dict[str, str]]:
+    """Each family's operations, with their summaries."""
+    return json.loads(files(__name__).joinpath("index.json").read_text(encoding="utf-8"))
+
+
+class _Operations(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return ["info", *(name for family in _index().values() for name in family)]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        name = cmd_name.replace("_", "-")
+        if name == "info":
+            from .info import info
+
+            return info
+        if name not in self.list_commands(ctx):
+            return None
+        from .commands import command_for
+
+        return command_for(name.replace("-", "_"))
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for family, summaries in (_index() | {"Files": {"info": "Say what image files hold."}}).items():
+            with formatter.section(family):
+                formatter.write_dl(list(summaries.items()))
+
+
+@click.group(cls=_Operations, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="napari-denoise")
+def _cli() -> None:
+    """Denoise SAR, microscopy and medical images of any size.
+
+    \b
+      napari-denoise lee scene.tif smooth.tif --size 7 --looks 4.4 --domain amplitude
+      napari-denoise median a.tif b.tif results/
+      napari-denoise lee --help
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Exit with 0 on success, 1 if a file failed, and 2 for a bad argument."""
+    # A polite kill then unwinds like Ctrl-C, and temporary files go at once.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status = _cli.main(arguments, "napari-denoise", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        status = 0
+    except click.ClickException as error:
+        click.echo(f"Error: {error.format_message()}", err=True)
+        status = error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted; no unfinished output was kept.", err=True)
+        status = _INTERRUPTED
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        click.echo(f"Error: {one_line(error)}", err=True)
+        status = 1
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    sys.exit(status)

@@ -1,0 +1,175 @@
+"""A sub-command for each operation, derived from its declaration."""
+
+import json
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..analysis.adjacency import Adjacency
+from ..engine.catalogue import find
+from ..engine.declaration import Operation
+from ..io import formats, tables
+from ..io.errors import one_line
+from ..io.output import ZARR_MARKERS, check_output
+from ..io.processing import measure, process
+from .options import flag_of, option_for, reading_arguments, reading_options, running_options
+from .running import progress_bar, running
+
+Step = tuple[str, Callable[[], str]]
+"""An input's name, and the work on it, which returns what to print."""
+
+
+def command_for(name: str) -> click.Command:
+    operation = find(name)
+    overwrite = click.Option(["--overwrite"], is_flag=True, help="Replace an existing output. An input never is.")
+    own: list[click.Parameter]
+    if operation.result != "measure":
+        steps: Callable[..., list[Step]] = _image_steps
+        own = [
+            click.Argument(["paths"], nargs=-1, metavar="INPUT... OUTPUT"),
+            click.Option(["--dtype"], metavar="TYPE", help='Round and clip to "same" (as the input) or a NumPy type.'),
+            click.Option(["--format", "extension"], metavar="EXT", help="The outputs' extension, in a folder."),
+            overwrite,
+        ]
+    elif operation.returns is Adjacency:
+        steps = _matrix_steps
+        transition = click.Option(["--transition"], is_flag=True, help="Write probabilities instead of counts.")
+        own = [click.Argument(["labels"]), click.Argument(["output"]), transition, overwrite]
+    else:
+        steps = _measure_steps
+        as_json = click.Option(["--json", "as_json"], is_flag=True, help="Print a line of JSON for each answer.")
+        own = [click.Argument(["paths"], nargs=-1, metavar=" ".join(operation.inputs).upper() + "..."), as_json]
+
+    def run(workers: int | None, scheduler: str | None, quiet: bool, **given: Any) -> int:
+        reading, arguments = reading_arguments(given), _parsed(operation, given)
+        todo = steps(operation, reading, arguments, **given)
+        with running(workers, scheduler):
+            return _run_all(todo, quiet, silent=quiet and steps is not _measure_steps)
+
+    text = f"{operation.summary}\n\n{operation.details}".replace("`", "")
+    parameters = [*map(option_for, operation.by_name.values()), *own, *reading_options(), *running_options()]
+    return click.Command(flag_of(name)[2:], callback=run, params=parameters, help=text)
+
+
+def _parsed(operation: Operation, given: dict[str, Any]) -> dict[str, Any]:
+    """Take the operation's own options out of `given`, checked before any file is opened."""
+    typed = {name: text for name in operation.by_name if (text := given.pop(name)) is not None}
+    try:
+        return {
+            name: text if isinstance(text, bool) else operation.by_name[name].parse(text)
+            for name, text in typed.items()
+        }
+    except (TypeError, ValueError) as error:
+        raise click.UsageError(str(error)) from None
+
+
+def _run_all(steps: Sequence[Step], quiet: bool, silent: bool) -> int:
+    """One bad file does not stop the rest."""
+    failures = 0
+    for name, work in steps:
+        try:
+            with progress_bar(Path(name).name, quiet):
+                report = work()
+        except (ValueError, TypeError, OSError, MemoryError) as error:
+            message = one_line(error)
+            click.echo(f"Error: {message if Path(name).name in message else f'{name}: {message}'}", err=True)
+            failures += 1
+        else:
+            if not silent:
+                click.echo(report)
+    if failures and len(steps) > 1:
+        click.echo(f"{failures} of {len(steps)} files failed.", err=True)
+    return 1 if failures else 0
+
+
+def _image_steps(
+    operation: Operation,
+    reading: dict[str, Any],
+    arguments: dict[str, Any],
+    paths: Sequence[str],
+    dtype: str | None,
+    extension: str | None,
+    overwrite: bool,
+) -> list[Step]:
+    if len(paths) < 2:
+        raise click.UsageError("give an input and an output, or several inputs and a folder")
+    *names, last = paths
+    targets = _targets(names, last, extension)
+
+    def work(number: int) -> str:
+        target = targets[number]
+        if targets.index(target) < number:
+            raise ValueError(f"its output {target} is that of {names[targets.index(target)]} too")
+        check_output(target, overwrite, map(Path, names))
+        written = process(
+            operation.function, names[number], target, dtype=dtype, overwrite=overwrite, reading=reading, **arguments
+        )
+        for note in written.notes:
+            click.echo(f"Note: {names[number]}: {note}", err=True)
+        chosen = [
+            f"{p.name} {tables.shown(written.parameters[p.name])}"
+            for p in operation.parameters
+            if p.default is None and arguments.get(p.name) is None and written.parameters[p.name] is not None
+        ]
+        clipped = [f"{written.clipped:,} values clipped"] if dtype or written.clipped else []
+        return f"{target}: " + ", ".join([f"{' × '.join(map(str, written.shape))} {written.dtype}", *chosen, *clipped])
+
+    return [(name, partial(work, number)) for number, name in enumerate(names)]
+
+
+def _targets(names: Sequence[str], last: str, extension: str | None) -> list[Path]:
+    output = formats.local_path(last)
+    named_as_image = formats.by_extension(output) is not None
+    is_folder = output.is_dir() and not any((output / marker).exists() for marker in ZARR_MARKERS)
+    if len(names) == 1 and (named_as_image or not (is_folder or last.endswith(("/", "\\")) or extension)):
+        if extension:
+            raise click.UsageError("--format is for an output folder; a file's format follows its name")
+        return [output]
+    if not is_folder and (named_as_image or output.exists()):
+        raise click.UsageError(f"with several inputs the last path must be a folder, not {last}")
+    targets = [output / formats.output_name(Path(name), extension) for name in names]
+    formats.for_writing(targets[0])
+    output.mkdir(parents=True, exist_ok=True)
+    return targets
+
+
+def _matrix_steps(
+    operation: Operation,
+    reading: dict[str, Any],
+    arguments: dict[str, Any],
+    labels: str,
+    output: str,
+    transition: bool,
+    overwrite: bool,
+) -> list[Step]:
+    def work() -> str:
+        source, target = formats.local_path(labels), formats.local_path(output)
+        tables.check_matrix_name(target)
+        check_output(target, overwrite, [source])
+        adjacency = measure(operation, [source], reading, arguments)
+        if isinstance(adjacency, tuple):
+            raise ValueError(f"a label image has one channel, and this has {len(adjacency)}")
+        tables.write_matrix(target, adjacency, transition, overwrite)
+        return f"{target}: {len(adjacency.ids):,} labels"
+
+    return [(labels, work)]
+
+
+def _measure_steps(
+    operation: Operation, reading: dict[str, Any], arguments: dict[str, Any], paths: Sequence[str], as_json: bool
+) -> list[Step]:
+    """The last input may be repeated, as to score several images against one reference."""
+    fixed, images = paths[: len(operation.inputs) - 1], paths[len(operation.inputs) - 1 :]
+    if not images:
+        raise click.UsageError(f"give {' and '.join(operation.inputs)}")
+
+    def work(name: str) -> str:
+        answer = measure(operation, [formats.local_path(each) for each in (*fixed, name)], reading, arguments)
+        if as_json:
+            return "\n".join(json.dumps({"file": name} | row) for row in tables.rows_of(operation.name, answer))
+        return (f"{name}: " if len(images) > 1 else "") + tables.describe(operation.name, answer)
+
+    return [(name, partial(work, name)) for name in images]

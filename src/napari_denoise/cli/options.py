@@ -1,0 +1,48 @@
+"""Command-line options: those made from an operation's parameters, and those for files and workers."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from ..engine.parameters import Parameter
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def option_for(parameter: "Parameter") -> click.Option:
+    """Its value is None unless the user gives it, so that the file can speak for those left out."""
+    from ..engine.parameters import to_text
+
+    flag, text = flag_of(parameter.name), parameter.help.replace("`", "")
+    if parameter.type is bool:
+        default = flag if parameter.default else f"--no-{flag[2:]}"
+        return click.Option([f"{flag}/--no-{flag[2:]}"], default=None, help=f"{text} [default: {default[2:]}]")
+    default = parameter.unset_label if parameter.default is None else to_text(parameter.default)
+    if parameter.name in ("channel_axis", "nodata", "spacing", "domain"):
+        default = f"as the file says, else {default}"
+    if parameter.choices:
+        return click.Option([flag], metavar="|".join(map(str, parameter.choices)), help=f"{text} [default: {default}]")
+    metavar = "TEXT" if parameter.parser else "N" if parameter.type is int else "X"
+    return click.Option([flag], metavar=metavar, help=f"{text} [{parameter.allowed}; default: {default}]")
+
+
+def reading_options() -> list[click.Option]:
+    return [
+        click.Option(["--series"], type=int, metavar="N", help="Which image of a TIFF that holds several, from 0."),
+    ]
+
+
+def reading_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """Take those options out of `given`, as the keywords of `read`."""
+    return {str(option.name).removeprefix("raw_"): given.pop(str(option.name)) for option in reading_options()}
+
+
+def running_options() -> list[click.Option]:
+    return [
+        click.Option(["--workers"], type=click.IntRange(1, 4096), metavar="N", help="Threads. [default: all cores]"),
+        click.Option(["--scheduler"], metavar="ADDRESS", help="Run on this dask.distributed cluster."),
+        click.Option(["--quiet", "-q"], is_flag=True, help="Show no progress, and print only answers and problems."),
+    ]

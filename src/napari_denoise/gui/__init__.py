@@ -1,0 +1,1 @@
+"""All that touches napari, magicgui or Qt. The manifest names the modules that napari loads."""

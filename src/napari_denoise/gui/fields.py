@@ -1,0 +1,102 @@
+"""A control for each kind of parameter, and the other small parts that widgets share."""
+
+import html
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, SpinBox
+from magicgui.widgets.bases import ValuedContainerWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QSizePolicy
+
+from ..engine.parameters import Parameter, to_text
+
+
+class TextField(ValuedContainerWidget):
+    """A typed value. A spin box would round 1e-5, cap 5000, and read the decimal point by the locale.
+
+    An optional parameter has a box beside it. While that is ticked the value is None, and the text shows
+    what was chosen, as the starting point for a user who takes over.
+    """
+
+    def __init__(self, parameter: Parameter, **options: Any) -> None:
+        self._parameter = parameter
+        self.text = LineEdit(name="text")
+        self.auto = CheckBox(name="auto", text=parameter.unset_label)
+        widgets = [self.text, self.auto] if parameter.optional else [self.text]
+        super().__init__(widgets=widgets, layout="horizontal", labels=False, **options)
+        self.margins = (0, 0, 0, 0)
+        self.text.min_width = 50
+        self.set_value(parameter.default)
+        self.auto.changed.connect(self._edited)
+        self.text.changed.connect(self._edited)
+
+    def get_value(self) -> Any:
+        return None if self.auto.value else self._parameter.parse(self.text.value)
+
+    def set_value(self, value: Any) -> None:
+        with self.auto.changed.blocked(), self.text.changed.blocked():
+            self.auto.value = value is None
+            self.text.value = "" if value is None else to_text(value)
+        self._edited()
+
+    def show_chosen(self, value: Any) -> None:
+        if self.auto.value:
+            with self.text.changed.blocked():
+                self.text.value = "" if value is None else to_text(_rounded(value))
+            self.text.native.setCursorPosition(0)
+
+    def _edited(self) -> None:
+        self.text.enabled = not self.auto.value
+        self.changed.emit(self.text.value)
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_rounded, value))
+    return float(f"{value:.4g}") if isinstance(value, float) else value
+
+
+def field_for(parameter: Parameter) -> Any:
+    label = parameter.name.replace("_", " ")
+    allowed = "" if parameter.choices or parameter.type is bool else f"\nIt is {parameter.allowed}."
+    options = {"name": parameter.name, "label": label, "tooltip": tooltip(parameter.help + allowed)}
+    if parameter.type is bool:
+        return CheckBox(value=parameter.default, **options)
+    if parameter.choices:
+        choices = [(parameter.unset_label, None)] * parameter.optional + [(str(c), c) for c in parameter.choices]
+        return narrow(ComboBox(choices=choices, value=parameter.default, **options))
+    if parameter.type is int and not parameter.optional and not parameter.parser:
+        low, high = (int(min(max(end, -(2**31)), 2**31 - 1)) for end in (parameter.limits.low, parameter.limits.high))
+        return SpinBox(value=parameter.default, min=low, max=high, step=2 if parameter.limits.odd else 1, **options)
+    return TextField(parameter, **options)
+
+
+def tooltip(text: str) -> str:
+    """As rich text, which Qt wraps."""
+    return "".join(f"<p>{html.escape(part.replace('`', ''))}</p>" for part in text.split("\n\n"))
+
+
+def narrow(combo: Any) -> Any:
+    """Keep a long choice, such as a layer's name, from widening the dock."""
+    combo.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    combo.native.setMinimumContentsLength(8)
+    return combo
+
+
+class Message(Label):
+    """Wrapped text that is never taken for markup, since it may quote a layer's name or a path."""
+
+    def __init__(self, name: str, text: str = "") -> None:
+        super().__init__(value=text, name=name, gui_only=True)
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setWordWrap(True)
+        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+
+    def say(self, text: str) -> None:
+        self.native.setStyleSheet("")
+        self.value = text
+
+    def complain(self, text: str) -> None:
+        self.native.setStyleSheet("color: #e5534b")
+        self.value = text

@@ -1,0 +1,89 @@
+"""The controls of an operation, derived from its declaration."""
+
+from typing import Any
+
+from magicgui.widgets import CheckBox
+from napari.layers import Image, Labels
+
+from ..engine import Labels as LabelsInput
+from ..engine.declaration import Operation
+from ..io.binding import bind
+from .fields import Message, TextField, field_for, tooltip
+from .panel import Panel
+from .source import LayerSource
+
+_FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain")
+_RARE = ("channel_axis", "nodata", "tile", "spacing", "clip", "value_range")
+
+
+class Form(Panel):
+    def __init__(self, viewer: Any, operation: Operation) -> None:
+        super().__init__(viewer)
+        self._operation = operation
+        self._fields: dict[str, Any] = {}
+        self._summary = Message("summary")
+        self._inputs = {
+            name: self._layer_choice(
+                name, (Labels, Image) if kind is LabelsInput else (Image,), f"The layer to take as the {name}."
+            )
+            for name, kind in operation.inputs.items()
+        }
+        self.more = CheckBox(name="more", text="more options", gui_only=True)
+        self._add(self._summary, *self._inputs.values(), self.more)
+        self.more.changed.connect(self._fold)
+        self._main_input.changed.connect(self._follow_layer)
+        self._set_operation(operation)
+
+    @property
+    def _main_input(self) -> Any:
+        return list(self._inputs.values())[-1]
+
+    def _set_operation(self, operation: Operation) -> None:
+        for field in self._fields.values():
+            self.remove(field)
+        self._operation = operation
+        self._summary.say(operation.summary.replace("`", ""))
+        self._summary.tooltip = tooltip(operation.details)
+        self._fields = {name: field_for(parameter) for name, parameter in operation.by_name.items()}
+        self._add(*(field for name, field in self._fields.items() if name in _RARE), at=self.index(self.more) + 1)
+        self._add(*(field for name, field in self._fields.items() if name not in _RARE), at=self.index(self.more))
+        if "volumetric" in self._fields:
+            self._fields["volumetric"].changed.connect(self._follow_spacing)
+        self._fold()
+        self._follow_layer()
+
+    def _fold(self) -> None:
+        for name in self._fields.keys() & _RARE:
+            self._fields[name].visible = self.more.value
+
+    def _follow_layer(self) -> None:
+        """Start from what the layer, and the file behind it, say."""
+        self._preset(*_FROM_LAYER)
+        self._show_chosen({})
+
+    def _follow_spacing(self) -> None:
+        self._preset("spacing")
+
+    def _preset(self, *names: str) -> None:
+        if self._main_input.value is None:
+            return
+        source = LayerSource.of(self._main_input.value)
+        volumetric = {"volumetric": self._fields["volumetric"].value} if "volumetric" in self._fields else {}
+        implied, _ = bind(self._operation, source.metadata, volumetric)
+        for name in self._fields.keys() & names:
+            self._fields[name].value = implied.get(name, self._operation.by_name[name].default)
+        self._fields["channel_axis"].enabled = not source.rgb
+
+    def _show_chosen(self, parameters: dict[str, Any]) -> None:
+        for name, field in self._fields.items():
+            if isinstance(field, TextField):
+                field.show_chosen(parameters.get(name))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: field.value for name, field in self._fields.items()}
+
+    def _sources(self) -> list[LayerSource]:
+        for name, choice in self._inputs.items():
+            if choice.value is None:
+                raise ValueError(f"there is no layer to take as the {name}: open one first")
+        return [LayerSource.of(choice.value) for choice in self._inputs.values()]

@@ -1,0 +1,84 @@
+"""An adjacency matrix as an image layer beside its source."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.utils.colormaps import Colormap, ensure_colormap
+from scipy import sparse
+
+from ..analysis.adjacency import Adjacency
+from ..engine.layout import Region
+from ..io.arrays import LazyArray
+from .results import LayerData
+from .source import LayerSource
+
+MATRIX = "adjacency"
+"""The key, in a matrix layer's metadata, of its `Matrix`."""
+
+_DENSE = 2048  # labels
+_REDUCTION = 4
+_GAP = 0.05
+# The colormap is sampled evenly after the gamma, which leaves it room for the smallest values.
+_GAMMA = 0.2
+
+
+@dataclass(frozen=True)
+class Matrix:
+    adjacency: Adjacency
+    transition: bool
+    """Whether the layer shows probabilities rather than counts."""
+
+
+class _SparseLevel(LazyArray):
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        super().__init__(matrix.shape, np.float32)
+        self._matrix = matrix
+
+    def _read(self, region: Region) -> np.ndarray:
+        return self._matrix[region].astype(np.float32).toarray()
+
+
+def matrix_layer(matrix: Matrix, source: LayerSource, extent: np.ndarray) -> LayerData:
+    """`extent` holds the world corners of the source's plane. The matrix is as high as that, to its right."""
+    values = matrix.adjacency.transition if matrix.transition else matrix.adjacency.counts
+    if not values.shape[0]:
+        raise ValueError("there are no labels: every pixel is missing or background")
+    (top, left), (bottom, right) = extent
+    cell = (bottom - top) / values.shape[0]
+    low, high = (float(values.data.min()), float(values.data.max())) if values.nnz else (1.0, 1.0)
+    keywords = {
+        "name": f"{source.name} adjacency",
+        "scale": (cell, cell),
+        "translate": (top + cell / 2, right + _GAP * (right - left) + cell / 2),
+        "units": source.placement.units[-2:],
+        "axis_labels": source.placement.axis_labels[-2:],
+        "contrast_limits": (0, high),
+        "gamma": _GAMMA,
+        "colormap": _logarithmic(low / high),
+        "rgb": False,
+        "multiscale": values.shape[0] > _DENSE,
+        "metadata": {MATRIX: matrix, "ids": matrix.adjacency.ids},
+    }
+    return LayerData(_pyramid(values) if keywords["multiscale"] else values.toarray(), keywords, "image")
+
+
+def _logarithmic(least: float) -> Any:
+    """A dark ground for 0, which shows the matrix's extent; then equal steps of colour for equal ratios, from `least` to 1."""
+    controls = np.geomspace(min(least, 0.5), 1, 32) ** _GAMMA
+    colours = ensure_colormap("inferno").map(np.linspace(0.4, 1, len(controls)))
+    return Colormap([[0.07, 0.06, 0.16, 1], *colours], name="log inferno", controls=[0, *controls])
+
+
+def _pyramid(matrix: sparse.csr_array) -> list[_SparseLevel]:
+    """Only what is on screen ever becomes dense. A coarse cell shows the largest of those it covers."""
+    levels = [_SparseLevel(matrix)]
+    while matrix.shape[0] > _DENSE // _REDUCTION:
+        cells, size = matrix.tocoo(), -(-matrix.shape[0] // _REDUCTION)
+        keys = cells.row.astype(np.int64) // _REDUCTION * size + cells.col // _REDUCTION
+        keys, members = np.unique(keys, return_inverse=True)
+        largest = np.zeros(len(keys), np.float32)
+        np.maximum.at(largest, members, cells.data.astype(np.float32))
+        matrix = sparse.csr_array((largest, np.divmod(keys, size)), shape=(size, size))
+        levels.append(_SparseLevel(matrix))
+    return levels

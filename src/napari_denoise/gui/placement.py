@@ -1,0 +1,45 @@
+"""Where a layer lies in the world, to put another exactly on it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Placement:
+    scale: tuple[float, ...]
+    translate: tuple[float, ...]
+    rotate: np.ndarray
+    shear: np.ndarray
+    affine: np.ndarray
+    units: tuple[Any, ...]
+    axis_labels: tuple[str, ...]
+
+    @classmethod
+    def of(cls, layer: Any) -> "Placement":
+        shear = np.array(layer.shear)
+        if shear.ndim == 1:
+            upper, shear = shear, np.eye(layer.ndim)
+            shear[np.triu_indices(layer.ndim, 1)] = upper
+        rotate, affine = np.array(layer.rotate), np.array(layer.affine.affine_matrix)
+        return cls(tuple(layer.scale), tuple(layer.translate), rotate, shear, affine, layer.units, layer.axis_labels)
+
+    def keywords(self, ndim: int) -> dict[str, Any]:
+        """For a layer that has the last `ndim` of these axes, after new ones if there are too few."""
+        new = ndim - len(self.scale)
+        return {
+            "scale": ((1.0,) * new + self.scale)[-ndim:],
+            "translate": ((0.0,) * new + self.translate)[-ndim:],
+            "rotate": _corner(self.rotate, ndim),
+            "shear": _corner(self.shear, ndim),
+            "affine": _corner(self.affine, ndim + 1),
+            "units": (("pixel",) * new + tuple(self.units))[-ndim:],
+            "axis_labels": (tuple(str(axis - ndim) for axis in range(new)) + tuple(self.axis_labels))[-ndim:],
+        }
+
+
+def _corner(matrix: np.ndarray, size: int) -> np.ndarray:
+    out, shared = np.eye(size), min(size, len(matrix))
+    out[-shared:, -shared:] = matrix[-shared:, -shared:]
+    return out

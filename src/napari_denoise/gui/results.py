@@ -1,0 +1,101 @@
+"""Turns a job into a layer that lies on its source."""
+
+import math
+import weakref
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import psutil
+
+from ..engine.declaration import Operation
+from ..engine.job import Job
+from ..io.arrays import Stacked, byte_count, transposed
+from ..io.binding import result_metadata
+from ..io.cast import Cast
+from ..io.metadata import Metadata, moved
+from ..io.pyramid import Rounds, ZarrLevels, store, with_reductions
+from ..io.workspace import Workspace
+from ..io.writing import room_for
+from .contrast import contrast_limits
+from .source import DESCRIPTION, Description, LayerSource
+
+_LARGE_PLANE = 2**26  # pixels
+_LARGE_IMAGE = 2**30  # bytes
+
+
+@dataclass(frozen=True)
+class LayerData:
+    """A layer to be made on the GUI thread."""
+
+    data: Any
+    keywords: dict[str, Any]
+    kind: str
+
+    def add_to(self, viewer: Any) -> Any:
+        return getattr(viewer, f"add_{self.kind}")(self.data, **self.keywords)
+
+
+def has_large_plane(array: Any, metadata: Metadata) -> bool:
+    """Whether the viewer needs a pyramid to show it."""
+    return math.prod(array.shape[axis] for axis in metadata.plane) > _LARGE_PLANE
+
+
+def fits_in_memory(array: Any, metadata: Metadata) -> bool:
+    room = min(_LARGE_IMAGE, psutil.virtual_memory().available // 4)
+    return byte_count(array) <= room and not has_large_plane(array, metadata)
+
+
+def run_to_layer(operation: Operation, job: Job, source: LayerSource, metadata: Metadata) -> LayerData:
+    """Compute into memory, or into a pyramid on disk: napari would compute all of a lazy result on its own thread."""
+    result = result_metadata(operation, job, metadata)
+    levels = [job.compute()] if fits_in_memory(job, result) else _on_disk(job, result, operation.result == "labels")
+    return as_layer(operation, levels, result, source, job.source.layout.whole_axis)
+
+
+def _on_disk(job: Job, metadata: Metadata, labels: bool) -> list[Any]:
+    workspace = Workspace(None)
+    try:
+        workspace.require(room_for(job, job.dtype, copies=1))
+        allocate = ZarrLevels(workspace.path / "result.zarr", metadata.plane)
+        with Workspace(workspace.path) as rounds:
+            base, _ = store(job, Cast(job.dtype, None), allocate, Rounds(rounds.path))
+        levels = with_reductions(base, replace(metadata, nodata=None), labels, allocate)
+    except BaseException:
+        workspace.close()
+        raise
+    weakref.finalize(allocate.store, Workspace.__exit__, workspace)  # the files last as long as anything can read them
+    return levels
+
+
+def as_layer(
+    operation: Operation, levels: list[Any], metadata: Metadata, source: LayerSource, channel_axis: int | None
+) -> LayerData:
+    """`channel_axis` is where the input had the channels that the operation took together."""
+    ndim, labels = len(levels[0].shape), operation.result == "labels"
+    rgb = metadata.colour == "rgb" and metadata.channel_axis == ndim - 1 and not labels
+    # napari lines layers up by their last axes, so those must be the source's.
+    if ndim < len(source.array.shape) and channel_axis and not source.rgb:
+        count, order = source.array.shape[channel_axis], moved(ndim + 1, 0, channel_axis)
+        levels = [transposed(_repeated(level, count), order) for level in levels]
+        metadata = replace(metadata, axes=source.metadata.with_channel_axis(channel_axis).axes)
+    elif not rgb and metadata.channel_axis == ndim - 1 and (source.rgb or ndim > len(source.array.shape)):
+        order = moved(ndim, -1, 0)
+        levels, metadata = [transposed(level, order) for level in levels], metadata.transposed(order)
+
+    shape = tuple(levels[0].shape)
+    keywords = source.placement.keywords(len(shape) - rgb) | {
+        "name": f"{source.name} {operation.name}",
+        "multiscale": len(levels) > 1,
+        "metadata": source.extra | {DESCRIPTION: Description(metadata, shape), "provenance": metadata.provenance},
+    }
+    if not labels:
+        own_look = (
+            {} if operation.keeps_values and source.look else {"contrast_limits": contrast_limits(levels[-1], metadata)}
+        )
+        keywords |= {"rgb": rgb} | (own_look or source.look)
+    return LayerData(levels if len(levels) > 1 else levels[0], keywords, "labels" if labels else "image")
+
+
+def _repeated(array: Any, count: int) -> Any:
+    return np.stack([array] * count) if isinstance(array, np.ndarray) else Stacked([array] * count, [count])

@@ -1,0 +1,74 @@
+"""A layer as an operation's input, taken at one moment so that a worker need not touch the layer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask
+import numpy as np
+
+from ..io.arrays import LazyArray, Masked, Sliced
+from ..io.metadata import Axis, Metadata, unit_symbol
+from .placement import Placement
+
+DESCRIPTION = "napari_denoise"
+"""The key, in a layer's metadata, of its `Description`."""
+
+
+@dataclass(frozen=True)
+class Description:
+    """What we know of a layer that we read or made."""
+
+    metadata: Metadata
+    shape: tuple[int, ...]
+    """napari copies metadata to crops and projections, where it no longer holds."""
+    mask: Any = None
+
+
+@dataclass(frozen=True)
+class LayerSource:
+    name: str
+    array: Any
+    metadata: Metadata
+    rgb: bool
+    placement: Placement
+    look: dict[str, Any]
+    """How the layer shows its values."""
+    extra: dict[str, Any]
+    """The rest of its metadata."""
+
+    @classmethod
+    def of(cls, layer: Any) -> "LayerSource":
+        rgb = getattr(layer, "rgb", False)
+        state = {"rgb": rgb, "metadata": layer.metadata, "scale": layer.scale, "translate": layer.translate}
+        array, metadata = described(layer.data[0] if layer.multiscale else layer.data, state | {"units": layer.units})
+        names = ("colormap", "contrast_limits", "gamma", "blending") if hasattr(layer, "gamma") else ()
+        look = {name: getattr(layer, name) for name in names}
+        return cls(layer.name, array, metadata, rgb, Placement.of(layer), look, dict(layer.metadata))
+
+
+def described(array: Any, state: Mapping[str, Any]) -> tuple[Any, Metadata]:
+    """A layer's full-size pixels and their metadata, from its attributes as napari hands them to a writer."""
+    if not (isinstance(array, np.ndarray | LazyArray) or dask.is_dask_collection(array) or hasattr(array, "dims")):
+        array = Sliced(array, getattr(array, "chunks", None))
+    shape, rgb = tuple(array.shape), state.get("rgb", False)
+    known = state.get("metadata", {}).get(DESCRIPTION)
+    if isinstance(known, Description) and known.shape == shape:
+        metadata = known.metadata
+        array = array if known.mask is None else Masked(array, known.mask, metadata.plane)
+    elif isinstance(known, Description):
+        metadata = Metadata.plain(len(shape), nodata=known.metadata.nodata, domain=known.metadata.domain)
+    else:
+        metadata = Metadata.plain(len(shape))
+    if rgb:
+        metadata = replace(metadata.with_channel_axis(-1), colour="rgb", alpha=shape[-1] == 4)
+
+    # The layer has the last word on the pixel size, since the user may have corrected it.
+    axes = list(metadata.axes)
+    for index, step in enumerate(state.get("scale", ())):
+        unit = unit_symbol(str(state["units"][index])) if state.get("units") else None
+        if axes[index].name != "c" and (step != 1 or unit):
+            axes[index] = Axis(
+                axes[index].name, float(step), unit or axes[index].unit, float(state["translate"][index])
+            )
+    return array, replace(metadata, axes=tuple(axes))

@@ -1,0 +1,112 @@
+"""What holds for the package as a whole."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+
+import dask.array as da
+import numpy as np
+import pytest
+
+import generate
+import napari_denoise as nd
+from support import ROOT
+
+PACKAGE = ROOT / "src" / "napari_denoise"
+LAYERS = [{"engine"}, {"noise"}, {"kernels"}, {"io", "analysis", "filters"}, {"gui", "cli"}]
+
+
+def python(code, **variables):
+    return subprocess.Popen([sys.executable, "-c", code], env=os.environ | variables, stdout=subprocess.PIPE, text=True)
+
+
+@pytest.mark.parametrize("path", generate.GENERATED, ids=str)
+def test_generated_files_are_fresh(path):
+    assert (ROOT / path).read_text(encoding="utf-8") == generate.GENERATED[path](), "run scripts/generate.py"
+
+
+def test_the_manifest_is_valid():
+    from npe2 import PluginManifest
+
+    manifest = PluginManifest.from_distribution("napari-denoise")
+    manifest.validate_imports()
+    contributions = manifest.contributions
+    in_menus = [item.command for items in contributions.menus.values() for item in items if hasattr(item, "command")]
+    assert sorted(in_menus) == sorted(widget.command for widget in contributions.widgets)
+    assert set(in_menus) <= {command.id for command in contributions.commands}
+
+
+def test_imports_run_one_way():
+    rank = {name: number for number, names in enumerate(LAYERS) for name in names}
+    for path in PACKAGE.glob("*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == 2:
+                assert rank[node.module.split(".")[0]] <= rank[path.parent.name], f"{path} imports {node.module}"
+            elif isinstance(node, ast.Import | ast.ImportFrom) and path.parent.name != "gui":
+                names = [getattr(node, "module", None) or "", *(alias.name for alias in node.names)]
+                assert not {name.split(".")[0] for name in names} & {"napari", "magicgui", "qtpy"}, path
+
+
+def test_import_discovery_and_help_load_nothing_heavy():
+    code = """
+import contextlib, io, sys, npe2, napari_denoise
+from napari_denoise.cli import main
+npe2.PluginManifest.from_distribution("napari-denoise")
+with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
+    main(["--help"])
+print(sorted({"numba", "dask", "scipy"} & set(sys.modules)))
+"""
+    assert python(code).communicate()[0] == "[]\n"
+
+
+BLUR = "import napari_denoise as nd, numpy as np; print(round(float(nd.gaussian(np.eye(9))[4, 4]), 4))"
+
+
+def test_two_processes_fill_the_cache_at_once(tmp_path):
+    racers = [python(BLUR, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    assert [racer.communicate()[0] for racer in racers] == ["0.2821\n"] * 2
+    assert list(tmp_path.rglob("*.nbi"))
+    assert python(BLUR, NUMBA_CACHE_DIR=str(tmp_path)).communicate()[0] == "0.2821\n"
+
+
+def test_with_nowhere_to_keep_a_cache(tmp_path):
+    """Files in place of the folders block even root, whom permissions would not."""
+    copy = shutil.copytree(PACKAGE, tmp_path / "napari_denoise", ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in [copy, *filter(os.path.isdir, copy.iterdir())]:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
+    assert python(BLUR, PYTHONPATH=str(tmp_path), **blocked).communicate()[0] == "0.2821\n"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_huge_lazy_array_is_read_only_where_asked():
+    class Huge:
+        shape, dtype, chunks, ndim = (2000, 50_000, 50_000), np.dtype("f4"), (1, 1000, 1000), 3
+        pixels_read = 0
+
+        def __getitem__(self, index):
+            block = np.random.default_rng(0).gamma(4, size=[part.stop - part.start for part in index])
+            self.pixels_read += block.size
+            return block.astype(self.dtype)
+
+    huge = Huge()
+    lazy = nd.lee(huge)
+    assert isinstance(lazy, da.Array)
+    assert huge.pixels_read < 10**7
+    huge.pixels_read = 0
+    assert lazy[1234, 20_100:20_200, 30_100:30_200].compute().std() < 1
+    assert huge.pixels_read == 1006**2
+
+
+def test_the_demo_saves_a_picture_without_a_window(tmp_path):
+    from PIL import Image
+
+    command = [sys.executable, ROOT / "scripts" / "demo.py", "--no-window"]
+    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert str(tmp_path / "before-after.png") in said
+    before, after = np.hsplit(np.asarray(Image.open(tmp_path / "before-after.png"), float), 2)
+    assert np.abs(np.diff(after)).mean() < np.abs(np.diff(before)).mean() / 2
+    assert np.corrcoef(before.ravel(), after.ravel())[0, 1] > 0.5

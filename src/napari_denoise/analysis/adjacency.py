@@ -1,6 +1,7 @@
 """The adjacency matrix of a label image: how often each label lies next to each other."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -22,8 +23,13 @@ class Adjacency:
     """The labels that occur, in rising order, without the background."""
     counts: sparse.csr_array
     """A: the ordered pairs of neighbouring pixels that carry each two labels. It is symmetric."""
-    transition: sparse.csr_array
-    """P: each row of A divided by its sum. The row of a label with no neighbour is all zero."""
+
+    @cached_property
+    def transition(self) -> sparse.csr_array:
+        """P: each row of A divided by its sum. The row of a label with no neighbour is all zero."""
+        counts = self.counts
+        shares = counts.data / np.repeat(counts.sum(axis=1), np.diff(counts.indptr))
+        return sparse.csr_array((shares, counts.indices.copy(), counts.indptr.copy()), shape=counts.shape)
 
 
 class _Pairs(NamedTuple):
@@ -76,9 +82,7 @@ def adjacency_matrix(
     counts = upper + upper.T
     if radius is not None:
         counts = counts * _WEIGHT_STEP
-    shares = counts.data / np.repeat(counts.sum(axis=1), np.diff(counts.indptr))
-    transition = sparse.csr_array((shares, counts.indices.copy(), counts.indptr.copy()), shape=counts.shape)
-    return Adjacency(ids, counts, transition)
+    return Adjacency(ids, counts)
 
 
 def _gaussian_neighbourhood(radius: float, spacing: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:

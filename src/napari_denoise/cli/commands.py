@@ -13,7 +13,7 @@ from ..engine.catalogue import find
 from ..engine.declaration import Operation
 from ..io import formats, tables
 from ..io.errors import one_line
-from ..io.output import ZARR_MARKERS, check_output
+from ..io.output import check_output
 from ..io.processing import measure, process
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .running import progress_bar, running
@@ -123,7 +123,7 @@ def _image_steps(
 def _targets(names: Sequence[str], last: str, extension: str | None) -> list[Path]:
     output = formats.local_path(last)
     named_as_image = formats.by_extension(output) is not None
-    is_folder = output.is_dir() and not any((output / marker).exists() for marker in ZARR_MARKERS)
+    is_folder = output.is_dir() and not any((output / marker).exists() for marker in formats.ZARR_MARKERS)
     if len(names) == 1 and (named_as_image or not (is_folder or last.endswith(("/", "\\")) or extension)):
         if extension:
             raise click.UsageError("--format is for an output folder; a file's format follows its name")

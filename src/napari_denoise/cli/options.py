@@ -29,9 +29,19 @@ def option_for(parameter: "Parameter") -> click.Option:
     return click.Option([flag], metavar=metavar, help=f"{text} [{parameter.allowed}; default: {default}]")
 
 
+def _shape(text: str) -> tuple[int, ...]:
+    from ..io.raw import parse_shape
+
+    return parse_shape(text)
+
+
 def reading_options() -> list[click.Option]:
     return [
-        click.Option(["--series"], type=int, metavar="N", help="Which image of a TIFF that holds several, from 0."),
+        click.Option(["--series"], type=int, metavar="N", help="Which image of a file that holds several, from 0."),
+        click.Option(["--raw-shape"], type=_shape, metavar="[Z,]Y,X", help="Read headerless RAW of this shape."),
+        click.Option(["--raw-dtype"], metavar="TYPE", help="Its type, such as uint16."),
+        click.Option(["--raw-byte-order"], type=click.Choice(["little", "big"]), help="[default: little]"),
+        click.Option(["--raw-offset"], type=int, metavar="N", help="Bytes to skip before its first pixel."),
     ]
 
 

@@ -64,8 +64,13 @@ class _Transposed(LazyArray):
         self._base, self._order = base, tuple(order)
 
     def _read(self, region: Region) -> np.ndarray:
-        stored = tuple(region[self._order.index(axis)] for axis in range(self.ndim))
-        return self._base[stored].transpose(self._order)
+        return self._base[self._stored(region)].transpose(self._order)
+
+    def __setitem__(self, region: Region, values: np.ndarray) -> None:
+        self._base[self._stored(region)] = values.transpose(np.argsort(self._order))
+
+    def _stored(self, region: Region) -> Region:
+        return tuple(region[self._order.index(axis)] for axis in range(self.ndim))
 
 
 def transposed(array: Any, order: Sequence[int]) -> Any:
@@ -130,3 +135,7 @@ def reading_edges(array: Any, pixels: int = 2**22) -> tuple[int, ...]:
     for axis in reversed(range(len(edges))):
         edges[axis] = min(array.shape[axis], edges[axis] * max(1, pixels // math.prod(edges)))
     return tuple(edges)
+
+
+def rescaled(slope: float, intercept: float, values: np.ndarray) -> np.ndarray:
+    return values * np.float64(slope) + intercept

@@ -3,13 +3,14 @@
 import errno
 import importlib
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 from .errors import FileError
+
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 PathName = str | PathLike[str]
 
@@ -23,25 +24,35 @@ class Format:
     signatures: tuple[tuple[int, bytes], ...] = ()
     """Offsets, and the bytes there that identify a file whatever its name."""
     holds: frozenset[str] = frozenset()
-    """Which of "georeferencing", "pixel size", "nodata" and "pyramid" a written file keeps."""
+    """Which of "georeferencing", "pixel size", "orientation", "nodata" and "pyramid" a written file keeps."""
     options: dict[str, Any] = field(default_factory=dict)
 
-    def function(self, verb: str) -> Callable[..., Any]:
-        module = self.reader if verb == "read" else self.writer
-        return getattr(importlib.import_module(f".{module}", __package__), verb)
+    def module(self, name: str | None) -> Any:
+        return importlib.import_module(f".{name}", __package__)
 
 
 _TIFF_SIGNATURES = tuple((0, start) for start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
-_EVERYTHING = frozenset({"georeferencing", "pixel size", "nodata", "pyramid"})
+_TIFF_HOLDS = frozenset({"georeferencing", "pixel size", "nodata", "pyramid"})
+_NIFTI_HOLDS = frozenset({"pixel size", "orientation"})
 
+# A writer has `write(path, image, **options)`. It may also have `accept(source, metadata, dtype)`, which refuses what
+# it cannot hold and returns the type to store, and `allocator(path, metadata)` if tasks can write into it.
 FORMATS = (
     Format(
-        "OME-TIFF", (".ome.tif", ".ome.tiff", ".ome.btf"), "tiff_read", "tiff_write", (), _EVERYTHING, {"ome": True}
+        "OME-TIFF", (".ome.tif", ".ome.tiff", ".ome.btf"), "tiff_read", "tiff_write", (), _TIFF_HOLDS, {"ome": True}
     ),
     Format(
-        "TIFF", (".tif", ".tiff", ".btf", ".tf8", ".gtiff"), "tiff_read", "tiff_write", _TIFF_SIGNATURES, _EVERYTHING
+        "TIFF", (".tif", ".tiff", ".btf", ".tf8", ".gtiff"), "tiff_read", "tiff_write", _TIFF_SIGNATURES, _TIFF_HOLDS
     ),
+    ZARR := Format("Zarr", (".ome.zarr", ".zarr"), "zarr_read", "zarr_write", (), frozenset({"pixel size", "pyramid"})),
+    Format("NIfTI", (".nii.gz",), "nifti", "nifti", (), _NIFTI_HOLDS, {"packed": True}),
+    Format("NIfTI", (".nii",), "nifti", "nifti", ((344, b"n+1\0"), (4, b"n+2\0")), _NIFTI_HOLDS),
     Format("NumPy", (".npy",), "npy", "npy", ((0, b"\x93NUMPY"),)),
+    Format("PNG", (".png",), "picture", "picture", ((0, b"\x89PNG\r\n"),)),
+    Format("JPEG", (".jpg", ".jpeg"), "picture", None, ((0, b"\xff\xd8\xff"),)),
+    DICOM := Format("DICOM", (".dcm", ".dicom", ".ima"), "dicom", None, ((128, b"DICM"),)),
+    ENVI := Format("ENVI", (".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"), "envi", None),
+    RAW := Format("RAW", (".raw", ".bin"), "raw", "raw"),
 )
 
 
@@ -60,16 +71,25 @@ def for_reading(path: Path) -> Format:
     """The format by the file's content, or else by its name."""
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, "there is no such file", str(path))
+    if path.is_dir():
+        return ZARR if by_extension(path) is ZARR or any((path / name).exists() for name in ZARR_MARKERS) else DICOM
+    if not path.is_file():
+        raise FileError(f"{path}: it is not a regular file")
     with path.open("rb") as file:
         head = file.read(512)
     if not head:
         raise FileError(f"{path}: it is empty")
-    for each in FORMATS:
+    named = by_extension(path)
+    # Raw pixels may start with any bytes, so a header beside them counts for more than a signature.
+    if named in (None, ENVI, RAW) and ENVI.module("envi").header_of(path) and not head.startswith(b"DICM", 128):
+        return ENVI
+    # A DICOM file's free preamble may be a TIFF header.
+    for each in (DICOM, *FORMATS):
         if any(head.startswith(signature, offset) for offset, signature in each.signatures):
-            return each
-    if found := by_extension(path):
-        return found
-    raise FileError(f"{path}: its format is not one of {', '.join(each.name for each in FORMATS)}")
+            return named if named and named.reader == each.reader and each.reader != "picture" else each
+    if named:
+        return RAW if named is ENVI else named
+    raise FileError(f"{path}: its format is not one of {', '.join(dict.fromkeys(each.name for each in FORMATS))}")
 
 
 def for_writing(path: Path) -> Format:

@@ -85,17 +85,19 @@ def geotiff_tags(metadata: Metadata, bands: int, dtype: Any, codes: tuple[int, .
 
     geo = metadata.geo or Georeference()
     profile: dict[str, Any] = {"crs": CRS.from_wkt(geo.crs) if geo.crs else None, "nodata": metadata.nodata}
+    items = dict(metadata.tags)
     if geo.transform:
         profile["transform"] = rasterio.Affine(*geo.transform)
     elif geo.gcps:
         profile["gcps"] = [GroundControlPoint(*point) for point in geo.gcps]
         profile["crs"] = profile["crs"] or CRS()
+        items.pop("AREA_OR_POINT", None)  # with "Point", GDAL reads control points a pixel from where it wrote them
     if geo.rpcs:
         profile["rpcs"] = RPC(**geo.rpcs)
     with _quietly(), rasterio.MemoryFile() as memory:
         with memory.open(driver="GTiff", width=1, height=1, count=bands, dtype=dtype, **profile) as file:
             record = {_PROVENANCE: json.dumps(metadata.provenance)} if metadata.provenance else {}
-            for band, tags in enumerate([{**metadata.tags, **record}, *metadata.bands.get("tags", ())[:bands]]):
+            for band, tags in enumerate([items | record, *metadata.bands.get("tags", ())[:bands]]):
                 # rasterio takes the items as keywords, beside two of its own.
                 file.update_tags(band, **{key: value for key, value in tags.items() if key not in ("bidx", "ns")})
             for key, values in (metadata.bands | {"descriptions": metadata.channel_names}).items():  # type: ignore[operator]

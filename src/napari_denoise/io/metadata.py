@@ -16,6 +16,8 @@ LENGTHS = {
     "m": ("meter", 1.0),
     "km": ("kilometer", 1e3),
 }
+# In metres. Pixels of 96 to the inch, or larger, are a file's default and say nothing of the image.
+SCREEN_PIXEL = 0.0254 / 96.5
 TIMES = {"µs": "microsecond", "ms": "millisecond", "s": "second", "min": "minute", "h": "hour"}
 UNIT_NAMES = {symbol: name for symbol, (name, _) in LENGTHS.items()} | TIMES
 _SPELLINGS = {name: symbol for symbol, name in UNIT_NAMES.items()} | {
@@ -106,6 +108,14 @@ class Metadata:
 
     def axis(self, name: str) -> Axis:
         return next((axis for axis in self.axes if axis.name == name), Axis(name))
+
+    def five_names(self) -> list[str]:
+        """The names, with unknown axes taken for z, t and c, as the OME formats need."""
+        names = self.names
+        spare = [name for name in "ztc" if name not in names]
+        if names.count("") > len(spare):
+            raise ValueError(f"the OME formats hold at most five axes, and this image has {len(names)}")
+        return [name or spare.pop(0) for name in reversed(names)][::-1]
 
     def spacing(self, volumetric: bool = False) -> tuple[float, ...] | None:
         """The pixel size as operations take it; None if it is unknown, or equal to within 1%."""

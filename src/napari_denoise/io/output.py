@@ -9,9 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import FileError, blaming
+from .formats import ZARR_MARKERS
 from .workspace import Workspace
-
-ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 
 
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:

@@ -1,6 +1,7 @@
 """An operation from file to file: the command line's work, and its Python face."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,11 @@ from ..engine.declaration import Operation
 from ..engine.image import Labels
 from . import formats
 from .binding import bind, result_metadata
+from .metadata import moved
 from .output import check_output
 from .raster import Stored
 from .reading import open_stored
+from .unpacking import unpacked
 from .writing import Written, write_from
 
 
@@ -48,16 +51,30 @@ def process(
     if found.result == "measure":
         raise ValueError(f"operation must be one that makes an image, not {found.name!r}")
     formats.for_writing(target)
-    check_output(target, overwrite, [source])
     (image,) = _open(found, [source], reading or {})
+    check_output(target, overwrite, image.files)
+    image = _in_working_order(found, image, arguments)
     arguments, metadata = bind(found, image.metadata, arguments)
-    job = found.run([image.array], arguments, metadata.alpha)
     if isinstance(dtype, str) and dtype == "same":
         stored = np.dtype(image.array.dtype)
         dtype = np.finfo(stored).dtype if stored.kind == "c" else stored
-    result = result_metadata(found, job, metadata)
-    written = write_from(job, target, result, dtype=dtype, overwrite=overwrite, labels=found.result == "labels")
+    with unpacked(image.array, target.parent) as array:
+        job = found.run([array], arguments, metadata.alpha)
+        result = result_metadata(found, job, metadata)
+        written = write_from(job, target, result, dtype=dtype, overwrite=overwrite, labels=found.result == "labels")
     return replace(written, notes=image.notes + written.notes)
+
+
+def _in_working_order(operation: Operation, image: Stored, arguments: Mapping[str, Any]) -> Stored:
+    """Operations look for the depth just before the plane, and for the dates first, wherever a file has them."""
+    names = image.metadata.names
+    if "channel_axis" in arguments:
+        return image
+    if operation.channels == "dates" and ("t" in names or (len(names) == 3 and "c" in names)):
+        return image.transposed(moved(len(names), names.index("t" if "t" in names else "c"), 0))
+    if arguments.get("volumetric") and "z" in names and set(names[names.index("z") + 1 :]) - {"c", "y", "x"}:
+        return image.transposed(moved(len(names), names.index("z"), names.index("y") - 1))
+    return image
 
 
 def measure(
@@ -65,12 +82,16 @@ def measure(
 ) -> Any:
     images = _open(operation, sources, reading)
     arguments, metadata = bind(operation, images[0].metadata, arguments)
-    return operation.run([image.array for image in images], arguments, metadata.alpha)
+    with ExitStack() as stack:
+        return operation.run(
+            [stack.enter_context(unpacked(image.array)) for image in images], arguments, metadata.alpha
+        )
 
 
 def _open(operation: Operation, sources: Sequence[Path], reading: Mapping[str, Any]) -> list[Stored]:
     images = [open_stored(source, **reading) for source in sources]
     kinds = operation.inputs.values()
     return [
-        image.indices if kind is Labels and image.indices else image for image, kind in zip(images, kinds, strict=False)
+        replace(image.indices, files=image.files) if kind is Labels and image.indices else image
+        for image, kind in zip(images, kinds, strict=False)
     ]

@@ -46,9 +46,9 @@ class ZarrLevels:
     """Allocates the arrays "0", "1", ... of one Zarr folder."""
 
     def __init__(self, folder: Path, plane: tuple[int, int], **options: Any) -> None:
-        from zarr.storage import LocalStore
+        from .zarr_store import StrictStore
 
-        self.store, self._plane, self._count = LocalStore(folder), plane, itertools.count()
+        self.store, self._plane, self._count = StrictStore(folder), plane, itertools.count()
         self._options = {"compressors": None} | options
 
     def __call__(self, shape: tuple[int, ...], dtype: np.dtype, edges: tuple[int, ...]) -> Any:
@@ -90,16 +90,23 @@ def _put(out: Any, cast: Cast, region: Region, block: np.ndarray) -> Losses:
     return losses
 
 
+def reduced_shapes(shape: tuple[int, ...], plane: tuple[int, int]) -> list[tuple[int, ...]]:
+    """Half the width each, down to one that fits a screen; and one at least, unless the image is tiny."""
+    shapes = [shape]
+    while max(shapes[-1][axis] for axis in plane) > (_COARSEST if shapes[1:] else 15):
+        shapes.append(tuple((n + 1) // 2 if axis in plane else n for axis, n in enumerate(shapes[-1])))
+    return shapes[1:]
+
+
 def with_reductions(base: Any, metadata: Metadata, labels: bool, allocate: Allocate) -> list[Any]:
-    """The array, then versions of half the width each, down to one that fits a screen."""
+    """The array, then its reduced versions."""
     levels, plane = [base], metadata.plane
     reduce = _thinned if labels or base.dtype.kind in "bc" else partial(_averaged, metadata.nodata)
-    while max(levels[-1].shape[axis] for axis in plane) > (_COARSEST if levels[1:] else 16):
+    for shape in reduced_shapes(base.shape, plane):
         finer = levels[-1]
-        shape = tuple((n + 1) // 2 if axis in plane else n for axis, n in enumerate(finer.shape))
-        out = allocate(shape, finer.dtype, block_edges(shape, metadata))
+        out = allocate(shape, finer.dtype, block_edges(shape, metadata, _CHUNK))
         with phase(f"Building overview {len(levels)}"):
-            blocks = Copy(Sliced(finer), block_edges(finer.shape, metadata, 4 * _CHUNK))
+            blocks = Copy(Sliced(finer), block_edges(finer.shape, metadata, 2 * _CHUNK))
             blocks.store(partial(_put_halved, out, plane, reduce))
         levels.append(out)
     return levels

@@ -1,8 +1,9 @@
 """An opened image file."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from .arrays import Masked, grain_of, transposed
@@ -22,6 +23,10 @@ class Stored:
     """The numbers under a palette, which are the labels of a class map."""
     notes: tuple[str, ...] = ()
     """What else the file holds that was left out."""
+    labels: Mapping[str, "Stored"] = field(default_factory=dict)
+    """Label images that come with it, by name."""
+    files: tuple[Path, ...] = ()
+    """What it is read from, and so what no output may replace."""
 
     @property
     def array(self) -> Any:

@@ -1,32 +1,62 @@
 """Opens a file of any format."""
 
+import inspect
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 from . import formats
+from .arrays import byte_count
 from .errors import blaming
 from .raster import Raster, Stored
+
+_ABSURD = 2**52  # bytes
+
+
+def format_of(path: Path, options: dict[str, Any]) -> formats.Format:
+    """A given shape or type says that the file is RAW, whatever its name."""
+    return (
+        formats.RAW
+        if options.get("shape") is not None or options.get("dtype") is not None
+        else formats.for_reading(path)
+    )
 
 
 def open_stored(name: formats.PathName, **options: Any) -> Stored:
     path = formats.local_path(name)
     options = {key: value for key, value in options.items() if value is not None}
     with blaming(path):
-        image: Stored = formats.for_reading(path).function("read")(path, **options)
-        if 0 in image.levels[0].shape:
-            raise ValueError(f"it holds no pixels: its shape is {image.levels[0].shape}")
-    made = (image.metadata.provenance or {}).get("domain")
-    return replace(image, metadata=replace(image.metadata, domain=made or image.metadata.domain))
+        form = format_of(path, options)
+        reader = form.module(form.reader).read
+        for option in options.keys() - inspect.signature(reader).parameters.keys():
+            raise ValueError(f"{option} does not apply to a {form.name} file")
+        image: Stored = reader(path, **options)
+        if not 0 < byte_count(image.levels[0]) < _ABSURD:
+            raise ValueError(f"its header claims the impossible shape {image.levels[0].shape}")
+    metadata = replace(image.metadata, domain=(image.metadata.provenance or {}).get("domain"))
+    return replace(image, metadata=metadata, files=tuple(file.absolute() for file in (path, *image.files)))
 
 
-def read(path: formats.PathName, *, series: int | None = None) -> Raster:
-    """Open an image file. Pixels are read only when they are needed.
+def read(
+    path: formats.PathName,
+    *,
+    series: int | None = None,
+    shape: Sequence[int] | None = None,
+    dtype: Any = None,
+    byte_order: Literal["little", "big"] | None = None,
+    offset: int | None = None,
+) -> Raster:
+    """Open an image file. Where the format allows, pixels are read only when they are needed.
 
     Parameters
     ----------
     path : str or path
-        A local file.
+        A local file, a Zarr store, or a folder that holds a DICOM series.
     series : int, optional
-        Which image of a TIFF that holds several, counted from 0.
+        Which image of a TIFF or Zarr that holds several, counted from 0.
+    shape, dtype, byte_order, offset : optional
+        For headerless RAW: its shape with the slowest axis first, its NumPy type, "little" (the default) or "big",
+        and the bytes to skip.
     """
-    return Raster(open_stored(path, series=series))
+    return Raster(open_stored(path, series=series, shape=shape, dtype=dtype, byte_order=byte_order, offset=offset))

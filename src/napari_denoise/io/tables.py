@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -75,8 +76,11 @@ def write_matrix(path: Path, adjacency: "Adjacency", transition: bool, overwrite
     with staged(path, overwrite) as (partial, _):
         if path.suffix.lower() == ".npz":
             parts = {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape")}
-            with partial.open("wb") as file:
-                np.savez_compressed(file, ids=ids, format=b"csr", _is_array=True, **parts)
+            # NumPy's own writer has one level of compression, which takes minutes for millions of regions.
+            with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+                for name, part in (parts | {"ids": ids, "format": b"csr", "_is_array": True}).items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                        np.lib.format.write_array(file, np.asarray(part))
         elif len(ids) <= _MOST_COLUMNS:
             body = ([label, *row] for label, row in zip(ids.tolist(), matrix.toarray().tolist(), strict=True))
             _write_csv(partial, [["label", *ids.tolist()], *body])

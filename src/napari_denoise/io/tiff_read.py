@@ -14,15 +14,15 @@ import tifffile
 from . import ome_xml, provenance
 from .arrays import Mapped, Stacked
 from .flat import FlatFile
-from .metadata import Axis, Metadata, unit_symbol
+from .metadata import SCREEN_PIXEL, Axis, Metadata, unit_symbol
 from .raster import Stored
 from .tiff_pages import TiffPage
 
 # GeoTIFF's pixel scale, tie points, transformation and keys; GDAL's metadata and nodata; rational polynomials.
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113, 50844)
+_DESCRIPTION = 270
 _SIDECARS = (".aux.xml", ".ovr")
 _WORLD_FILES = (".tfw", ".tifw", ".wld", ".TFW")
-_SCREEN_DPI = 96  # and less: a default that says nothing of the pixel size
 
 # Without a handler, tifffile's remarks on a damaged file would be printed around our one-line error.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -65,8 +65,14 @@ def _check_whole(tiff: Any) -> None:
     link = tiff.filehandle.read(tiff.tiff.offsetsize)
     if len(link) == tiff.tiff.offsetsize and struct.unpack(tiff.tiff.offsetformat, link)[0]:
         raise ValueError(f"it is truncated or damaged after page {len(tiff.pages)}")
+    form, first = tiff.tiff, tiff.pages.first
+    tiff.filehandle.seek(first.offset)
+    (count,) = struct.unpack(form.tagnoformat, tiff.filehandle.read(form.tagnosize))
+    listed = {struct.unpack(f"{tiff.byteorder}H", tiff.filehandle.read(form.tagsize)[:2])[0] for _ in range(count)}
+    if any(code not in first.tags for code in listed & {_DESCRIPTION, *GEO_TAGS}):
+        raise ValueError("it is truncated or damaged: its description or georeferencing lies beyond its end")
     if tiff.is_imagej and not tiff.is_ome:
-        first, promised = tiff.pages.first, tiff.imagej_metadata.get("images", 1)
+        promised = tiff.imagej_metadata.get("images", 1)
         held = tiff.series[0].size // (first.imagelength * first.imagewidth)
         if held < promised:
             raise ValueError(f"it is truncated: it holds {held} of its {promised} planes")
@@ -132,7 +138,7 @@ def _imagej_steps(page: Any, described: dict[str, Any]) -> dict[str, tuple[float
 def _resolution_steps(page: Any) -> dict[str, tuple[float, str | None]]:
     micrometres = {2: 25400, 3: 10000, 4: 1000, 5: 1}.get(int(page.resolutionunit), 0)
     densities = _densities(page)
-    if not micrometres or min(densities) * 25400 / micrometres < _SCREEN_DPI + 0.5:
+    if not micrometres or min(densities) * SCREEN_PIXEL < micrometres * 1e-6:
         return {}
     return {name: (micrometres / density, "µm") for name, density in zip("xy", densities, strict=True)}
 

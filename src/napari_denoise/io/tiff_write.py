@@ -8,9 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Literal
 
-import imagecodecs
 import numpy as np
 import tifffile
+from isal import isal_zlib
 
 from ..engine.scheduling import report, thread_count
 from . import ome_xml, provenance
@@ -24,7 +24,7 @@ Dialect = Literal["geo", "ome", "plain"]
 _TILE = 512
 # Beyond this, incompressible pixels and their tables could pass the 4 GiB that classic TIFF can address.
 _CLASSIC_LIMIT = 2**32 - 2**27
-# Noise leaves little for a higher level to find, at twice the time.
+# Noise leaves little for a higher level to find. ISA-L packs as tightly as libdeflate here, in half the time.
 _DEFLATE_LEVEL = 1
 
 
@@ -105,11 +105,11 @@ def _description(kind: Dialect, metadata: Metadata, shape: tuple[int, ...], samp
     if kind == "plain":
         record = {provenance.KEY: metadata.provenance} if metadata.provenance else {}
         return {"metadata": {"axes": "".join(letter or "Q" for letter in letters), **record}}
-    spare = [letter for letter in "ZTC" if letter not in letters]
-    if letters.count("") > len(spare):
-        raise ValueError(f"OME-TIFF holds at most five axes besides the colours, not the shape {shape}")
-    for index in reversed(range(len(letters))):
-        letters[index] = letters[index] or spare.pop(0)
+    if "S" in letters:
+        pages = iter(metadata.transposed([axis for axis, name in enumerate(names) if name != "c"]).five_names())
+        letters = [letter if letter == "S" else next(pages).upper() for letter in letters]
+    else:
+        letters = [name.upper() for name in metadata.five_names()]
     channels = shape[letters.index("C")] if "C" in letters else 1
     return {"metadata": ome_xml.describe(metadata, "".join(letters), channels)}
 
@@ -144,4 +144,4 @@ def _encode(level: Any, region: tuple[Any, ...], tile: tuple[int, ...]) -> bytes
         values = tifffile.TIFF.PREDICTORS[predictor](values, axis=-2)
     elif values.dtype.kind == "b":
         values = np.packbits(values.reshape(len(values), -1), axis=1)
-    return imagecodecs.deflate_encode(values, level=_DEFLATE_LEVEL)
+    return isal_zlib.compress(values.data, _DEFLATE_LEVEL)

@@ -40,11 +40,19 @@ class Workspace:
             lock.acquire(timeout=5)
             (self.path / "locked").touch()
 
+    def __deepcopy__(self, memo: object) -> "Workspace":
+        """A copy of a layer, with its metadata, reads the same folder."""
+        return self
+
     def __enter__(self) -> "Workspace":
         return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def close_with(self, owner: object) -> None:
+        """Keep the folder for as long as `owner` lives, at most until Python exits."""
+        weakref.finalize(owner, self.__exit__)
 
     def require(self, needed: float) -> None:
         free = shutil.disk_usage(self.path).free

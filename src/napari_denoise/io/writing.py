@@ -12,7 +12,7 @@ from ..engine.source import as_array
 from . import formats
 from .arrays import Sliced, byte_count
 from .cast import Cast, can_hold
-from .errors import blaming
+from .errors import FileError, blaming
 from .metadata import Metadata
 from .output import staged
 from .pyramid import Rounds, ZarrLevels, block_edges, in_memory, store, with_reductions
@@ -75,21 +75,38 @@ def write_from(
 ) -> Written:
     """Tasks store the blocks side by side, in a Zarr beside the output unless they are few; then the file is made."""
     form = formats.for_writing(path)
-    dtype = _stored_type(dtype, source.dtype)
+    writer, dtype = form.module(form.writer), _checked_type(dtype, source.dtype)
+    with blaming(path):
+        dtype = (
+            writer.accept(source, metadata, dtype)
+            if hasattr(writer, "accept")
+            else source.dtype
+            if dtype is None
+            else dtype
+        )
     metadata, cast = _with_nodata(metadata, form, source, dtype)
+    direct = hasattr(writer, "allocator")
     with staged(path, overwrite) as (partial, workspace):
         allocate: Allocate = in_memory
         rounds: Allocate = in_memory
         if byte_count(source) > _IN_MEMORY or not shares_memory():
-            workspace.require(room_for(source, dtype, copies=2))
+            workspace.require(room_for(source, dtype, copies=1 if direct else 2))
             allocate, rounds = ZarrLevels(workspace.path / "tiles", metadata.plane), Rounds(workspace.path)
+        if direct:
+            allocate = writer.allocator(partial, metadata)
         base, losses = store(source, cast, allocate, rounds)
+        if labels and losses.clipped:
+            raise FileError(f"{path}: the labels do not fit {dtype}, and clipping would merge regions")
         levels = with_reductions(base, metadata, labels, allocate) if _wants_pyramid(form, base, metadata) else [base]
         with phase("Writing"), blaming(path):
             image = Stored([Sliced(level, getattr(level, "chunks", None)) for level in levels], metadata)
-            form.function("write")(partial, image, **form.options)
+            writer.write(partial, image, **form.options)
 
-    has = {"georeferencing": metadata.geo, "pixel size": not metadata.geo and any(axis.step for axis in metadata.axes)}
+    has = {
+        "georeferencing": metadata.geo,
+        "orientation": metadata.affine,
+        "pixel size": not metadata.geo and form.name != "PNG" and any(axis.step for axis in metadata.axes),
+    }
     notes = [f"{form.name} has no room for the {what}" for what, held in has.items() if held and what not in form.holds]
     if losses.unmarked:
         notes.append(
@@ -106,9 +123,11 @@ def room_for(source: Job | Copy, dtype: np.dtype, copies: int) -> float:
     return copies * 4 / 3 * byte_count(source) / source.dtype.itemsize * dtype.itemsize + sum(rounds[-2:])
 
 
-def _stored_type(wanted: Any, own: np.dtype) -> np.dtype:
+def _checked_type(wanted: Any, own: np.dtype) -> np.dtype | None:
+    if wanted is None:
+        return None
     try:
-        dtype = own if wanted is None else np.dtype(wanted).newbyteorder("=")
+        dtype = np.dtype(wanted).newbyteorder("=")
     except TypeError:
         dtype = np.dtype(object)
     if dtype.kind not in "biufc" or (own.kind == "c") != (dtype.kind == "c"):

@@ -1,0 +1,36 @@
+"""Gives tasks cheap access to an image that is compressed in wide strips."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..engine.job import Copy
+from ..engine.scheduling import phase, shares_memory
+from .arrays import LazyArray, Masked, byte_count, reading_edges
+from .flat import FlatFile
+from .workspace import Workspace
+
+# A strip is decoded once for each block that it crosses.
+_WIDEST_STRIP = 4096
+_SMALL = 2**25  # bytes, which stay in the cache of decoded strips
+
+
+@contextmanager
+def unpacked(array: Any, folder: Path | None = None) -> Iterator[Any]:
+    """The array, or an uncompressed copy of it that lasts for the block.
+
+    The copy lies in `folder`, which a cluster's workers must see too; or else in this machine's scratch space.
+    """
+    slow = isinstance(array, LazyArray) and max(array.grain) > _WIDEST_STRIP and byte_count(array) > _SMALL
+    if not slow or isinstance(array, Masked) or (folder is None and not shares_memory()):
+        yield array
+        return
+    with Workspace(folder) as workspace:
+        workspace.require(byte_count(array))
+        with (workspace.path / "pixels").open("wb") as file:
+            file.truncate(byte_count(array))
+        copy = FlatFile(workspace.path / "pixels", array.shape, array.dtype)
+        with phase("Unpacking"):
+            Copy(array, reading_edges(array)).store(copy.__setitem__)
+        yield copy

@@ -15,6 +15,7 @@ from napari_denoise.engine.catalogue import catalogue
 from napari_denoise.engine.declaration import Family, Operation
 from napari_denoise.engine.parameters import Parameter, to_text
 from napari_denoise.io.formats import FORMATS
+from napari_denoise.io.tables import MATRIX_EXTENSIONS
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = Path("src/napari_denoise")
@@ -40,6 +41,7 @@ def widgets() -> Iterator[tuple[str, str, str, str]]:
                 yield operation.name, operation.title, operation.title, menu or "napari/layers/filter"
             else:
                 yield operation.name, operation.title, f"{family.value}: {operation.title}", menu or family.name.lower()
+    yield "open_raw", "Open RAW file", "Open RAW file", "napari/layers/data"
 
 
 def manifest() -> str:
@@ -53,10 +55,20 @@ def manifest() -> str:
             submenus.append({"id": menu, "label": Family[menu.upper()].value})
             menus["napari/layers/filter"].append({"submenu": menu})
         menus.setdefault(menu, []).append({"command": f"{PLUGIN}.{name}"})
-    patterns = [f"*{end}" for each in FORMATS for end in each.extensions]
+    # napari opens pictures itself. The last pattern is for names without an extension, as ENVI and DICOM files have.
+    patterns = [f"*{end}" for each in FORMATS if each.reader != "picture" for end in each.extensions] + [
+        "*" + "[!.]" * 6
+    ]
+    # napari's dialog appends the first extension, so plain TIFF leads.
+    endings = {each.name: [] for each in sorted(FORMATS, key=lambda each: each.name != "TIFF") if each.writer}
+    for each in FORMATS:
+        endings.get(each.name, []).extend(each.extensions)
+    writers = [(name, kind, ends) for kind in ("image", "labels") for name, ends in endings.items()]
+    writers.append(("Adjacency matrix", "image", MATRIX_EXTENSIONS))
     contributions = {
         "commands": [
             *(command(name, title, f"widgets:{name}") for name, title, _, _ in widgets()),
+            command("write", "Save an image", "writer:write_image"),
             *(command(f"sample_{key}", title, f"samples:{key}") for key, title in SAMPLES.items()),
             command("read", "Open an image", "reader:get_reader"),
         ],
@@ -65,6 +77,15 @@ def manifest() -> str:
         "menus": menus,
         "sample_data": [
             {"key": key, "display_name": title, "command": f"{PLUGIN}.sample_{key}"} for key, title in SAMPLES.items()
+        ],
+        "writers": [
+            {
+                "command": f"{PLUGIN}.write",
+                "display_name": name,
+                "layer_types": [kind],
+                "filename_extensions": list(ends),
+            }
+            for name, kind, ends in writers
         ],
         "readers": [{"command": f"{PLUGIN}.read", "filename_patterns": patterns, "accepts_directories": True}],
     }

@@ -52,6 +52,12 @@ contributions:
   - id: napari-denoise.noise
     title: Add noise
     python_name: napari_denoise.gui.widgets:noise
+  - id: napari-denoise.open_raw
+    title: Open RAW file
+    python_name: napari_denoise.gui.widgets:open_raw
+  - id: napari-denoise.write
+    title: Save an image
+    python_name: napari_denoise.gui.writer:write_image
   - id: napari-denoise.sample_sar
     title: SAR scene
     python_name: napari_denoise.gui.samples:sar
@@ -97,6 +103,8 @@ contributions:
     display_name: 'Measure: PSNR'
   - command: napari-denoise.noise
     display_name: Add noise
+  - command: napari-denoise.open_raw
+    display_name: Open RAW file
   submenus:
   - id: speckle
     label: Speckle
@@ -143,6 +151,7 @@ contributions:
     - command: napari-denoise.psnr
     napari/layers/data:
     - command: napari-denoise.noise
+    - command: napari-denoise.open_raw
   sample_data:
   - key: sar
     display_name: SAR scene
@@ -153,6 +162,116 @@ contributions:
   - key: colour
     display_name: Colour image
     command: napari-denoise.sample_colour
+  writers:
+  - command: napari-denoise.write
+    display_name: TIFF
+    layer_types:
+    - image
+    filename_extensions:
+    - .tif
+    - .tiff
+    - .btf
+    - .tf8
+    - .gtiff
+  - command: napari-denoise.write
+    display_name: OME-TIFF
+    layer_types:
+    - image
+    filename_extensions:
+    - .ome.tif
+    - .ome.tiff
+    - .ome.btf
+  - command: napari-denoise.write
+    display_name: Zarr
+    layer_types:
+    - image
+    filename_extensions:
+    - .ome.zarr
+    - .zarr
+  - command: napari-denoise.write
+    display_name: NIfTI
+    layer_types:
+    - image
+    filename_extensions:
+    - .nii.gz
+    - .nii
+  - command: napari-denoise.write
+    display_name: NumPy
+    layer_types:
+    - image
+    filename_extensions:
+    - .npy
+  - command: napari-denoise.write
+    display_name: PNG
+    layer_types:
+    - image
+    filename_extensions:
+    - .png
+  - command: napari-denoise.write
+    display_name: RAW
+    layer_types:
+    - image
+    filename_extensions:
+    - .raw
+    - .bin
+  - command: napari-denoise.write
+    display_name: TIFF
+    layer_types:
+    - labels
+    filename_extensions:
+    - .tif
+    - .tiff
+    - .btf
+    - .tf8
+    - .gtiff
+  - command: napari-denoise.write
+    display_name: OME-TIFF
+    layer_types:
+    - labels
+    filename_extensions:
+    - .ome.tif
+    - .ome.tiff
+    - .ome.btf
+  - command: napari-denoise.write
+    display_name: Zarr
+    layer_types:
+    - labels
+    filename_extensions:
+    - .ome.zarr
+    - .zarr
+  - command: napari-denoise.write
+    display_name: NIfTI
+    layer_types:
+    - labels
+    filename_extensions:
+    - .nii.gz
+    - .nii
+  - command: napari-denoise.write
+    display_name: NumPy
+    layer_types:
+    - labels
+    filename_extensions:
+    - .npy
+  - command: napari-denoise.write
+    display_name: PNG
+    layer_types:
+    - labels
+    filename_extensions:
+    - .png
+  - command: napari-denoise.write
+    display_name: RAW
+    layer_types:
+    - labels
+    filename_extensions:
+    - .raw
+    - .bin
+  - command: napari-denoise.write
+    display_name: Adjacency matrix
+    layer_types:
+    - image
+    filename_extensions:
+    - .csv
+    - .npz
   readers:
   - command: napari-denoise.read
     filename_patterns:
@@ -164,5 +283,21 @@ contributions:
     - '*.btf'
     - '*.tf8'
     - '*.gtiff'
+    - '*.ome.zarr'
+    - '*.zarr'
+    - '*.nii.gz'
+    - '*.nii'
     - '*.npy'
+    - '*.dcm'
+    - '*.dicom'
+    - '*.ima'
+    - '*.hdr'
+    - '*.img'
+    - '*.dat'
+    - '*.bsq'
+    - '*.bil'
+    - '*.bip'
+    - '*.raw'
+    - '*.bin'
+    - '*[!.][!.][!.][!.][!.][!.]'
     accepts_directories: true

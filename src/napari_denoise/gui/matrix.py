@@ -64,7 +64,7 @@ def matrix_layer(matrix: Matrix, source: LayerSource, extent: np.ndarray) -> Lay
 
 
 def _logarithmic(least: float) -> Any:
-    """A dark ground for 0, which shows the matrix's extent; then equal steps of colour for equal ratios, from `least` to 1."""
+    """A dark ground for 0, which shows the matrix's extent; then equal steps for equal ratios, from `least` to 1."""
     controls = np.geomspace(min(least, 0.5), 1, 32) ** _GAMMA
     colours = ensure_colormap("inferno").map(np.linspace(0.4, 1, len(controls)))
     return Colormap([[0.07, 0.06, 0.16, 1], *colours], name="log inferno", controls=[0, *controls])

@@ -5,7 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import napari
 import numpy as np
+from napari.utils.notifications import show_warning
 
 from ..io import formats
 from ..io.arrays import Mapped
@@ -13,7 +15,8 @@ from ..io.metadata import UNIT_NAMES, Metadata, moved
 from ..io.raster import Stored
 from ..io.reading import open_stored
 from .contrast import contrast_limits
-from .results import fits_in_memory
+from .overviews import with_overviews
+from .results import fits_in_memory, has_large_plane
 from .source import DESCRIPTION, Description
 
 Layer = tuple[Any, dict[str, Any], str]
@@ -22,17 +25,24 @@ Layer = tuple[Any, dict[str, Any], str]
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Layer]] | None:
     """Our reader for one local file of a format we know; None leaves the rest to other plugins."""
     try:
-        formats.for_reading(formats.local_path(path))  # type: ignore[arg-type]
+        local = formats.local_path(path)  # type: ignore[arg-type]
+        form = formats.for_reading(local)
+        if form is formats.DICOM and local.is_dir() and not form.module("dicom").files_in(local):
+            return None
     except (TypeError, ValueError, OSError):
         return None
     return _read
 
 
 def _read(path: str) -> list[Layer]:
-    return [layer_of(open_stored(path), Path(path))]
+    image = open_stored(path)
+    for note in image.notes:
+        show_warning(f"{Path(path).name}: {note}")
+    labels = (layer_of(replace(each, files=image.files), Path(name), True) for name, each in image.labels.items())
+    return [layer_of(image, Path(path)), *labels]
 
 
-def layer_of(image: Stored, path: Path) -> Layer:
+def layer_of(image: Stored, path: Path, labels: bool = False) -> Layer:
     name = formats.output_name(path, "x").removesuffix(".x")
     if np.dtype(image.levels[0].dtype).kind == "c":  # napari cannot show complex values
         levels: list[Any] = [Mapped(level, np.abs, np.finfo(level.dtype).dtype) for level in image.levels]
@@ -47,16 +57,30 @@ def layer_of(image: Stored, path: Path) -> Layer:
 
     metadata, base = image.metadata, image.levels[0]
     levels = [np.asarray(base)] if fits_in_memory(base, metadata) else list(image.levels)
+    description = Description(metadata, base.shape, image.mask, image.files)
     keywords = _calibration(metadata, ndim - rgb) | {
         "name": name,
-        "multiscale": len(levels) > 1,
-        "metadata": {DESCRIPTION: Description(metadata, base.shape, image.mask), "provenance": metadata.provenance},
-        "rgb": rgb,
-        "contrast_limits": contrast_limits(levels[-1], metadata),
+        "metadata": {DESCRIPTION: description, "provenance": metadata.provenance},
     }
+    if not labels:
+        keywords |= {"rgb": rgb, "contrast_limits": contrast_limits(levels[-1], metadata)}
     if metadata.colour == "inverted":
         keywords["colormap"] = "gray_r"
-    return levels if len(levels) > 1 else levels[0], keywords, "image"
+    if has_large_plane(levels[-1], metadata):
+        levels = with_overviews(base, metadata, labels, _redraw)
+    keywords["multiscale"] = len(levels) > 1
+    return levels if len(levels) > 1 else levels[0], keywords, "labels" if labels else "image"
+
+
+def _redraw(base: Any) -> None:
+    """From any thread, refresh the layers whose full-size level is `base`."""
+    if (viewer := napari.current_viewer()) is None:
+        return
+    from superqt.utils import ensure_main_thread
+
+    for layer in list(viewer.layers):
+        if getattr(layer, "multiscale", False) and layer.data[0] is base:
+            ensure_main_thread(layer.refresh)()
 
 
 def _calibration(metadata: Metadata, ndim: int) -> dict[str, Any]:

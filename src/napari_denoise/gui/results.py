@@ -1,12 +1,12 @@
 """Turns a job into a layer that lies on its source."""
 
 import math
-import weakref
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import psutil
+from qtpy.QtCore import QTimer
 
 from ..engine.declaration import Operation
 from ..engine.job import Job
@@ -20,6 +20,7 @@ from ..io.writing import room_for
 from .contrast import contrast_limits
 from .source import DESCRIPTION, Description, LayerSource
 
+_SCRATCH = "napari_denoise_scratch"
 _LARGE_PLANE = 2**26  # pixels
 _LARGE_IMAGE = 2**30  # bytes
 
@@ -33,7 +34,24 @@ class LayerData:
     kind: str
 
     def add_to(self, viewer: Any) -> Any:
-        return getattr(viewer, f"add_{self.kind}")(self.data, **self.keywords)
+        layer = getattr(viewer, f"add_{self.kind}")(self.data, **self.keywords)
+        if workspace := self.keywords.get("metadata", {}).get(_SCRATCH):
+            _free_with_layer(workspace, viewer.layers)
+        return layer
+
+
+def _free_with_layer(workspace: Workspace, layers: Any) -> None:
+    """napari keeps a deleted layer alive, so its files go once neither it nor a duplicate is in the list."""
+
+    def check() -> None:
+        if not any(layer.metadata.get(_SCRATCH) is workspace for layer in layers):
+            layers.events.removed.disconnect(removed)
+            workspace.close()
+
+    def removed(_: Any) -> None:
+        QTimer.singleShot(0, check)  # a layer that is only being moved is back by then
+
+    layers.events.removed.connect(removed)
 
 
 def has_large_plane(array: Any, metadata: Metadata) -> bool:
@@ -49,23 +67,27 @@ def fits_in_memory(array: Any, metadata: Metadata) -> bool:
 def run_to_layer(operation: Operation, job: Job, source: LayerSource, metadata: Metadata) -> LayerData:
     """Compute into memory, or into a pyramid on disk: napari would compute all of a lazy result on its own thread."""
     result = result_metadata(operation, job, metadata)
-    levels = [job.compute()] if fits_in_memory(job, result) else _on_disk(job, result, operation.result == "labels")
-    return as_layer(operation, levels, result, source, job.source.layout.whole_axis)
+    levels, workspace = ([job.compute()], None) if fits_in_memory(job, result) else _on_disk(job, result, operation)
+    layer = as_layer(operation, levels, result, source, job.source.layout.whole_axis)
+    layer.keywords["metadata"].pop(_SCRATCH, None)  # the source's
+    if workspace:
+        layer.keywords["metadata"][_SCRATCH] = workspace
+    return layer
 
 
-def _on_disk(job: Job, metadata: Metadata, labels: bool) -> list[Any]:
-    workspace = Workspace(None)
+def _on_disk(job: Job, metadata: Metadata, operation: Operation) -> tuple[list[Any], Workspace]:
+    workspace = Workspace()
     try:
         workspace.require(room_for(job, job.dtype, copies=1))
         allocate = ZarrLevels(workspace.path / "result.zarr", metadata.plane)
         with Workspace(workspace.path) as rounds:
             base, _ = store(job, Cast(job.dtype, None), allocate, Rounds(rounds.path))
-        levels = with_reductions(base, replace(metadata, nodata=None), labels, allocate)
+        levels = with_reductions(base, replace(metadata, nodata=None), operation.result == "labels", allocate)
     except BaseException:
         workspace.close()
         raise
-    weakref.finalize(allocate.store, Workspace.__exit__, workspace)  # the files last as long as anything can read them
-    return levels
+    workspace.close_with(allocate.store)  # which every level holds
+    return levels, workspace
 
 
 def as_layer(
@@ -87,7 +109,8 @@ def as_layer(
     keywords = source.placement.keywords(len(shape) - rgb) | {
         "name": f"{source.name} {operation.name}",
         "multiscale": len(levels) > 1,
-        "metadata": source.extra | {DESCRIPTION: Description(metadata, shape), "provenance": metadata.provenance},
+        "metadata": source.extra
+        | {DESCRIPTION: Description(metadata, shape, files=source.files), "provenance": metadata.provenance},
     }
     if not labels:
         own_look = (

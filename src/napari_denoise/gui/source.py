@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -23,6 +24,8 @@ class Description:
     shape: tuple[int, ...]
     """napari copies metadata to crops and projections, where it no longer holds."""
     mask: Any = None
+    files: tuple[Path, ...] = ()
+    """The input behind the layer, which saving must not replace."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ class LayerSource:
     """How the layer shows its values."""
     extra: dict[str, Any]
     """The rest of its metadata."""
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return getattr(self.extra.get(DESCRIPTION), "files", ())
 
     @classmethod
     def of(cls, layer: Any) -> "LayerSource":

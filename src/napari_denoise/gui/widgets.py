@@ -1,4 +1,4 @@
-"""The widgets that the manifest names: one for each operation, by the operation's name, and `noise`."""
+"""The widgets that the manifest names: one for each operation, by the operation's name, and a few others."""
 
 import functools
 from collections.abc import Callable
@@ -11,9 +11,11 @@ from ..engine.catalogue import catalogue
 from ..engine.declaration import Family, Operation
 from ..io import tables
 from ..io.binding import bind
+from ..io.unpacking import unpacked
 from .fields import narrow, tooltip
 from .form import Form
 from .matrix import Matrix, matrix_layer
+from .open_raw import OpenRawWidget
 from .results import LayerData, run_to_layer
 
 Request = tuple[Callable[[], Any], Callable[[Any], None]]
@@ -31,8 +33,9 @@ class FilterWidget(Form):
         arguments, metadata = bind(operation, source.metadata, self._arguments())
 
         def work() -> tuple[LayerData, dict[str, Any]]:
-            job = operation.run([source.array], arguments, metadata.alpha)
-            return run_to_layer(operation, job, source, metadata), job.parameters
+            with unpacked(source.array) as array:
+                job = operation.run([array], arguments, metadata.alpha)
+                return run_to_layer(operation, job, source, metadata), job.parameters
 
         return work, self._finished
 
@@ -97,8 +100,8 @@ class AdjacencyWidget(MeasureWidget):
 
 @functools.cache
 def __getattr__(name: str) -> type:
-    if name == "noise":
-        return NoiseWidget
+    if name in (others := {"noise": NoiseWidget, "open_raw": OpenRawWidget}):
+        return others[name]
     if name.startswith("_") or name not in catalogue():
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     operation = catalogue()[name]

@@ -1,0 +1,37 @@
+"""The widget that opens a headerless file, whose shape and type only the user knows."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import ComboBox, FileEdit, LineEdit, SpinBox
+
+from ..io.raw import parse_shape
+from ..io.reading import open_stored
+from .fields import tooltip
+from .panel import Panel
+from .reader import layer_of
+from .results import LayerData
+
+_TYPES = ["uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64", "complex64", "complex128"]
+
+
+class OpenRawWidget(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Open")
+        self._add(
+            FileEdit(name="file"),
+            LineEdit(name="shape", tooltip=tooltip("Slowest axis first: planes, rows, columns, as in 30, 512, 512.")),
+            ComboBox(name="dtype", label="type", choices=_TYPES, value="uint16"),
+            ComboBox(name="byte_order", choices=["little", "big"]),
+            SpinBox(name="offset", max=2**31 - 1, tooltip=tooltip("Bytes to skip before the first pixel.")),
+        )
+        self._add_run_controls()
+
+    def _request(self) -> tuple[Callable[[], Any], Callable[[Any], None]]:
+        path, options = Path(self["file"].value), {name: self[name].value for name in ("dtype", "byte_order", "offset")}
+        options["shape"] = parse_shape(self["shape"].value)
+        return lambda: LayerData(*layer_of(open_stored(path, **options), path)), self._finished
+
+    def _finished(self, answer: LayerData) -> None:
+        self.message.say(f"Added “{answer.add_to(self._viewer).name}”.")

@@ -1,0 +1,38 @@
+"""napari's writer hooks. napari's dialog has asked before an existing file is replaced."""
+
+from typing import Any
+
+from napari.utils.notifications import show_warning
+
+from ..engine.job import Copy
+from ..io import formats, tables
+from ..io.errors import FileError
+from ..io.output import check_output
+from ..io.pyramid import block_edges
+from ..io.writing import write_from
+from .matrix import MATRIX
+from .source import DESCRIPTION, described
+
+
+def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    try:
+        _write(path, data, attributes)
+    except ValueError as error:
+        raise OSError(str(error)) from error  # napari takes a ValueError for "no writer", and drops the reason
+    return [path]
+
+
+def _write(path: str, data: Any, attributes: dict[str, Any]) -> None:
+    target, known = formats.local_path(path), attributes.get("metadata", {}).get(DESCRIPTION)
+    if target.suffix.lower() in tables.MATRIX_EXTENSIONS:
+        matrix = attributes.get("metadata", {}).get(MATRIX)
+        if matrix is None:
+            raise FileError(f"{path}: only an adjacency matrix can be saved as {target.suffix}")
+        tables.write_matrix(target, matrix.adjacency, matrix.transition, overwrite=True)
+        return
+    check_output(target, True, getattr(known, "files", ()))
+    array, metadata = described(data[0] if attributes.get("multiscale") else data, attributes)
+    source = Copy(array, block_edges(array.shape, metadata))
+    written = write_from(source, target, metadata, dtype=None, overwrite=True, labels="rgb" not in attributes)
+    for note in written.notes:
+        show_warning(note)

@@ -1,0 +1,68 @@
+"""Peak memory and time of whole-scene runs, against a scene a tenth the size: python benchmarks/scale.py [CASE...]
+
+It makes its inputs in the scratch folder, which needs about 10 GiB, and runs on Linux.
+"""
+
+import subprocess
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+from napari_denoise.io.workspace import Workspace
+from scenes import SENTINEL_1, VOLUME, tenth, write_scene, write_volume
+
+INPUTS = {
+    "tiled": (
+        SENTINEL_1,
+        partial(write_scene, tiled=True, blockxsize=512, blockysize=512, compress="deflate", zlevel=1),
+    ),
+    "striped": (SENTINEL_1, partial(write_scene, blockysize=1)),
+    "striped-deflate": (SENTINEL_1, partial(write_scene, blockysize=1, compress="deflate", zlevel=1)),
+    "volume": (VOLUME, write_volume),
+}
+# Each case's input, command and output. A case may read the output of an earlier one.
+CASES = {
+    "lee": ("tiled", "lee --domain amplitude", "lee.tif"),
+    "segmentation": ("lee.tif", "kruskal-segmentation --min-size 10", "labels.tif"),
+    "adjacency": ("labels.tif", "adjacency-matrix", "matrix.npz"),
+    "striped": ("striped", "lee --domain amplitude", "out.tif"),
+    "striped-deflate": ("striped-deflate", "lee --domain amplitude", "out.tif"),
+    "diffusion": ("tiled", "perona-malik --iterations 100", "out.tif"),
+    "volume": ("volume", "perona-malik --volumetric", "out.ome.zarr"),
+}
+# The kernel's own figure, since a child inherits its parent's in getrusage.
+REPORTING = """
+import atexit, pathlib
+atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
+from napari_denoise.cli import main
+main()
+"""
+
+
+def measure(folder: Path, case: str, small: bool) -> tuple[float, float]:
+    """Seconds, and peak resident MiB."""
+    source, command, target = CASES[case]
+    path = folder / (source if "." in source else f"{source}.tif")
+    if not path.exists() and source in INPUTS:
+        shape, write = INPUTS[source]
+        write(path, tenth(shape) if small else shape)
+    elif not path.exists():
+        measure(folder, next(name for name, (_, _, made) in CASES.items() if made == source), small)
+    start = time.perf_counter()
+    arguments = [sys.executable, "-c", REPORTING, *command.split(), path, folder / target, "--overwrite", "--quiet"]
+    said = subprocess.run(arguments, stdout=subprocess.PIPE, check=True).stdout
+    return time.perf_counter() - start, int(said) / 1024
+
+
+if __name__ == "__main__":
+    print("| case | seconds | peak MiB (at most 1536) | peak ratio (at most 1.3) | time ratio (at most 12) |")
+    print("|---|---|---|---|---|")
+    with Workspace() as small, Workspace() as large:
+        for case in sys.argv[1:] or CASES:
+            measure(small.path, case, True)  # compiles the kernels
+            (base_time, base_peak), (seconds, peak) = measure(small.path, case, True), measure(large.path, case, False)
+            print(
+                f"| {case} | {seconds:.1f} | {peak:.0f} | {peak / base_peak:.2f} | {seconds / base_time:.1f} |",
+                flush=True,
+            )

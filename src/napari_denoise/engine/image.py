@@ -35,6 +35,8 @@ class Image:
         steps = source.options.spacing or (1.0,) * self.ndim
         self.spacing = tuple(step / min(steps) for step in steps)
         """Pixel size along each spatial axis, in pixels of the finest."""
+        self.sigma: float | None = None
+        """The standard deviation of its additive noise, where that is known and need not be estimated."""
 
     @cached_property
     def _blocks(self) -> list[Block]:
@@ -57,10 +59,11 @@ class Image:
         """How far a window of that width reaches along each axis, given the spacing."""
         return tuple(int(size // 2 / step + 0.5) for step in self.spacing)
 
-    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Image":
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray], sigma: float | None = None) -> "Image":
         """This image with `function` applied to each sample window, to calibrate a step that follows another."""
         derived = copy.copy(self)
         derived.windows = [function(window) for window in self.windows]
+        derived.sigma = sigma
         return derived
 
     def filtered(self, stencil: Stencil) -> "Image":

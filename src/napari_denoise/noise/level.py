@@ -15,6 +15,8 @@ def noise_sigma(image: Image) -> float:
 
     Where the noise grows with the brightness, it is the root of the mean variance.
     """
+    if image.sigma is not None:
+        return image.sigma
     patches = usable_patches(image.windows)
     if not len(patches):
         return 0.0

@@ -61,7 +61,7 @@ class Source:
                     f"channel_axis must be from {-len(shape)} to {len(shape) - 1} for the shape {shape}, not {axis}"
                 )
             axis %= len(shape)
-        if channels == "dates" and axis == 0:
+        if channels == "dates" and axis == 0 and len(shape) > 3:  # a colour plane has no axis of dates
             raise ValueError("channel_axis must not be 0, the axis of the dates")
         if options.spacing is not None and len(options.spacing) != ndim:
             raise ValueError(f"spacing must have {ndim} values, one for each spatial axis, not {options.spacing}")

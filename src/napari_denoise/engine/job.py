@@ -47,16 +47,13 @@ class Job:
 
         count = max(map(len, rounds))
         rounds = [[Stencil(_unchanged, 0)] * (count - len(each)) + each for each in rounds]
-        passes, cutter = [], source.cutter
+        passes, cutter, layout = [], source.cutter, source.layout
         for number, stencils in enumerate(zip(*rounds, strict=True), 1):
             first = stencils[0]
             # Values stay linear intensity between rounds.
             domain = source.cutter.encoding.domain if keeps_values and number == count else None
-            result = Cutter(
-                cutter.layout.after(first.channels, first.channels_first),
-                Encoding(domain=domain),
-                cutter.channels,
-            )
+            layout = layout.after(first.channels, first.channels_first)
+            result = Cutter(layout.carrying(first.state), Encoding(domain=domain), cutter.channels)
             dtype = np.dtype(first.dtype or result_dtype(source.array.dtype))
             passes.append(Apply(cutter, stencils, result, dtype, keeps_values))
             cutter = result

@@ -80,6 +80,12 @@ class Layout:
         """The array index of a region."""
         return self.with_whole(region, slice(0, self.whole_length))
 
+    def carrying(self, state: int) -> "Layout":
+        """This layout with that many further channels; see `Stencil.state`."""
+        if not state:
+            return self
+        return replace(self, whole_axis=self.whole_axis or 0, whole_length=self.whole_length + state)
+
     def after(self, channels: int | None, first: bool) -> "Layout":
         """The layout of a result with that many channels; see `Stencil.channels`."""
         if channels is None:

@@ -47,6 +47,8 @@ class Stencil:
     """How many channels the kernel returns, if not as many as it got; 0 for no channel axis."""
     channels_first: bool = False
     """Whether a channel axis that the input lacks goes first in the result, instead of last."""
+    state: int = 0
+    """How many further channels the kernel returns after the image's own, for the next round alone."""
 
     def __call__(self, tile: Tile) -> np.ndarray:
         return self.kernel(tile, *self.args)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from skimage.metrics import peak_signal_noise_ratio
+from skimage.metrics import mean_squared_error, peak_signal_noise_ratio
 
 import napari_denoise as nd
 from support import scene, with_holes
@@ -28,3 +28,18 @@ def test_psnr_leaves_out_what_either_image_lacks():
 def test_psnr_of_equal_and_of_missing_images():
     assert nd.psnr(scene(), scene()) == np.inf
     assert np.isnan(nd.psnr(scene(), scene() * np.nan))
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_mean_errors(missing):
+    reference, image = (with_holes(scene((2, 48, 60), seed), missing, seed) for seed in (0, 1))
+    valid = ~np.isnan(reference + image)
+    square = mean_squared_error(reference[valid], image[valid])
+    assert nd.mse(reference, image, tile=25) == pytest.approx(square)
+    assert nd.rmse(reference, image, channel_axis=0) == pytest.approx(np.sqrt(square))
+    assert nd.mae(reference, image) == pytest.approx(np.abs(reference - image)[valid].mean(dtype=float))
+
+
+def test_unsigned_errors_do_not_wrap():
+    dark, bright = np.zeros((4, 4), np.uint8), np.full((4, 4), 255, np.uint8)
+    assert (nd.mse(dark, bright), nd.rmse(dark, bright), nd.mae(dark, bright)) == (255**2, 255, 255)

@@ -73,3 +73,47 @@ def psnr(reference: Image, image: Image, *, data_range: DataRange = None) -> flo
         return math.inf
     peak = data_range or default_range(reference.dtype, found.lowest, found.highest)
     return 20 * math.log10(peak) - 10 * math.log10(found.mean_square)
+
+
+@operation(Family.MEASUREMENT, "MSE", result="measure", channels="joint")
+def mse(reference: Image, image: Image) -> float:
+    """Measure the mean squared error against a clean reference.
+
+    It is taken over the values that are valid in both images, in the square of their units. Lower is closer.
+
+    Returns
+    -------
+    float
+        0 for equal images, and NaN if no value is valid in both.
+    """
+    return errors(reference, image).mean_square
+
+
+@operation(Family.MEASUREMENT, "RMSE", result="measure", channels="joint")
+def rmse(reference: Image, image: Image) -> float:
+    """Measure the root of the mean squared error against a clean reference.
+
+    It is taken over the values that are valid in both images, in their units. For an image with nothing wrong
+    but additive noise, it is the noise level.
+
+    Returns
+    -------
+    float
+        0 for equal images, and NaN if no value is valid in both.
+    """
+    return math.sqrt(errors(reference, image).mean_square)
+
+
+@operation(Family.MEASUREMENT, "MAE", result="measure", channels="joint")
+def mae(reference: Image, image: Image) -> float:
+    """Measure the mean absolute error against a clean reference.
+
+    It is taken over the values that are valid in both images, in their units. A few large errors count for less
+    than in `rmse`.
+
+    Returns
+    -------
+    float
+        0 for equal images, and NaN if no value is valid in both.
+    """
+    return errors(reference, image).mean_absolute

@@ -7,7 +7,7 @@ import pytest
 import napari_denoise as nd
 from napari_denoise.engine import Tile
 from napari_denoise.engine.catalogue import catalogue
-from support import assert_same, classic_pictures, data_path, decibels, scene, with_gaussian_noise, with_holes
+from support import assert_same, classic_pictures, data_path, decibels, scene, windows, with_gaussian_noise, with_holes
 
 
 def by_the_formula(image, reach, power, spacing):
@@ -98,3 +98,26 @@ def test_values_that_the_sample_never_saw(channels):
         unseen = with_gaussian_noise(np.full((channels, 40, 40), level), 10)
         result = stencil(Tile(unseen, True, (0, 0), (40, 40), 0, 0))
         assert np.abs(result - level).max() < 15
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("channels", [1, 3])
+def test_an_iteration_equals_the_formula(channels, missing):
+    image = with_holes(scene((channels, 48, 60)), missing)
+    labels = nd.quantize(image, channel_axis=0).astype(int)
+    transition = nd.adjacency_matrix(labels, background=0).transition.toarray()
+    affinity = np.pad(np.linalg.matrix_power((transition + transition.T) / 2, 2), (1, 0))
+    cross = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]])
+    weights = affinity[labels[..., None, None], windows(labels, 3).astype(int)] * cross
+    total = np.stack([(weights * windows(np.nan_to_num(plane), 3)).sum(axis=(2, 3)) for plane in image])
+    expected = np.divide(total, weights.sum(axis=(2, 3)), out=image.astype(float), where=weights.any(axis=(2, 3)))
+    assert_same(nd.spatial_correlation_iterative(image, iterations=1, channel_axis=0, tile=19), expected, 1e-5)
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("iterations", [0, 4])
+def test_each_iteration_starts_afresh(iterations, missing):
+    image = expected = with_holes(scene().astype(float), missing)
+    for _ in range(iterations):
+        expected = nd.spatial_correlation_iterative(expected, iterations=1)
+    assert_same(nd.spatial_correlation_iterative(image, iterations=iterations, tile=19), expected, 1e-6)

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
-from ..engine import Family, Image, Limits, Plan, Stencil, operation
+from ..engine import Family, Image, Limits, Plan, Stencil, Tile, operation
+from ..engine.stencil import without_halo
 from ..kernels.affinity import affinity_mean, affinity_table, sample_adjacency
 from ..kernels.bins import Levels, fit_bins
-from ..kernels.pairs import forward_offsets, margin_of
+from ..kernels.pairs import forward_offsets, margin_of, touching_offsets
 
 _MOST_RADIUS = 5
 
@@ -56,3 +57,42 @@ def _spatial_sigma(adjacency: np.ndarray, reach: float) -> float:
     if not (reach and unequal):
         return 0.0
     return reach * math.sqrt(unequal / equal) if equal else math.inf
+
+
+@operation(Family.CORRELATION, "Iterative spatial correlation", channels="vector")
+def spatial_correlation_iterative(
+    image: Image, *, iterations: Annotated[int, Limits(0, 100)] = 5, levels: Levels = 255
+) -> Plan:
+    """Average each pixel with those of its four neighbours whose values often touch its own, again and again.
+
+    The weights are those of `spatial_correlation` with a power of 2 and no regard to distance. The labels and
+    their matrix are made afresh for each iteration, so the filter grows more selective as the noise goes.
+    It needs no noise level.
+
+    Parameters
+    ----------
+    iterations : int
+        How often the step is repeated. More smooths more and flattens regions. Try 2 for light noise, and 10 for
+        heavy noise.
+    levels : int
+        The most labels to quantize the image into. Fewer make the weights coarser.
+    """
+    offsets = touching_offsets(image.ndim)
+    steps: list[Stencil] = []
+    for _ in range(iterations):
+        image = image.filtered(steps[-1]) if steps else image
+        bins = fit_bins(image.windows, levels)
+        table = affinity_table(sample_adjacency(image.windows, bins), 2)
+        steps.append(Stencil(affinity_mean, 1, (bins, table, offsets, np.ones(len(offsets)))))
+    return Stencil(_in_turn, iterations, (steps,))
+
+
+def _in_turn(tile: Tile, steps: list[Stencil]) -> np.ndarray:
+    """Run steps that each use up one pixel of the halo."""
+    missing = None if tile.complete else np.isnan(tile.values)
+    for step in steps:
+        tile = tile._replace(values=step(tile))
+        if missing is not None:
+            missing = without_halo(missing, (1, 1))
+            np.copyto(tile.values, np.nan, where=missing)
+    return tile.values

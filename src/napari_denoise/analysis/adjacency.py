@@ -7,7 +7,8 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..engine import Family, Labels, Limits, Off, Tile, operation
+from ..engine import Family, Image, Labels, Limits, Off, Tile, operation
+from ..engine.prepare import Encoding
 from ..kernels.pairs import forward_offsets, margin_of, sparse_pairs, touching_offsets
 
 # Gaussian weights are summed as whole multiples of this, so that the order of the tiles cannot show.
@@ -55,6 +56,9 @@ def adjacency_matrix(
     counts twice. The counts are exact for an image of any size, and summed over the planes of a stack.
     Missing pixels belong to no pair.
 
+    Noise that strikes each pixel independently blurs the matrix: if N[i, j] is the chance that label i turns into
+    label j, the expected matrix of the noisy image is Nᵀ A N.
+
     Parameters
     ----------
     labels : array
@@ -83,6 +87,20 @@ def adjacency_matrix(
     if radius is not None:
         counts = counts * _WEIGHT_STEP
     return Adjacency(ids, counts)
+
+
+def adjacency_of_values(image: Image) -> Adjacency:
+    """The matrix, with 4 neighbours, of an image whose one joint channel holds labels."""
+    offsets = touching_offsets(image.ndim)
+    ids, upper = _total(image.sweep(_count_values, margin_of(offsets), (offsets,)))
+    if len(ids) and max(-int(ids[0]), int(ids[-1])) >= 2**53:  # the tiles are floats, in which those run together
+        raise ValueError("labels must be smaller than 2**53 here: number them afresh")
+    return Adjacency(ids, upper + upper.T)
+
+
+def _count_values(tile: Tile, offsets: np.ndarray) -> _Pairs:
+    labels, complete = Encoding(labels=True).prepare(tile.values[0], ())
+    return _count_tile(tile._replace(values=labels, complete=complete), offsets, np.ones(len(offsets), np.int64), None)
 
 
 def _gaussian_neighbourhood(radius: float, spacing: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:

@@ -54,7 +54,7 @@ def ssim(
 
 
 def _ssim_sums(reference: Tile, image: Tile, taps: Taps, data_range: float, unbiased: bool) -> tuple[float, float]:
-    halo = halo_of(taps)
+    halo, area = halo_of(taps), math.prod(map(len, taps)) if unbiased else 0
     total = count = 0.0
     for a, b in zip(*_whole_windows(reference, image, halo, halo), strict=True):
         a /= data_range
@@ -66,8 +66,8 @@ def _ssim_sums(reference: Tile, image: Tile, taps: Taps, data_range: float, unbi
         else:
             share = np.where(centres, smooth(valid.astype(float), taps), 0)
             a[~valid] = b[~valid] = 0
-        sums = (smooth(values, taps).ravel() for values in (a, b, a * a + b * b, a * b))
-        total += _ssim_total(*sums, share.ravel(), math.prod(map(len, taps)) if unbiased else 0)
+        sum_a, sum_b, squares, products = (smooth(values, taps).ravel() for values in (a, b, a * a + b * b, a * b))
+        total += _ssim_total(sum_a, sum_b, squares, products, share.ravel(), area)
         count += np.count_nonzero(centres)
     return total, count
 

@@ -12,7 +12,7 @@ BOTH = pytest.mark.parametrize("method", ["total_variation", "tikhonov"])
 
 
 def minimiser(image, weight, penalty, spacing):
-    """A general optimiser on the energy of a (channel, ...) image. `penalty` gives its value and derivative at |∇u|²."""
+    """A general optimiser on the energy of a (channel, ...) image. `penalty` gives value and derivative at |∇u|²."""
 
     def energy(flat):
         u = flat.reshape(image.shape) + 0 * image

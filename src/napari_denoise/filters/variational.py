@@ -64,9 +64,9 @@ def total_variation(
         Otherwise each channel is solved by itself at the same weight, as in scikit-image.
     """
     if weight is None:
-        # The noise's own gradient grows with the root of the number of its components.
+        # Joint channels share one bound on the flux, and a third axis gives the noise another way out.
         channels = image.channels if joint_channels else 1
-        weight = _WEIGHT * noise_sigma(image) * math.sqrt(channels) * 2 / sum(1 / h for h in image.spacing)
+        weight = _WEIGHT * noise_sigma(image) * math.sqrt(channels * 2 / sum(1 / h for h in image.spacing))
     problem = Problem(weight, image.spacing, epsilon=epsilon, joint=joint_channels)
     return _plan(image, problem, tolerance, max_iterations, iterations)
 

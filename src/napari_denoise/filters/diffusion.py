@@ -24,7 +24,7 @@ from ..kernels.wavefront import iterated, wavefront
 from ..noise.level import noise_sigma
 
 # In noise levels: near the least error after 20 iterations, on photographs with noise of 10 to 50 in 255.
-_KAPPA = {"rational": 0.55, "exponential": 1.35}
+KAPPA = {"rational": 0.55, "exponential": 1.35}
 
 
 @operation(Family.DIFFUSION, "Perona-Malik", volumes=True)
@@ -57,12 +57,12 @@ def perona_malik(
     step = 0.8 * limit if step is None else step
     if step > limit:
         raise ValueError(f"step must be at most {limit:.6g} in this volume, for a stable result, not {step!r}")
-    kappa = _KAPPA[conductance] * noise_sigma(image) if kappa is None else kappa
+    kappa = KAPPA[conductance] * noise_sigma(image) if kappa is None else kappa
     args = (kappa, step, image.spacing, conductance)
-    return iterated(_perona_malik, iterations if kappa else 0, image.ndim, args, {"kappa": kappa, "step": step})
+    return iterated(diffuse_tile, iterations if kappa else 0, image.ndim, args, {"kappa": kappa, "step": step})
 
 
-def _perona_malik(
+def diffuse_tile(
     tile: Tile, iterations: range, kappa: float, step: float, spacing: tuple[float, ...], conductance: str
 ) -> np.ndarray:
     values, count = tile.values, len(iterations)

@@ -114,7 +114,8 @@ def stub() -> str:
     lines += ["", "__version__: str", ""]
     for name, operation in catalogue().items():
         keywords = (f"{p.name}: {annotation(p)} = {p.default!r}" for p in operation.by_name.values())
-        arguments = ", ".join([*(f"{each}: Any" for each in operation.inputs), "*", *keywords])
+        optional = (f"{each}: Any = None" for each in operation.optional_inputs)
+        arguments = ", ".join([*(f"{each}: Any" for each in operation.inputs), *optional, "*", *keywords])
         lines += [f"def {name}({arguments}) -> Any:", f"    {json.dumps(operation.summary)}"]
     return "\n".join(lines) + "\n"
 
@@ -146,8 +147,11 @@ def reference() -> str:
         lines += [f"## {family.value}", ""]
         for operation in operations:
             volumes = " (3-D)" if "volumetric" in operation.by_name else ""
-            lines += [f"### `{operation.name}({', '.join(operation.inputs)})`{volumes}", "", operation.summary, ""]
+            inputs = ", ".join([*operation.inputs, *(f"{each}=None" for each in operation.optional_inputs)])
+            lines += [f"### `{operation.name}({inputs})`{volumes}", "", operation.summary, ""]
             lines += [operation.details, ""] if operation.details else []
+            for each in operation.optional_inputs:
+                lines += [f"`{each}`: {operation.input_help(each)}", ""]
             lines += table(operation.parameters)
     return "\n".join(lines)
 

@@ -42,9 +42,14 @@ def command_for(name: str) -> click.Command:
         steps = _measure_steps
         as_json = click.Option(["--json", "as_json"], is_flag=True, help="Print a line of JSON for each answer.")
         own = [click.Argument(["paths"], nargs=-1, metavar=" ".join(operation.inputs).upper() + "..."), as_json]
+        own += [
+            click.Option([flag_of(each)], metavar="FILE", help=operation.input_help(each).replace("`", ""))
+            for each in operation.optional_inputs
+        ]
 
     def run(workers: int | None, scheduler: str | None, quiet: bool, **given: Any) -> int:
         reading, arguments = reading_arguments(given), _parsed(operation, given)
+        arguments |= {each: given.pop(each) for each in operation.optional_inputs}
         todo = steps(operation, reading, arguments, **given)
         with running(workers, scheduler):
             return _run_all(todo, quiet, silent=quiet and steps is not _measure_steps)

@@ -16,6 +16,7 @@ import docstring_parser
 import numpy as np
 
 from .blocks import Channels
+from .broadcast import broadcast
 from .image import Image, Labels
 from .job import Job
 from .parameters import Parameter
@@ -86,7 +87,14 @@ class Operation:
         self.details = self._doc.long_description or ""
 
         signature = inspect.signature(declared).parameters.values()
-        self.inputs: dict[str, type[Image]] = {p.name: hints[p.name] for p in signature if p.kind != p.KEYWORD_ONLY}
+        images = [p for p in signature if p.kind != p.KEYWORD_ONLY]
+        self.inputs: dict[str, type[Image]] = {p.name: hints[p.name] for p in images if p.default is not None}
+        self.optional_inputs: dict[str, type[Image]] = {
+            p.name: typing.get_args(hints[p.name])[0] for p in images if p.default is None
+        }
+        """Further images that a measure declares as `Image | None = None`, or `Labels | None = None`."""
+        if self.optional_inputs and result != "measure":
+            raise TypeError(f"{self.name} makes an image, and only a measure can have optional inputs")
         self.parameters = tuple(
             Parameter.from_annotation(p.name, hints[p.name], p.default, self._described.get(p.name))
             for p in signature
@@ -101,10 +109,15 @@ class Operation:
     def keeps_values(self) -> bool:
         return self.result in ("smoothed", "noisy")
 
+    def input_help(self, name: str) -> str:
+        """What the docstring says of an input, if anything."""
+        return " ".join((self._described.get(name) or "").split())
+
     def run(self, arrays: Sequence[Any], arguments: Mapping[str, Any], alpha: bool = False) -> Any:
         """A measure's value, or the calibrated `Job` of any other operation.
 
         With `alpha`, the last channel is opacity: it is left out of the work and copied to the result.
+        `arrays` are the required inputs; optional ones come in `arguments`, under their names.
         """
         arrays = [as_array(array, name) for array, name in zip(arrays, self.inputs, strict=True)]
         checked = self._check(arrays, arguments, alpha)
@@ -119,19 +132,34 @@ class Operation:
             )
             for array, kind in zip(arrays, self.inputs.values(), strict=True)
         ]
+        further = {
+            name: self._optional_source(name, arguments[name], sources[0], alpha)
+            for name in self.optional_inputs
+            if arguments.get(name) is not None
+        }
         answers = []
         for channel in range(sources[0].layout.separate_channels):
             images = [kind(source, channel) for source, kind in zip(sources, self.inputs.values(), strict=True)]
-            for image in images:
+            optional = {name: self.optional_inputs[name](source, channel) for name, source in further.items()}
+            for image in (*images, *optional.values()):
                 image.check_domain()
             own = {p.name: _for_channel(p, checked[p.name], channel) for p in self.parameters}
-            answers.append(self.declared(*images, **own))
+            answers.append(self.declared(*images, **optional, **own))
         if self.result == "measure":
             return answers[0] if len(answers) == 1 else tuple(answers)
         return Job.of(self.name, sources[0], answers, checked, self.keeps_values)
 
+    def _optional_source(self, name: str, data: Any, main: Source, alpha: bool) -> Source:
+        array, encoding = as_array(data, name), main.cutter.encoding
+        if self.optional_inputs[name] is Labels:
+            # The image's nodata value may be an ordinary label.
+            array, encoding = broadcast(array, main.layout, name), Encoding(labels=True)
+        elif tuple(array.shape) != main.layout.shape:
+            raise ValueError(f"the shapes differ: {name} is {tuple(array.shape)}, and the image {main.layout.shape}")
+        return Source.of(array, main.options, encoding, self.channels, alpha)
+
     def _check(self, arrays: Sequence[Any], arguments: Mapping[str, Any], alpha: bool) -> dict[str, Any]:
-        for name in arguments.keys() - self.by_name.keys():
+        for name in arguments.keys() - self.by_name.keys() - self.optional_inputs.keys():
             raise TypeError(f"{self.name} has no parameter {name!r}; it takes {', '.join(self.by_name)}")
         shapes = {name: tuple(array.shape) for name, array in zip(self.inputs, arrays, strict=True)}
         if len(set(shapes.values())) > 1:
@@ -150,17 +178,20 @@ class Operation:
         kinds = inspect.Parameter
         signature = inspect.Signature(
             [kinds(name, kinds.POSITIONAL_OR_KEYWORD) for name in self.inputs]
+            + [kinds(name, kinds.POSITIONAL_OR_KEYWORD, default=None) for name in self.optional_inputs]
             + [kinds(p.name, kinds.KEYWORD_ONLY, default=p.default) for p in self.by_name.values()]
         )
-        inputs = signature.replace(parameters=list(signature.parameters.values())[: len(self.inputs)])
+        names = [*self.inputs, *self.optional_inputs]
+        inputs = signature.replace(parameters=[signature.parameters[name] for name in names])
 
         def function(*args: Any, **arguments: Any) -> Any:
-            named = {name: arguments.pop(name) for name in self.inputs if name in arguments}
+            named = {name: arguments.pop(name) for name in names if name in arguments}
             try:
-                arrays = inputs.bind(*args, **named).args
+                given = inputs.bind(*args, **named).arguments
             except TypeError as error:
-                raise TypeError(f"{self.name} takes {' and '.join(self.inputs)}, then keywords only: {error}") from None
-            answer = self.run(arrays, arguments)
+                raise TypeError(f"{self.name} takes {' and '.join(names)}, then keywords only: {error}") from None
+            arrays = [given.pop(name) for name in self.inputs]
+            answer = self.run(arrays, arguments | given)
             if not isinstance(answer, Job):
                 return answer
             return answer.lazy() if is_lazy(answer.source.array) else answer.compute()
@@ -180,6 +211,7 @@ class Operation:
             )
             for name in self.inputs
         ]
+        entries += [(f"{name} : array, optional", self.input_help(name)) for name in self.optional_inputs]
         for p in self.by_name.values():
             unset = f" or None ({p.unset_label})" if p.optional else ""
             entries.append((f"{p.name} : {p.allowed}{unset}, default {p.default!r}", p.help))

@@ -16,6 +16,10 @@ _FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain")
 _RARE = ("channel_axis", "nodata", "tile", "spacing", "clip", "value_range")
 
 
+def _layer_types(kind: type) -> tuple[type, ...]:
+    return (Labels, Image) if kind is LabelsInput else (Image,)
+
+
 class Form(Panel):
     def __init__(self, viewer: Any, operation: Operation) -> None:
         super().__init__(viewer)
@@ -23,13 +27,15 @@ class Form(Panel):
         self._fields: dict[str, Any] = {}
         self._summary = Message("summary")
         self._inputs = {
-            name: self._layer_choice(
-                name, (Labels, Image) if kind is LabelsInput else (Image,), f"The layer to take as the {name}."
-            )
+            name: self._layer_choice(name, _layer_types(kind), f"The layer to take as the {name}.")
             for name, kind in operation.inputs.items()
         }
+        self._optional_inputs = {
+            name: self._layer_choice(name, _layer_types(kind), operation.input_help(name), optional=True)
+            for name, kind in operation.optional_inputs.items()
+        }
         self.more = CheckBox(name="more", text="more options", gui_only=True)
-        self._add(self._summary, *self._inputs.values(), self.more)
+        self._add(self._summary, *self._inputs.values(), *self._optional_inputs.values(), self.more)
         self.more.changed.connect(self._fold)
         self._main_input.changed.connect(self._follow_layer)
         self._set_operation(operation)
@@ -81,6 +87,10 @@ class Form(Panel):
 
     def _arguments(self) -> dict[str, Any]:
         return {name: field.value for name, field in self._fields.items()}
+
+    def _optional_arrays(self) -> dict[str, Any]:
+        layers = {name: choice.value for name, choice in self._optional_inputs.items()}
+        return {name: LayerSource.of(layer).array for name, layer in layers.items() if layer is not None}
 
     def _sources(self) -> list[LayerSource]:
         for name, choice in self._inputs.items():

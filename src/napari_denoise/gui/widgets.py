@@ -68,7 +68,7 @@ class MeasureWidget(Form):
 
     def _request(self) -> Request:
         operation, sources = self._operation, self._sources()
-        arguments, metadata = bind(operation, sources[-1].metadata, self._arguments())
+        arguments, metadata = bind(operation, sources[-1].metadata, self._arguments() | self._optional_arrays())
         work = functools.partial(operation.run, [source.array for source in sources], arguments, metadata.alpha)
         return work, lambda answer: self.message.say(tables.describe(operation.name, answer))
 

@@ -80,18 +80,25 @@ def _in_working_order(operation: Operation, image: Stored, arguments: Mapping[st
 def measure(
     operation: Operation, sources: Sequence[Path], reading: Mapping[str, Any], arguments: Mapping[str, Any]
 ) -> Any:
+    """`sources` are the files of the required inputs; those of optional ones are in `arguments`."""
     images = _open(operation, sources, reading)
     arguments, metadata = bind(operation, images[0].metadata, arguments)
     with ExitStack() as stack:
+        for name, kind in operation.optional_inputs.items():
+            if arguments.get(name) is not None:
+                path = formats.local_path(arguments[name])
+                # A label image is drawn apart from the image, so the image's series or RAW layout is not its own.
+                further = _as_input(open_stored(path, **({} if kind is Labels else reading)), kind)
+                arguments[name] = stack.enter_context(unpacked(further.array))
         return operation.run(
             [stack.enter_context(unpacked(image.array)) for image in images], arguments, metadata.alpha
         )
 
 
 def _open(operation: Operation, sources: Sequence[Path], reading: Mapping[str, Any]) -> list[Stored]:
-    images = [open_stored(source, **reading) for source in sources]
     kinds = operation.inputs.values()
-    return [
-        replace(image.indices, files=image.files) if kind is Labels and image.indices else image
-        for image, kind in zip(images, kinds, strict=False)
-    ]
+    return [_as_input(open_stored(source, **reading), kind) for source, kind in zip(sources, kinds, strict=False)]
+
+
+def _as_input(image: Stored, kind: type) -> Stored:
+    return replace(image.indices, files=image.files) if kind is Labels and image.indices else image

@@ -13,6 +13,7 @@ _EXPORTS = {
     "Metadata": "io.metadata",
     "NoiseModel": "noise.model",
     "Raster": "io.raster",
+    "SpeckleStatistics": "analysis.speckle",
     "calibrate": "engine.catalogue",
     "operations": "engine.catalogue",
     "process": "io.processing",

@@ -1,0 +1,139 @@
+"""How much speckle an image, or each region of it, holds."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine import Domain, Family, Image, Labels, Tile, operation
+
+
+@dataclass(frozen=True)
+class SpeckleStatistics:
+    """Statistics of linear intensity. What the pixels leave undefined is NaN."""
+
+    pixels: int
+    """How many are valid."""
+    mean: float
+    deviation: float
+    """The standard deviation, over N − 1."""
+    speckle_index: float
+    """deviation / mean"""
+    signal_to_noise: float
+    """mean / deviation"""
+    looks: float
+    """The equivalent number of looks, (mean / deviation)²."""
+    contrast: float
+    """The mean of ln(1 + |z − mean| / deviation)."""
+    ratio_mean: float | None = None
+    """Of noisy / image, as is `ratio_variance`; both are None without the noisy original."""
+    ratio_variance: float | None = None
+
+
+@operation(Family.MEASUREMENT, "Speckle statistics", result="measure")
+def speckle_statistics(
+    image: Image, region: Labels | None = None, noisy: Image | None = None, *, domain: Domain = "intensity"
+) -> SpeckleStatistics | dict[int, SpeckleStatistics]:
+    """Measure the mean, speckle index and equivalent looks of an image, or of regions in it.
+
+    All figures are of linear intensity, pooled over the planes of a stack. They describe speckle only where the
+    scene is flat, so mark a field or calm water as the region: there a good filter raises the looks and keeps the
+    mean. Reconstructed: the contrast is the mean of ln(1 + |z − mean| / deviation).
+
+    Parameters
+    ----------
+    region : array
+        A Boolean mask of the pixels to measure, or a label image, which gives an answer for each label but 0.
+        One plane serves all planes and channels.
+    noisy : array
+        The image before filtering. It adds the mean and variance of the ratio noisy / image, which are 1 and
+        1 / (the original's looks) if the filter removed all the speckle and nothing else.
+    domain : str
+        What the values of both images are.
+
+    Returns
+    -------
+    SpeckleStatistics or dict
+        For a label image, one for each label. With `channel_axis`, a tuple with an answer for each channel.
+    """
+    regions = [region] if region else []
+    intensity = _pooled(image.sweep(_intensity_moments, others=regions))
+    by_label = region is not None and region.dtype.kind != "b"
+    intensity = intensity if by_label else intensity.of(np.ones(1, np.int64))
+    mean, deviation = intensity.means, np.sqrt(intensity.variances)
+
+    def contrast_moments(tile: Tile, region: Tile | None = None) -> _Moments:
+        values, ids, group = _grouped(tile.values, region)
+        at = np.searchsorted(intensity.ids, ids)
+        scale = np.where(deviation[at] > 0, deviation[at], np.inf)
+        return _moments(np.log1p(np.abs(values - mean[at][group]) / scale[group]), ids, group)
+
+    contrast = _pooled(image.sweep(contrast_moments, others=regions)).of(intensity.ids).means
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = [intensity.counts, mean, deviation, deviation / mean, mean / deviation, (mean / deviation) ** 2]
+    columns.append(contrast)
+    if noisy:
+        ratio = _pooled(image.sweep(_ratio_moments, others=[noisy, *regions])).of(intensity.ids)
+        columns += [ratio.means, ratio.variances]
+    answers = [SpeckleStatistics(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+    return dict(zip(intensity.ids.tolist(), answers, strict=True)) if by_label else answers[0]
+
+
+class _Moments(NamedTuple):
+    """An entry for each label, in rising order."""
+
+    ids: np.ndarray
+    counts: np.ndarray
+    sums: np.ndarray
+    squares: np.ndarray
+    """Of the differences from the label's mean, so that a large mean does not cancel them away."""
+
+    @property
+    def means(self) -> np.ndarray:
+        return self.sums / np.where(self.counts > 0, self.counts, np.nan)
+
+    @property
+    def variances(self) -> np.ndarray:
+        return self.squares / np.where(self.counts > 1, self.counts - 1, np.nan)
+
+    def of(self, ids: np.ndarray) -> "_Moments":
+        """The entries of these labels, which include all its own; empty ones for the others."""
+        columns = [np.zeros(len(ids), column.dtype) for column in self[1:]]
+        for wide, column in zip(columns, self[1:], strict=True):
+            wide[np.searchsorted(ids, self.ids)] = column
+        return _Moments(ids, *columns)
+
+
+def _intensity_moments(tile: Tile, region: Tile | None = None) -> _Moments:
+    return _moments(*_grouped(tile.values, region))
+
+
+def _ratio_moments(tile: Tile, noisy: Tile, region: Tile | None = None) -> _Moments:
+    ratio = np.divide(noisy.values, np.where(tile.values > 0, tile.values, np.nan), dtype=np.float64)
+    return _moments(*_grouped(ratio, region))
+
+
+def _grouped(values: np.ndarray, region: Tile | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The valid values in the region, the region's labels, and each value's place among those."""
+    valid = ~np.isnan(values)
+    if region is None:
+        return values[valid], np.ones(1, np.int64), np.zeros(np.count_nonzero(valid), np.intp)
+    labels = np.ma.filled(region.values, 0)
+    marked = labels != 0
+    ids = np.unique(labels[marked])
+    valid &= marked
+    return values[valid], ids, np.searchsorted(ids, labels[valid])
+
+
+def _moments(values: np.ndarray, ids: np.ndarray, group: np.ndarray) -> _Moments:
+    counts, sums = np.bincount(group, minlength=len(ids)), np.bincount(group, values, len(ids))
+    differences = values - (sums / np.maximum(counts, 1))[group]
+    return _Moments(ids, counts, sums, np.bincount(group, differences**2, len(ids)))
+
+
+def _pooled(tiles: list[_Moments]) -> _Moments:
+    labels, counts, sums, squares = map(np.concatenate, zip(*tiles, strict=True))
+    ids, group = np.unique(labels, return_inverse=True)
+    count, total = np.bincount(group, counts).astype(np.int64), np.bincount(group, sums)
+    shift = sums / np.maximum(counts, 1) - (total / np.maximum(count, 1))[group]
+    return _Moments(ids, count, total, np.bincount(group, squares + counts * shift**2))

@@ -1,37 +1,48 @@
 import numpy as np
 import pytest
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
-from napari_denoise.kernels.window_graph import CENTRE, EDGES, advance, centre_component, edge, noise_distance
+from napari_denoise.kernels.flat_windows import windows_of
+from napari_denoise.kernels.window_graph import (
+    CENTRE,
+    centre_component,
+    graph_of,
+    graph_weights,
+    noise_distance,
+    tree_weights,
+)
+from support import with_holes
+
+EDGES = [(a, b) for b in range(9) for a in range(b) if b // 3 - a // 3 <= 1 and abs(b % 3 - a % 3) <= 1]
 
 
-@pytest.mark.parametrize("channels", [1, 4])
-def test_the_twenty_lengths_are_colour_distances(channels):
-    values = np.random.default_rng(0).random((channels, 7, 12), np.float32)
-    lengths = np.empty((12, 12), np.float32)
-    assert len(EDGES) == 20
-    for y in range(5):
-        advance(values, y, lengths)
-        nodes = [values[:, y + node // 3, node % 3 :][:, :10] for node in range(9)]
+@pytest.mark.parametrize(("channels", "missing"), [(1, 0), (4, 0), (1, 0.4)])
+def test_weights_equal_those_of_scipys_trees(channels, missing):
+    values = with_holes(np.random.default_rng(1).random((channels, 9, 24), np.float32), missing)
+    graph = graph_of(values)
+    found = np.stack([*tree_weights(*graph), graph_weights(*graph)], -1)
+    for y, x in np.ndindex(7, 22):
+        nodes, matrix = values[:, y : y + 3, x : x + 3].reshape(channels, 9), np.zeros((9, 9))
         for a, b in EDGES:
-            expected = np.linalg.norm(nodes[a] - nodes[b], axis=0)
-            np.testing.assert_allclose(edge.py_func(lengths, y, (a, b))[:10], expected, rtol=1e-6)
+            matrix[a, b] = np.nan_to_num(np.linalg.norm(nodes[:, a] - nodes[:, b]))
+        expected = minimum_spanning_tree(matrix).sum(), -minimum_spanning_tree(-matrix).sum(), matrix.sum()
+        np.testing.assert_allclose(found[y, x], expected, rtol=1e-5)
 
 
 def test_the_centres_component_in_every_possible_graph():
-    count = 2**20
-    lengths, members = np.ones((12, 2**16 * 3 + 2), np.float32), np.empty(2**16 * 3, np.uint16)
-    for graphs in np.split(np.arange(count), 16):
+    for graphs in np.split(np.arange(2**20), 16):
+        # The graphs lie one below the other, in an image three pixels wide.
+        lengths = np.ones((4, len(graphs), 9), np.float32)
         kept = (graphs >> np.arange(20)[:, np.newaxis] & 1).astype(bool)
         for (a, b), row in zip(EDGES, kept, strict=True):
-            edge.py_func(lengths, 0, (a, b))[: len(members) : 3] = ~row
-        centre_component(lengths, 0, 0.5, members)
+            lengths[b - a - 1, :, a] = ~row
+        members = centre_component(lengths.reshape(4, -1), windows_of(3, 3), 0.5)
 
         which, graph = np.nonzero(kept)
         pairs = coo_array((np.ones(len(graph)), tuple(9 * graph + np.array(EDGES)[which].T)), (9 * len(graphs),) * 2)
         labels = connected_components(pairs, directed=False)[1].reshape(-1, 9)
-        np.testing.assert_array_equal(members[::3], (labels == labels[:, [CENTRE]]) @ 2 ** np.arange(9))
+        np.testing.assert_array_equal(members[::9], (labels == labels[:, [CENTRE]]) @ 2 ** np.arange(9))
 
 
 @pytest.mark.parametrize("channels", [1, 3, 10])

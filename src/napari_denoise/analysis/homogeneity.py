@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from ..engine import Family, Image, Plan, Stencil, Threshold, Tile, kernel, operation, span
-from ..kernels.window_graph import advance, centre_component, length_buffer, member_count, noise_distance
+from ..engine import Family, Image, Plan, Stencil, Threshold, operation
+from ..kernels.flat_windows import in_blocks
+from ..kernels.window_graph import FLAT_SHARE, component_sizes, noise_distance
 from ..noise.level import noise_sigma
-
-# The share of a flat, noisy field's edges that the default threshold keeps.
-_FLAT_SHARE = 0.75
 
 
 @operation(Family.GRAPH, "Homogeneity", result="map", channels="vector")
@@ -25,19 +23,6 @@ def homogeneity(image: Image, *, threshold: Threshold = None) -> Plan:
         The estimate is 1.6 times the noise level for grey, and 2.9 times for three channels.
     """
     if threshold is None:
-        threshold = noise_distance(noise_sigma(image), image.channels, _FLAT_SHARE)
-    return Stencil(_homogeneity, 1, (float(threshold),), {"threshold": threshold}, dtype=np.uint8, channels=0)
-
-
-@kernel
-def _homogeneity(tile: Tile, threshold: float) -> np.ndarray:
-    values = tile.values
-    height, width = values.shape[1] - 2, values.shape[2] - 2
-    out, members, lengths = np.empty((height, width), np.uint8), np.empty(width, np.uint16), length_buffer(values)
-    for y in range(height):
-        advance(values, y, lengths)
-        centre_component(lengths, y, threshold, members)
-        row = out[y]
-        for x in span(width):
-            row[x] = member_count(members[x])
-    return out
+        threshold = noise_distance(noise_sigma(image), image.channels, FLAT_SHARE)
+    args = (1, component_sizes, float(threshold))
+    return Stencil(in_blocks, 1, args, {"threshold": threshold}, dtype=np.uint8, channels=0)

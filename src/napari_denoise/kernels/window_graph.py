@@ -1,14 +1,7 @@
-"""The 3×3 window as a graph of 9 nodes and 20 edges, weighted by colour distance, for a row of windows at once.
+"""The 3×3 window as a graph of 9 nodes and 20 edges, weighted by colour distance, for all windows at once.
 
-Nodes are numbered in raster order, so the centre is 4. The tile is (channel, y, x) with a halo of 1. Neighbouring
-windows share their edges, so each length is computed once, and kept while the three rows that hold it go by::
-
-    lengths = length_buffer(values)
-    for y in range(height):
-        advance(values, y, lengths)
-        edge(lengths, y, (4, 5))[x]  # from the centre of window x to its right neighbour
-
-An edge to a missing pixel has the length NaN.
+Nodes are numbered in raster order, so the centre is 4. Neighbouring windows share their edges, so each length is
+computed once. An edge to a missing pixel has the length NaN. Planes are those of `flat_windows`.
 """
 
 import math
@@ -16,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import inline, kernel, scratch_rows, span
+from ..engine import inline, kernel, span
+from .colour_distances import EUCLIDEAN
+from .flat_windows import Windows, flat, windows_of
 
 CENTRE = 4
-EDGES = tuple((a, b) for b in range(9) for a in range(b) if b // 3 - a // 3 <= 1 and abs(b % 3 - a % 3) <= 1)
-"""The pairs of nodes that an edge joins, the lower first."""
+FLAT_SHARE = 0.75
+"""The share of a flat, noisy field's edges that the default threshold of homogeneity keeps."""
 
 
 def noise_distance(sigma: float, channels: int, share: float) -> float:
@@ -30,61 +25,50 @@ def noise_distance(sigma: float, channels: int, share: float) -> float:
     return 2 * sigma * math.sqrt(gammaincinv(channels / 2, share))
 
 
-@inline
-def length_buffer(values: np.ndarray) -> np.ndarray:
-    return scratch_rows(12, values.shape[2], values)
+def graph_of(values: np.ndarray) -> tuple[np.ndarray, Windows]:
+    """The lengths of the edges from each pixel: to the right, down to the left, down, and down to the right."""
+    windows = windows_of(3, values.shape[2])
+    return EUCLIDEAN.distances(flat(values), windows.steps), windows
 
 
 @inline
-def edge(lengths: np.ndarray, y: int, nodes: tuple[int, int]) -> np.ndarray:
-    """The length of one of `EDGES` in each window of row `y`. The row is longer than the result's."""
-    a, b = nodes  # as two arguments, each pair of constants would be compiled anew
-    kind = 0 if a // 3 == b // 3 else b - a - 1
-    return lengths[(y + b // 3) % 3 * 4 + kind, min(a % 3, b % 3) :]
+def _edges(lengths: np.ndarray, p0: Any, width: Any) -> Any:
+    """The 20 edges of the window that starts at `p0`, in clockwise order.
+
+    Four corners from the north-west, each with its edges to the centre, the side before it and the side after it;
+    the spokes from the centre to the four sides, from the north; and the rim between the sides, from west to north.
+    """
+    one, row = np.uint64(1), np.uint64(width)
+    p1, p3 = p0 + one, p0 + row
+    p2, p4, p6 = p1 + one, p3 + one, p3 + row
+    p5, p7 = p4 + one, p6 + one
+    return (
+        (lengths[3, p0], lengths[2, p0], lengths[0, p0]),
+        (lengths[1, p2], lengths[0, p1], lengths[2, p2]),
+        (lengths[3, p4], lengths[2, p5], lengths[0, p7]),
+        (lengths[1, p4], lengths[0, p6], lengths[2, p3]),
+        (lengths[2, p1], lengths[0, p4], lengths[2, p4], lengths[0, p3]),
+        (lengths[1, p1], lengths[3, p1], lengths[1, p5], lengths[3, p3]),
+    )
+
+
+def centre_component(lengths: np.ndarray, windows: Windows, threshold: float) -> np.ndarray:
+    """A plane whose bit n is set if edges within the threshold lead from the centre to node n."""
+    members = np.zeros(lengths.shape[1], np.uint16)
+    # As bytes, the edges make one compiled kernel serve every float type, with the most windows to a vector.
+    _flood((lengths <= min(threshold, float(np.finfo(lengths.dtype).max))).view(np.uint8), windows.width, members)
+    return members
 
 
 @kernel
-def advance(values: np.ndarray, y: int, lengths: np.ndarray) -> None:
-    """Make `lengths` ready for row `y` of the result. Rows must come in order, from 0."""
-    for row in range(y + 2 if y else 0, y + 3):
-        for kind in range(4 if row else 1):  # horizontal; then from the row above: leftward, down, rightward
-            above, start, end = row - (kind > 0), int(kind == 1), int(kind in (0, 3))
-            out, count = lengths[row % 3 * 4 + kind], values.shape[2] - start - end
-            a, b = values[0, above, start:], values[0, row, end:]
-            if len(values) == 1:
-                for x in span(count):
-                    out[x] = abs(a[x] - b[x])
-                continue
-            for x in span(count):
-                out[x] = (a[x] - b[x]) * (a[x] - b[x])
-            for channel in range(1, len(values)):
-                a, b = values[channel, above, start:], values[channel, row, end:]
-                for x in span(count):
-                    out[x] += (a[x] - b[x]) * (a[x] - b[x])
-            for x in span(count):
-                out[x] = np.sqrt(out[x])
-
-
-@kernel
-def centre_component(lengths: np.ndarray, y: int, threshold: float, members: np.ndarray) -> None:
-    """Set bit n of each of `members` (uint16) if edges within the threshold lead from the centre to node n."""
-    t = lengths.dtype.type(threshold)
-    # Each name is a pair of nodes. One slice serves the same edge further right, at x + 1 and x + 2.
-    e01, e34, e67 = edge(lengths, y, (0, 1)), edge(lengths, y, (3, 4)), edge(lengths, y, (6, 7))
-    e03, e04, e13 = edge(lengths, y, (0, 3)), edge(lengths, y, (0, 4)), edge(lengths, y, (1, 3))
-    e36, e37, e46 = edge(lengths, y, (3, 6)), edge(lengths, y, (3, 7)), edge(lengths, y, (4, 6))
-    for x in span(len(members)):
-        x1, x2 = x + np.uint64(1), x + np.uint64(2)
-        # A corner's edges: to the centre, to the side before it clockwise, and to the side after it.
-        nw = e04[x] <= t, e03[x] <= t, e01[x] <= t
-        ne = e13[x1] <= t, e01[x1] <= t, e03[x2] <= t
-        se = e37[x1] <= t, e36[x2] <= t, e67[x1] <= t
-        sw = e46[x] <= t, e67[x] <= t, e36[x] <= t
+def _flood(kept: np.ndarray, width: int, members: np.ndarray) -> None:
+    for x in span(len(members) - 2 * width - 2):
+        nw, ne, se, sw, spokes, rim = _edges(kept, x, width)
         # Without the corners the sides form a ring, and each is reached directly or through a corner.
-        north, east = _side(e03[x1] <= t, nw, ne), _side(e34[x1] <= t, ne, se)
-        south, west = _side(e36[x1] <= t, se, sw), _side(e34[x] <= t, sw, nw)
-        w_n, n_e = (e13[x] <= t) | (nw[1] & nw[2]), (e04[x1] <= t) | (ne[1] & ne[2])
-        e_s, s_w = (e46[x1] <= t) | (se[1] & se[2]), (e37[x] <= t) | (sw[1] & sw[2])
+        north, east = _side(spokes[0], nw, ne), _side(spokes[1], ne, se)
+        south, west = _side(spokes[2], se, sw), _side(spokes[3], sw, nw)
+        w_n, n_e = rim[0] | (nw[1] & nw[2]), rim[1] | (ne[1] & ne[2])
+        e_s, s_w = rim[2] | (se[1] & se[2]), rim[3] | (sw[1] & sw[2])
         for _ in range(2):  # a path along the ring has at most three steps
             north, south = north | (west & w_n) | (east & n_e), south | (east & e_s) | (west & s_w)
             east, west = east | (north & n_e) | (south & e_s), west | (south & s_w) | (north & w_n)
@@ -103,9 +87,69 @@ def _corner(edges: Any, before: Any, after: Any) -> Any:
     return edges[0] | (edges[1] & before) | (edges[2] & after)
 
 
-@inline
-def member_count(members: Any) -> Any:
-    """How many nodes a value from `centre_component` holds."""
+def member_count(members: np.ndarray) -> np.ndarray:
+    """How many nodes each value from `centre_component` holds."""
     pairs = members - (members >> 1 & 0x55)
     fours = (pairs & 0x33) + (pairs >> 2 & 0x33)
-    return (fours & 15) + (fours >> 4) + (members >> 8)
+    return ((fours & 15) + (fours >> 4) + (members >> 8)).astype(np.uint8)
+
+
+def component_sizes(values: np.ndarray, threshold: float) -> np.ndarray:
+    """The size of the centre's component in each window, as an image."""
+    lengths, windows = graph_of(values)
+    return windows.crop(member_count(centre_component(lengths, windows, threshold)))
+
+
+def tree_weights(lengths: np.ndarray, windows: Windows) -> tuple[np.ndarray, np.ndarray]:
+    """The weights of each window's minimum and maximum spanning trees, as images.
+
+    Where missing pixels cut a window apart, the trees are forests.
+    """
+    (least, most), signed = np.zeros((2, lengths.shape[1]), lengths.dtype), np.empty_like(lengths)
+    _lightest_tree(lengths, windows.width, lengths.dtype.type(1), signed, least)
+    _lightest_tree(lengths, windows.width, lengths.dtype.type(-1), signed, most)
+    return windows.crop(least), windows.crop(-most)
+
+
+def graph_weights(lengths: np.ndarray, windows: Windows) -> np.ndarray:
+    """The sum of each window's edges, as an image."""
+    right, leftward, down, rightward = np.fmax(lengths, 0).reshape(4, -1, windows.width)
+    across = right[:, :-2] + right[:, 1:-1]
+    diagonal = rightward[:, :-1] + leftward[:, 1:]
+    below = down[:, :-2] + down[:, 1:-1] + down[:, 2:] + diagonal[:, :-1] + diagonal[:, 1:] + across
+    return below[:-2] + below[1:-1] + across[2:]
+
+
+@kernel
+def _lightest_tree(lengths: np.ndarray, width: int, sign: float, signed: np.ndarray, tree: np.ndarray) -> None:
+    """Nodes leave the graph one by one, in a fixed order, so that no edges need sorting."""
+    for k in range(4):
+        for x in span(len(tree)):
+            length = lengths[k, x]
+            signed[k, x] = sign * length if length == length else lengths.dtype.type(np.inf)
+    for x in span(len(tree) - 2 * width - 2):
+        nw, ne, se, sw, (north, east, south, west), (w_n, n_e, e_s, s_w) = _edges(signed, x, width)
+        a, west, north, w_n = _without(nw, west, north, w_n)
+        b, north, east, n_e = _without(ne, north, east, n_e)
+        c, east, south, e_s = _without(se, east, south, e_s)
+        d, south, west, s_w = _without(sw, south, west, s_w)
+        e, west, east, across = _without((north, w_n, n_e), west, east, lengths.dtype.type(np.inf))
+        f, east, west, across = _without((south, e_s, s_w), east, west, across)
+        last = _finite(min(west, across)) + _finite(min(east, max(west, across)))
+        tree[x] = a + b + c + d + e + f + last
+
+
+@inline
+def _without(edges: Any, first: Any, second: Any, between: Any) -> Any:
+    """Remove a node with edges to the centre and two sides: what it adds to the tree, and the edges among those three.
+
+    Its lightest edge is in the tree. A path through it counts as an edge as heavy as its heavier half.
+    """
+    centre, one, other = edges
+    lightest = _finite(min(centre, min(one, other)))
+    return lightest, min(first, max(centre, one)), min(second, max(centre, other)), min(between, max(one, other))
+
+
+@inline
+def _finite(length: Any) -> Any:
+    return length if length < type(length)(np.inf) else type(length)(0)

@@ -30,6 +30,13 @@ def test_the_noise_level_comes_from_the_looks_and_lasts_through_rounds():
     assert np.nanmean(np.abs(ratio - 1)) < 0.005
 
 
+def test_a_solver_carries_its_state_through_rounds_in_each_channel():
+    image, settings = np.stack([scene(), scene(seed=1)], -1), {"weight": 0.3, "iterations": 131}
+    result = nd.homomorphic(image, method="total_variation", settings=settings, looks=30, channel_axis=-1, tile=32)
+    ratio = result[..., 1] / np.exp(nd.total_variation(np.log(image[..., 1]), **settings))
+    np.testing.assert_allclose(ratio, np.exp(np.log(30) - special.digamma(30)), rtol=0.002)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_smooths_a_flat_field_and_keeps_its_mean(method):
     field = flat_field(4)

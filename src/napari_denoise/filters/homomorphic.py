@@ -15,9 +15,26 @@ from ..engine.parameters import to_text
 from ..engine.stencil import per_axis
 from ..noise.level import speckle_looks
 
-Method = Literal["gaussian", "median", "perona_malik", "spatial_correlation"]
+Method = Literal[
+    "gaussian",
+    "median",
+    "adaptive_wiener",
+    "wiener",
+    "spatial_correlation",
+    "perona_malik",
+    "adaptive_smoothing",
+    "tikhonov",
+    "total_variation",
+    "wavelet_threshold",
+    "wavelet_correlation",
+    "hermite",
+]
 
 _FIELD = 128  # pixels along the simulated flat field
+# A solver that settled its own count could take more rounds in one channel than in another, and its state
+# would then not fit the array between rounds.
+_SOLVER_ITERATIONS = 50
+_NOT_SETTINGS = ("domain", "noise", "tolerance", "max_iterations")
 
 
 def _method_name(value: Any) -> str:
@@ -45,9 +62,7 @@ def _settings_text(value: Any) -> str:
 def homomorphic(
     image: Image,
     *,
-    method: Annotated[
-        Method, Parser(_method_name, "one of " + ", ".join(map(repr, get_args(Method))))
-    ] = "perona_malik",
+    method: Annotated[Method, Parser(_method_name, "one of " + ", ".join(map(repr, get_args(Method))))] = "hermite",
     settings: Annotated[str | None, Parser(_settings_text, "pairs of name=value"), Off("defaults")] = None,
     looks: Looks = None,
     domain: Domain = "intensity",
@@ -57,13 +72,14 @@ def homomorphic(
     The logarithm turns speckle of L looks into additive noise of variance ψ′(L), and the filter's defaults follow
     that level. Averaging logarithms darkens, by ψ(L) − ln L if all speckle goes and by less if some stays, so the
     bias is measured on simulated speckle for the filter at hand, and removed. It keeps the mean of a flat 4-look
-    field within 1%. Zero and negative pixels count as the darkest of the others. Below about 3 looks, filters that
-    keep edges also keep dark specks.
+    field within 1%. Zero and negative pixels count as the darkest of the others. Filters that keep edges also keep
+    some dark specks, the more the fewer the looks.
 
     Parameters
     ----------
     method : str
-        The filter to run on the logarithm. In Python, its function serves as well as its name.
+        The filter to run on the logarithm. "hermite" keeps edges and lines, and "total_variation" gives even fields.
+        In Python, the filter's function serves as well as its name.
     settings : str
         That filter's own parameters, such as "size=5" for the median; in Python also a dictionary. Contrasts and
         noise levels are in natural logarithms of the intensity.
@@ -85,12 +101,14 @@ def homomorphic(
 
 
 def _arguments(inner: Operation, settings: str) -> dict[str, Any]:
-    parameters = {parameter.name: parameter for parameter in inner.parameters if parameter.name != "domain"}
+    parameters = {parameter.name: parameter for parameter in inner.parameters if parameter.name not in _NOT_SETTINGS}
     arguments = {parameter.name: parameter.check(parameter.default) for parameter in inner.parameters}
     for name, text in _pairs(settings).items():
         if name not in parameters:
             raise ValueError(f"settings must be among {', '.join(parameters)} for {inner.name}, not {name!r}")
         arguments[name] = parameters[name].check(parameters[name].parse(text))
+    if "tolerance" in arguments and arguments["iterations"] is None:
+        arguments["iterations"] = _SOLVER_ITERATIONS
     return arguments
 
 

@@ -58,6 +58,12 @@ def test_a_result_lies_on_its_source(name, viewer, open_widget, run):
         assert (result.colormap.name, result.contrast_limits) == ("green", source.contrast_limits)
 
 
+def test_detail_gets_contrast_limits_of_its_own(viewer, open_widget, run):
+    viewer.add_image(scene())
+    run(open_widget("frequency_filter", band="high"))
+    assert viewer.layers[-1].contrast_limits[0] < 0 < viewer.layers[0].contrast_limits[0]
+
+
 def test_level_zero_of_a_pyramid_is_filtered(viewer, open_widget, run):
     image = scene((64, 64))
     viewer.add_image([image, image[::2, ::2]], multiscale=True)

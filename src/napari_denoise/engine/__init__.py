@@ -7,7 +7,7 @@ from .declaration import Family, operation
 from .image import Image, Labels
 from .jit import inline, kernel, scratch_rows, span
 from .parameters import Help, Limits, Off, Parser
-from .stencil import Plan, Stencil, Tile, in_rounds
+from .stencil import Plan, Stencil, Tile, in_rounds, unchanged
 from .vocabulary import Domain, Iterations, Looks, NoiseLevel, Seed, Size, Threshold
 
 __all__ = [
@@ -34,4 +34,5 @@ __all__ = [
     "operation",
     "scratch_rows",
     "span",
+    "unchanged",
 ]

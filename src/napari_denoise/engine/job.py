@@ -16,7 +16,7 @@ from .layout import Layout, Region, Role
 from .prepare import Encoding, result_dtype
 from .scheduling import execute, phase, shares_memory
 from .source import Source, for_tasks
-from .stencil import Plan, Stencil, Tile
+from .stencil import Plan, Stencil, unchanged
 
 Sink = Callable[[Region, np.ndarray], Any]
 """Takes an array index and the result there. It runs in the task, on a worker if there is a cluster."""
@@ -46,7 +46,7 @@ class Job:
             parameters[key] = values[0] if len(set(values)) == 1 else values
 
         count = max(map(len, rounds))
-        rounds = [[Stencil(_unchanged, 0)] * (count - len(each)) + each for each in rounds]
+        rounds = [[Stencil(unchanged, 0)] * (count - len(each)) + each for each in rounds]
         passes, cutter, layout = [], source.cutter, source.layout
         for number, stencils in enumerate(zip(*rounds, strict=True), 1):
             first = stencils[0]
@@ -62,6 +62,11 @@ class Job:
     @property
     def layout(self) -> Layout:
         return self.passes[-1].result.layout
+
+    @property
+    def keeps_values(self) -> bool:
+        """Whether the result's values mean what the input's did."""
+        return self.passes[-1].keeps_values and not self.passes[-1].stencils[0].detail_only
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -156,10 +161,6 @@ def _in_place(work: Apply, out: np.ndarray, region: Region, block: Block) -> Non
 
 def _to_sink(work: Apply, sink: Sink, region: Region, block: Block) -> Any:
     return sink(work.result.layout.index(region), work(region, block))
-
-
-def _unchanged(tile: Tile) -> np.ndarray:
-    return tile.values
 
 
 def _plain(value: Any) -> Any:

@@ -50,12 +50,20 @@ class Stencil:
     state: int = 0
     """How many further channels the kernel returns after the image's own, for the next round alone."""
 
+    detail_only: bool = False
+    """Whether a filter that usually smooths has been set to remove the mean, so that its values mean something new."""
+
     def __call__(self, tile: Tile) -> np.ndarray:
         return self.kernel(tile, *self.args)
 
 
 Plan = Stencil | Sequence[Stencil]
 """One pass, or several in a row, each over the whole result of the one before."""
+
+
+def unchanged(tile: Tile) -> np.ndarray:
+    """The kernel of a filter that has nothing to do."""
+    return tile.values
 
 
 def in_rounds(iterations: int, ndim: int, reach: int = 1) -> list[int]:

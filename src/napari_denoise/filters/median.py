@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from ..engine import Family, Image, Plan, Size, Stencil, Tile, operation
+from ..engine import Family, Image, Plan, Size, Stencil, operation, unchanged
 from ..kernels.networks import network_median
 from ..kernels.sliding_ranks import sliding_median
 
@@ -23,9 +21,5 @@ def median(image: Image, *, size: Size = 3) -> Plan:
     radii = image.radii(size)
     pixels = math.prod(2 * radius + 1 for radius in radii)
     if pixels == 1:
-        return Stencil(_unchanged, 0)
+        return Stencil(unchanged, 0)
     return Stencil(network_median if pixels <= _LARGEST_NETWORK else sliding_median, radii, (radii,))
-
-
-def _unchanged(tile: Tile) -> np.ndarray:
-    return tile.values

@@ -68,7 +68,7 @@ def run_to_layer(operation: Operation, job: Job, source: LayerSource, metadata: 
     """Compute into memory, or into a pyramid on disk: napari would compute all of a lazy result on its own thread."""
     result = result_metadata(operation, job, metadata)
     levels, workspace = ([job.compute()], None) if fits_in_memory(job, result) else _on_disk(job, result, operation)
-    layer = as_layer(operation, levels, result, source, job.source.layout.whole_axis)
+    layer = as_layer(operation, job, levels, result, source)
     layer.keywords["metadata"].pop(_SCRATCH, None)  # the source's
     if workspace:
         layer.keywords["metadata"][_SCRATCH] = workspace
@@ -90,10 +90,8 @@ def _on_disk(job: Job, metadata: Metadata, operation: Operation) -> tuple[list[A
     return levels, workspace
 
 
-def as_layer(
-    operation: Operation, levels: list[Any], metadata: Metadata, source: LayerSource, channel_axis: int | None
-) -> LayerData:
-    """`channel_axis` is where the input had the channels that the operation took together."""
+def as_layer(operation: Operation, job: Job, levels: list[Any], metadata: Metadata, source: LayerSource) -> LayerData:
+    channel_axis = job.source.layout.whole_axis
     ndim, labels = len(levels[0].shape), operation.result == "labels"
     rgb = metadata.colour == "rgb" and metadata.channel_axis == ndim - 1 and not labels
     # napari lines layers up by their last axes, so those must be the source's.
@@ -114,7 +112,7 @@ def as_layer(
     }
     if not labels:
         own_look = (
-            {} if operation.keeps_values and source.look else {"contrast_limits": contrast_limits(levels[-1], metadata)}
+            {} if job.keeps_values and source.look else {"contrast_limits": contrast_limits(levels[-1], metadata)}
         )
         keywords |= {"rgb": rgb} | (own_look or source.look)
     return LayerData(levels if len(levels) > 1 else levels[0], keywords, "labels" if labels else "image")

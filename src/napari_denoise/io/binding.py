@@ -34,7 +34,7 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
         added = Axis("c" if after.whole_axis == len(after.shape) - 1 and "c" not in source.names else "")
         axes = after.with_whole(before.without_whole(axes), added)
     nodata, same_channels = job.parameters["nodata"], after.shape == before.shape
-    domain = (job.parameters.get("domain") or source.domain) if operation.keeps_values else None
+    domain = (job.parameters.get("domain") or source.domain) if job.keeps_values else None
     result = replace(
         source,
         axes=axes,
@@ -43,7 +43,7 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
         domain=domain,
         provenance=provenance.record(operation.name, job.parameters, domain, source.provenance),
     )
-    if operation.keeps_values:
+    if job.keeps_values:
         return result
     false_colour = job.dtype.kind == "f" and after.whole_length == 3 and result.channel_axis == len(axes) - 1
     return replace(

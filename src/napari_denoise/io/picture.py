@@ -96,7 +96,7 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
         dtype = source.dtype
         if dtype.kind in "iu" and dtype.itemsize > 2 and isinstance(source, Job):  # labels
             dtype = np.dtype("u2")
-        elif dtype.kind == "f" and isinstance(source, Job) and source.passes[-1].keeps_values:
+        elif dtype.kind == "f" and isinstance(source, Job) and source.keeps_values:
             dtype = np.dtype(source.source.array.dtype)
     if dtype.name not in ("bool", "uint8", "uint16"):
         raise ValueError(f"PNG cannot hold {dtype}: round to uint8 or uint16 with --dtype or dtype=, or use TIFF")

@@ -16,7 +16,8 @@ _FFT_RANGE = 1e-8
 def convolution(weights: np.ndarray, **chosen: float) -> Stencil:
     """The stencil that convolves with the weights, after filling missing pixels from their valid neighbours."""
     reach = max(weights.shape) // 2
-    return Stencil(_fill_and_convolve, tuple(side // 2 + reach for side in weights.shape), (weights, reach), chosen)
+    halo = tuple(side // 2 + reach for side in weights.shape)
+    return Stencil(_fill_and_convolve, halo, (weights, reach), chosen, detail_only=abs(weights.sum() - 1) > 0.5)
 
 
 def _fill_and_convolve(tile: Tile, weights: np.ndarray, reach: int) -> np.ndarray:

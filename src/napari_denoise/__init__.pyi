@@ -5,6 +5,7 @@ from .analysis.adjacency import Adjacency as Adjacency
 from .io.metadata import Metadata as Metadata
 from .noise.model import NoiseModel as NoiseModel
 from .io.raster import Raster as Raster
+from .analysis.speckle import SpeckleStatistics as SpeckleStatistics
 from .engine.catalogue import calibrate as calibrate
 from .engine.catalogue import operations as operations
 from .io.processing import process as process
@@ -15,34 +16,132 @@ __version__: str
 
 def boxcar(image: Any, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Average the intensity over a square window."
+def crimmins(image: Any, *, iterations: int = 5, step: float | tuple[float, ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Wear speckle down by nudging each pixel towards its neighbours, in four directions."
+def enhanced_frost(image: Any, *, size: int = 7, looks: float | tuple[float, ...] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average flat areas, keep point targets untouched, and weigh by distance in between."
+def enhanced_lee(image: Any, *, size: int = 7, looks: float | tuple[float, ...] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average flat areas, keep point targets untouched, and blend the two in between."
 def frost(image: Any, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Average with weights that fall off faster where the window varies more."
 def gamma_map(image: Any, *, size: int = 7, looks: float | tuple[float, ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Estimate the most probable reflectivity of a Gamma-distributed scene."
+def gaussian_map(image: Any, *, size: int = 7, looks: float | tuple[float, ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Estimate the most probable reflectivity of a scene that is Gaussian within the window."
+def homogeneous_region(image: Any, *, max_size: int = 15, looks: float | tuple[float, ...] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average the largest window around each pixel that varies no more than pure speckle does."
+def homomorphic(image: Any, *, method: Any = 'hermite', settings: Any = None, looks: float | tuple[float, ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Remove speckle with a filter for additive noise, run on the logarithm of the intensity."
+def improved_lee_sigma(image: Any, *, size: int = 7, looks: float | tuple[float, ...] | None = None, probability: float = 0.9, target_level: float | tuple[float, ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Smooth speckle among the pixels that fit a first estimate, and keep point targets untouched."
 def kuan(image: Any, *, size: int = 7, looks: float | tuple[float, ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Smooth speckle with the linear estimate of least squared error."
 def lee(image: Any, *, size: int = 7, looks: float | tuple[float, ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Smooth speckle where the window is flat, and keep the pixel where it is not."
+def lee_sigma(image: Any, *, size: int = 7, looks: float | tuple[float, ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average the pixels of the window that lie within two speckle deviations of the centre."
+def morphological(image: Any, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Remove dark and bright specks in which no line segment fits, and keep thin lines."
+def multitemporal(image: Any, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average the speckle over co-registered dates on the first axis, and keep each date's own brightness."
+def refined_lee(image: Any, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Smooth speckle right up to edges, using only the half of a 7\u00d77 window on the pixel's side."
+def srad(image: Any, *, iterations: int = 20, looks: float | tuple[float, ...] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Diffuse speckle away within regions, and stop at edges and point targets."
 def spatial_correlation(image: Any, *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Average values that often touch in this image, and keep apart those that rarely do."
+def spatial_correlation_iterative(image: Any, *, iterations: int = 5, levels: int = 255, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average each pixel with those of its four neighbours whose values often touch its own, again and again."
+def spectral_embedding(image: Any, *, components: int = 3, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Paint each pixel with coordinates in which values that often touch lie close together."
+def fnrm(image: Any, *, size: int = 3, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average each channel over the neighbours whose colour is like the centre's (Schulte et al.)."
 def homogeneity(image: Any, *, threshold: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Count the pixels of each 3\u00d73 window that are joined to its centre by small steps."
+def kruskal_dijkstra(image: Any, *, threshold: float | tuple[float, ...] | None = None, center_weight: float | tuple[float, ...] | None = None, min_component: int = 1, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average each pixel with the neighbours joined to it by small steps, and replace a pixel that has none."
+def ssgd(image: Any, *, coefficient: Literal['ratio', 'spread'] = 'ratio', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Blend the 3\u00d73 mean, where the image is flat, with fuzzy noise reduction, where it has detail."
+def ssgd_kruskal(image: Any, *, threshold: float | tuple[float, ...] | None = None, weights: Any = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Blend the 3\u00d73 mean with fuzzy noise reduction, by the homogeneity of each window."
+def adaptive_smoothing(image: Any, *, iterations: int = 5, kappa: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Smooth within regions and steepen the edges between them, by a repeated weighted mean."
 def perona_malik(image: Any, *, iterations: int = 20, kappa: float | tuple[float, ...] | None = None, step: float | tuple[float, ...] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Smooth within regions and keep their edges sharp, by anisotropic diffusion."
+def scale_space(image: Any, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | tuple[float, ...] | None = None, sigma_spatial: float = 4.0, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Stack ever smoother versions of the image on a new first axis."
+def tikhonov(image: Any, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | tuple[int, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Smooth evenly, by penalising the squared gradient."
+def total_variation(image: Any, *, weight: float | tuple[float, ...] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | tuple[int, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Flatten regions and keep their edges sharp, by minimising the total variation."
+def bilateral(image: Any, *, sigma_spatial: float = 1.8, sigma_range: float | tuple[float, ...] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Average the neighbours that are both near and alike in value, which keeps edges sharp."
+def nl_means(image: Any, *, patch_size: int = 7, search_size: int = 21, sigma: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Average the pixels whose surroundings look alike, which keeps texture and thin lines."
+def yaroslavsky(image: Any, *, size: int = 5, sigma_range: float | tuple[float, ...] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average the pixels of a square window that are alike in value, however near they are."
+def adaptive_wiener(image: Any, *, size: int = 5, sigma: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average where the window varies no more than noise does, and keep the pixel where it varies more."
+def convolve(image: Any, *, kernel: Any = 'binomial', normalize: bool = False, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Convolve with any mask, typed, pasted or picked by name."
 def gaussian(image: Any, *, sigma_spatial: float = 1.0, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Blur with Gaussian weights."
+def geometric_mean(image: Any, *, size: int = 3, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Replace each pixel by the exponential of its window's mean logarithm."
+def high_pass(image: Any, *, size: int = 3, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Subtract from each pixel the mean of its window, which leaves detail and noise around 0."
+def mean(image: Any, *, size: int = 3, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Replace each pixel by the mean of its window."
 def median(image: Any, *, size: int = 3, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Replace each pixel by the middle value of its window."
+def midpoint(image: Any, *, size: int = 3, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Replace each pixel by the mean of its window's least and greatest value."
+def mode(image: Any, *, size: int = 3, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Replace each pixel by the most frequent value of its window, the smallest on a tie."
+def peer_group(image: Any, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Average each pixel with its peers, the colours of its window that are most like it (Deng et al.)."
+def vector_median(image: Any, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Replace each pixel by the colour of its window that has the least summed distance to the others."
+def frequency_filter(image: Any, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Keep the frequencies below a cutoff, or those above it."
+def wiener(image: Any, *, psf: Any = None, sigma: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Remove white noise, and a known blur, with the linear filter of least squared error."
+def hermite(image: Any, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | tuple[float, ...] | None = None, threshold: float = 2.5, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Smooth flat areas, and smooth along edges, in a local expansion in polynomials."
+def wavelet_correlation(image: Any, *, levels: int = 4, sigma: float | tuple[float, ...] | None = None, floor: float = 2.5, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Remove additive noise by keeping the wavelet coefficients that persist across scales."
+def wavelet_threshold(image: Any, *, levels: int = 4, sigma: float | tuple[float, ...] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Remove additive noise by dropping small wavelet coefficients."
 def kruskal_segmentation(image: Any, *, threshold: float | tuple[float, ...] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Label the connected regions within which neighbouring pixels are alike."
 def quantize(image: Any, *, levels: int = 255, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Give pixels of similar value or colour the same label, numbered from dark to bright."
+def spectral_segmentation(image: Any, *, classes: int = 4, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Sort the values or colours into classes that touch each other as little as possible."
+def edges(image: Any, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | tuple[float, ...] | None = None, sigma_spatial: float | tuple[float, ...] | None = None, low_ratio: float = 0.5, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Mark with 1 the pixels where `gradient_magnitude` exceeds a threshold."
+def gradient_magnitude(image: Any, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Measure how steeply the image changes, in its units per pixel."
+def isolated_points(image: Any, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Mark with 1 the pixels that stand out from their eight neighbours, such as hot pixels and impulses."
 def adjacency_matrix(labels: Any, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Count, for each two labels, the ordered pairs of neighbouring pixels that carry them."
 def estimate_noise(image: Any, *, domain: Literal['intensity', 'amplitude', 'db'] | tuple[Literal['intensity', 'amplitude', 'db'], ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Find the kind, strength and spatial correlation of the noise, from the image's flat areas."
+def fcss(reference: Any, image: Any, *, data_range: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Measure the fuzzy colour structural similarity to a clean reference."
+def mae(reference: Any, image: Any, *, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Measure the mean absolute error against a clean reference."
+def mse(reference: Any, image: Any, *, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Measure the mean squared error against a clean reference."
 def psnr(reference: Any, image: Any, *, data_range: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Measure the peak signal-to-noise ratio against a clean reference, in decibels."
+def rmse(reference: Any, image: Any, *, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Measure the root of the mean squared error against a clean reference."
+def speckle_statistics(image: Any, region: Any = None, noisy: Any = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+    "Measure the mean, speckle index and equivalent looks of an image, or of regions in it."
+def ssim(reference: Any, image: Any, *, data_range: float | tuple[float, ...] | None = None, size: int = 7, gaussian: bool = False, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Measure the structural similarity to a clean reference (Wang et al., 2004)."
 def add_exponential_noise(image: Any, *, rate: float = 1.0, seed: int | tuple[int, ...] | None = None, clip: bool = False, value_range: Any = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Multiply by exponential noise, the speckle of single-look intensity."
 def add_gaussian_noise(image: Any, *, sigma: float | tuple[float, ...] | None = None, seed: int | tuple[int, ...] | None = None, clip: bool = False, value_range: Any = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:

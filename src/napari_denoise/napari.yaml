@@ -7,48 +7,195 @@ contributions:
   - id: napari-denoise.boxcar
     title: Boxcar
     python_name: napari_denoise.gui.widgets:boxcar
+  - id: napari-denoise.crimmins
+    title: Crimmins
+    python_name: napari_denoise.gui.widgets:crimmins
+  - id: napari-denoise.enhanced_frost
+    title: Enhanced Frost
+    python_name: napari_denoise.gui.widgets:enhanced_frost
+  - id: napari-denoise.enhanced_lee
+    title: Enhanced Lee
+    python_name: napari_denoise.gui.widgets:enhanced_lee
   - id: napari-denoise.frost
     title: Frost
     python_name: napari_denoise.gui.widgets:frost
   - id: napari-denoise.gamma_map
     title: Gamma-MAP
     python_name: napari_denoise.gui.widgets:gamma_map
+  - id: napari-denoise.gaussian_map
+    title: Gaussian MAP
+    python_name: napari_denoise.gui.widgets:gaussian_map
+  - id: napari-denoise.homogeneous_region
+    title: Homogeneous region
+    python_name: napari_denoise.gui.widgets:homogeneous_region
+  - id: napari-denoise.homomorphic
+    title: Homomorphic
+    python_name: napari_denoise.gui.widgets:homomorphic
+  - id: napari-denoise.improved_lee_sigma
+    title: Improved Lee sigma
+    python_name: napari_denoise.gui.widgets:improved_lee_sigma
   - id: napari-denoise.kuan
     title: Kuan
     python_name: napari_denoise.gui.widgets:kuan
   - id: napari-denoise.lee
     title: Lee
     python_name: napari_denoise.gui.widgets:lee
+  - id: napari-denoise.lee_sigma
+    title: Lee sigma
+    python_name: napari_denoise.gui.widgets:lee_sigma
+  - id: napari-denoise.morphological
+    title: Morphological
+    python_name: napari_denoise.gui.widgets:morphological
+  - id: napari-denoise.multitemporal
+    title: Multitemporal
+    python_name: napari_denoise.gui.widgets:multitemporal
+  - id: napari-denoise.refined_lee
+    title: Refined Lee
+    python_name: napari_denoise.gui.widgets:refined_lee
+  - id: napari-denoise.srad
+    title: SRAD
+    python_name: napari_denoise.gui.widgets:srad
   - id: napari-denoise.spatial_correlation
     title: Spatial correlation
     python_name: napari_denoise.gui.widgets:spatial_correlation
+  - id: napari-denoise.spatial_correlation_iterative
+    title: Iterative spatial correlation
+    python_name: napari_denoise.gui.widgets:spatial_correlation_iterative
+  - id: napari-denoise.spectral_embedding
+    title: Spectral embedding
+    python_name: napari_denoise.gui.widgets:spectral_embedding
+  - id: napari-denoise.fnrm
+    title: Fuzzy noise reduction
+    python_name: napari_denoise.gui.widgets:fnrm
   - id: napari-denoise.homogeneity
     title: Homogeneity
     python_name: napari_denoise.gui.widgets:homogeneity
+  - id: napari-denoise.kruskal_dijkstra
+    title: "Kruskal\u2013Dijkstra"
+    python_name: napari_denoise.gui.widgets:kruskal_dijkstra
+  - id: napari-denoise.ssgd
+    title: Soft switching
+    python_name: napari_denoise.gui.widgets:ssgd
+  - id: napari-denoise.ssgd_kruskal
+    title: Soft switching, Kruskal
+    python_name: napari_denoise.gui.widgets:ssgd_kruskal
+  - id: napari-denoise.adaptive_smoothing
+    title: Adaptive smoothing
+    python_name: napari_denoise.gui.widgets:adaptive_smoothing
   - id: napari-denoise.perona_malik
     title: Perona-Malik
     python_name: napari_denoise.gui.widgets:perona_malik
+  - id: napari-denoise.scale_space
+    title: Scale space
+    python_name: napari_denoise.gui.widgets:scale_space
+  - id: napari-denoise.tikhonov
+    title: Tikhonov
+    python_name: napari_denoise.gui.widgets:tikhonov
+  - id: napari-denoise.total_variation
+    title: Total variation
+    python_name: napari_denoise.gui.widgets:total_variation
+  - id: napari-denoise.bilateral
+    title: Bilateral
+    python_name: napari_denoise.gui.widgets:bilateral
+  - id: napari-denoise.nl_means
+    title: Non-local means
+    python_name: napari_denoise.gui.widgets:nl_means
+  - id: napari-denoise.yaroslavsky
+    title: Yaroslavsky
+    python_name: napari_denoise.gui.widgets:yaroslavsky
+  - id: napari-denoise.adaptive_wiener
+    title: Adaptive Wiener
+    python_name: napari_denoise.gui.widgets:adaptive_wiener
+  - id: napari-denoise.convolve
+    title: Convolve
+    python_name: napari_denoise.gui.widgets:convolve
   - id: napari-denoise.gaussian
     title: Gaussian
     python_name: napari_denoise.gui.widgets:gaussian
+  - id: napari-denoise.geometric_mean
+    title: Geometric mean
+    python_name: napari_denoise.gui.widgets:geometric_mean
+  - id: napari-denoise.high_pass
+    title: High pass
+    python_name: napari_denoise.gui.widgets:high_pass
+  - id: napari-denoise.mean
+    title: Mean
+    python_name: napari_denoise.gui.widgets:mean
   - id: napari-denoise.median
     title: Median
     python_name: napari_denoise.gui.widgets:median
+  - id: napari-denoise.midpoint
+    title: Midpoint
+    python_name: napari_denoise.gui.widgets:midpoint
+  - id: napari-denoise.mode
+    title: Mode
+    python_name: napari_denoise.gui.widgets:mode
+  - id: napari-denoise.peer_group
+    title: Peer group
+    python_name: napari_denoise.gui.widgets:peer_group
+  - id: napari-denoise.vector_median
+    title: Vector median
+    python_name: napari_denoise.gui.widgets:vector_median
+  - id: napari-denoise.frequency_filter
+    title: Frequency filter
+    python_name: napari_denoise.gui.widgets:frequency_filter
+  - id: napari-denoise.wiener
+    title: Wiener
+    python_name: napari_denoise.gui.widgets:wiener
+  - id: napari-denoise.hermite
+    title: Hermite
+    python_name: napari_denoise.gui.widgets:hermite
+  - id: napari-denoise.wavelet_correlation
+    title: Wavelet correlation
+    python_name: napari_denoise.gui.widgets:wavelet_correlation
+  - id: napari-denoise.wavelet_threshold
+    title: Wavelet threshold
+    python_name: napari_denoise.gui.widgets:wavelet_threshold
   - id: napari-denoise.kruskal_segmentation
     title: Kruskal regions
     python_name: napari_denoise.gui.widgets:kruskal_segmentation
   - id: napari-denoise.quantize
     title: Quantize
     python_name: napari_denoise.gui.widgets:quantize
+  - id: napari-denoise.spectral_segmentation
+    title: Spectral classes
+    python_name: napari_denoise.gui.widgets:spectral_segmentation
+  - id: napari-denoise.edges
+    title: Edges
+    python_name: napari_denoise.gui.widgets:edges
+  - id: napari-denoise.gradient_magnitude
+    title: Gradient magnitude
+    python_name: napari_denoise.gui.widgets:gradient_magnitude
+  - id: napari-denoise.isolated_points
+    title: Isolated points
+    python_name: napari_denoise.gui.widgets:isolated_points
   - id: napari-denoise.adjacency_matrix
     title: Adjacency matrix
     python_name: napari_denoise.gui.widgets:adjacency_matrix
   - id: napari-denoise.estimate_noise
     title: Estimate noise
     python_name: napari_denoise.gui.widgets:estimate_noise
+  - id: napari-denoise.fcss
+    title: Fuzzy colour similarity
+    python_name: napari_denoise.gui.widgets:fcss
+  - id: napari-denoise.mae
+    title: MAE
+    python_name: napari_denoise.gui.widgets:mae
+  - id: napari-denoise.mse
+    title: MSE
+    python_name: napari_denoise.gui.widgets:mse
   - id: napari-denoise.psnr
     title: PSNR
     python_name: napari_denoise.gui.widgets:psnr
+  - id: napari-denoise.rmse
+    title: RMSE
+    python_name: napari_denoise.gui.widgets:rmse
+  - id: napari-denoise.speckle_statistics
+    title: Speckle statistics
+    python_name: napari_denoise.gui.widgets:speckle_statistics
+  - id: napari-denoise.ssim
+    title: SSIM
+    python_name: napari_denoise.gui.widgets:ssim
   - id: napari-denoise.noise
     title: Add noise
     python_name: napari_denoise.gui.widgets:noise
@@ -73,34 +220,132 @@ contributions:
   widgets:
   - command: napari-denoise.boxcar
     display_name: 'Speckle: Boxcar'
+  - command: napari-denoise.crimmins
+    display_name: 'Speckle: Crimmins'
+  - command: napari-denoise.enhanced_frost
+    display_name: 'Speckle: Enhanced Frost'
+  - command: napari-denoise.enhanced_lee
+    display_name: 'Speckle: Enhanced Lee'
   - command: napari-denoise.frost
     display_name: 'Speckle: Frost'
   - command: napari-denoise.gamma_map
     display_name: 'Speckle: Gamma-MAP'
+  - command: napari-denoise.gaussian_map
+    display_name: 'Speckle: Gaussian MAP'
+  - command: napari-denoise.homogeneous_region
+    display_name: 'Speckle: Homogeneous region'
+  - command: napari-denoise.homomorphic
+    display_name: 'Speckle: Homomorphic'
+  - command: napari-denoise.improved_lee_sigma
+    display_name: 'Speckle: Improved Lee sigma'
   - command: napari-denoise.kuan
     display_name: 'Speckle: Kuan'
   - command: napari-denoise.lee
     display_name: 'Speckle: Lee'
+  - command: napari-denoise.lee_sigma
+    display_name: 'Speckle: Lee sigma'
+  - command: napari-denoise.morphological
+    display_name: 'Speckle: Morphological'
+  - command: napari-denoise.multitemporal
+    display_name: 'Speckle: Multitemporal'
+  - command: napari-denoise.refined_lee
+    display_name: 'Speckle: Refined Lee'
+  - command: napari-denoise.srad
+    display_name: 'Speckle: SRAD'
   - command: napari-denoise.spatial_correlation
     display_name: 'Spatial correlation: Spatial correlation'
+  - command: napari-denoise.spatial_correlation_iterative
+    display_name: 'Spatial correlation: Iterative spatial correlation'
+  - command: napari-denoise.spectral_embedding
+    display_name: 'Spatial correlation: Spectral embedding'
+  - command: napari-denoise.fnrm
+    display_name: 'Window graph: Fuzzy noise reduction'
   - command: napari-denoise.homogeneity
     display_name: 'Window graph: Homogeneity'
+  - command: napari-denoise.kruskal_dijkstra
+    display_name: "Window graph: Kruskal\u2013Dijkstra"
+  - command: napari-denoise.ssgd
+    display_name: 'Window graph: Soft switching'
+  - command: napari-denoise.ssgd_kruskal
+    display_name: 'Window graph: Soft switching, Kruskal'
+  - command: napari-denoise.adaptive_smoothing
+    display_name: 'Diffusion: Adaptive smoothing'
   - command: napari-denoise.perona_malik
     display_name: 'Diffusion: Perona-Malik'
+  - command: napari-denoise.scale_space
+    display_name: 'Diffusion: Scale space'
+  - command: napari-denoise.tikhonov
+    display_name: 'Diffusion: Tikhonov'
+  - command: napari-denoise.total_variation
+    display_name: 'Diffusion: Total variation'
+  - command: napari-denoise.bilateral
+    display_name: 'Neighbourhood: Bilateral'
+  - command: napari-denoise.nl_means
+    display_name: 'Neighbourhood: Non-local means'
+  - command: napari-denoise.yaroslavsky
+    display_name: 'Neighbourhood: Yaroslavsky'
+  - command: napari-denoise.adaptive_wiener
+    display_name: 'Linear: Adaptive Wiener'
+  - command: napari-denoise.convolve
+    display_name: 'Linear: Convolve'
   - command: napari-denoise.gaussian
     display_name: 'Linear: Gaussian'
+  - command: napari-denoise.geometric_mean
+    display_name: 'Linear: Geometric mean'
+  - command: napari-denoise.high_pass
+    display_name: 'Linear: High pass'
+  - command: napari-denoise.mean
+    display_name: 'Linear: Mean'
   - command: napari-denoise.median
     display_name: 'Rank: Median'
+  - command: napari-denoise.midpoint
+    display_name: 'Rank: Midpoint'
+  - command: napari-denoise.mode
+    display_name: 'Rank: Mode'
+  - command: napari-denoise.peer_group
+    display_name: 'Rank: Peer group'
+  - command: napari-denoise.vector_median
+    display_name: 'Rank: Vector median'
+  - command: napari-denoise.frequency_filter
+    display_name: 'Frequency: Frequency filter'
+  - command: napari-denoise.wiener
+    display_name: 'Frequency: Wiener'
+  - command: napari-denoise.hermite
+    display_name: 'Multiscale: Hermite'
+  - command: napari-denoise.wavelet_correlation
+    display_name: 'Multiscale: Wavelet correlation'
+  - command: napari-denoise.wavelet_threshold
+    display_name: 'Multiscale: Wavelet threshold'
   - command: napari-denoise.kruskal_segmentation
     display_name: 'Segment: Kruskal regions'
   - command: napari-denoise.quantize
     display_name: 'Segment: Quantize'
+  - command: napari-denoise.spectral_segmentation
+    display_name: 'Segment: Spectral classes'
+  - command: napari-denoise.edges
+    display_name: 'Detect: Edges'
+  - command: napari-denoise.gradient_magnitude
+    display_name: 'Detect: Gradient magnitude'
+  - command: napari-denoise.isolated_points
+    display_name: 'Detect: Isolated points'
   - command: napari-denoise.adjacency_matrix
     display_name: 'Measure: Adjacency matrix'
   - command: napari-denoise.estimate_noise
     display_name: 'Measure: Estimate noise'
+  - command: napari-denoise.fcss
+    display_name: 'Measure: Fuzzy colour similarity'
+  - command: napari-denoise.mae
+    display_name: 'Measure: MAE'
+  - command: napari-denoise.mse
+    display_name: 'Measure: MSE'
   - command: napari-denoise.psnr
     display_name: 'Measure: PSNR'
+  - command: napari-denoise.rmse
+    display_name: 'Measure: RMSE'
+  - command: napari-denoise.speckle_statistics
+    display_name: 'Measure: Speckle statistics'
+  - command: napari-denoise.ssim
+    display_name: 'Measure: SSIM'
   - command: napari-denoise.noise
     display_name: Add noise
   - command: napari-denoise.open_raw
@@ -114,41 +359,106 @@ contributions:
     label: Window graph
   - id: diffusion
     label: Diffusion
+  - id: neighbourhood
+    label: Neighbourhood
   - id: linear
     label: Linear
   - id: rank
     label: Rank
+  - id: frequency
+    label: Frequency
+  - id: multiscale
+    label: Multiscale
+  - id: detection
+    label: Detect
   menus:
     napari/layers/filter:
     - submenu: speckle
     - submenu: correlation
     - submenu: graph
     - submenu: diffusion
+    - submenu: neighbourhood
     - submenu: linear
     - submenu: rank
+    - submenu: frequency
+    - submenu: multiscale
+    - submenu: detection
     speckle:
     - command: napari-denoise.boxcar
+    - command: napari-denoise.crimmins
+    - command: napari-denoise.enhanced_frost
+    - command: napari-denoise.enhanced_lee
     - command: napari-denoise.frost
     - command: napari-denoise.gamma_map
+    - command: napari-denoise.gaussian_map
+    - command: napari-denoise.homogeneous_region
+    - command: napari-denoise.homomorphic
+    - command: napari-denoise.improved_lee_sigma
     - command: napari-denoise.kuan
     - command: napari-denoise.lee
+    - command: napari-denoise.lee_sigma
+    - command: napari-denoise.morphological
+    - command: napari-denoise.multitemporal
+    - command: napari-denoise.refined_lee
+    - command: napari-denoise.srad
     correlation:
     - command: napari-denoise.spatial_correlation
+    - command: napari-denoise.spatial_correlation_iterative
+    - command: napari-denoise.spectral_embedding
     graph:
+    - command: napari-denoise.fnrm
     - command: napari-denoise.homogeneity
+    - command: napari-denoise.kruskal_dijkstra
+    - command: napari-denoise.ssgd
+    - command: napari-denoise.ssgd_kruskal
     diffusion:
+    - command: napari-denoise.adaptive_smoothing
     - command: napari-denoise.perona_malik
+    - command: napari-denoise.scale_space
+    - command: napari-denoise.tikhonov
+    - command: napari-denoise.total_variation
+    neighbourhood:
+    - command: napari-denoise.bilateral
+    - command: napari-denoise.nl_means
+    - command: napari-denoise.yaroslavsky
     linear:
+    - command: napari-denoise.adaptive_wiener
+    - command: napari-denoise.convolve
     - command: napari-denoise.gaussian
+    - command: napari-denoise.geometric_mean
+    - command: napari-denoise.high_pass
+    - command: napari-denoise.mean
     rank:
     - command: napari-denoise.median
+    - command: napari-denoise.midpoint
+    - command: napari-denoise.mode
+    - command: napari-denoise.peer_group
+    - command: napari-denoise.vector_median
+    frequency:
+    - command: napari-denoise.frequency_filter
+    - command: napari-denoise.wiener
+    multiscale:
+    - command: napari-denoise.hermite
+    - command: napari-denoise.wavelet_correlation
+    - command: napari-denoise.wavelet_threshold
     napari/layers/segment:
     - command: napari-denoise.kruskal_segmentation
     - command: napari-denoise.quantize
+    - command: napari-denoise.spectral_segmentation
+    - command: napari-denoise.edges
+    - command: napari-denoise.isolated_points
+    detection:
+    - command: napari-denoise.gradient_magnitude
     napari/layers/measure:
     - command: napari-denoise.adjacency_matrix
     - command: napari-denoise.estimate_noise
+    - command: napari-denoise.fcss
+    - command: napari-denoise.mae
+    - command: napari-denoise.mse
     - command: napari-denoise.psnr
+    - command: napari-denoise.rmse
+    - command: napari-denoise.speckle_statistics
+    - command: napari-denoise.ssim
     napari/layers/data:
     - command: napari-denoise.noise
     - command: napari-denoise.open_raw

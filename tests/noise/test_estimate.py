@@ -164,3 +164,9 @@ def test_real_sar():
     assert model.correlation == pytest.approx((0.4, 0.4), abs=0.1)
     model = nd.estimate_noise(tifffile.imread(data_path("sar/s1_grd_spain_vv_vh_db.tif")))
     assert (model.domain, model.looks) == ("db", pytest.approx(4.4, rel=0.3))
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "poisson_gaussian", "speckle"])
+def test_a_given_kind_is_fitted(kind):
+    for image in (with_gaussian_noise(landscape(), 10), speckled(landscape(), 4, "db"), np.zeros((9, 9))):
+        assert nd.estimate_noise(image, kind=kind).kind == kind

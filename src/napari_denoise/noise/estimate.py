@@ -10,13 +10,14 @@ from .flat_areas import Noise
 from .model import NoiseModel
 from .patches import skewness, usable_patches
 from .speckle_level import Speckle, measure_speckle
-from .variance_curve import Curve, constant_curve, noise_by_brightness, simplest_curve
+from .variance_curve import Curve, constant_curve, linear_curve, noise_by_brightness, simplest_curve
 
+Kind = Literal["gaussian", "poisson_gaussian", "speckle"]
 SarDomain = Literal["intensity", "amplitude", "db"]
 
 
 @operation(Family.MEASUREMENT, "Estimate noise", result="measure", channels="joint")
-def estimate_noise(image: Image, *, domain: SarDomain | None = None) -> NoiseModel:
+def estimate_noise(image: Image, *, kind: Kind | None = None, domain: SarDomain | None = None) -> NoiseModel:
     """Find the kind, strength and spatial correlation of the noise, from the image's flat areas.
 
     A variance that is the same at every brightness is Gaussian noise, one that grows in a line is
@@ -27,6 +28,8 @@ def estimate_noise(image: Image, *, domain: SarDomain | None = None) -> NoiseMod
 
     Parameters
     ----------
+    kind : str
+        The kind of noise to fit, whatever the image looks like. Left out, it is found.
     domain : str
         What the values of a SAR image are. Giving it says that the noise is speckle.
 
@@ -34,24 +37,31 @@ def estimate_noise(image: Image, *, domain: SarDomain | None = None) -> NoiseMod
     -------
     NoiseModel
     """
-    return noise_model(image)
+    return noise_model(image, kind)
 
 
-def noise_model(image: Image) -> NoiseModel:
-    """The model of the stored values. It is speckle if they are complex, or their domain was declared."""
+def noise_model(image: Image, kind: Kind | None = None) -> NoiseModel:
+    """The model of the windows' noise, of the given kind if there is one.
+
+    Otherwise it is speckle if the values are complex, or their domain was declared.
+    """
     patches = usable_patches(image.windows)
-    if image.domain is not None:
+    if image.domain is not None and kind in (None, "speckle"):
         return _as_model(measure_speckle(patches), cast(SarDomain, image.domain))
-    if not len(patches):
-        return NoiseModel("gaussian")
-    patches, noise = noise_by_brightness(patches)
-    if not len(noise.variances):
-        return NoiseModel("gaussian")
+    patches, noise = noise_by_brightness(patches) if len(patches) else (patches, None)
+    if noise is None or not len(noise.variances):
+        return _as_model(measure_speckle(patches), "intensity") if kind == "speckle" else NoiseModel(kind or "gaussian")
     curve, is_featureless = simplest_curve(noise), _is_featureless(patches, noise)
+    if kind == "gaussian":
+        return NoiseModel(kind, math.sqrt(curve(noise.means).mean()), correlation=noise.correlation)
+    if kind == "poisson_gaussian":
+        return _photon_noise(linear_curve(noise), noise)
     if curve.power == 2 and not is_featureless:
         return _linear_speckle(patches)
-    if _are_decibels(patches, noise):
+    if _are_decibels(patches, noise) or (kind == "speckle" and np.median(noise.means) < 0):
         return _as_model(measure_speckle(10 ** ((patches - np.nanmax(patches, 1, keepdims=True)) / 10)), "db")
+    if kind == "speckle":
+        return _linear_speckle(patches)
     if curve.power == 1 and not is_featureless:
         return _photon_noise(curve, noise)
     return _even_noise(patches, constant_curve(noise).scale, noise, is_featureless)

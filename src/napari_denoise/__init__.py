@@ -14,10 +14,12 @@ _EXPORTS = {
     "NoiseModel": "noise.model",
     "Raster": "io.raster",
     "SpeckleStatistics": "analysis.speckle",
+    "Tuning": "analysis.tuning",
     "calibrate": "engine.catalogue",
     "operations": "engine.catalogue",
     "process": "io.processing",
     "read": "io.reading",
+    "tune": "analysis.tuning",
     "write": "io.writing",
 }
 _SUBMODULES = {"analysis", "cli", "engine", "filters", "gui", "io", "kernels", "noise"}

@@ -12,6 +12,10 @@ import click
 from ..io.errors import one_line
 
 _INTERRUPTED = 130
+_OTHER_COMMANDS = {
+    "Parameters": {"tune": "Find a filter's best parameters for an image."},
+    "Files": {"info": "Say what image files hold."},
+}
 
 
 def _index() -> dict[str, dict[str, str]]:
@@ -21,7 +25,7 @@ def _index() -> dict[str, dict[str, str]]:
 
 class _Operations(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return ["info", *(name for family in _index().values() for name in family)]
+        return ["info", "tune", *(name for family in _index().values() for name in family)]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         name = cmd_name.replace("_", "-")
@@ -29,6 +33,10 @@ class _Operations(click.Group):
             from .info import info
 
             return info
+        if name == "tune":
+            from .tune import tune
+
+            return tune
         if name not in self.list_commands(ctx):
             return None
         from .commands import command_for
@@ -36,7 +44,7 @@ class _Operations(click.Group):
         return command_for(name.replace("-", "_"))
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for family, summaries in (_index() | {"Files": {"info": "Say what image files hold."}}).items():
+        for family, summaries in (_index() | _OTHER_COMMANDS).items():
             with formatter.section(family):
                 formatter.write_dl(list(summaries.items()))
 

@@ -1,16 +1,18 @@
 """Tells what kind of noise an image has, and how much."""
 
 import math
+from dataclasses import replace
 from typing import Literal, cast
 
 import numpy as np
 
 from ..engine import Family, Image, operation
-from .flat_areas import Noise
+from .depth import depth_correlation
+from .evidence import Evidence
 from .model import NoiseModel
-from .patches import skewness, usable_patches
-from .speckle_level import Speckle, measure_speckle
-from .variance_curve import Curve, constant_curve, linear_curve, noise_by_brightness, simplest_curve
+from .patches import usable_patches, value_step
+from .speckle_level import Speckle, keeps_contrast, measure_speckle
+from .variance_curve import linear_curve, noise_by_brightness
 
 Kind = Literal["gaussian", "poisson_gaussian", "speckle"]
 SarDomain = Literal["intensity", "amplitude", "db"]
@@ -23,8 +25,9 @@ def estimate_noise(image: Image, *, kind: Kind | None = None, domain: SarDomain 
     A variance that is the same at every brightness is Gaussian noise, one that grows in a line is
     Poisson-Gaussian, and one that grows with the square is speckle, whose skewness tells its domain.
     Clipped and constant areas are left out, and channels are pooled. A correlation below about 0.12 is
-    reported as 0. An image that is finely textured all over reads as somewhat noisier than it is, and
-    the faint grain of a clean photograph may read as speckle of a hundred looks or more.
+    reported as 0. An image that is finely textured all over reads as somewhat noisier than it is. The
+    faint grain of a clean picture is reported as Gaussian, at the level of its quietest tones. Speckle in
+    decibels that were stretched for display is Gaussian too: it is additive, and the stretch is unknown.
 
     Parameters
     ----------
@@ -47,76 +50,70 @@ def noise_model(image: Image, kind: Kind | None = None) -> NoiseModel:
     """
     patches = usable_patches(image.windows)
     if image.domain is not None and kind in (None, "speckle"):
-        return _as_model(measure_speckle(patches), cast(SarDomain, image.domain))
+        model = _as_model(measure_speckle(patches), cast(SarDomain, image.domain))
+    else:
+        model = _plane_model(patches, kind)
+    if image.ndim == 3:
+        return replace(model, correlation=(depth_correlation(image.windows), *model.correlation))
+    return model
+
+
+def _plane_model(patches: np.ndarray, kind: Kind | None) -> NoiseModel:
     patches, noise = noise_by_brightness(patches) if len(patches) else (patches, None)
     if noise is None or not len(noise.variances):
         return _as_model(measure_speckle(patches), "intensity") if kind == "speckle" else NoiseModel(kind or "gaussian")
-    curve, is_featureless = simplest_curve(noise), _is_featureless(patches, noise)
-    if kind == "gaussian":
-        return NoiseModel(kind, math.sqrt(curve(noise.means).mean()), correlation=noise.correlation)
-    if kind == "poisson_gaussian":
-        return _photon_noise(linear_curve(noise), noise)
-    if curve.power == 2 and not is_featureless:
-        return _linear_speckle(patches)
-    if _are_decibels(patches, noise) or (kind == "speckle" and np.median(noise.means) < 0):
-        return _as_model(measure_speckle(10 ** ((patches - np.nanmax(patches, 1, keepdims=True)) / 10)), "db")
+    evidence = Evidence(patches, noise)
+    if kind is None:
+        return _likeliest(evidence)
     if kind == "speckle":
-        return _linear_speckle(patches)
-    if curve.power == 1 and not is_featureless:
-        return _photon_noise(curve, noise)
-    return _even_noise(patches, constant_curve(noise).scale, noise, is_featureless)
+        is_decibels = np.median(noise.means) < 0 or (evidence.curve.power < 2 and evidence.suggests_decibels)
+        return _decibel_speckle(patches) if is_decibels else _as_model(*_linear_speckle(patches))
+    if kind == "poisson_gaussian":
+        return _photon_noise(evidence)
+    return NoiseModel(kind, evidence.faint_sigma or evidence.mean_sigma, correlation=noise.correlation)
 
 
-def _is_featureless(patches: np.ndarray, noise: Noise) -> bool:
-    """Whether the brightness varies too little, beyond what the noise explains, to show how the noise follows it."""
-    darkest, brightest = noise.means.min(), noise.means.max()
-    chance = np.median(noise.mean_variances)
-    return bool(darkest > 0 and (brightest < 1.2 * darkest or np.nanmean(patches, 1).var() < 2 * chance))
+def _likeliest(evidence: Evidence) -> NoiseModel:
+    patches, noise = evidence.patches, evidence.noise
+    power = 0 if evidence.is_featureless else evidence.curve.power
+    if evidence.is_counted:
+        return NoiseModel("poisson_gaussian", gain=evidence.plain_gain, correlation=noise.correlation)
+    if power < 2 and evidence.suggests_decibels:
+        return _decibel_speckle(patches)
+    if evidence.faint_sigma:
+        return NoiseModel("gaussian", evidence.faint_sigma, correlation=noise.correlation)
+    if power == 2:
+        return _as_model(*_linear_speckle(patches))
+    if evidence.may_be_speckle:
+        speckle, domain = _linear_speckle(patches)
+        intensity = patches**2 if domain == "amplitude" else patches
+        if speckle.lean > 0.5 and (evidence.is_featureless or keeps_contrast(intensity)):
+            return _as_model(speckle, domain)
+    if (power == 1 and evidence.supports_line) or (evidence.is_featureless and evidence.has_bright_tail):
+        return _photon_noise(evidence)
+    return NoiseModel("gaussian", evidence.even_sigma, correlation=noise.correlation)
 
 
 def _as_model(speckle: Speckle, domain: SarDomain) -> NoiseModel:
     return NoiseModel("speckle", looks=speckle.looks, domain=domain, correlation=speckle.correlation)
 
 
-def _linear_speckle(patches: np.ndarray) -> NoiseModel:
+def _linear_speckle(patches: np.ndarray) -> tuple[Speckle, SarDomain]:
     speckle = measure_speckle(patches)
-    if speckle.lean > 0.4:
-        return _as_model(speckle, "intensity")
-    return _as_model(measure_speckle(patches**2), "amplitude")
+    # Where texture drowns faint speckle, custom decides: amplitudes are stored as whole numbers, intensities are not.
+    is_drowned = speckle.flat_share < 0.15 and speckle.looks > 100
+    is_intensity = not value_step(patches) if is_drowned else speckle.lean > 0.5
+    return (speckle, "intensity") if is_intensity else (measure_speckle(patches**2), "amplitude")
 
 
-def _photon_noise(line: Curve, noise: Noise) -> NoiseModel:
+def _decibel_speckle(patches: np.ndarray) -> NoiseModel:
+    return _as_model(measure_speckle(10 ** (np.maximum(patches - np.nanmax(patches), -1000) / 10)), "db")
+
+
+def _photon_noise(evidence: Evidence) -> NoiseModel:
+    correlation = evidence.noise.correlation
+    if evidence.is_featureless or evidence.is_counted:
+        return NoiseModel("poisson_gaussian", gain=evidence.plain_gain, correlation=correlation)
+    line = linear_curve(evidence.noise)
     sigma = math.sqrt(line.scale * max(0.0, -line.root))
-    return NoiseModel("poisson_gaussian", sigma, line.scale, max(0.0, line.root), correlation=noise.correlation)
-
-
-def _are_decibels(patches: np.ndarray, noise: Noise) -> bool:
-    """In decibels, speckle has one variance everywhere, and a dark tail whose weight follows from it."""
-    # The natural logarithm of speckle has a skewness of about minus its standard deviation.
-    deviation = math.sqrt(np.median(noise.variances)) * math.log(10) / 10
-    flat = patches[noise.flat]
-    # Whole decibels are too coarse for anyone to store.
-    if not 0.05 < deviation < 2 or not (flat % 1 > 0).any():
-        return False
-    # Backscatter is mostly below 0 dB, and little else is mostly negative: then a slight tail is enough.
-    evidence = 0.1 if np.median(noise.means) < 0 else 0.4
-    return -skewness(flat) > max(evidence * min(deviation, 1), _chance_skewness(flat))
-
-
-def _even_noise(patches: np.ndarray, variance: float, noise: Noise, is_featureless: bool) -> NoiseModel:
-    """Gaussian, unless the image is featureless and its noise is skewed."""
-    if is_featureless and np.nanmin(patches) >= 0:
-        mean, flat = float(np.median(noise.means)), patches[noise.flat]
-        variation, skew = math.sqrt(variance) / mean, skewness(flat)
-        if skew > max(0.6 * variation, _chance_skewness(flat)):
-            # Counts and amplitude speckle are as skewed as they are variable, intensity speckle twice that.
-            is_counted = len(np.unique(flat)) < 100
-            if not is_counted and (skew > 1.5 * variation or variation > 0.12):
-                return _linear_speckle(patches)
-            return NoiseModel("poisson_gaussian", gain=variance / mean, correlation=noise.correlation)
-    return NoiseModel("gaussian", math.sqrt(variance), correlation=noise.correlation)
-
-
-def _chance_skewness(patches: np.ndarray) -> float:
-    """More than Gaussian noise shows by chance, even in patches that overlap."""
-    return 8 * math.sqrt(6 / max(patches.size, 1))
+    return NoiseModel("poisson_gaussian", sigma, line.scale, max(0.0, line.root), correlation=correlation)

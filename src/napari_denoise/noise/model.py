@@ -26,7 +26,8 @@ class NoiseModel:
     domain : "intensity", "amplitude", "db" or None
         What the values of a speckled image are.
     correlation : tuple of float
-        Between the noise of neighbours, along y and along x; for speckle, between their intensities.
+        Between the noise of neighbours, along y and along x, or z, y and x in a volume;
+        for speckle, between their intensities.
     """
 
     kind: Literal["gaussian", "poisson_gaussian", "speckle"]
@@ -46,6 +47,6 @@ class NoiseModel:
             terms = {"gain": self.gain, "offset": self.offset, "sigma": self.sigma}
             words = ["Poisson-Gaussian", *(f"{name} {value:.4g}" for name, value in terms.items() if value)]
         if any(self.correlation):
-            along = dict.fromkeys(f"{value:.1f}" for value in self.correlation)
-            words.append("correlated " + " by ".join(along))
+            along = [f"{value:.1f}" for value in self.correlation]
+            words.append("correlated " + " by ".join(along if len(set(along)) > 1 else along[:1]))
         return ", ".join(str(word) for word in words if word)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 SIDE = 8
-_MOST_PATCHES = 8192
+_MOST_PATCHES = 6144
+_SAMPLE = 512
 _FEWEST_PIXELS = 4
 # A patch that is flatter than this is a fill, or an edge between fills.
 _MOST_PLATEAU = 0.6
@@ -26,11 +27,43 @@ def usable_patches(windows: Sequence[np.ndarray]) -> np.ndarray:
     if not usable.any():
         return np.empty((0, SIDE**2))
 
+    sample = thinned(patches[usable], _SAMPLE)
+    # Counts of a few photons reach 0 and repeat by nature, and to avoid such patches would understate their noise.
+    is_counted = value_step(sample) > 0.25 * np.median(np.nanstd(sample, 1, dtype=float)) > 0
     clipped = ((patches == lowest[usable].min()) | (patches == highest[usable].max())).sum(1)
-    # Where most patches are flawed, as with few photons or scattered gaps, the least flawed have to do.
-    flaws = absent + np.maximum(clipped, level) / 2
+    flaws = absent + (0 if is_counted and _are_few(sample) else np.maximum(clipped, level) / 2)
+    # Where most patches are flawed, as with scattered gaps, the least flawed have to do.
     usable &= flaws <= max(1, np.quantile(flaws[usable], 0.3))
-    return _thinned(patches[usable], _MOST_PATCHES).astype(np.float64)
+    return thinned(patches[usable], _MOST_PATCHES).astype(np.float64)
+
+
+def value_step(patches: np.ndarray) -> float:
+    """The distance between the levels that the values are rounded to; 0 if they are not."""
+    sample = thinned(patches, _SAMPLE)
+    gaps = np.diff(np.unique(sample[~np.isnan(sample)]).astype(float))
+    if not 0 < len(gaps) < sample.size / 4:
+        return 0.0
+    usual = float(np.median(gaps))
+    if gaps.min() > 0.6 * usual:
+        return usual
+    # A picture whose contrast was stretched leaves levels out.
+    multiples = gaps / gaps.min()
+    return float(gaps.min()) if usual < 4 * gaps.min() and np.abs(multiples - np.rint(multiples)).max() < 0.05 else 0.0
+
+
+def _are_few(patches: np.ndarray) -> bool:
+    """Whether the typical patch lies within a few of its deviations of the lowest value."""
+    heights = np.nanmean(patches, 1, dtype=float) - np.nanmin(patches)
+    return bool(np.median(heights / np.nanstd(patches, 1, dtype=float)) < 4)
+
+
+def patch_means(patches: np.ndarray) -> np.ndarray:
+    """Of the pixels that are there."""
+    means = patches.mean(1)
+    holed = np.isnan(means)
+    if holed.any():
+        means[holed] = np.nanmean(patches[holed], 1)
+    return means
 
 
 def deviations(patches: np.ndarray) -> np.ndarray:
@@ -44,22 +77,26 @@ def deviations(patches: np.ndarray) -> np.ndarray:
 
 def skewness(patches: np.ndarray) -> float:
     """Of the pixels about their patch's mean, with each patch scaled to variance 1."""
-    centred = patches - np.nanmean(patches, 1, keepdims=True)
-    spread = np.nanstd(centred, 1, keepdims=True)
-    scaled = centred / np.where(spread > 0, spread, 1)
-    return float(np.nanmean(scaled * scaled * scaled)) if len(patches) else 0.0
+    centred = deviations(thinned(patches, 4 * _SAMPLE))
+    squares = centred * centred
+    spread = np.sqrt(squares.mean(1))
+    varied = spread > 0
+    return float(((squares * centred).mean(1)[varied] / spread[varied] ** 3).mean()) if varied.any() else 0.0
 
 
 def _cut(windows: Sequence[np.ndarray]) -> np.ndarray:
     """(patch, y, x) from every plane. Those of a small image overlap, for want of enough."""
     step = SIDE if sum(window.size for window in windows) >= 2**17 else SIDE // 2
     parts = [np.empty((0, SIDE, SIDE), np.float32)]
+    share = 3 * _MOST_PATCHES * step**2 / max(1, sum(window.size for window in windows))
     for window in windows:
         planes = window.reshape(-1, *window.shape[-2:])
         if min(planes.shape[1:]) < SIDE:
             planes = _folded(planes)
-        parts.append(sliding_window_view(planes, (SIDE, SIDE), (1, 2))[:, ::step, ::step].reshape(-1, SIDE, SIDE))
-    return _thinned(np.concatenate(parts), 3 * _MOST_PATCHES)
+        grid = sliding_window_view(planes, (SIDE, SIDE), (1, 2))[:, ::step, ::step]
+        count = math.prod(grid.shape[:3])
+        parts.append(grid[np.unravel_index(thinned(np.arange(count), math.ceil(share * count)), grid.shape[:3])])
+    return np.concatenate(parts)
 
 
 def _folded(planes: np.ndarray) -> np.ndarray:
@@ -69,7 +106,7 @@ def _folded(planes: np.ndarray) -> np.ndarray:
     return values.reshape(len(planes), -1, SIDE)
 
 
-def _thinned(items: np.ndarray, most: int) -> np.ndarray:
+def thinned(items: np.ndarray, most: int) -> np.ndarray:
     """At most that many, picked by steps of the golden ratio, which no row length resonates with."""
     if len(items) <= most:
         return items

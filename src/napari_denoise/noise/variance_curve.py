@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .flat_areas import Noise, flat_noise
+from .patches import patch_means
 
 _MOST_GROUPS = 16
 _PATCHES_PER_GROUP = 50
@@ -24,11 +25,16 @@ class Curve(NamedTuple):
 
 
 def noise_by_brightness(patches: np.ndarray) -> tuple[np.ndarray, Noise]:
-    """The patches from dark to bright, and their noise in groups that are smaller at both ends."""
-    patches = patches[np.argsort(np.nanmean(patches, 1), kind="stable")]
-    even = np.linspace(0, 1, min(max(len(patches) // _PATCHES_PER_GROUP, 1), _MOST_GROUPS) + 1)
-    edges = np.rint(len(patches) * (even - 0.1 * np.sin(2 * np.pi * even))).astype(int)
-    return patches, flat_noise(patches, list(itertools.starmap(slice, itertools.pairwise(edges))))
+    """The patches from dark to bright, and their noise in groups."""
+    patches = patches[np.argsort(patch_means(patches), kind="stable")]
+    return patches, flat_noise(patches, graded_groups(len(patches), _MOST_GROUPS))
+
+
+def graded_groups(count: int, most: int) -> list[slice]:
+    """Consecutive groups of that many patches, smaller at both ends."""
+    even = np.linspace(0, 1, min(max(count // _PATCHES_PER_GROUP, 1), most) + 1)
+    edges = np.rint(count * (even - 0.1 * np.sin(2 * np.pi * even))).astype(int)
+    return list(itertools.starmap(slice, itertools.pairwise(edges)))
 
 
 def constant_curve(noise: Noise) -> Curve:

@@ -137,13 +137,13 @@ def test_zarr_in_gives_lazy_dask_out(op):
 
 @for_each()
 def test_one_tile_reads_only_its_neighbours(op):
-    image, read = scene((5 * 192, 192)), set()
+    image, read = scene((5 * 256, 96)), set()
 
     def spy(block, block_id=None):
         read.add(block_id)
         return block
 
-    lazy = run(op, da.from_array(image, 192).map_blocks(spy, meta=image))
+    lazy = run(op, da.from_array(image, 256).map_blocks(spy, meta=image))
     read.clear()
     lazy.blocks[tuple(2 if count == 5 else slice(None) for count in lazy.numblocks)].compute()
     assert {(2, 0)} <= read <= {(1, 0), (2, 0), (3, 0)}

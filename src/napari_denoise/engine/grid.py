@@ -43,15 +43,22 @@ class Grid:
         )
 
 
-def choose_grid(layout: Layout, halo: tuple[int, ...], tile: int | None, chunks: tuple[int, ...] | None) -> Grid:
+def choose_grid(
+    layout: Layout,
+    halo: tuple[int, ...],
+    tile: int | None,
+    chunks: tuple[int, ...] | None,
+    usual: tuple[int, ...] | None = None,
+) -> Grid:
     """Blocks of the caller's `tile`, else like the `chunks` of a lazy input, else of an efficient size."""
     ndim = len(halo)
+    usual = usual or _EDGES[ndim]
     if tile is not None:
         spatial = (tile,) * ndim
     elif chunks is not None:
-        spatial = tuple(map(_near_chunk, layout.pick(chunks, "space"), halo, _EDGES[ndim]))
+        spatial = tuple(map(_near_chunk, layout.pick(chunks, "space"), halo, usual))
     else:
-        spatial = _efficient(layout, halo)
+        spatial = _efficient(layout, halo, usual)
     spatial = tuple(map(min, spatial, layout.extent))
 
     edges = list(layout.spread(spatial, 1))
@@ -74,13 +81,13 @@ def _near_chunk(chunk: int, halo: int, usual: int) -> int:
     return chunk if chunk >= halo else chunk * -(-4 * halo // chunk)
 
 
-def _efficient(layout: Layout, halo: tuple[int, ...]) -> tuple[int, ...]:
+def _efficient(layout: Layout, halo: tuple[int, ...], usual: tuple[int, ...]) -> tuple[int, ...]:
     """The usual edges, halved until a small image has work for several cores, or many channels fit."""
-    edges = list(_EDGES[len(halo)])
+    edges = list(usual)
     planes = math.prod(layout.pick(layout.lengths, "plane"))
     while True:
         blocks = planes * math.prod(Grid(layout.extent, tuple(edges)).counts)
-        crowded = layout.whole_length * math.prod(edges) > 4 * math.prod(_EDGES[len(halo)])
+        crowded = layout.whole_length * math.prod(edges) > 4 * math.prod(usual)
         spare = [axis for axis, edge in enumerate(edges) if edge // 2 >= max(_SMALLEST_EDGE[len(halo)], 8 * halo[axis])]
         if not spare or (blocks >= _ENOUGH_BLOCKS and not crowded):
             return tuple(edges)

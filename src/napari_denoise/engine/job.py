@@ -121,7 +121,7 @@ class Job:
             return execute(block_graph(name, task, [array], layout, work.halo, self._grid(work), layout), name)
 
     def _grid(self, work: Apply) -> Grid:
-        return self.source.grid(work.halo)
+        return self.source.grid(work.halo, work.stencils[0].block)
 
     def _edges(self, work: Apply) -> tuple[int, ...]:
         layout = work.result.layout

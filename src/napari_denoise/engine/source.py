@@ -73,11 +73,11 @@ class Source:
     def layout(self) -> Layout:
         return self.cutter.layout
 
-    def grid(self, halo: tuple[int, ...]) -> Grid:
+    def grid(self, halo: tuple[int, ...], usual: tuple[int, ...] | None = None) -> Grid:
         chunks = getattr(self.array, "chunks", None)
         if chunks is not None:
             chunks = self.layout.without_whole(tuple(int(np.max(sizes)) for sizes in chunks))
-        return choose_grid(self.layout, halo, self.options.tile, chunks)
+        return choose_grid(self.layout, halo, self.options.tile, chunks, usual)
 
     def for_tasks(self) -> Any:
         grid = choose_grid(self.layout, (0,) * len(self.layout.extent), None, None)

@@ -50,6 +50,8 @@ class Stencil:
     state: int = 0
     """How many further channels the kernel returns after the image's own, for the next round alone."""
 
+    block: tuple[int, ...] | None = None
+    """The edges of a tile, for a kernel that needs too much memory for the usual ones."""
     detail_only: bool = False
     """Whether a filter that usually smooths has been set to remove the mean, so that its values mean something new."""
 

@@ -54,6 +54,15 @@ def smooth(values: np.ndarray, taps: Taps, complete: bool = True) -> np.ndarray:
     return out
 
 
+def blurred(values: np.ndarray, taps: Taps) -> np.ndarray:
+    """A complete (..., y, x) array convolved along its last two or three axes, mirrored at its ends."""
+    if all(len(row) == 1 for row in taps):
+        return values
+    padded = np.pad(values, [(0, 0)] * (values.ndim - len(taps)) + [(h, h) for h in halo_of(taps)], "symmetric")
+    # With one tap along it, any number of leading planes is one volume.
+    return smooth(padded.reshape(-1, *padded.shape[-2:]), (_ONE_TAP, *taps)[-3:]).reshape(values.shape)
+
+
 @kernel
 def _split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     filled, valid = np.empty_like(values), np.empty_like(values)

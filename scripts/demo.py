@@ -35,7 +35,7 @@ def with_window(file: Path | None) -> None:
 def without_window(file: Path | None) -> None:
     data, keywords, _ = reader.layer_of(open_stored(file), file) if file else samples.sar()[-1]
     array, metadata = described(data[0] if keywords.get("multiscale") else data, keywords)
-    operation = catalogue()["lee"]
+    operation = catalogue()["denoise"]
     arguments, metadata = bind(operation, metadata, {})
     centre = tuple(
         slice(max(0, (n - _LARGEST) // 2), (n + _LARGEST) // 2) if axis in metadata.plane else n // 2
@@ -49,6 +49,7 @@ def without_window(file: Path | None) -> None:
     names = (Path(f"before-after{f'-{number}' if number > 1 else ''}.png") for number in itertools.count(1))
     path = next(name for name in names if not name.exists())
     Image.fromarray(np.rint(255 * grey).astype(np.uint8)).save(path)
+    print(*operation.estimates(arguments, job.parameters), sep="\n")
     print(f"There is no display, so {operation.name} ran without a window. Before and after: {path.resolve()}")
 
 

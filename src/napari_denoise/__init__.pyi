@@ -6,14 +6,18 @@ from .io.metadata import Metadata as Metadata
 from .noise.model import NoiseModel as NoiseModel
 from .io.raster import Raster as Raster
 from .analysis.speckle import SpeckleStatistics as SpeckleStatistics
+from .analysis.tuning import Tuning as Tuning
 from .engine.catalogue import calibrate as calibrate
 from .engine.catalogue import operations as operations
 from .io.processing import process as process
 from .io.reading import read as read
+from .analysis.tuning import tune as tune
 from .io.writing import write as write
 
 __version__: str
 
+def denoise(image: Any, *, strength: float = 1.0, noise: Any = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Find out what the noise is, and remove it. Start here."
 def boxcar(image: Any, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Average the intensity over a square window."
 def crimmins(image: Any, *, iterations: int = 5, step: float | tuple[float, ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
@@ -76,6 +80,8 @@ def total_variation(image: Any, *, weight: float | tuple[float, ...] | None = No
     "Flatten regions and keep their edges sharp, by minimising the total variation."
 def bilateral(image: Any, *, sigma_spatial: float = 1.8, sigma_range: float | tuple[float, ...] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Average the neighbours that are both near and alike in value, which keeps edges sharp."
+def collaborative(image: Any, *, sigma: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
+    "Filter groups of similar patches together: the strongest filter here for white Gaussian noise."
 def nl_means(image: Any, *, patch_size: int = 7, search_size: int = 21, sigma: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Average the pixels whose surroundings look alike, which keeps texture and thin lines."
 def yaroslavsky(image: Any, *, size: int = 5, sigma_range: float | tuple[float, ...] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
@@ -126,7 +132,7 @@ def isolated_points(image: Any, *, method: Literal['minimum', 'laplacian'] = 'mi
     "Mark with 1 the pixels that stand out from their eight neighbours, such as hot pixels and impulses."
 def adjacency_matrix(labels: Any, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Count, for each two labels, the ordered pairs of neighbouring pixels that carry them."
-def estimate_noise(image: Any, *, domain: Literal['intensity', 'amplitude', 'db'] | tuple[Literal['intensity', 'amplitude', 'db'], ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+def estimate_noise(image: Any, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | tuple[Literal['gaussian', 'poisson_gaussian', 'speckle'], ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | tuple[Literal['intensity', 'amplitude', 'db'], ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Find the kind, strength and spatial correlation of the noise, from the image's flat areas."
 def fcss(reference: Any, image: Any, *, data_range: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Measure the fuzzy colour structural similarity to a clean reference."

@@ -4,6 +4,9 @@ display_name: Denoise
 visibility: public
 contributions:
   commands:
+  - id: napari-denoise.denoise
+    title: Denoise
+    python_name: napari_denoise.gui.widgets:denoise
   - id: napari-denoise.boxcar
     title: Boxcar
     python_name: napari_denoise.gui.widgets:boxcar
@@ -97,6 +100,9 @@ contributions:
   - id: napari-denoise.bilateral
     title: Bilateral
     python_name: napari_denoise.gui.widgets:bilateral
+  - id: napari-denoise.collaborative
+    title: Collaborative
+    python_name: napari_denoise.gui.widgets:collaborative
   - id: napari-denoise.nl_means
     title: Non-local means
     python_name: napari_denoise.gui.widgets:nl_means
@@ -218,6 +224,8 @@ contributions:
     title: Open an image
     python_name: napari_denoise.gui.reader:get_reader
   widgets:
+  - command: napari-denoise.denoise
+    display_name: Denoise
   - command: napari-denoise.boxcar
     display_name: 'Speckle: Boxcar'
   - command: napari-denoise.crimmins
@@ -280,6 +288,8 @@ contributions:
     display_name: 'Diffusion: Total variation'
   - command: napari-denoise.bilateral
     display_name: 'Neighbourhood: Bilateral'
+  - command: napari-denoise.collaborative
+    display_name: 'Neighbourhood: Collaborative'
   - command: napari-denoise.nl_means
     display_name: 'Neighbourhood: Non-local means'
   - command: napari-denoise.yaroslavsky
@@ -373,6 +383,7 @@ contributions:
     label: Detect
   menus:
     napari/layers/filter:
+    - command: napari-denoise.denoise
     - submenu: speckle
     - submenu: correlation
     - submenu: graph
@@ -419,6 +430,7 @@ contributions:
     - command: napari-denoise.total_variation
     neighbourhood:
     - command: napari-denoise.bilateral
+    - command: napari-denoise.collaborative
     - command: napari-denoise.nl_means
     - command: napari-denoise.yaroslavsky
     linear:

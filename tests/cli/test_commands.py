@@ -32,7 +32,7 @@ def test_options_reach_the_function():
     result = command("lee", "in.tif", "out.npy", "--size", 5, "--looks", "1,5", "--domain", "amplitude", "--nodata", -9)
     assert result.out == "out.npy: 48 × 60 float32\n"
     assert_same(np.load("out.npy"), nd.lee(scene(), size=5, looks=1.5, domain="amplitude"))
-    assert "looks " in command("lee", "in.tif", "auto.npy", "--workers", 1).out
+    assert "; looks: " in command("lee", "in.tif", "auto.npy", "--workers", 1).out
 
 
 def test_help_lists_every_operation_by_family():

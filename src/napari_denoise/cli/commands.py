@@ -114,13 +114,9 @@ def _image_steps(
         )
         for note in written.notes:
             click.echo(f"Note: {names[number]}: {note}", err=True)
-        chosen = [
-            f"{p.name} {tables.shown(written.parameters[p.name])}"
-            for p in operation.parameters
-            if p.default is None and arguments.get(p.name) is None and written.parameters[p.name] is not None
-        ]
+        chosen = operation.estimates(arguments, written.parameters)
         clipped = [f"{written.clipped:,} values clipped"] if dtype or written.clipped else []
-        return f"{target}: " + ", ".join([f"{' × '.join(map(str, written.shape))} {written.dtype}", *chosen, *clipped])
+        return f"{target}: " + "; ".join([f"{' × '.join(map(str, written.shape))} {written.dtype}", *chosen, *clipped])
 
     return [(name, partial(work, number)) for number, name in enumerate(names)]
 

@@ -113,6 +113,11 @@ class Operation:
         """What the docstring says of an input, if anything."""
         return " ".join((self._described.get(name) or "").split())
 
+    def estimates(self, given: Mapping[str, Any], used: Mapping[str, Any]) -> list[str]:
+        """In words, what was chosen for the parameters that were left open."""
+        left = (p for p in self.parameters if given.get(p.name, p.default) is None and used[p.name] is not None)
+        return [f"{p.name.replace('_', ' ')}: {p.describe(used[p.name])}" for p in left]
+
     def run(self, arrays: Sequence[Any], arguments: Mapping[str, Any], alpha: bool = False) -> Any:
         """A measure's value, or the calibrated `Job` of any other operation.
 

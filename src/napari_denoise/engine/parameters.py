@@ -58,6 +58,8 @@ class Parser:
 
     convert: Callable[[Any], Any]
     allowed: str
+    describe: Callable[[Any], str] | None = None
+    """Rounds a value that calibration chose, for a reader."""
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,10 @@ class Parameter:
             raise ValueError(self._complaint(text)) from None
         return self.check(values[0]) if len(values) == 1 else self.check(values, channels=len(values))
 
+    def describe(self, value: Any) -> str:
+        """A chosen value as text that `parse` reads, rounded for a reader."""
+        return self.parser.describe(value) if self.parser and self.parser.describe else to_text(_rounded(value))
+
     def _parse_word(self, word: str) -> Any:
         return parse_number(word) if self.type is float else self.type(word)
 
@@ -188,6 +194,12 @@ def to_text(value: Any) -> str:
     if isinstance(value, tuple):
         return ("; " if isinstance(value[0], tuple) else " ").join(map(to_text, value))
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_rounded, value))
+    return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
 def _unwrap(annotation: Any) -> tuple[list[Any], list[Any]]:

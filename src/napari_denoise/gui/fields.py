@@ -42,18 +42,12 @@ class TextField(ValuedContainerWidget):
     def show_chosen(self, value: Any) -> None:
         if self.auto.value:
             with self.text.changed.blocked():
-                self.text.value = "" if value is None else to_text(_rounded(value))
+                self.text.value = "" if value is None else self._parameter.describe(value)
             self.text.native.setCursorPosition(0)
 
     def _edited(self) -> None:
         self.text.enabled = not self.auto.value
         self.changed.emit(self.text.value)
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return tuple(map(_rounded, value))
-    return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
 def field_for(parameter: Parameter) -> Any:

@@ -18,6 +18,7 @@ from .matrix import Matrix, matrix_layer
 from .open_raw import OpenRawWidget
 from .results import LayerData, run_to_layer
 
+Answer = tuple[LayerData, dict[str, Any], list[str]]
 Request = tuple[Callable[[], Any], Callable[[Any], None]]
 
 
@@ -32,16 +33,21 @@ class FilterWidget(Form):
         operation, (source,) = self._operation, self._sources()
         arguments, metadata = bind(operation, source.metadata, self._arguments())
 
-        def work() -> tuple[LayerData, dict[str, Any]]:
+        def work() -> Answer:
             with unpacked(source.array) as array:
                 job = operation.run([array], arguments, metadata.alpha)
-                return run_to_layer(operation, job, source, metadata), job.parameters
+                return (
+                    run_to_layer(operation, job, source, metadata),
+                    job.parameters,
+                    operation.estimates(arguments, job.parameters),
+                )
 
         return work, self._finished
 
-    def _finished(self, answer: tuple[LayerData, dict[str, Any]]) -> None:
-        self._show_chosen(answer[1])
-        self.message.say(f"Added “{answer[0].add_to(self._viewer).name}”.")
+    def _finished(self, answer: Answer) -> None:
+        layer, parameters, estimates = answer
+        self._show_chosen(parameters)
+        self.message.say("\n".join([f"Added “{layer.add_to(self._viewer).name}”.", *estimates]))
 
 
 class NoiseWidget(FilterWidget):

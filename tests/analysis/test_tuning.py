@@ -67,6 +67,12 @@ def test_it_needs_no_reference_for_other_kinds_of_noise(kind):
     assert regret(name, grid, clean, noisy, [nd.tune(name, noisy, **fixed)], **fixed)[0] < 0.5
 
 
+def test_thresholds_are_judged_fairly_with_about_one_photon_in_a_pixel():
+    clean, noisy = (each[128:384, 128:384] for each in noisy_pair("confocal_fish"))
+    found = [nd.tune("kruskal_dijkstra", noisy)]
+    assert regret("kruskal_dijkstra", GRIDS["kruskal_dijkstra"], clean, noisy, found)[0] < 0.5
+
+
 def test_the_estimated_error_is_near_the_true_one():
     clean = drawing(256)
     noisy = with_holes(with_gaussian_noise(clean, 20), 0.02)

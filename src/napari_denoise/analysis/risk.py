@@ -53,7 +53,8 @@ class _Channel:
             variance = np.where(values > 0, _local_mean(values**2), values) * (1 - shrinkage**2)
         else:
             variance = np.maximum(model.gain * (values - model.offset) + model.sigma**2, 0)
-        probe = np.sqrt(variance) * _unit_noise(values.shape, model.correlation, random)
+        white = _lost_photons(variance / model.gain**2, random) if model.gain else random.choice([-1, 1], values.shape)
+        probe = np.sqrt(variance) * _correlated(white, model.correlation)
         self.probed = values + _PROBE * probe
         if self._speckle:
             self._speckle.restore(self.probed**2, self.probed)
@@ -78,12 +79,17 @@ def _local_mean(values: np.ndarray) -> np.ndarray:
     return sums[0] / np.maximum(sums[1], 1)
 
 
-def _unit_noise(shape: tuple[int, ...], correlation: Sequence[float], random: np.random.Generator) -> np.ndarray:
-    """Of variance 1, and correlated by ρ^(d²) at a distance d along each of the last axes."""
-    noise = random.choice([-1.0, 1.0], shape)
+def _lost_photons(counts: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Noise of variance 1 that takes whole photons away: with few of them, a filter's slope is no guide to that."""
+    expected = np.clip(_PROBE**2 * np.nan_to_num(counts), 1e-9, 1e9)
+    return (expected - random.poisson(expected)) / np.sqrt(expected)
+
+
+def _correlated(noise: np.ndarray, correlation: Sequence[float]) -> np.ndarray:
+    """White noise with its variance kept, correlated by ρ^(d²) at a distance d along each of the last axes."""
     for axis, rho in enumerate(correlation, -len(correlation)):
         if rho > 0:
-            lags = np.arange(shape[axis])
+            lags = np.arange(noise.shape[axis])
             spectrum = np.maximum(np.fft.fft(rho ** np.minimum(lags, len(lags) - lags) ** 2.0).real, 0)
             gains = np.sqrt(spectrum / spectrum.mean()).reshape(-1, *[1] * (-1 - axis))
             noise = np.fft.ifft(np.fft.fft(noise, axis=axis) * gains, axis=axis).real

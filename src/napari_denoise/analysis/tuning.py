@@ -42,7 +42,8 @@ class Tuning:
     parameters : dict
         The best values and the fixed ones, ready for ``operation(image, **parameters)``.
     score : float
-        Their score on the sample windows; an estimate if there was no reference.
+        Their score on the sample windows. Without a reference it is a rough estimate, and the peak of a PSNR
+        follows the noisy values.
     trials : list of dict
         The searched parameters and the "score" of each trial, in the order tried. The first has the defaults.
     """

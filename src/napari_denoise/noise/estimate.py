@@ -17,6 +17,9 @@ from .variance_curve import linear_curve, noise_by_brightness
 Kind = Literal["gaussian", "poisson_gaussian", "speckle"]
 SarDomain = Literal["intensity", "amplitude", "db"]
 
+_MOST_LOOKS = 1000
+"""Speckle that is fainter than this is the texture of a clean image."""
+
 
 @operation(Family.MEASUREMENT, "Estimate noise", result="measure", channels="joint")
 def estimate_noise(image: Image, *, kind: Kind | None = None, domain: SarDomain | None = None) -> NoiseModel:
@@ -76,14 +79,17 @@ def _plane_model(patches: np.ndarray, kind: Kind | None) -> NoiseModel:
 def _likeliest(evidence: Evidence) -> NoiseModel:
     patches, noise = evidence.patches, evidence.noise
     power = 0 if evidence.is_featureless else evidence.curve.power
-    if evidence.is_counted:
-        return NoiseModel("poisson_gaussian", gain=evidence.plain_gain, correlation=noise.correlation)
+    if evidence.sparse_gain or evidence.is_counted:
+        return _photon_noise(evidence)
     if power < 2 and evidence.suggests_decibels:
         return _decibel_speckle(patches)
     if evidence.faint_sigma:
         return NoiseModel("gaussian", evidence.faint_sigma, correlation=noise.correlation)
     if power == 2:
-        return _as_model(*_linear_speckle(patches))
+        speckle, domain = _linear_speckle(patches)
+        if speckle.looks < _MOST_LOOKS:
+            return _as_model(speckle, domain)
+        return NoiseModel("gaussian", evidence.quietest_sigma, correlation=noise.correlation)
     if evidence.may_be_speckle:
         speckle, domain = _linear_speckle(patches)
         intensity = patches**2 if domain == "amplitude" else patches
@@ -112,8 +118,8 @@ def _decibel_speckle(patches: np.ndarray) -> NoiseModel:
 
 def _photon_noise(evidence: Evidence) -> NoiseModel:
     correlation = evidence.noise.correlation
-    if evidence.is_featureless or evidence.is_counted:
-        return NoiseModel("poisson_gaussian", gain=evidence.plain_gain, correlation=correlation)
+    if evidence.sparse_gain or evidence.is_featureless or evidence.is_counted:
+        return NoiseModel("poisson_gaussian", gain=evidence.sparse_gain or evidence.plain_gain, correlation=correlation)
     line = linear_curve(evidence.noise)
     sigma = math.sqrt(line.scale * max(0.0, -line.root))
     return NoiseModel("poisson_gaussian", sigma, line.scale, max(0.0, line.root), correlation=correlation)

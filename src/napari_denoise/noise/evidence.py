@@ -70,6 +70,14 @@ class Evidence:
         gains = self.noise.variances / self.noise.means / self._step
         return bool(np.quantile(np.abs(np.log(gains)), 0.8) < 0.15) and self.curve.power > 0
 
+    @cached_property
+    def sparse_gain(self) -> float:
+        """The value of a photon if most pixels have none, a few have one and fewer have two; otherwise 0."""
+        if self._lowest or not self._step:
+            return 0.0
+        none, one, two = (np.mean(np.abs(self.patches / self._step - count) < 0.5) for count in range(3))
+        return self._step if none > 0.6 and none + one + two > 0.99 and 0 < two < one / 2 else 0.0
+
     @property
     def has_bright_tail(self) -> bool:
         """Counts and amplitude speckle are as skewed as they are variable, intensity speckle twice that."""
@@ -111,15 +119,16 @@ class Evidence:
 
     @cached_property
     def faint_sigma(self) -> float:
-        """The level of noise so faint that texture may account for it, and 0 for other noise.
-
-        Only what even the quietest tones show is sure to be noise.
-        """
+        """The level of noise so faint that texture may account for it, and 0 for other noise."""
         is_lawless = self.curve.misfit > 1
         levels = (self._highest - self._lowest) / self._step if self._step else math.inf
         if _GREY_LEVELS / 4 < levels < _GREY_LEVELS + 1:
             is_faint = self._contrast < 0.2 and self.mean_sigma < (_TEXTURE if is_lawless else _GRAIN) * self._step
         else:
             is_faint = self._contrast < _LEAST_CONTRAST and (is_lawless or self.curve.power == 2)
-        quietest = (self.noise.variances * self.noise.leeway).min()
-        return math.sqrt(min(quietest, constant_curve(self.noise).scale)) if is_faint else 0.0
+        return self.quietest_sigma if is_faint else 0.0
+
+    @property
+    def quietest_sigma(self) -> float:
+        """What even the quietest tones show, which alone is sure to be noise."""
+        return math.sqrt(min((self.noise.variances * self.noise.leeway).min(), constant_curve(self.noise).scale))

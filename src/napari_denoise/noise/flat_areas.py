@@ -77,7 +77,9 @@ def flat_noise(patches: np.ndarray, groups: list[slice]) -> Noise:
             return white
         noise, spectrum = _measure(means, powers, groups, shape, correlation)
     # Noise is in every patch and at every frequency of its shape. Texture and smooth shading are not.
-    is_noise = noise.flat.mean() > 2 * _LEAST_SHARE and np.quantile(spectrum / shape, 0.15) > 0.35
+    ratios = spectrum / shape
+    floor, coarse = np.quantile(ratios, 0.15), ratios[np.rint(FREQUENCY) == 2].mean()
+    is_noise = noise.flat.mean() > 2 * _LEAST_SHARE and floor > 0.35 and coarse < 3.5 * floor
     return noise if is_noise else white
 
 

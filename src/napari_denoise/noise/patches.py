@@ -27,9 +27,9 @@ def usable_patches(windows: Sequence[np.ndarray]) -> np.ndarray:
     if not usable.any():
         return np.empty((0, SIDE**2))
 
-    sample = thinned(patches[usable], _SAMPLE)
+    sample = thinned(patches[usable], _SAMPLE).astype(np.float64)
     # Counts of a few photons reach 0 and repeat by nature, and to avoid such patches would understate their noise.
-    is_counted = value_step(sample) > 0.25 * np.median(np.nanstd(sample, 1, dtype=float)) > 0
+    is_counted = value_step(sample) > 0.25 * np.median(np.nanstd(sample, 1)) > 0
     clipped = ((patches == lowest[usable].min()) | (patches == highest[usable].max())).sum(1)
     flaws = absent + (0 if is_counted and _are_few(sample) else np.maximum(clipped, level) / 2)
     # Where most patches are flawed, as with scattered gaps, the least flawed have to do.
@@ -53,8 +53,8 @@ def value_step(patches: np.ndarray) -> float:
 
 def _are_few(patches: np.ndarray) -> bool:
     """Whether the typical patch lies within a few of its deviations of the lowest value."""
-    heights = np.nanmean(patches, 1, dtype=float) - np.nanmin(patches)
-    return bool(np.median(heights / np.nanstd(patches, 1, dtype=float)) < 4)
+    heights = np.nanmean(patches, 1) - np.nanmin(patches)
+    return bool(np.median(heights / np.nanstd(patches, 1)) < 4)
 
 
 def patch_means(patches: np.ndarray) -> np.ndarray:

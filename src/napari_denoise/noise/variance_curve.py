@@ -42,8 +42,9 @@ def constant_curve(noise: Noise) -> Curve:
 
 
 def linear_curve(noise: Noise) -> Curve:
-    spread = np.ptp(noise.means)
-    return _best(noise, 1, noise.means.min() - (spread or np.sqrt(noise.variances[0])) * np.geomspace(1e-4, 30, 200))
+    darkest = noise.means.min()
+    spread = max(np.ptp(noise.means) or np.sqrt(noise.variances[0]), 1e-9 * abs(darkest))
+    return _best(noise, 1, darkest - spread * np.geomspace(1e-4, 30, 200))
 
 
 def square_curve(noise: Noise) -> Curve:

@@ -21,7 +21,7 @@ _MOST_LOOKS = 1000
 """Speckle that is fainter than this is the texture of a clean image."""
 
 
-@operation(Family.MEASUREMENT, "Estimate noise", result="measure", channels="joint")
+@operation(Family.MEASUREMENT, "Estimate noise", result="measure", channels="joint", volumes=True)
 def estimate_noise(image: Image, *, kind: Kind | None = None, domain: SarDomain | None = None) -> NoiseModel:
     """Find the kind, strength and spatial correlation of the noise, from the image's flat areas.
 

@@ -132,7 +132,7 @@ def isolated_points(image: Any, *, method: Literal['minimum', 'laplacian'] = 'mi
     "Mark with 1 the pixels that stand out from their eight neighbours, such as hot pixels and impulses."
 def adjacency_matrix(labels: Any, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Count, for each two labels, the ordered pairs of neighbouring pixels that carry them."
-def estimate_noise(image: Any, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | tuple[Literal['gaussian', 'poisson_gaussian', 'speckle'], ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | tuple[Literal['intensity', 'amplitude', 'db'], ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
+def estimate_noise(image: Any, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | tuple[Literal['gaussian', 'poisson_gaussian', 'speckle'], ...] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | tuple[Literal['intensity', 'amplitude', 'db'], ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None, volumetric: bool = False, spacing: Any = None) -> Any:
     "Find the kind, strength and spatial correlation of the noise, from the image's flat areas."
 def fcss(reference: Any, image: Any, *, data_range: float | tuple[float, ...] | None = None, channel_axis: int | None = None, nodata: Any = None, tile: int | None = None) -> Any:
     "Measure the fuzzy colour structural similarity to a clean reference."

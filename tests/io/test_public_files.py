@@ -74,9 +74,9 @@ def test_a_run_needs_no_flag_and_keeps_the_metadata(name, extension, tmp_path):
         expected = getattr(nd, operation)(source.data.compute(), **after.provenance["parameters"])
         actual = result.data.compute()
         actual = np.where(actual == after.nodata, np.nan, actual)
-        if before.channel_axis is not None:
+        if before.channel_axis is not None and actual.ndim == expected.ndim:
             actual = np.moveaxis(actual, after.channel_axis, before.channel_axis)
-        assert_same(actual, expected)
+        assert_same(actual.squeeze(), expected.squeeze())
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def command_for(name: str) -> click.Command:
         ]
 
     def run(workers: int | None, scheduler: str | None, quiet: bool, **given: Any) -> int:
-        reading, arguments = reading_arguments(given), _parsed(operation, given)
+        reading, arguments = reading_arguments(given), parsed_options(operation, given)
         arguments |= {each: given.pop(each) for each in operation.optional_inputs}
         todo = steps(operation, reading, arguments, **given)
         with running(workers, scheduler):
@@ -59,7 +59,7 @@ def command_for(name: str) -> click.Command:
     return click.Command(flag_of(name)[2:], callback=run, params=parameters, help=text)
 
 
-def _parsed(operation: Operation, given: dict[str, Any]) -> dict[str, Any]:
+def parsed_options(operation: Operation, given: dict[str, Any]) -> dict[str, Any]:
     """Take the operation's own options out of `given`, checked before any file is opened."""
     typed = {name: text for name in operation.by_name if (text := given.pop(name)) is not None}
     try:

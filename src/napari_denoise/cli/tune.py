@@ -15,10 +15,10 @@ from ..io import tables
 from ..io.binding import bind
 from ..io.formats import local_path
 from ..io.output import check_output
-from ..io.processing import _in_working_order
+from ..io.processing import in_working_order
 from ..io.reading import open_stored
 from ..io.unpacking import unpacked
-from .commands import _parsed
+from .commands import parsed_options
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .running import progress_bar, running
 
@@ -71,7 +71,7 @@ def _run(
     quiet: bool,
     **given: Any,
 ) -> None:
-    reading, typed = reading_arguments(given), _parsed(operation, given)
+    reading, typed = reading_arguments(given), parsed_options(operation, given)
     try:
         check_tunable(operation, metric, reference is not None)
     except ValueError as error:
@@ -79,7 +79,7 @@ def _run(
     if trials is not None and not trials.lower().endswith(".csv"):
         raise click.UsageError(f"the name of the table of trials must end in .csv, not {trials}")
     names = [image] if reference is None else [image, reference]
-    images = [_in_working_order(operation, open_stored(name, **reading), typed) for name in names]
+    images = [in_working_order(operation, open_stored(name, **reading), typed) for name in names]
     if trials:
         check_output(local_path(trials), overwrite, [file for each in images for file in each.files])
     fixed, metadata = bind(operation, images[0].metadata, typed)

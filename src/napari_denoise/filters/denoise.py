@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engine import Family, Image, Limits, Off, Parser, Plan, Stencil, Tile, operation, unchanged
 from ..kernels import speckle_scene
-from ..kernels.collaboration import Collaboration, Frame, bounded
+from ..kernels.collaboration import Collaboration, Faint, Frame, bounded
 from ..kernels.fill import filled
 from ..kernels.ridge import LARGEST
 from ..kernels.separable import blurred, gaussian_taps, halo_of
@@ -19,6 +19,8 @@ from ..noise.whitening import whitening_taps
 from ..noise.wording import as_text, in_words, read_statements
 
 _FILL = 8
+# Real noise is never quite what whitening takes it for, and groups find fine ripples in the difference.
+_RIPPLES = Faint(1.3, 3.0, 0.017)
 _FIRST_GUESS = gaussian_taps(2.0, 3)
 _NEIGHBOURS = gaussian_taps(10.0, 1.6)
 _BIAS_WINDOW = gaussian_taps(16.0, 1.75)
@@ -106,7 +108,17 @@ def _models(image: Image, noise: str | None) -> list[NoiseModel]:
             if said.keys() & {"sigma", "gain"}
             else replace(estimate, **said)
         )
+    if not noise and len({model.kind for model in models}) > 1 and _are_colours(image):
+        return [noise_model(image)] * image.channels  # differing kinds would tint what is grey
     return models
+
+
+def _are_colours(image: Image) -> bool:
+    """Whether the channels show nearly the same picture."""
+    pixels = np.concatenate([window.reshape(image.channels, -1)[:, ::7] for window in image.windows], 1)
+    with np.errstate(all="ignore"):
+        pixels = pixels[:, np.isfinite(pixels).all(0)]
+        return pixels.shape[1] > 2 and bool(np.corrcoef(pixels).min() > 0.8)
 
 
 @dataclass(frozen=True)
@@ -179,6 +191,8 @@ class _Scene:
         return excess / (response + 0.02)
 
     def restore(self, estimate: np.ndarray, inside: tuple[slice, ...]) -> np.ndarray:
+        if any(halo_of(self._channel.blur)):
+            estimate = _RIPPLES.dropped(estimate)
         with np.errstate(over="ignore"):
             if not isinstance(self._scale, Additive):
                 estimate = estimate + self._bias(estimate)
@@ -203,7 +217,11 @@ class _Denoiser:
     @property
     def _restoring(self) -> np.ndarray:
         biased = not all(isinstance(each.scale, Additive) for each in self.channels)
-        return self._observing + biased * (len(_BIAS_WINDOW) // 2 + len(_NEIGHBOURS) // 2) * np.array([0, 1, 1])
+        return (
+            self._observing
+            + self._observing.any() * _RIPPLES.reach
+            + biased * (len(_BIAS_WINDOW) // 2 + len(_NEIGHBOURS) // 2) * np.array([0, 1, 1])
+        )
 
     @property
     def halo(self) -> tuple[int, ...]:

@@ -53,7 +53,7 @@ def process(
     formats.for_writing(target)
     (image,) = _open(found, [source], reading or {})
     check_output(target, overwrite, image.files)
-    image = _in_working_order(found, image, arguments)
+    image = in_working_order(found, image, arguments)
     arguments, metadata = bind(found, image.metadata, arguments)
     if isinstance(dtype, str) and dtype == "same":
         stored = np.dtype(image.array.dtype)
@@ -65,7 +65,7 @@ def process(
     return replace(written, notes=image.notes + written.notes)
 
 
-def _in_working_order(operation: Operation, image: Stored, arguments: Mapping[str, Any]) -> Stored:
+def in_working_order(operation: Operation, image: Stored, arguments: Mapping[str, Any]) -> Stored:
     """Operations look for the depth just before the plane, and for the dates first, wherever a file has them."""
     names = image.metadata.names
     if "channel_axis" in arguments:

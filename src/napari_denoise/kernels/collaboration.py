@@ -8,7 +8,7 @@ import numpy as np
 
 from ..engine import Image, Tile
 from .ridge import LARGEST, Pass, ridge_pass
-from .separable import blurred, gaussian_taps
+from .separable import blurred, gaussian_taps, halo_of
 
 Observe = Callable[[np.ndarray | None], np.ndarray]
 """Gives the noisy image. Given an estimate, it may give one whose noise is more nearly Gaussian."""
@@ -21,8 +21,6 @@ _PLANE = (
 # Small patches leave the coarsest noise, as blotches. At half the resolution they reach it.
 _HALVED = (_PLANE[0]._replace(search=(0, 8, 8)), _PLANE[1]._replace(search=(0, 8, 8)))
 _INTO_PILOT, _INTO_RESULT = gaussian_taps(2.0, 3), gaussian_taps(4.0, 3)
-_FLAT_WINDOW = gaussian_taps(4.0, 2.5)
-_MOTTLE = 0.013  # as a share of the variance of the noise
 _VOLUME = (
     Pass(32, (3, 6, 6), (2, 5, 5), (2, 8, 8), ridge=2.8, sharpening=2, nearness=0.05),
     Pass(64, (3, 5, 5), (2, 4, 4), (2, 8, 8), ridge=0.8),
@@ -104,7 +102,7 @@ class Collaboration:
         into_pilot, into_result = (
             (len(taps) // 2 + 2) * across * (self.ndim == 2) for taps in (_INTO_PILOT, _INTO_RESULT)
         )
-        margins = [margin + 2 * (len(_FLAT_WINDOW) // 2) * across + into_result]
+        margins = [margin + _MOTTLE.reach + into_result]
         for settings in self.passes[:0:-1]:
             margins.insert(0, margins[0] + settings.reach + observing + into_pilot * (len(margins) == 1))
         return margins
@@ -118,7 +116,7 @@ class Collaboration:
                 estimate = _with_coarse(estimate, coarse, frame.origin, _INTO_PILOT)
             noisy = observe(estimate) if number else noisy
             estimate = ridge_pass(settings, noisy, estimate, self.matched, frame.origin, frame.around(needed))
-        return _flattened(_with_coarse(estimate, coarse, frame.origin, _INTO_RESULT))
+        return _MOTTLE.dropped(_with_coarse(estimate, coarse, frame.origin, _INTO_RESULT))
 
     def _at_half_resolution(self, noisy: np.ndarray, frame: Frame) -> np.ndarray:
         estimate = halved = 2 * _halve(noisy, frame.origin)  # the mean of four has half the deviation
@@ -141,11 +139,32 @@ def bounded(values: np.ndarray) -> np.ndarray:
     return np.clip(values, -LARGEST, LARGEST).astype(np.float32, copy=False)
 
 
-def _flattened(estimate: np.ndarray) -> np.ndarray:
-    """Without the faint mottle that groups find in pure noise: detail no stronger than that is dropped."""
-    detail = estimate - blurred(estimate, (_FLAT_WINDOW,) * 2)
-    energy = blurred(detail * detail, (_FLAT_WINDOW,) * 2)
-    return estimate - detail / (1 + np.minimum(energy / _MOTTLE, 1e4) ** 4)
+class Faint(NamedTuple):
+    """Detail that is no stronger than what groups find in pure noise, and so is dropped."""
+
+    width: float
+    """Of the Gaussian blur that would remove it."""
+    window: float
+    """Of the one over which its energy is measured."""
+    energy: float
+    """As a share of the noise's variance."""
+
+    @property
+    def reach(self) -> np.ndarray:
+        return sum(halo_of(self._taps)) * np.array([0, 1, 1])
+
+    @property
+    def _taps(self) -> tuple[np.ndarray, np.ndarray]:
+        return gaussian_taps(self.width, 2.5), gaussian_taps(self.window, 2.5)
+
+    def dropped(self, estimate: np.ndarray) -> np.ndarray:
+        smoothing, measuring = self._taps
+        detail = estimate - blurred(estimate, (smoothing, smoothing))
+        energy = blurred(detail * detail, (measuring, measuring))
+        return estimate - detail / (1 + np.square(np.square(np.minimum(energy / self.energy, 1e4))))
+
+
+_MOTTLE = Faint(4.0, 4.0, 0.013)
 
 
 def _halve(image: np.ndarray, origin: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 _LENGTH = 64
 _SHARPEN_REACH, _BLUR_REACH = 4, 10
 # The share of the noise's peak power below which a frequency is not raised further: no model is that exact.
-_FLOOR = 0.015
+_FLOOR = 0.05
 # Correlation at distance d is about ρ^(d^this): 2 after a Gaussian blur, less after real sensors' resampling.
 _FALL = 1.7
 

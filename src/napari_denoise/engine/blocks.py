@@ -8,6 +8,7 @@ import numpy as np
 
 from .grid import grow, relative, shape_of
 from .layout import Layout, Region
+from .missing import fill_where
 from .prepare import Encoding
 from .stencil import Stencil, Tile, per_axis, without_halo
 
@@ -62,7 +63,7 @@ class Cutter:
         return part[(slice(None), *self.layout.spread((slice(None),) * len(self.layout.extent), 0))]  # type: ignore[arg-type]
 
     def tile(self, block: Block, slot: Region, halo: tuple[int, ...]) -> tuple[Tile, np.ndarray | None]:
-        """The tile for a slot and, if anything is missing, its prepared values without the halo."""
+        """The tile for a slot and, if some pixel lacks part of its colour, its prepared values without the halo."""
         layout = self.layout
         outer = grow(slot, layout.spread(halo, 0), layout.lengths)
         inner, read = layout.pick(slot, "space"), layout.pick(outer, "space")
@@ -71,9 +72,11 @@ class Cutter:
         )
         raw = self.view(block, outer)
         values, complete = self.encoding.prepare(raw[:-1] if layout.whole_alpha else raw, margins)
-        original = None if complete else without_halo(values, halo).copy()
+        # A copy, as the kernel may write to its tile. It is needed only where the other channels of a gap come back.
+        original = None
         if not complete and self.channels == "vector" and len(values) > 1:
-            np.copyto(values, np.nan, where=np.isnan(values).any(axis=0))
+            original = without_halo(values, halo).copy()
+            fill_where(values, np.isnan(values).any(axis=0), np.nan)
 
         plane = 0
         for part, length in zip(layout.pick(slot, "plane"), layout.pick(layout.lengths, "plane"), strict=True):
@@ -115,23 +118,24 @@ class Apply:
         return out
 
     def _fill(self, target: np.ndarray, stencil: Stencil, block: Block, slot: Region) -> None:
-        tile, original = self.source.tile(block, slot, per_axis(stencil.halo, target.ndim - 1))
-        blank = np.nan if self.dtype.kind == "f" else 0
-        if original is None:
+        halo = per_axis(stencil.halo, target.ndim - 1)
+        tile, original = self.source.tile(block, slot, halo)
+        if tile.complete:
             self.result.encoding.restore(stencil(tile).reshape(target.shape), target)
             return
 
-        missing = np.isnan(original)
-        is_vector = self.source.channels == "vector"
-        unusable = missing.any(axis=0) if is_vector or len(missing) != len(target) else missing
-        if unusable.all():
+        blank = np.nan if self.dtype.kind == "f" else 0
+        missing = np.isnan(without_halo(tile.values, halo)).reshape(-1, *target.shape[1:])
+        if len(missing) != len(target) or self.source.channels == "vector":
+            missing = missing[0] if len(missing) == 1 else missing.any(axis=0)
+        if missing.all():
             values = np.full(target.shape, blank, self.dtype)
         else:
-            values = stencil(tile).reshape(target.shape)
-            np.copyto(values, blank, where=unusable, casting="unsafe")
-        if is_vector and self.keeps_values and len(original) > 1:
+            values = np.ascontiguousarray(stencil(tile)).reshape(target.shape)
+            fill_where(values, missing, blank)
+        if original is not None and self.keeps_values:
             shared = min(len(original), len(values))  # a solver may carry its state in further channels
-            np.copyto(values[:shared], original[:shared], where=unusable, casting="unsafe")
+            np.copyto(values[:shared], original[:shared], where=missing, casting="unsafe")
         self.result.encoding.restore(values, target)
 
 

@@ -75,6 +75,13 @@ def choose_grid(
     return Grid(layout.lengths, tuple(edges))
 
 
+def strip_edges(layout: Layout, halo: tuple[int, ...]) -> tuple[int, int]:
+    """Long rows, which memory serves faster than squares. The quickest filters notice."""
+    height = 128 if halo[0] <= 4 else 256
+    width = min(layout.extent[1], 4096)
+    return max(height, 2**19 // width), width
+
+
 def _near_chunk(chunk: int, halo: int, usual: int) -> int:
     if chunk > 2 * usual:
         return usual

@@ -102,7 +102,10 @@ class Image:
         domain = self._source.cutter.encoding.domain
         if domain is None or self.dtype.kind in "cb" or (self.dtype.kind == "u" and domain != "db"):
             return
-        values = np.concatenate([glimpse(self._source, block).ravel() for block in self._blocks] or [np.empty(0)])
+        values = self._glimpses(read_sample(self._source, self._channel, most=4))
+        if values.size and ((values <= _MOST_DECIBELS) if domain == "db" else (values > 0)).mean() > 0.9:
+            return  # the whole sample would take longer than the fastest filters do
+        values = self._glimpses(self._blocks)
         if domain == "db" and (values > _MOST_DECIBELS).sum() > (values <= _MOST_DECIBELS).sum():
             raise ValueError(
                 f'domain is "db", but most values are above {_MOST_DECIBELS}: use domain="amplitude" or "intensity"'
@@ -113,6 +116,10 @@ class Image:
                 f'most values are negative, which {domain} cannot be: use domain="db" for decibels, '
                 "or declare the fill value as nodata"
             )
+
+    def _glimpses(self, blocks: list[Block]) -> np.ndarray:
+        values = np.concatenate([glimpse(self._source, block).ravel() for block in blocks] or [np.empty(0)])
+        return values[~np.isnan(values)]
 
 
 class Labels(Image):

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .missing import fill_where, survey
+
 Margins = tuple[tuple[int, int], ...]
 
 _DB = math.log(10) / 10
@@ -45,14 +47,14 @@ class Encoding:
         inside = tuple(slice(before, before + n) for n, (before, _) in zip(raw.shape, margins, strict=True))
         domain = "amplitude" if raw.dtype.kind == "c" else self.domain
         values[inside] = np.abs(raw) if raw.dtype.kind == "c" else raw
-        if declared is not None:
-            np.copyto(values[inside], np.nan, where=declared)
         _mirror(values, margins)
+        if declared is not None:
+            fill_where(values, np.pad(declared, margins, "symmetric"), np.nan)
 
         complete = declared is None
         if raw.dtype.kind in "fc" or domain == "db":
-            low, high, complete = _scan(values)
-            if values.dtype == np.float32 and not _fits_float32(low, high, domain):
+            peak, complete = survey(values)
+            if values.dtype == np.float32 and not _fits_float32(values, peak, domain):
                 values = values.astype(np.float64)
         if domain == "amplitude":
             np.square(values, out=values)
@@ -100,7 +102,9 @@ def _prepare_labels(raw: np.ndarray, missing: np.ndarray | None, margins: Margin
 def _mirror(values: np.ndarray, margins: Margins) -> None:
     """Fill the margins in place, as NumPy's "symmetric" padding would, without its second copy."""
     for axis, (before, after) in enumerate(margins):
-        along = np.moveaxis(values, axis, 0)
+        if before == after == 0:
+            continue
+        along = values.swapaxes(0, axis)
         length = len(along) - before - after
         for start, stop in ((-before, 0), (length, length + after)):
             if start < stop:
@@ -108,22 +112,11 @@ def _mirror(values: np.ndarray, margins: Margins) -> None:
                 along[before + start : before + stop] = along[before + np.minimum(phase, 2 * length - 1 - phase)]
 
 
-def _scan(values: np.ndarray) -> tuple[float, float, bool]:
-    """The least and greatest valid value, and whether all are valid. Infinities become NaN."""
-    low, high = float(values.min()), float(values.max())
-    if math.isfinite(low) and math.isfinite(high):
-        return low, high, True
-    low, high = float(np.fmin.reduce(values, axis=None)), float(np.fmax.reduce(values, axis=None))
-    if math.isinf(low) or math.isinf(high):
-        np.copyto(values, np.nan, where=np.isinf(values))
-        return _scan(values)
-    return low, high, False
-
-
-def _fits_float32(low: float, high: float, domain: str | None) -> bool:
-    peak = max(-low, high)
-    if domain == "db":
-        peak = math.exp(min(high, 1000) * _DB)
+def _fits_float32(values: np.ndarray, peak: float, domain: str | None) -> bool:
+    if domain == "db" and peak > 100:
+        peak = math.exp(min(float(np.fmax.reduce(values, axis=None)), 1000) * _DB)
+    elif domain == "db":
+        return True
     elif domain == "amplitude":
         peak *= peak
     return not (0 < peak < _SAFE_IN_FLOAT32[0] or peak > _SAFE_IN_FLOAT32[1])

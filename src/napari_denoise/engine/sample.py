@@ -18,7 +18,7 @@ _MOST_WINDOWS = 1024
 _MOST_BATCHES = 8
 
 
-def read_sample(source: Source, channel: int) -> list[Block]:
+def read_sample(source: Source, channel: int, most: int = _MOST_WINDOWS) -> list[Block]:
     """Blocks of one plane and one separate channel each. Mostly missing ones are made up for with more."""
     layout = source.layout
     lengths = tuple(1 if role == "channel" else n for role, n in zip(layout.roles, layout.lengths, strict=True))
@@ -27,7 +27,7 @@ def read_sample(source: Source, channel: int) -> list[Block]:
     window = layout.extent if whole else _window(layout.extent)
     grid = Grid(lengths, layout.spread(window, 1))
     pixels = math.prod(window)
-    count = _MOST_WINDOWS if whole else min(_MOST_WINDOWS, max(4, int(_BUDGET * share) // pixels))
+    count = most if whole else min(most, max(4, int(_BUDGET * share) // pixels))
 
     regions = (
         tuple(

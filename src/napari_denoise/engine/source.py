@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import dask
 import numpy as np
 
 from .blocks import Channels, Cutter
-from .grid import Grid, choose_grid
+from .grid import Grid, choose_grid, strip_edges
 from .layout import Layout, Region
 from .prepare import Encoding
 from .scheduling import shares_memory
 from .vocabulary import Options
+
+_SMALL_HALO = 10
 
 
 def as_array(data: Any, name: str) -> Any:
@@ -74,10 +77,20 @@ class Source:
         return self.cutter.layout
 
     def grid(self, halo: tuple[int, ...], usual: tuple[int, ...] | None = None) -> Grid:
+        if usual is None and len(halo) == 2 and max(halo) <= _SMALL_HALO and self._is_solid:
+            usual = strip_edges(self.layout, halo)
         chunks = getattr(self.array, "chunks", None)
         if chunks is not None:
             chunks = self.layout.without_whole(tuple(int(np.max(sizes)) for sizes in chunks))
         return choose_grid(self.layout, halo, self.options.tile, chunks, usual)
+
+    @cached_property
+    def _is_solid(self) -> bool:
+        """Whether it is in memory with no gap in sight. Squares suit a gap better: fewer of them touch it."""
+        if type(self.array) is not np.ndarray or self.options.nodata is not None:
+            return False
+        thinned = self.array[tuple(slice(None, None, 1 + length // 32) for length in self.array.shape)]
+        return bool(np.isfinite(thinned).all())
 
     def for_tasks(self) -> Any:
         grid = choose_grid(self.layout, (0,) * len(self.layout.extent), None, None)

@@ -126,25 +126,41 @@ def _fcss_total(
     width = a.shape[2] - _FUZZY_SIZE + 1
     near_a, near_b = np.empty((_FUZZY_AREA, width)), np.empty((_FUZZY_AREA, width))
     mean_a, mean_b, counts = np.empty(width), np.empty(width), np.empty(width)
+    contrast_a, contrast_b, scores = np.empty(width), np.empty(width), np.empty(width)
     total = weight = 0.0
     for y in range(a.shape[1] - _FUZZY_SIZE + 1):
         _nearness(a, y, t, near_a, mean_a, counts)
         _nearness(b, y, t, near_b, mean_b, counts)
         _window_means(lengths_a, y, mean_a, counts)
         _window_means(lengths_b, y, mean_b, counts)
+        _spread(near_a, contrast_a, scores)
+        _spread(near_b, contrast_b, scores)
+        scores[:] = 0
+        for k in range(_FUZZY_AREA):
+            m, other = near_a[k], near_b[k]
+            for x in span(width):
+                scores[x] += or_zero(1 - abs(m[x] - other[x]))
         for x in span(width):
-            low_a = low_b = 1.0
-            high_a = high_b = structure = 0.0
-            for k in range(_FUZZY_AREA):
-                m, other = near_a[k, x], near_b[k, x]
-                if m == m:
-                    low_a, high_a, low_b, high_b = min(low_a, m), max(high_a, m), min(low_b, other), max(high_b, other)
-                    structure += 1 - abs(m - other)
             power = mean_a[x] ** 2 + mean_b[x] ** 2
             luminance = 2 * mean_a[x] * mean_b[x] / power if power > 0 else 1.0
-            total += (1 - abs((high_a - low_a) - (high_b - low_b))) * structure * luminance
+            scores[x] *= (1 - abs(contrast_a[x] - contrast_b[x])) * luminance
+        for x in span(width):
+            total += scores[x]
             weight += counts[x]
     return total, weight
+
+
+@kernel
+def _spread(near: np.ndarray, out: np.ndarray, least: np.ndarray) -> None:
+    """C = max M − min M. A comparison with a missing M is false, which leaves it out."""
+    out[:] = 0
+    least[:] = 1
+    for k in range(len(near)):
+        m = near[k]
+        for x in span(len(out)):
+            out[x], least[x] = m[x] if m[x] > out[x] else out[x], m[x] if m[x] < least[x] else least[x]
+    for x in span(len(out)):
+        out[x] -= least[x]
 
 
 @kernel

@@ -126,6 +126,9 @@ def _grouped(values: np.ndarray, region: Tile | None) -> tuple[np.ndarray, np.nd
 
 
 def _moments(values: np.ndarray, ids: np.ndarray, group: np.ndarray) -> _Moments:
+    if len(ids) == 1 and len(values):  # plain sums vectorise, and counting into bins does not
+        total = values.sum(dtype=np.float64, keepdims=True)
+        return _Moments(ids, np.array([len(values)]), total, np.square(values - total / len(values)).sum(keepdims=True))
     counts, sums = np.bincount(group, minlength=len(ids)), np.bincount(group, values, len(ids))
     differences = values - (sums / np.maximum(counts, 1))[group]
     return _Moments(ids, counts, sums, np.bincount(group, differences**2, len(ids)))

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..engine import Domain, Family, Image, Limits, Looks, Plan, Size, Stencil, Tile, inline, kernel, operation, span
 from ..kernels.arithmetic import decay
-from ..kernels.moments import row_buffers, row_moments
+from ..kernels.moments import row_buffers
 from ..kernels.rings import decaying_mean, rings
+from ..kernels.speckle_moments import speckle_moments
 from ..noise.level import speckle_looks
 
 Damping = Annotated[float, Limits(0, 1000)]
@@ -35,7 +36,7 @@ def _boxcar(tile: Tile, size: int) -> np.ndarray:
     out, scratch = row_buffers(tile, size)
     for y in range(len(out)):
         row = out[y]
-        _, mean, _ = row_moments(tile, y, size, scratch)
+        _, mean, _ = speckle_moments(tile, y, size, scratch)
         for x in span(len(row)):
             row[x] = mean[x]
     return out
@@ -70,7 +71,7 @@ def _lee(tile: Tile, size: int, speckle: float, most_weight: float) -> np.ndarra
     out, scratch = row_buffers(tile, size)
     for y in range(len(out)):
         row = out[y]
-        z, m, v = row_moments(tile, y, size, scratch)
+        z, m, v = speckle_moments(tile, y, size, scratch)
         for x in span(len(row)):
             weight = real(1) - cu2 * m[x] * m[x] / v[x]
             weight = weight if weight > 0 else real(0)  # NaN too, from a window of zeros
@@ -100,7 +101,7 @@ def _frost(tile: Tile, size: int, damping: float, offsets: np.ndarray) -> np.nda
     rate = scratch[7]
     for y in range(len(out)):
         row = out[y]
-        _, m, v = row_moments(tile, y, size, scratch)
+        _, m, v = speckle_moments(tile, y, size, scratch)
         for x in span(len(row)):
             rate[x] = real(damping) * v[x] / (m[x] * m[x]) if damping > 0 else real(0)
         decaying_mean(tile, y, offsets, rate, row, scratch)
@@ -125,7 +126,7 @@ def _gamma_map(tile: Tile, size: int, looks: float) -> np.ndarray:
     out, scratch = row_buffers(tile, size)
     for y in range(len(out)):
         row = out[y]
-        z, m, v = row_moments(tile, y, size, scratch)
+        z, m, v = speckle_moments(tile, y, size, scratch)
         for x in span(len(row)):
             ci2 = v[x] / (m[x] * m[x])
             # The usual root, divided through by a and by m, so that nothing in it can overflow.
@@ -159,7 +160,7 @@ def _gaussian_map(tile: Tile, size: int, looks: float) -> np.ndarray:
     k, r = scratch[3], scratch[4]
     for y in range(len(out)):
         t = out[y]
-        z, m, v = row_moments(tile, y, size, scratch)
+        z, m, v = speckle_moments(tile, y, size, scratch)
         for x in span(len(t)):
             texture = v[x] / (m[x] * m[x]) - cu2
             k[x] = gain * texture if texture > 0 else real(0)
@@ -257,7 +258,7 @@ def _enhanced_lee(tile: Tile, size: int, cu: float, cmax: float, damping: float)
     out, scratch = row_buffers(tile, size)
     for y in range(len(out)):
         row = out[y]
-        z, m, v = row_moments(tile, y, size, scratch)
+        z, m, v = speckle_moments(tile, y, size, scratch)
         for x in span(len(row)):
             weight = decay(_heterogeneity(m[x], v[x], real(cu), real(cmax), real(damping)))
             row[x] = weight * m[x] + (real(1) - weight) * z[x]
@@ -270,7 +271,7 @@ def _enhanced_frost(tile: Tile, size: int, cu: float, cmax: float, damping: floa
     out, scratch = row_buffers(tile, size)
     rate = scratch[7]
     for y in range(len(out)):
-        _, m, v = row_moments(tile, y, size, scratch)
+        _, m, v = speckle_moments(tile, y, size, scratch)
         for x in span(len(m)):
             rate[x] = _heterogeneity(m[x], v[x], real(cu), real(cmax), real(damping))
         decaying_mean(tile, y, offsets, rate, out[y], scratch)

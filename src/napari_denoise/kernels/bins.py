@@ -34,7 +34,7 @@ class _Scale(NamedTuple):
 
     @classmethod
     def of(cls, values: np.ndarray) -> "_Scale":
-        low, high = map(float, np.percentile(values, [0.01, 99.99], method="nearest"))
+        low, high = _tails(values, 1e-4)
         if low == high:
             low, high = float(values.min()), float(values.max())
         if low == high:
@@ -222,3 +222,11 @@ def _descend(
                 nodes[x] = child[node] + np.uint32(colours[channel[node], first + x] > threshold[node])
         for x in span(len(nodes)):
             nodes[x] = node_labels[nodes[x]] if colours[0, first + x] == colours[0, first + x] else 0
+
+
+def _tails(values: np.ndarray, share: float) -> tuple[float, float]:
+    """The values with that share below and above them. A few samples first rule out nearly all the others."""
+    rank, few = round(share * (len(values) - 1)), np.sort(values[:: len(values) // 1024 + 1])
+    lowest, highest = values[values <= few[len(few) // 100]], values[values >= few[-1 - len(few) // 100]]
+    lowest, highest = (part if len(part) > rank else values for part in (lowest, highest))
+    return float(np.partition(lowest, rank)[rank]), float(np.partition(highest, -1 - rank)[-1 - rank])

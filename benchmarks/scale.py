@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from napari_denoise.io.workspace import Workspace
+from pages import publish, table
 from scenes import SENTINEL_1, VOLUME, tenth, write_scene, write_volume
 
 INPUTS = {
@@ -56,13 +57,13 @@ def measure(folder: Path, case: str, small: bool) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    print("| case | seconds | peak MiB (at most 1536) | peak ratio (at most 1.3) | time ratio (at most 12) |")
-    print("|---|---|---|---|---|")
+    rows = []
     with Workspace() as small, Workspace() as large:
         for case in sys.argv[1:] or CASES:
             measure(small.path, case, True)  # compiles the kernels
             (base_time, base_peak), (seconds, peak) = measure(small.path, case, True), measure(large.path, case, False)
-            print(
-                f"| {case} | {seconds:.1f} | {peak:.0f} | {peak / base_peak:.2f} | {seconds / base_time:.1f} |",
-                flush=True,
+            rows.append(
+                [case, f"{seconds:.1f}", f"{peak:.0f}", f"{peak / base_peak:.2f}", f"{seconds / base_time:.1f}"]
             )
+    text = table(["case", "seconds", "peak MiB (at most 1,536)", "peak ratio (1.3)", "time ratio (12)"], rows)
+    print(text) if sys.argv[1:] else publish("performance.md", "scale", text)

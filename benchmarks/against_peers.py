@@ -1,0 +1,161 @@
+"""Each filter beside the fastest peer that runs here, on the same image, through the public function."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import tifffile
+from scipy import ndimage
+
+import napari_denoise as nd
+from cases import gaussian
+from napari_denoise.gui import samples
+from napari_denoise.io.workspace import Workspace
+from peers import orfeo, require
+from scenes import SENTINEL_1, write_scene
+from timing import best, image, on_threads, verdict
+
+CORES = os.cpu_count() or 1
+_OTB_NAMES = {"lee": "lee", "kuan": "kuan", "gamma_map": "gammamap", "frost": "frost"}
+
+
+class Match(NamedTuple):
+    work: str
+    ours: Callable[[np.ndarray], np.ndarray]
+    peer: str
+    theirs: Callable[[np.ndarray], Any]
+    target: float
+    edge: int = 4096
+    same_definition: bool = True
+
+
+def _despeckle(name: str, source: Path, target: str, threads: int) -> None:
+    key = f"-filter.{_OTB_NAMES[name]}"
+    setting = [f"{key}.deramp", "2"] if name == "frost" else [f"{key}.nblooks", "4"]
+    command = [
+        orfeo(),
+        "-in",
+        source,
+        "-out",
+        target,
+        "float",
+        "-filter",
+        _OTB_NAMES[name],
+        f"{key}.rad",
+        "3",
+        *setting,
+    ]
+    variables = os.environ | {"ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS": str(threads)}
+    subprocess.run(list(map(str, command)), env=variables, check=True, capture_output=True)
+
+
+def _matches(threads: int, folder: Path) -> Iterator[Match]:
+    cv2, dip, restoration = require("cv2"), require("diplib"), require("skimage.restoration")
+    cv2.setNumThreads(threads)
+    dip.SetNumberOfThreads(threads)
+
+    def by_orfeo(name: str, values: np.ndarray) -> np.ndarray:
+        tifffile.imwrite(folder / "in.tif", values)
+        _despeckle(name, folder / "in.tif", str(folder / "out.tif"), threads)
+        return tifffile.imread(folder / "out.tif")
+
+    def lee_by_boxes(z: np.ndarray) -> np.ndarray:
+        m, squares = cv2.blur(z, (7, 7)), cv2.blur(z * z, (7, 7))
+        m2 = m * m
+        return m + np.maximum(0, 1 - np.float32(48 / 49 / 4) * m2 / (squares - m2)) * (z - m)
+
+    for name in _OTB_NAMES if orfeo() else ():
+        ours = partial(getattr(nd, name), **{} if name == "frost" else {"looks": 4})
+        yield Match(
+            f"`{name}` 7×7", ours, "Orfeo ToolBox", partial(by_orfeo, name), 50 if name == "frost" else 100, 2048
+        )
+    yield Match("`lee` 7×7", partial(nd.lee, looks=4), "OpenCV boxes and NumPy", lee_by_boxes, 2.5)
+    diffuse, medpy = partial(nd.perona_malik, kappa=20), require("medpy.filter.smoothing").anisotropic_diffusion
+    yield Match("`perona_malik`, 20 iterations", diffuse, "MedPy", lambda z: medpy(z, 20, 20, 0.2, option=2), 15, 2048)
+    yield Match("", diffuse, "DIPlib", lambda z: dip.PeronaMalikDiffusion(z, 20, 20, 0.2, "quadratic"), 15, 2048)
+    variation = partial(nd.total_variation, weight=20, tolerance=0, max_iterations=50)
+    chambolle = partial(restoration.denoise_tv_chambolle, weight=20, eps=0, max_num_iter=50)
+    yield Match("`total_variation`, 50 iterations", variation, "scikit-image", chambolle, 15, 2048, False)
+    means = lambda z: cv2.fastNlMeansDenoising(z.astype(np.uint8), None, 25, 7, 21)  # noqa: E731
+    yield Match("`nl_means` 7 / 21", partial(nd.nl_means, sigma=25), "OpenCV, 8 bits", means, 3, 1024, False)
+    bilateral = partial(nd.bilateral, sigma_range=50)
+    yield Match("`bilateral`, diameter 11", bilateral, "OpenCV", lambda z: cv2.bilateralFilter(z, 11, 50, 1.8), 1)
+    yield Match(
+        "`gaussian`, σ = 2",
+        partial(nd.gaussian, sigma_spatial=2),
+        "OpenCV",
+        lambda z: cv2.GaussianBlur(z, (17, 17), 2),
+        1,
+    )
+    yield Match("`median` 5×5", partial(nd.median, size=5), "OpenCV", lambda z: cv2.medianBlur(z, 5), 0.8)
+    yield Match("`median` 7×7", partial(nd.median, size=7), "SciPy", partial(ndimage.median_filter, size=7), 30, 1024)
+    square = dip.Kernel([7, 7], "rectangular")
+    yield Match("", partial(nd.median, size=7), "DIPlib", lambda z: dip.MedianFilter(z, square), 30, 1024)
+    width = 2 * nd.operations()["spatial_correlation"]._operation.run([image(4096)], {}).passes[0].halo[0] + 1
+    theirs = partial(restoration.denoise_bilateral, win_size=width, sigma_color=50, sigma_spatial=2)
+    yield Match(
+        f"`spatial_correlation` {width}×{width}",
+        nd.spatial_correlation,
+        "scikit-image's bilateral",
+        theirs,
+        8,
+        4096,
+        False,
+    )
+
+
+def _measure(match: Match, threads: int) -> tuple[float, float, str]:
+    """Our Mpx/s, the ratio, and how far the results differ away from the border, as a share of the mean."""
+    values, results = image(match.edge), {}
+    ours = on_threads(threads, partial(match.ours, values))
+    ours()
+    mine, theirs = best(ours, lambda: results.update(theirs=match.theirs(values)))
+    if match.peer == "Orfeo ToolBox":
+        theirs -= best(partial(match.theirs, values[:16, :16]))[0]
+    difference = np.abs(ours() - np.asarray(results["theirs"]))[32:-32, 32:-32].mean() / values.mean()
+    return values.size / mine / 1e6, theirs / mine, f"{difference:.0e}" if match.same_definition else ""
+
+
+def rows(all_cores: bool = True) -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        alone = [(match, *_measure(match, 1)) for match in _matches(1, Path(folder))]
+        together = [f"{_measure(m, CORES)[1]:.3g}" if all_cores else "" for m in _matches(CORES, Path(folder))]
+    for (match, speed, ratio, difference), shared in zip(alone, together, strict=True):
+        target = f"{match.target:g} {verdict(ratio >= match.target)}"
+        yield [match.work, match.peer, f"{match.edge}²", f"{speed:.3g}", f"{ratio:.3g}", target, shared, difference]
+
+    noisy, bm3d = gaussian(samples.colour()[0][0].mean(-1)), require("bm3d").bm3d
+    nd.denoise(noisy)
+    mine, theirs = best(partial(nd.denoise, noisy), partial(bm3d, noisy, 25), budget=3, clock=time.process_time)
+    figures = [f"{noisy.size / mine / 1e6:.3g}", f"{theirs / mine:.3g}", f"20 {verdict(theirs >= 20 * mine)}"]
+    yield ["`denoise`, with estimation", "`bm3d`, processor time", "512²", *figures, "", ""]
+
+
+HEADER = ["work", "peer", "image", "our Mpx/s", "ratio, one thread", "target", "ratio, all cores", "difference"]
+
+
+def whole_scene() -> str:
+    """Wall clock on all cores, from a striped GeoTIFF to a tiled one with Deflate. Ours also writes overviews."""
+    if not orfeo():
+        return "Orfeo ToolBox is not installed."
+    with Workspace() as workspace:
+        source, ours, theirs = (workspace.path / f"{name}.tif" for name in ("scene", "ours", "theirs"))
+        write_scene(source, SENTINEL_1, blockysize=1)
+        nd.lee(image(64).astype(np.uint16), looks=4)
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "napari_denoise", "lee", source, ours, "--looks", "4", "-q"], check=True)
+        middle = time.perf_counter()
+        options = ("TILED=YES", "BLOCKXSIZE=512", "BLOCKYSIZE=512", "COMPRESS=DEFLATE", "PREDICTOR=3", "ZLEVEL=1")
+        _despeckle("lee", source, f"{theirs}?" + "".join(f"&gdal:co:{each}" for each in options), CORES)
+        mine, other = middle - start, time.perf_counter() - middle
+    return (
+        f"`napari-denoise lee` takes {mine:.1f} s and `otbcli_Despeckle` {other:.0f} s: "
+        f"a ratio of {other / mine:.1f}, against a target of 5. {verdict(other >= 5 * mine)}"
+    ).strip()

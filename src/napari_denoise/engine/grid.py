@@ -10,7 +10,6 @@ from .layout import Layout, Region
 # Big enough to hide dask's cost per task and the halo, small enough to keep memory flat.
 _EDGES = {2: (1024, 1024), 3: (128, 256, 256)}
 _SMALLEST_EDGE = {2: 256, 3: 64}
-_ENOUGH_BLOCKS = 8
 # Small planes share a block up to this many pixels.
 _BATCH = 2**18
 
@@ -49,6 +48,7 @@ def choose_grid(
     tile: int | None,
     chunks: tuple[int, ...] | None,
     usual: tuple[int, ...] | None = None,
+    enough: int = 8,
 ) -> Grid:
     """Blocks of the caller's `tile`, else like the `chunks` of a lazy input, else of an efficient size."""
     ndim = len(halo)
@@ -58,7 +58,7 @@ def choose_grid(
     elif chunks is not None:
         spatial = tuple(map(_near_chunk, layout.pick(chunks, "space"), halo, usual))
     else:
-        spatial = _efficient(layout, halo, usual)
+        spatial = _efficient(layout, halo, usual, enough)
     spatial = tuple(map(min, spatial, layout.extent))
 
     edges = list(layout.spread(spatial, 1))
@@ -88,15 +88,15 @@ def _near_chunk(chunk: int, halo: int, usual: int) -> int:
     return chunk if chunk >= halo else chunk * -(-4 * halo // chunk)
 
 
-def _efficient(layout: Layout, halo: tuple[int, ...], usual: tuple[int, ...]) -> tuple[int, ...]:
-    """The usual edges, halved until a small image has work for several cores, or many channels fit."""
+def _efficient(layout: Layout, halo: tuple[int, ...], usual: tuple[int, ...], enough: int) -> tuple[int, ...]:
+    """The usual edges, halved until a small image has `enough` blocks for the cores, or many channels fit."""
     edges = list(usual)
     planes = math.prod(layout.pick(layout.lengths, "plane"))
     while True:
         blocks = planes * math.prod(Grid(layout.extent, tuple(edges)).counts)
         crowded = layout.whole_length * math.prod(edges) > 4 * math.prod(usual)
         spare = [axis for axis, edge in enumerate(edges) if edge // 2 >= max(_SMALLEST_EDGE[len(halo)], 8 * halo[axis])]
-        if not spare or (blocks >= _ENOUGH_BLOCKS and not crowded):
+        if not spare or (blocks >= enough and not crowded):
             return tuple(edges)
         edges[max(spare, key=edges.__getitem__)] //= 2
 
@@ -116,3 +116,11 @@ def relative(region: Region, outer: Region) -> Region:
 
 def shape_of(region: Region) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region)
+
+
+def split(region: Region, most: int, shortest: int) -> list[Region]:
+    """Up to `most` equal parts, along the longest axis."""
+    axis = shape_of(region).index(length := max(shape_of(region)))
+    count, start = max(1, min(most, length // shortest)), region[axis].start
+    ends = [start + length * number // count for number in range(count + 1)]
+    return [(*region[:axis], slice(*pair), *region[axis + 1 :]) for pair in itertools.pairwise(ends)]

@@ -12,7 +12,7 @@ from .blocks import Channels, Cutter
 from .grid import Grid, choose_grid, strip_edges
 from .layout import Layout, Region
 from .prepare import Encoding
-from .scheduling import shares_memory
+from .scheduling import shares_memory, thread_count
 from .vocabulary import Options
 
 _SMALL_HALO = 10
@@ -82,7 +82,12 @@ class Source:
         chunks = getattr(self.array, "chunks", None)
         if chunks is not None:
             chunks = self.layout.without_whole(tuple(int(np.max(sizes)) for sizes in chunks))
-        return choose_grid(self.layout, halo, self.options.tile, chunks, usual)
+        return choose_grid(self.layout, halo, self.options.tile, chunks, usual, self._enough_blocks)
+
+    @cached_property
+    def _enough_blocks(self) -> int:
+        """Settled once, since a sweep and the pass after it must cut alike."""
+        return 2 * thread_count() - 1 if shares_memory() else 8
 
     @cached_property
     def _is_solid(self) -> bool:

@@ -24,6 +24,7 @@ _RIPPLES = Faint(1.3, 3.0, 0.017)
 _FIRST_GUESS = gaussian_taps(2.0, 3)
 _NEIGHBOURS = gaussian_taps(10.0, 1.6)
 _BIAS_WINDOW = gaussian_taps(16.0, 1.75)
+_PHOTON_BIAS_WINDOW = gaussian_taps(8.0, 2.0)  # at few photons the bias follows the brightness, so it is more local
 _MOST_EXCESS = 12  # deviations; beyond them a pixel is detail, and says nothing of the bias
 _LITTLE = 0.15  # deviations
 # A point target is this many times brighter than its surroundings, and more than speckle is with this chance.
@@ -180,7 +181,7 @@ class _Scene:
 
     def _bias(self, estimate: np.ndarray) -> np.ndarray:
         """The shift that gives a wide window the sum that it had, which holds even if the model is wrong."""
-        backward, window = self._scale.backward, (_BIAS_WINDOW,) * 2
+        backward, window = self._scale.backward, (_BIAS_WINDOW if self._speckle else _PHOTON_BIAS_WINDOW,) * 2
         # An estimate follows its own noise a little, so within that little its neighbours set its weight.
         setting = estimate + np.clip(blurred(estimate, (_NEIGHBOURS,) * 2) - estimate, -_LITTLE, _LITTLE)
         slope = backward(setting + 0.5) - backward(setting - 0.5)

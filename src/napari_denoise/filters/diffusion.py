@@ -20,6 +20,7 @@ from ..engine import (
 )
 from ..engine.stencil import without_halo
 from ..kernels.arithmetic import decay, or_zero
+from ..kernels.lanes import WIDTH, load, one_back, spread, store, valid_or_zero
 from ..kernels.wavefront import iterated, wavefront
 from ..noise.level import noise_sigma
 
@@ -70,11 +71,39 @@ def diffuse_tile(
         # Along an axis with pixels of size h, the gradient is d/h and the divergence divides by h again.
         scales = np.array([min(1 / kappa / h, float(np.finfo(values.dtype).max)) for h in spacing], values.dtype)
         rates = np.array([step / h**2 for h in spacing], values.dtype)
+        if values.ndim == 2 and conductance == "rational":
+            return without_halo(_diffuse_plane(values, count, scales, rates), (count, count))
         layers = values.reshape(len(values), -1, values.shape[-1])
         carried = np.zeros((count, *layers.shape[1:]), values.dtype)
         exponential = True if conductance == "exponential" else None
         _diffuse(layers, wavefront(len(layers), count, 1), carried, scales, rates, exponential)
     return without_halo(values, (count,) * values.ndim)
+
+
+def _diffuse_plane(values: np.ndarray, count: int, scales: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """The usual case, in one loop that keeps its fluxes in registers. Missing pixels pad the rows to whole lanes."""
+    height, width = values.shape
+    rows, carried = (scratch_rows(length, width + 1, values) for length in (height, count))
+    rows[:, :width], rows[:, width:], carried[:] = values, np.nan, 0
+    _diffuse_rows(rows, wavefront(height, count, 1), carried, np.array([0, 1, *scales, *rates], values.dtype))
+    return rows[:, :width]
+
+
+@kernel
+def _diffuse_rows(rows: np.ndarray, visits: np.ndarray, carried: np.ndarray, numbers: np.ndarray) -> None:
+    zero, one, width = spread(numbers, 0), spread(numbers, 1), rows.shape[1]
+    scale_y, scale_x, rate_y, rate_x = spread(numbers, 2), spread(numbers, 3), spread(numbers, 4), spread(numbers, 5)
+    for visit in range(len(visits)):
+        iteration, east = visits[visit, 0], zero
+        spent = iteration // WIDTH * WIDTH  # of the halo
+        for x in range(spent, width - spent, WIDTH):
+            at, kept = visits[visit, 1] * width + x, iteration * width + x
+            z = load(rows, at)
+            dx, dy, before = load(rows, at + 1) - z, load(rows, at + width) - z, east
+            cx, cy = dx * scale_x, dy * scale_y
+            east, south = valid_or_zero(dx / (one + cx * cx)), valid_or_zero(dy / (one + cy * cy))
+            store(rows, at, z + (rate_y * (south - load(carried, kept)) + rate_x * (east - one_back(before, east))))
+            store(carried, kept, south)
 
 
 @inline

@@ -122,17 +122,18 @@ def gamma_map(image: Image, *, size: Size = 7, looks: Looks = None, domain: Doma
 @kernel
 def _gamma_map(tile: Tile, size: int, looks: float) -> np.ndarray:
     real = tile.values.dtype.type
-    n, cu2 = real(looks), real(1 / looks)
+    n, cu2, share = real(looks), real(1 / looks), real(1 / (1 + 1 / looks))
     out, scratch = row_buffers(tile, size)
     for y in range(len(out)):
         row = out[y]
         z, m, v = speckle_moments(tile, y, size, scratch)
         for x in span(len(row)):
-            ci2 = v[x] / (m[x] * m[x])
+            per_m = real(1) / m[x]
+            ci2 = v[x] * per_m * per_m
             # The usual root, divided through by a and by m, so that nothing in it can overflow.
-            inverse_a = (ci2 - cu2) / (real(1) + cu2)
+            inverse_a = (ci2 - cu2) * share
             b = real(1) - (n + real(1)) * inverse_a
-            root = np.sqrt(max(b * b + real(4) * n * inverse_a * z[x] / m[x], real(0)))
+            root = np.sqrt(max(b * b + real(4) * n * inverse_a * z[x] * per_m, real(0)))
             estimate = m[x] * (b + root) * real(0.5)
             estimate = z[x] if ci2 >= real(2) * cu2 else estimate
             row[x] = estimate if ci2 > cu2 else m[x]

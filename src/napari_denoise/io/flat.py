@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.grid import Grid
+from ..engine.grid import Grid, shape_of
 from ..engine.layout import Region
 from ..engine.scheduling import report
 from .arrays import LazyArray, reading_edges
 from .errors import blaming
+
+_SLAB = 2**23  # bytes
 
 
 class FlatFile(LazyArray):
@@ -26,9 +28,15 @@ class FlatFile(LazyArray):
             )
 
     def _read(self, region: Region) -> np.ndarray:
-        # A map that outlived the read would keep every page it touched in the process's resident memory.
+        # A map keeps every page that it touched in the process's resident memory, so each serves only a slab.
+        out = np.empty(shape_of(region), self.dtype)
+        axis = next((axis for axis, length in enumerate(out.shape) if length > 1), 0)
+        step = max(1, _SLAB // (math.prod(self.shape[axis + 1 :]) * self._stored.itemsize))
         with blaming(self._path):
-            return np.array(np.memmap(self._path, self._stored, "r", self._offset, self.shape)[region], self.dtype)
+            for start in range(0, out.shape[axis], step):
+                slab = (slice(None),) * axis + (slice(start, start + step),)
+                out[slab] = np.memmap(self._path, self._stored, "r", self._offset, self.shape)[region][slab]
+        return out
 
     def __setitem__(self, region: Region, values: np.ndarray) -> None:
         """Plain writes, since a full disk kills a process that writes through a map."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..engine import Tile, kernel, scratch_rows, span
 from .arithmetic import or_zero, validity
+from .lanes import WIDTH, load, spread, store
 
 Taps = Sequence[np.ndarray]
 """The weights along each axis of a plane or volume: each row symmetric, and of odd length."""
@@ -98,18 +99,25 @@ def weigh_row(
     """out[x] = Σ taps[k] · flat[start + k · stride + x], for symmetric taps of the values' own type."""
     radius = len(taps) // 2
     middle = start + radius * stride
-    centre, weight = flat[middle:], taps[radius]
-    for x in span(len(out)):
-        out[x] = weight * centre[x]
-    # Four pairs of taps at a time, since loading and storing `out` costs as much as a pair does.
-    for k in range(1, radius - 2, 4):
-        up, down = middle + k * stride, middle - k * stride
-        a0, a1, a2, a3 = flat[up:], flat[up + stride :], flat[up + 2 * stride :], flat[up + 3 * stride :]
-        b0, b1, b2, b3 = flat[down:], flat[down - stride :], flat[down - 2 * stride :], flat[down - 3 * stride :]
-        w0, w1, w2, w3 = taps[radius + k], taps[radius + k + 1], taps[radius + k + 2], taps[radius + k + 3]
-        for x in span(len(out)):
-            out[x] = out[x] + w0 * (a0[x] + b0[x]) + w1 * (a1[x] + b1[x]) + w2 * (a2[x] + b2[x]) + w3 * (a3[x] + b3[x])
-    for k in range(radius - radius % 4 + 1, radius + 1):
-        a, b, weight = flat[middle + k * stride :], flat[middle - k * stride :], taps[radius + k]
-        for x in span(len(out)):
-            out[x] += weight * (a[x] + b[x])
+    if len(out) < 4 * WIDTH:
+        for x in range(len(out)):
+            total = taps[radius] * flat[middle + x]
+            for k in range(1, radius + 1):
+                total += taps[radius + k] * (flat[middle + x + k * stride] + flat[middle + x - k * stride])
+            out[x] = total
+        return
+    for block in range(0, len(out), 4 * WIDTH):
+        x = min(block, len(out) - 4 * WIDTH)  # the last block overlaps
+        at, weight = middle + x, spread(taps, radius)
+        s0, s1 = weight * load(flat, at), weight * load(flat, at + WIDTH)
+        s2, s3 = weight * load(flat, at + 2 * WIDTH), weight * load(flat, at + 3 * WIDTH)
+        for k in range(1, radius + 1):
+            a, b, weight = at + k * stride, at - k * stride, spread(taps, radius + k)
+            s0 += weight * (load(flat, a) + load(flat, b))
+            s1 += weight * (load(flat, a + WIDTH) + load(flat, b + WIDTH))
+            s2 += weight * (load(flat, a + 2 * WIDTH) + load(flat, b + 2 * WIDTH))
+            s3 += weight * (load(flat, a + 3 * WIDTH) + load(flat, b + 3 * WIDTH))
+        store(out, x, s0)
+        store(out, x + WIDTH, s1)
+        store(out, x + 2 * WIDTH, s2)
+        store(out, x + 3 * WIDTH, s3)

@@ -21,20 +21,27 @@ def speckle_moments(tile: Tile, y: int, size: int, scratch: np.ndarray) -> tuple
     values, real = tile.values, tile.values.dtype.type
     length, width = values.shape[1], values.shape[1] - size + 1
     mean, variance, count = scratch[0, :width], scratch[1, :width], scratch[2, :width]
-    sums, squares, counts = scratch[3, :length], scratch[4, :length], scratch[5, :length]
+    # Rows of its own, which stay finite: a sum starts afresh by multiplying the old one by 0.
+    sums, squares, counts = scratch[8, :length], scratch[9, :length], scratch[10, :length]
     for first in range(0, size, _AT_ONCE):
         _down_columns(
-            values.reshape(-1), (y + first) * length, size - first, first > 0, tile.complete, sums, squares, counts
+            values.reshape(-1),
+            (y + first) * length,
+            size - first,
+            real(first > 0),
+            tile.complete,
+            sums,
+            squares,
+            counts,
         )
-    _along_row(sums, size, mean)
-    _along_row(squares, size, variance)
+    for kind in range(2 if tile.complete else 3):
+        _along_row(scratch[8 + kind], size, scratch[kind, :width])
     if tile.complete:
         share, spread_share = real(1 / size**2), real(1 / max(1, size**2 - 1))
         for x in span(width):
             variance[x] = max(variance[x] - mean[x] * mean[x] * share, real(0)) * spread_share
             mean[x] *= share
     else:
-        _along_row(counts, size, count)
         for x in span(width):
             n, fewer = count[x], max(count[x] - real(1), real(1))
             both = real(1) / (n * fewer)  # one division for the two
@@ -58,24 +65,24 @@ def _down_columns(
     flat: np.ndarray,
     start: int,
     left: int,
-    carry: bool,
+    carry: Any,
     complete: bool,
     sums: np.ndarray,
     squares: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    length, zero = len(sums), flat.dtype.type(0)
+    length = len(sums)
     steps, weights = _terms(flat, left)
     if complete:
         for x in span(length):
-            s, q = (sums[x], squares[x]) if carry else (zero, zero)
+            s, q = sums[x] * carry, squares[x] * carry
             for k in range(_AT_ONCE):
                 value = flat[np.uint64(start + steps[k] * length) + x] * weights[k]
                 s, q = s + value, q + value * value
             sums[x], squares[x] = s, q
     else:
         for x in span(length):
-            s, q, n = (sums[x], squares[x], counts[x]) if carry else (zero, zero, zero)
+            s, q, n = sums[x] * carry, squares[x] * carry, counts[x] * carry
             for k in range(_AT_ONCE):
                 value = flat[np.uint64(start + steps[k] * length) + x]
                 s, n = s + or_zero(value) * weights[k], n + validity(value) * weights[k]

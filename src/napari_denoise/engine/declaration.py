@@ -118,11 +118,18 @@ class Operation:
         left = (p for p in self.parameters if given.get(p.name, p.default) is None and used[p.name] is not None)
         return [f"{p.name.replace('_', ' ')}: {p.describe(used[p.name])}" for p in left]
 
-    def run(self, arrays: Sequence[Any], arguments: Mapping[str, Any], alpha: bool = False) -> Any:
+    def run(
+        self,
+        arrays: Sequence[Any],
+        arguments: Mapping[str, Any],
+        alpha: bool = False,
+        samples: dict[Any, Any] | None = None,
+    ) -> Any:
         """A measure's value, or the calibrated `Job` of any other operation.
 
         With `alpha`, the last channel is opacity: it is left out of the work and copied to the result.
         `arrays` are the required inputs; optional ones come in `arguments`, under their names.
+        `samples` keeps what is read of the image between calls, for a caller that knows it to be the same.
         """
         arrays = [as_array(array, name) for array, name in zip(arrays, self.inputs, strict=True)]
         checked = self._check(arrays, arguments, alpha)
@@ -145,6 +152,8 @@ class Operation:
         answers = []
         for channel in range(sources[0].layout.separate_channels):
             images = [kind(source, channel) for source, kind in zip(sources, self.inputs.values(), strict=True)]
+            if samples is not None:
+                images[0] = samples.setdefault(repr((sources[0].cutter, options, channel)), images[0])
             optional = {name: self.optional_inputs[name](source, channel) for name, source in further.items()}
             for image in (*images, *optional.values()):
                 image.check_domain()

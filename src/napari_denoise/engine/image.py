@@ -3,8 +3,8 @@
 import copy
 import uuid
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from .sample import glimpse, read_sample
 from .scheduling import execute
 from .source import Source
 from .stencil import Halo, Stencil, Tile, per_axis, without_halo
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _MOST_DECIBELS = 300
 
@@ -35,6 +37,8 @@ class Image:
         steps = source.options.spacing or (1.0,) * self.ndim
         self.spacing = tuple(step / min(steps) for step in steps)
         """Pixel size along each spatial axis, in pixels of the finest."""
+        self.facts: dict[Any, Any] = {}
+        """What `remembered` functions found."""
         self.sigma: float | None = None
         """The standard deviation of its additive noise, where that is known and need not be estimated."""
 
@@ -63,7 +67,7 @@ class Image:
         """This image with `function` applied to each sample window, to calibrate a step that follows another."""
         derived = copy.copy(self)
         derived.windows = [function(window) for window in self.windows]
-        derived.sigma = sigma
+        derived.sigma, derived.facts = sigma, {}
         return derived
 
     def filtered(self, stencil: Stencil) -> "Image":
@@ -124,3 +128,15 @@ class Image:
 
 class Labels(Image):
     """A label image. Its tiles are 64-bit integers, and masked arrays unless they are complete."""
+
+
+def remembered(estimate: F) -> F:
+    """Keep an estimate with its image, for a preview that calibrates anew at each change of a parameter."""
+
+    @wraps(estimate)
+    def once(image: Image) -> Any:
+        if estimate not in image.facts:
+            image.facts[estimate] = estimate(image)
+        return image.facts[estimate]
+
+    return cast(F, once)

@@ -11,10 +11,10 @@ import numpy as np
 
 from .blocks import Apply, Block, Cutter
 from .graph import block_graph
-from .grid import Grid
+from .grid import Grid, grow, relative, shape_of, split
 from .layout import Layout, Region, Role
 from .prepare import Encoding, result_dtype
-from .scheduling import execute, phase, shares_memory
+from .scheduling import execute, phase, run_here, shares_memory, thread_count
 from .source import Source, for_tasks
 from .stencil import Plan, Stencil, unchanged
 
@@ -104,6 +104,22 @@ class Job:
             self._run(work, array, partial(_in_place, work, out))
             array = out
         return array
+
+    def part(self, region: Region) -> np.ndarray:
+        """The result in one region, at the cost of that region and its halos alone."""
+        if self.dtype.kind != "f":  # labels may be numbered for the tiles of the grid
+            return np.asarray(self.lazy()[self.layout.index(region)])
+        layout, regions = self.source.layout, [region]
+        for work in reversed(self.passes):
+            regions.insert(0, grow(regions[0], layout.spread(work.halo, 0), layout.lengths))
+        block = Block(self.source.read(regions[:1])[0], regions[0])
+        for work, wanted in zip(self.passes, regions[1:], strict=True):
+            index = work.result.layout.index
+            out = np.empty(shape_of(index(wanted)), work.dtype)
+            bands = split(wanted, thread_count(), shortest=64 + max(work.halo))
+            run_here([partial(work, band, block, out[index(relative(band, wanted))]) for band in bands])
+            block = Block(out, wanted)
+        return block.raw
 
     def store(self, sink: Sink, allocate: Allocate) -> list[Any]:
         """Hand each block of the result to `sink`, and return its answers. Rounds meet in `allocate`d arrays."""

@@ -1,7 +1,7 @@
 """Runs a graph on threads or on the active cluster, with progress and cancellation."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -69,6 +69,13 @@ def execute(graph: HighLevelGraph, name: str) -> list[Any]:
     if type(getattr(get, "__self__", None)).__name__ == "Client":
         return _on_cluster(get.__self__, tasks, keys)
     return list(get(tasks, keys))
+
+
+def run_here(calls: Sequence[Callable[[], Any]]) -> None:
+    """Run tasks that write to this process's memory, whatever the scheduler."""
+    _on_threads(
+        {f"part-{number}": (call,) for number, call in enumerate(calls)}, [f"part-{n}" for n in range(len(calls))]
+    )
 
 
 def _on_threads(tasks: dict[Any, Any], keys: list[Any]) -> list[Any]:

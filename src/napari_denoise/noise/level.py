@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from ..engine import Image
+from ..engine.image import remembered
 from .flat_areas import flat_noise
 from .patches import usable_patches
 from .speckle_level import measure_speckle
 from .variance_curve import noise_by_brightness, simplest_curve
 
 
+@remembered
 def noise_sigma(image: Image) -> float:
     """The standard deviation of the noise, taken as additive and pooled over joint channels; 0 if none shows.
 
@@ -29,6 +31,7 @@ def noise_sigma(image: Image) -> float:
     return math.sqrt(simplest_curve(noise)(brightness).mean())
 
 
+@remembered
 def speckle_looks(image: Image) -> float:
     """The equivalent number of looks of an image of linear intensity; 10000 if no speckle shows."""
     return measure_speckle(usable_patches(image.windows)).looks

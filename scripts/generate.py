@@ -41,6 +41,8 @@ def widgets() -> Iterator[tuple[str, str, str, str]]:
                 yield operation.name, operation.title, operation.title, menu or "napari/layers/filter"
             else:
                 yield operation.name, operation.title, f"{family.value}: {operation.title}", menu or family.name.lower()
+    yield "compare", "Compare filters", "Compare filters", "napari/layers/measure"
+    yield "measure", "Scores and regions", "Measure: Scores and regions", "napari/layers/measure"
     yield "open_raw", "Open RAW file", "Open RAW file", "napari/layers/data"
 
 
@@ -89,7 +91,14 @@ def manifest() -> str:
         ],
         "readers": [{"command": f"{PLUGIN}.read", "filename_patterns": patterns, "accepts_directories": True}],
     }
-    content = {"name": PLUGIN, "display_name": "Denoise", "visibility": "public", "contributions": contributions}
+    content = {
+        "name": PLUGIN,
+        "display_name": "Denoise",
+        "visibility": "public",
+        "icon": "napari_denoise:icon.png",
+        "categories": ["Image Processing", "Segmentation", "Measurement", "IO", "Simulation"],
+        "contributions": contributions,
+    }
     return f"# {NOTICE}\n" + yaml.safe_dump(content, sort_keys=False, allow_unicode=False, width=120)
 
 

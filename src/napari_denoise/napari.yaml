@@ -2,6 +2,13 @@
 name: napari-denoise
 display_name: Denoise
 visibility: public
+icon: napari_denoise:icon.png
+categories:
+- Image Processing
+- Segmentation
+- Measurement
+- IO
+- Simulation
 contributions:
   commands:
   - id: napari-denoise.denoise
@@ -205,6 +212,12 @@ contributions:
   - id: napari-denoise.noise
     title: Add noise
     python_name: napari_denoise.gui.widgets:noise
+  - id: napari-denoise.compare
+    title: Compare filters
+    python_name: napari_denoise.gui.widgets:compare
+  - id: napari-denoise.measure
+    title: Scores and regions
+    python_name: napari_denoise.gui.widgets:measure
   - id: napari-denoise.open_raw
     title: Open RAW file
     python_name: napari_denoise.gui.widgets:open_raw
@@ -358,6 +371,10 @@ contributions:
     display_name: 'Measure: SSIM'
   - command: napari-denoise.noise
     display_name: Add noise
+  - command: napari-denoise.compare
+    display_name: Compare filters
+  - command: napari-denoise.measure
+    display_name: 'Measure: Scores and regions'
   - command: napari-denoise.open_raw
     display_name: Open RAW file
   submenus:
@@ -471,6 +488,8 @@ contributions:
     - command: napari-denoise.rmse
     - command: napari-denoise.speckle_statistics
     - command: napari-denoise.ssim
+    - command: napari-denoise.compare
+    - command: napari-denoise.measure
     napari/layers/data:
     - command: napari-denoise.noise
     - command: napari-denoise.open_raw

@@ -49,12 +49,21 @@ def open_widget(viewer, plugins):
 
 
 @pytest.fixture
-def run(qtbot):
-    """Presses Run, waits, and returns the widget's message."""
-
-    def press(widget):
-        widget.call_button.native.click()
-        qtbot.waitUntil(lambda: not widget.running, timeout=180_000)
+def wait(qtbot):
+    def until_idle(widget):
+        preview = getattr(widget, "_preview", None)
+        qtbot.waitUntil(lambda: not widget.running and not (preview and preview.worker.busy), timeout=180_000)
         return widget.message.value
+
+    return until_idle
+
+
+@pytest.fixture
+def run(wait):
+    """Presses a button, waits, and returns the widget's message."""
+
+    def press(widget, button="call_button"):
+        getattr(widget, button).native.click()
+        return wait(widget)
 
     return press

@@ -22,6 +22,8 @@ def test_every_widget_gives_what_its_function_gives(op, viewer, open_widget, run
     for parameter in op.by_name.values():
         assert parameter.help.replace("`", "") in html.unescape(widget[parameter.name].tooltip)
         assert parameter.name == "domain" or widget[parameter.name].value == parameter.default
+    assert widget.native.minimumSizeHint().width() <= 320  # a laptop's dock
+    assert widget.native.minimumSizeHint().height() <= 600
     message = run(widget)
     assert not widget.message.native.styleSheet(), message
     if op.result != "measure":
@@ -108,17 +110,17 @@ def test_typed_numbers_arrive_unchanged(locale, typed, value, viewer, open_widge
     viewer.add_image(scene())
     widget = open_widget("perona_malik")
     for field, text in ((widget.kappa, typed), (widget.nodata, "-9999")):
-        field.auto.value = False
+        field.auto.value, field.text.value = False, ""
         qtbot.keyClicks(field.text.native, text)
     run(widget)
     used = viewer.layers[-1].metadata["provenance"]["parameters"]
     assert (used["kappa"], used["nodata"]) == (value, -9999)
 
 
-def test_auto_shows_its_choice_as_the_starting_point(viewer, open_widget, run):
+def test_auto_shows_its_choice_as_the_starting_point(viewer, open_widget, wait):
     viewer.add_image(scene())
     widget = open_widget("lee", domain="intensity")
-    run(widget)
+    wait(widget)
     assert widget.looks.value is None
     widget.looks.auto.value = False
     assert widget.looks.value == pytest.approx(nd.calibrate("lee", scene())["looks"], rel=1e-3)

@@ -17,7 +17,7 @@ _POLL_MILLISECONDS = 10
 
 class _Run(threading.Thread):
     def __init__(self, work: Callable[[], Any], timer: QTimer) -> None:
-        super().__init__(name="denoise-run", daemon=True)
+        super().__init__(name="denoise-run")
         self._work, self._timer = work, weakref.ref(timer)
         self.cancelled = False
         self.progress = ("Preparing", 0, 0)
@@ -38,7 +38,7 @@ class _Run(threading.Thread):
     def _watch(self, phase: str, done: int, total: int) -> None:
         # The timer goes with the widget. Its `destroyed` signal may come after the garbage collector took our slot.
         timer = self._timer()
-        if self.cancelled or timer is None or not isalive(timer):
+        if self.cancelled or timer is None or not isalive(timer) or not threading.main_thread().is_alive():
             raise Cancelled
         self.progress = (phase, done, total)
 

@@ -1,9 +1,10 @@
 """A control for each kind of parameter, and the other small parts that widgets share."""
 
 import html
+from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Label, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, Container, Label, LineEdit, PushButton, SpinBox
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QSizePolicy
@@ -26,6 +27,8 @@ class TextField(ValuedContainerWidget):
         super().__init__(widgets=widgets, layout="horizontal", labels=False, **options)
         self.margins = (0, 0, 0, 0)
         self.text.min_width = 50
+        # The theme's grey for a disabled field is too faint for a value that is meant to be read.
+        self.text.native.setStyleSheet("QLineEdit:disabled { color: #9aa3ad; font-style: italic }")
         self.set_value(parameter.default)
         self.auto.changed.connect(self._edited)
         self.text.changed.connect(self._edited)
@@ -74,6 +77,7 @@ def narrow(combo: Any) -> Any:
     """Keep a long choice, such as a layer's name, from widening the dock."""
     combo.native.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     combo.native.setMinimumContentsLength(8)
+    combo.native.view().setTextElideMode(Qt.TextElideMode.ElideMiddle)  # results differ at the end of their names
     return combo
 
 
@@ -89,8 +93,20 @@ class Message(Label):
 
     def say(self, text: str) -> None:
         self.native.setStyleSheet("")
-        self.value = text
+        self.value, self.visible = text, bool(text)
 
     def complain(self, text: str) -> None:
         self.native.setStyleSheet("color: #e5534b")
-        self.value = text
+        self.value, self.visible = text, True
+
+
+def button(text: str, action: Callable[[], Any], help: str) -> Any:
+    made = PushButton(text=text, name=text.lower().replace(" ", "_"), gui_only=True, tooltip=tooltip(help))
+    made.changed.connect(lambda: action())
+    return made
+
+
+def side_by_side(*buttons: Any) -> Any:
+    row = Container(widgets=buttons, layout="horizontal", labels=False, gui_only=True)
+    row.margins = (0, 0, 0, 0)
+    return row

@@ -1,5 +1,6 @@
 """The controls of an operation, derived from its declaration."""
 
+from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox
@@ -7,13 +8,15 @@ from napari.layers import Image, Labels
 
 from ..engine import Labels as LabelsInput
 from ..engine.declaration import Operation
+from ..engine.parameters import Parameter
 from ..io.binding import bind
+from .domains import needs_domain
 from .fields import Message, TextField, field_for, tooltip
 from .panel import Panel
 from .source import LayerSource
 
 _FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain")
-_RARE = ("channel_axis", "nodata", "tile", "spacing", "clip", "value_range")
+_RARE = ("channel_axis", "nodata", "tile", "spacing", "clip", "value_range", "tolerance", "max_iterations", "settings")
 
 
 def _layer_types(kind: type) -> tuple[type, ...]:
@@ -25,6 +28,7 @@ class Form(Panel):
         super().__init__(viewer)
         self._operation = operation
         self._fields: dict[str, Any] = {}
+        self._rare: list[Any] = []
         self._summary = Message("summary")
         self._inputs = {
             name: self._layer_choice(name, _layer_types(kind), f"The layer to take as the {name}.")
@@ -44,13 +48,33 @@ class Form(Panel):
     def _main_input(self) -> Any:
         return list(self._inputs.values())[-1]
 
+    @property
+    def _parameters(self) -> dict[str, Parameter]:
+        """As declared, except that a SAR domain starts as "auto", to be found from the layer."""
+        declared = self._operation.by_name
+        return (
+            declared | {"domain": replace(declared["domain"], optional=True, default=None)}
+            if needs_domain(self._operation)
+            else declared
+        )
+
+    def _edited(self) -> None:
+        """A control has changed."""
+
+    def _add_rare(self, widget: Any) -> None:
+        self._rare.append(widget)
+        self._add(widget)
+        self._fold()
+
     def _set_operation(self, operation: Operation) -> None:
         for field in self._fields.values():
             self.remove(field)
         self._operation = operation
         self._summary.say(operation.summary.replace("`", ""))
         self._summary.tooltip = tooltip(operation.details)
-        self._fields = {name: field_for(parameter) for name, parameter in operation.by_name.items()}
+        self._fields = {name: field_for(parameter) for name, parameter in self._parameters.items()}
+        for field in self._fields.values():
+            field.changed.connect(self._edited)
         self._add(*(field for name, field in self._fields.items() if name in _RARE), at=self.index(self.more) + 1)
         self._add(*(field for name, field in self._fields.items() if name not in _RARE), at=self.index(self.more))
         if "volumetric" in self._fields:
@@ -59,13 +83,14 @@ class Form(Panel):
         self._follow_layer()
 
     def _fold(self) -> None:
-        for name in self._fields.keys() & _RARE:
-            self._fields[name].visible = self.more.value
+        for widget in [*self._rare, *(self._fields[name] for name in self._fields.keys() & _RARE)]:
+            widget.visible = self.more.value
 
     def _follow_layer(self) -> None:
         """Start from what the layer, and the file behind it, say."""
         self._preset(*_FROM_LAYER)
         self._show_chosen({})
+        self._edited()
 
     def _follow_spacing(self) -> None:
         self._preset("spacing")
@@ -77,13 +102,15 @@ class Form(Panel):
         volumetric = {"volumetric": self._fields["volumetric"].value} if "volumetric" in self._fields else {}
         implied, _ = bind(self._operation, source.metadata, volumetric)
         for name in self._fields.keys() & names:
-            self._fields[name].value = implied.get(name, self._operation.by_name[name].default)
+            self._fields[name].value = implied.get(name, self._parameters[name].default)
         self._fields["channel_axis"].enabled = not source.rgb
 
     def _show_chosen(self, parameters: dict[str, Any]) -> None:
         for name, field in self._fields.items():
             if isinstance(field, TextField):
                 field.show_chosen(parameters.get(name))
+        if needs_domain(self._operation) and self._fields["domain"].value is None and parameters.get("domain"):
+            self._fields["domain"].value = parameters["domain"]
 
     def _arguments(self) -> dict[str, Any]:
         return {name: field.value for name, field in self._fields.items()}

@@ -1,6 +1,5 @@
 """The widget that opens a headerless file, whose shape and type only the user knows."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ from magicgui.widgets import ComboBox, FileEdit, LineEdit, SpinBox
 from ..io.raw import parse_shape
 from ..io.reading import open_stored
 from .fields import tooltip
-from .panel import Panel
+from .panel import Panel, Task
 from .reader import layer_of
 from .results import LayerData
 
@@ -28,10 +27,7 @@ class OpenRawWidget(Panel):
         )
         self._add_run_controls()
 
-    def _request(self) -> tuple[Callable[[], Any], Callable[[Any], None]]:
+    def _request(self) -> Task:
         path, options = Path(self["file"].value), {name: self[name].value for name in ("dtype", "byte_order", "offset")}
         options["shape"] = parse_shape(self["shape"].value)
-        return lambda: LayerData(*layer_of(open_stored(path, **options), path)), self._finished
-
-    def _finished(self, answer: LayerData) -> None:
-        self.message.say(f"Added “{answer.add_to(self._viewer).name}”.")
+        return lambda: LayerData(*layer_of(open_stored(path, **options), path, reading=options)), self._added

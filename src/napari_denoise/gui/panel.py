@@ -5,9 +5,15 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, Container, ProgressBar, PushButton
 from magicgui.widgets.bases import ButtonWidget
+from qtpy.compat import isalive
 
 from .background import Worker
 from .fields import Message, narrow, tooltip
+from .results import LayerData
+from .source import PREVIEW
+
+Task = tuple[Callable[[], Any], Callable[[Any], Any]]
+"""The work for a thread, which must not touch the viewer, and what to do with its answer."""
 
 
 class Panel(Container):
@@ -28,25 +34,36 @@ class Panel(Container):
     def running(self) -> bool:
         return self._worker.busy
 
+    @property
+    def is_open(self) -> bool:
+        return bool(isalive(self.native))
+
     def __call__(self) -> None:
-        """Start the run. A bad value is shown in place."""
+        self._attempt(self._request)
+
+    def _attempt(self, request: Callable[[], Task]) -> None:
+        """Start a run. A bad value is shown in place."""
         try:
-            work, then = self._request()
+            work, then = request()
         except (TypeError, ValueError) as error:
             self.message.complain(str(error))
         else:
             self._start(work, then)
+
+    def _added(self, answer: LayerData) -> Any:
+        layer = answer.add_to(self._viewer)
+        self.message.say(f"Added “{layer.name}”.")
+        return layer
 
     def cancel(self) -> None:
         if self.running:
             self._worker.cancel()
             self.message.say("Cancelled.")
 
-    def _request(self) -> tuple[Callable[[], Any], Callable[[Any], None]]:
-        """The work for a thread, which must not touch the viewer, and what to do with its answer."""
+    def _request(self) -> Task:
         raise TypeError(f"{type(self).__name__} has nothing to run")
 
-    def _start(self, work: Callable[[], Any], then: Callable[[Any], None]) -> None:
+    def _start(self, work: Callable[[], Any], then: Callable[[Any], Any]) -> None:
         self._worker.start(work, then)
         self.call_button.enabled = False
         self.cancel_button.visible = self.progress.visible = True
@@ -68,16 +85,26 @@ class Panel(Container):
             self.insert(len(self) if at is None else at + offset, widget)
         self._labels = True
 
+    def _unify_label_widths(self) -> None:
+        """magicgui measures labels before napari's larger font applies, which cuts the longest short."""
+        rows = [row for widget in self._list if (row := widget._labeled_widget()) is not None]
+        widest = max((self.native.fontMetrics().horizontalAdvance(row.label) for row in rows), default=0)
+        for row in rows:
+            row.label_width = round(1.15 * widest)
+
     def _add_run_controls(self, *more: Any) -> None:
         self._add(self.call_button, self.progress, self.cancel_button, self.message, *more)
         self.native.layout().addStretch()
 
-    def _layer_choice(self, name: str, kinds: Sequence[type], help: str, optional: bool = False) -> Any:
+    def _layer_choice(self, name: str, kinds: Sequence[Any], help: str, optional: bool = False) -> Any:
         """A drop-down of the layers of those kinds, starting at the selected one."""
 
         def choices(_: Any) -> list[tuple[str, Any]]:
             layers: list[Any] = [
-                layer for kind in kinds for layer in reversed(self._viewer.layers) if isinstance(layer, kind)
+                layer
+                for kind in kinds
+                for layer in reversed(self._viewer.layers)
+                if isinstance(layer, kind) and PREVIEW not in layer.metadata
             ]
             return [*[("none", None)] * optional, *((layer.name, layer) for layer in layers)]
 

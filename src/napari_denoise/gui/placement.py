@@ -1,6 +1,7 @@
 """Where a layer lies in the world, to put another exactly on it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,11 @@ class Placement:
             shear[np.triu_indices(layer.ndim, 1)] = upper
         rotate, affine = np.array(layer.rotate), np.array(layer.affine.affine_matrix)
         return cls(tuple(layer.scale), tuple(layer.translate), rotate, shear, affine, layer.units, layer.axis_labels)
+
+    def shifted(self, start: Sequence[int]) -> "Placement":
+        """For a crop that starts at that pixel."""
+        offset = self.rotate @ self.shear @ np.multiply(self.scale, start)
+        return replace(self, translate=tuple(np.add(self.translate, offset).tolist()))
 
     def keywords(self, ndim: int) -> dict[str, Any]:
         """For a layer that has the last `ndim` of these axes, after new ones if there are too few."""

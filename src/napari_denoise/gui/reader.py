@@ -17,7 +17,7 @@ from ..io.reading import open_stored
 from .contrast import contrast_limits
 from .overviews import with_overviews
 from .results import fits_in_memory, has_large_plane
-from .source import DESCRIPTION, Description
+from .source import DESCRIPTION, Description, Lineage
 
 Layer = tuple[Any, dict[str, Any], str]
 
@@ -42,9 +42,10 @@ def _read(path: str) -> list[Layer]:
     return [layer_of(image, Path(path)), *labels]
 
 
-def layer_of(image: Stored, path: Path, labels: bool = False) -> Layer:
+def layer_of(image: Stored, path: Path, labels: bool = False, reading: dict[str, Any] | None = None) -> Layer:
     name = formats.output_name(path, "x").removesuffix(".x")
-    if np.dtype(image.levels[0].dtype).kind == "c":  # napari cannot show complex values
+    lineage = Lineage(name, path=path.absolute(), reading=reading or {}, magnitude=image.levels[0].dtype.kind == "c")
+    if lineage.magnitude:  # napari cannot show complex values
         levels: list[Any] = [Mapped(level, np.abs, np.finfo(level.dtype).dtype) for level in image.levels]
         image, name = (
             replace(image, levels=levels, metadata=replace(image.metadata, domain="amplitude")),
@@ -53,11 +54,12 @@ def layer_of(image: Stored, path: Path, labels: bool = False) -> Layer:
     ndim, channel = len(image.metadata.axes), image.metadata.channel_axis
     rgb = image.metadata.colour == "rgb"
     if channel is not None and (rgb or channel >= ndim - 2):
-        image = image.transposed(moved(ndim, channel, -1 if rgb else 0))
+        order = moved(ndim, channel, -1 if rgb else 0)
+        image, lineage = image.transposed(order), replace(lineage, order=order * (list(order) != sorted(order)))
 
     metadata, base = image.metadata, image.levels[0]
     levels = [np.asarray(base)] if fits_in_memory(base, metadata) else list(image.levels)
-    description = Description(metadata, base.shape, image.mask, image.files)
+    description = Description(metadata, base.shape, image.mask, image.files, None if labels else lineage)
     keywords = _calibration(metadata, ndim - rgb) | {
         "name": name,
         "metadata": {DESCRIPTION: description, "provenance": metadata.provenance},

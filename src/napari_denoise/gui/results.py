@@ -9,7 +9,7 @@ import psutil
 from qtpy.QtCore import QTimer
 
 from ..engine.declaration import Operation
-from ..engine.job import Job
+from ..engine.job import Copy, Job
 from ..io.arrays import Stacked, byte_count, transposed
 from ..io.binding import result_metadata
 from ..io.cast import Cast
@@ -18,7 +18,7 @@ from ..io.pyramid import Rounds, ZarrLevels, store, with_reductions
 from ..io.workspace import Workspace
 from ..io.writing import room_for
 from .contrast import contrast_limits
-from .source import DESCRIPTION, Description, LayerSource
+from .source import DESCRIPTION, Description, LayerSource, Step
 
 _SCRATCH = "napari_denoise_scratch"
 _LARGE_PLANE = 2**26  # pixels
@@ -65,29 +65,30 @@ def fits_in_memory(array: Any, metadata: Metadata) -> bool:
 
 
 def run_to_layer(operation: Operation, job: Job, source: LayerSource, metadata: Metadata) -> LayerData:
-    """Compute into memory, or into a pyramid on disk: napari would compute all of a lazy result on its own thread."""
+    """Into memory, or into a pyramid on disk: napari would compute all of a lazy result on its own thread."""
     result = result_metadata(operation, job, metadata)
-    levels, workspace = ([job.compute()], None) if fits_in_memory(job, result) else _on_disk(job, result, operation)
+    levels, scratch = computed(job, result, operation.result == "labels")
     layer = as_layer(operation, job, levels, result, source)
-    layer.keywords["metadata"].pop(_SCRATCH, None)  # the source's
-    if workspace:
-        layer.keywords["metadata"][_SCRATCH] = workspace
+    layer.keywords["metadata"].update(scratch)
     return layer
 
 
-def _on_disk(job: Job, metadata: Metadata, operation: Operation) -> tuple[list[Any], Workspace]:
+def computed(work: Job | Copy, metadata: Metadata, labels: bool) -> tuple[list[Any], dict[str, Any]]:
+    """The levels of a layer, and the entry for its metadata that ties any files to it."""
+    if fits_in_memory(work, metadata):
+        return [work.compute() if isinstance(work, Job) else np.asarray(work.array)], {}
     workspace = Workspace()
     try:
-        workspace.require(room_for(job, job.dtype, copies=1))
+        workspace.require(room_for(work, work.dtype, copies=1))
         allocate = ZarrLevels(workspace.path / "result.zarr", metadata.plane)
         with Workspace(workspace.path) as rounds:
-            base, _ = store(job, Cast(job.dtype, None), allocate, Rounds(rounds.path))
-        levels = with_reductions(base, replace(metadata, nodata=None), operation.result == "labels", allocate)
+            base, _ = store(work, Cast(work.dtype, None), allocate, Rounds(rounds.path))
+        levels = with_reductions(base, replace(metadata, nodata=None), labels, allocate)
     except BaseException:
         workspace.close()
         raise
     workspace.close_with(allocate.store)  # which every level holds
-    return levels, workspace
+    return levels, {_SCRATCH: workspace}
 
 
 def as_layer(operation: Operation, job: Job, levels: list[Any], metadata: Metadata, source: LayerSource) -> LayerData:
@@ -103,12 +104,17 @@ def as_layer(operation: Operation, job: Job, levels: list[Any], metadata: Metada
         order = moved(ndim, -1, 0)
         levels, metadata = [transposed(level, order) for level in levels], metadata.transposed(order)
 
-    shape = tuple(levels[0].shape)
+    shape, given_axis, alpha = tuple(levels[0].shape), job.parameters["channel_axis"], job.source.layout.alpha
+    given_axis = None if given_axis is None else given_axis % len(source.array.shape)
+    own = given_axis == source.metadata.channel_axis
+    step = Step(operation.name, job.parameters, own, given_axis if alpha else None, job.layout.alpha)
+    lineage = replace(source.lineage, steps=(*source.lineage.steps, step))
+    inherited = {key: value for key, value in source.extra.items() if key != _SCRATCH}
+    description = Description(metadata, shape, files=source.files, lineage=lineage)
     keywords = source.placement.keywords(len(shape) - rgb) | {
         "name": f"{source.name} {operation.name}",
         "multiscale": len(levels) > 1,
-        "metadata": source.extra
-        | {DESCRIPTION: Description(metadata, shape, files=source.files), "provenance": metadata.provenance},
+        "metadata": inherited | {DESCRIPTION: description, "provenance": metadata.provenance},
     }
     if not labels:
         own_look = (

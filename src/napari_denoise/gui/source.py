@@ -1,7 +1,7 @@
 """A layer as an operation's input, taken at one moment so that a worker need not touch the layer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,32 @@ from .placement import Placement
 
 DESCRIPTION = "napari_denoise"
 """The key, in a layer's metadata, of its `Description`."""
+PREVIEW = "napari_denoise_preview"
+"""The key that marks a layer as a passing view, which is no input for anything."""
+
+
+@dataclass(frozen=True)
+class Step:
+    operation: str
+    parameters: dict[str, Any]
+    own_channels: bool
+    """Whether its channel axis was the one that its input declared."""
+    alpha_axis: int | None
+    keeps_alpha: bool
+
+
+@dataclass(frozen=True)
+class Lineage:
+    """How to make a layer again: where to start, and the steps from there."""
+
+    name: str
+    multiscale: bool = False
+    path: Path | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    order: tuple[int, ...] = ()
+    """How the layer reorders the file's axes, if it does."""
+    magnitude: bool = False
+    steps: tuple[Step, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -26,6 +52,7 @@ class Description:
     mask: Any = None
     files: tuple[Path, ...] = ()
     """The input behind the layer, which saving must not replace."""
+    lineage: Lineage | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +66,7 @@ class LayerSource:
     """How the layer shows its values."""
     extra: dict[str, Any]
     """The rest of its metadata."""
+    lineage: Lineage
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -51,7 +79,10 @@ class LayerSource:
         array, metadata = described(layer.data[0] if layer.multiscale else layer.data, state | {"units": layer.units})
         names = ("colormap", "contrast_limits", "gamma", "blending") if hasattr(layer, "gamma") else ()
         look = {name: getattr(layer, name) for name in names}
-        return cls(layer.name, array, metadata, rgb, Placement.of(layer), look, dict(layer.metadata))
+        known = layer.metadata.get(DESCRIPTION)
+        lineage = known.lineage if isinstance(known, Description) and known.shape == tuple(array.shape) else None
+        lineage = lineage or Lineage(layer.name, layer.multiscale)
+        return cls(layer.name, array, metadata, rgb, Placement.of(layer), look, dict(layer.metadata), lineage)
 
 
 def described(array: Any, state: Mapping[str, Any]) -> tuple[Any, Metadata]:

@@ -139,3 +139,14 @@ def reading_edges(array: Any, pixels: int = 2**22) -> tuple[int, ...]:
 
 def rescaled(slope: float, intercept: float, values: np.ndarray) -> np.ndarray:
     return values * np.float64(slope) + intercept
+
+
+class Plane(LazyArray):
+    """One plane of a stack."""
+
+    def __init__(self, base: Any, leading: tuple[int, ...]) -> None:
+        super().__init__(base.shape[-2:], base.dtype, grain_of(base)[-2:])
+        self._base, self._leading = base, leading
+
+    def _read(self, region: Region) -> np.ndarray:
+        return np.asanyarray(self._base[(*self._leading, *region)])

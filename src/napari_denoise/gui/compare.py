@@ -1,0 +1,149 @@
+"""The widget that runs several filters on what is on screen, and shows them side by side."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import Select
+from napari.layers import Image
+from npe2 import PluginManager
+
+from ..engine.catalogue import catalogue, find
+from ..engine.declaration import Operation
+from ..io.binding import bind
+from .domains import with_domain
+from .fields import Message, button, tooltip
+from .panel import Panel, Task
+from .results import LayerData
+from .source import PREVIEW, LayerSource
+from .table import ResultTable
+from .view import View
+
+_EDGE = 512
+_GAP = 0.02  # of a panel's width
+_NOT_ONE_IMAGE = ("scale_space", "multitemporal")
+_USUAL = {True: ("denoise", "kuan", "improved_lee_sigma"), False: ("denoise", "nl_means", "total_variation")}
+
+
+@dataclass(frozen=True)
+class _Trial:
+    operation: Operation
+    parameters: dict[str, Any]
+    picture: np.ndarray
+    figures: dict[str, float]
+
+
+class CompareWidget(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Compare")
+        names = [name for name, each in catalogue().items() if each.result == "smoothed" and name not in _NOT_ONE_IMAGE]
+        self._add(
+            Message("summary", "Run filters with their defaults on the middle of the view."),
+            self._layer_choice("image", (Image,), "The noisy layer."),
+            self._layer_choice("reference", (Image,), "The clean image, to score against.", optional=True),
+            Select(name="filters", choices=names, gui_only=True, tooltip=tooltip("Ctrl-click to choose several.")),
+        )
+        speckled = self["image"].value is not None and LayerSource.of(self["image"].value).metadata.domain is not None
+        self["filters"].value = list(_USUAL[speckled])
+        self["filters"].max_height = 150
+        self.results = ResultTable(self.message)
+        self.open_button = button("Open the selected filter", self.open_selected, "Its widget, with these parameters.")
+        self.open_button.visible = False
+        self._add_run_controls(self.results.view, self.open_button, self.results.save_button)
+        self._trials: list[_Trial] = []
+        self._compared: Any = None
+        self._shown: list[Any] = []
+
+    def open_selected(self) -> Any:
+        trial = self._trials[max(0, self.results.view.native.currentRow())]
+        command = f"napari-denoise.{trial.operation.name}"
+        title = next(each.display_name for each in PluginManager.instance().iter_widgets() if each.command == command)
+        dock, widget = self._viewer.window.add_plugin_dock_widget("napari-denoise", title, tabify=True)
+        dock.show()
+        dock.raise_()
+        self._clear()
+        if self._compared in self._viewer.layers:
+            widget.adopt(self._compared, trial.parameters)
+        return widget
+
+    def _request(self) -> Task:
+        layer, truth, operations = self["image"].value, self["reference"].value, list(map(find, self["filters"].value))
+        if layer is None or not operations:
+            raise ValueError("choose a layer, and at least one filter")
+        source, view = LayerSource.of(layer), View.of(self._viewer, layer).middle(_EDGE)
+        reference = None if truth is None else LayerSource.of(truth).array
+        if reference is not None and tuple(reference.shape) != tuple(source.array.shape):
+            raise ValueError(f"the shapes differ: reference is {reference.shape}, and image {source.array.shape}")
+
+        def work() -> tuple[np.ndarray, list[_Trial]]:
+            index = view.index(source.array.shape)
+            samples: dict[Any, Any] = {}
+            noisy = np.ma.getdata(np.asanyarray(source.array[index]))
+            clean = None if reference is None else np.asanyarray(reference[index])
+            trials = [_try(operation, source, view, samples, noisy, clean) for operation in operations]
+            return noisy, sorted(trials, key=lambda trial: -trial.figures.get("PSNR", 0))
+
+        def finished(answer: tuple[np.ndarray, list[_Trial]]) -> None:
+            self._clear()
+            self._compared, self._trials = layer, answer[1]
+            self._shown = [each.add_to(self._viewer) for each in _side_by_side(source, view, *answer)]
+            self._viewer.layers.selection.active = layer
+            self.results.show([{"filter": trial.operation.name, **trial.figures} for trial in self._trials])
+            self.results.view.native.selectRow(0)
+            self.open_button.visible = True
+            self.message.say("The best is first." if truth else "With a reference they would be scored; judge by eye.")
+
+        return work, finished
+
+    def _clear(self) -> None:
+        while self._shown:
+            if (layer := self._shown.pop()) in self._viewer.layers:
+                self._viewer.layers.remove(layer)
+
+
+def _try(
+    operation: Operation, source: LayerSource, view: View, samples: dict[Any, Any], noisy: np.ndarray, clean: Any
+) -> _Trial:
+    arguments, metadata = bind(operation, source.metadata, {})
+    job = operation.run([source.array], with_domain(operation, source, arguments), metadata.alpha, samples)
+    view.middle(1).compute(job)  # so that compilation is not timed
+    start = time.perf_counter()
+    values, corner = view.compute(job)
+    figures: dict[str, float] = {"ms": round(1000 * (time.perf_counter() - start))}
+    # A filter that takes channels together returns them all, and one is on screen.
+    picture = values[tuple(slice(low - at, high - at) for (low, high), at in zip(view.bounds, corner, strict=True))]
+    options = {"channel_axis": -1 if source.rgb else None, "nodata": source.metadata.nodata}
+    scores = {"removed": ("rmse", noisy)} if clean is None else {"PSNR": ("psnr", clean), "SSIM": ("ssim", clean)}
+    for title, (name, other) in scores.items():
+        figures[title] = float(f"{find(name).run([other, picture], options, source.rgb and metadata.alpha):.4g}")
+    return _Trial(operation, job.parameters, picture, figures)
+
+
+def _side_by_side(source: LayerSource, view: View, noisy: np.ndarray, trials: list[_Trial]) -> list[LayerData]:
+    """A sheet of panels in the place of the region itself, with every pixel kept for zooming in; and their titles."""
+    panels = {"original": noisy} | {trial.operation.name: trial.picture for trial in trials}
+    ndim, columns = len(view.bounds), math.ceil(math.sqrt(len(panels)))
+    y, x = sorted(np.argsort(noisy.shape[:ndim], kind="stable")[-2:])
+    height, width = (round(noisy.shape[axis] * (1 + _GAP)) + 1 for axis in (y, x))
+    shape = [{y: columns * height, x: columns * width}.get(axis, length) for axis, length in enumerate(noisy.shape)]
+    sheet, corners = np.zeros(shape, np.float32), np.zeros((len(panels), ndim))
+    for corner, (number, picture) in zip(corners, enumerate(panels.values()), strict=True):
+        corner[[y, x]] = number // columns * height, number % columns * width
+        sheet[tuple(slice(int(at), int(at) + n) for at, n in zip(corner, picture.shape, strict=False))] = picture
+
+    place = source.placement.shifted([start for start, _ in view.bounds]).keywords(ndim)
+    place["scale"] = [step * noisy.shape[axis] / shape[axis] for axis, step in enumerate(place["scale"])]
+    place["metadata"] = {PREVIEW: view}
+    text = {
+        "string": list(panels),
+        "color": "yellow",
+        "anchor": "upper_left",
+        "size": 10,
+        "translation": np.eye(ndim)[y] * height / 14,
+    }
+    return [
+        LayerData(sheet, place | source.look | {"name": "comparison", "rgb": source.rgb}, "image"),
+        LayerData(corners, place | {"name": "comparison titles", "size": 0, "text": text}, "points"),
+    ]

@@ -1,0 +1,110 @@
+"""The widget that scores a layer against a reference, and measures speckle in regions."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox
+from napari.layers import Image, Labels, Shapes
+from skimage.draw import polygon2mask
+
+from ..engine.catalogue import find
+from ..io import tables
+from ..io.binding import bind
+from .domains import with_domain
+from .fields import Message, narrow, tooltip
+from .panel import Panel, Task
+from .source import LayerSource
+from .table import ResultTable, Rows, one_per_line
+from .view import View
+
+SCORES = ("psnr", "ssim", "fcss", "mae", "rmse")
+Outline = tuple[View, np.ndarray]
+"""A shape's bounding box in the image, and its corners within that box."""
+
+
+class MeasureWidget(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Measure")
+        domains = [("auto", None), *((name, name) for name in find("speckle_statistics").by_name["domain"].choices)]
+        self._add(
+            Message("summary", "Score an image against a reference, and measure its speckle in regions."),
+            self._layer_choice("image", (Image,), "The layer to measure."),
+            self._layer_choice("reference", (Image,), "The clean image, for PSNR, SSIM, FCSS, MAE and RMSE.", True),
+            self._layer_choice("regions", (Shapes, Labels), "Flat areas, for the looks and the speckle index.", True),
+            self._layer_choice(
+                "noisy", (Image,), "The image before filtering, for the ratio image's statistics.", True
+            ),
+            narrow(ComboBox(name="domain", choices=domains, tooltip=tooltip("What the values of a SAR image are."))),
+        )
+        self.results = ResultTable(self.message)
+        self._add_run_controls(self.results.view, self.results.save_button)
+
+    def _request(self) -> Task:
+        if self["image"].value is None:
+            raise ValueError("there is no layer to measure: open one first")
+        layers = {name: self[name].value for name in ("image", "reference", "noisy", "regions")}
+        outlines = (
+            dict(self._outlines(layers.pop("regions"), layers["image"]))
+            if isinstance(layers["regions"], Shapes)
+            else None
+        )
+        sources = {name: LayerSource.of(layer) for name, layer in layers.items() if layer is not None}
+        image, domain = sources["image"], self["domain"].value
+
+        def work() -> tuple[Rows, str | None]:
+            rows = [_scores(sources["reference"], image)] if "reference" in sources else []
+            if rows and outlines is None and not sources.keys() & {"regions", "noisy"}:
+                return rows, None
+            operation = find("speckle_statistics")
+            arguments, metadata = bind(operation, image.metadata, {"domain": domain} if domain else {})
+            arguments = with_domain(operation, sources.get("noisy", image), arguments)
+            arrays = {
+                key: sources[name].array for key, name in (("region", "regions"), ("noisy", "noisy")) if name in sources
+            }
+            if outlines is None:
+                rows += tables.rows_of("", operation.run([image.array], arguments | arrays, metadata.alpha))
+            for name, (box, corners) in (outlines or {}).items():
+                index = box.index(image.array.shape)
+                inside = polygon2mask([stop - start for start, stop in box.bounds[-2:]], corners)
+                parts = {key: np.asanyarray(array[index]) for key, array in arrays.items()} | {"region": inside}
+                answer = operation.run([np.asanyarray(image.array[index])], arguments | parts, metadata.alpha)
+                rows += [{"region": name} | row for row in tables.rows_of("", answer)]
+            return rows, arguments["domain"]
+
+        def finished(answer: tuple[Rows, str | None]) -> None:
+            self.results.show([{"layer": image.name, **row} for row in answer[0]], one_per_line)
+            self.message.say(f"Speckle is measured as intensity, from {answer[1]}." if answer[1] else "")
+
+        return work, finished
+
+    def _outlines(self, shapes: Any, layer: Any) -> Iterator[tuple[str, Outline]]:
+        """Each shape lies on its own plane, or on the current one if it has none. Lines enclose nothing."""
+        closed = 0
+        for number, (vertices, kind) in enumerate(zip(shapes.data, shapes.shape_type, strict=True)):
+            if kind in ("line", "path"):
+                continue
+            if kind == "ellipse":
+                angles, half = np.linspace(0, 2 * np.pi, 256)[:, None], (vertices[[1, 3]] - vertices[0]) / 2
+                vertices = vertices.mean(0) + np.cos(angles) * half[0] + np.sin(angles) * half[1]
+            point = self._viewer.dims.point
+            world = [(*point[: len(point) - shapes.ndim], *shapes.data_to_world(vertex)) for vertex in vertices]
+            pixels = np.array([layer.world_to_data(each[-layer.ndim :]) for each in world])
+            shape = layer.level_shapes[0]
+            low = np.clip(np.floor(pixels.min(0) + 0.5), 0, shape - 1).astype(int)
+            high = np.clip(np.floor(pixels.max(0) + 1.5), low + 1, shape).astype(int)
+            closed += 1
+            yield (
+                f"{kind} {number}",
+                (View(tuple(zip(low.tolist(), high.tolist(), strict=True))), (pixels - low)[:, -2:]),
+            )
+        if not closed:
+            raise ValueError(f"draw a rectangle, an ellipse or a polygon in “{shapes.name}” first")
+
+
+def _scores(reference: LayerSource, image: LayerSource) -> dict[str, Any]:
+    row = {}
+    for operation in map(find, SCORES):
+        arguments, metadata = bind(operation, image.metadata, {})
+        row[operation.name] = operation.run([reference.array, image.array], arguments, metadata.alpha)
+    return row

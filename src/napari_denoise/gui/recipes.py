@@ -1,0 +1,77 @@
+"""Python and shell text that makes a result layer again."""
+
+import os
+import re
+import shlex
+import subprocess
+from typing import Any
+
+import numpy as np
+
+from ..engine.catalogue import find
+from ..engine.parameters import to_text
+from ..io import formats
+from .source import Lineage
+
+
+def _given(operation: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    """All of the operation's own parameters, so that no later default can change the result; and options in use."""
+    options = {option.name: option.default for option in find(operation).options}
+    kept = {name: value for name, value in parameters.items() if name not in options or value != options[name]}
+    # Tiles never show, and NaN is missing anyway.
+    return {
+        name: value
+        for name, value in kept.items()
+        if name != "tile" and value == value and value not in (np.inf, -np.inf)
+    }
+
+
+def as_python(lineage: Lineage) -> str:
+    """It starts from the file if there is one, and else from the layer, in napari's console."""
+    lines = ["import numpy as np", "import napari_denoise as nd", ""]
+    if lineage.path is None:
+        level = "[0]" * lineage.multiscale
+        lines.append(f"image = viewer.layers[{lineage.name!r}].data{level}")
+    else:
+        reading = "".join(f", {name}={value!r}" for name, value in lineage.reading.items())
+        opened = f"nd.read({str(lineage.path)!r}{reading}).data" + f".transpose{lineage.order}" * bool(lineage.order)
+        lines.append(f"image = np.abs({opened})" if lineage.magnitude else f"image = {opened}")
+    for number, step in enumerate(lineage.steps):
+        source = "result" if number else "image"
+        keywords = "".join(f", {name}={value!r}" for name, value in _given(step.operation, step.parameters).items())
+        if step.alpha_axis is None:
+            lines.append(f"result = nd.{step.operation}({source}{keywords})")
+            continue
+        before = ":, " * step.alpha_axis
+        call = f"nd.{step.operation}({source}[{before}:-1]{keywords})"
+        joined = f"np.concatenate([{call}, {source}[{before}-1:]], {step.alpha_axis})"
+        lines.append(f"result = {joined if step.keeps_alpha else call}")
+    return "\n".join(lines) + "\n"
+
+
+def as_command(lineage: Lineage) -> str:
+    """A command for each step, writing to the current folder. A layer with no file must be saved first."""
+    stem = formats.output_name(lineage.path, "x")[:-2] if lineage.path else lineage.name
+    stem = re.sub(r"[^\w.-]+", "_", stem).strip("_.-")[:100] or "image"
+    source, lines = str(lineage.path or f"{stem}.tif"), []
+    if lineage.path is None:
+        lines.append(f"{'rem' if os.name == 'nt' else '#'} First save the layer as {source}, with the Denoise writer.")
+    flags = [f"--raw-{name.replace('_', '-')}={to_text(value)}" for name, value in lineage.reading.items()]
+    for step in lineage.steps:
+        stem += f"_{step.operation}"
+        # What a file says is its default, so "none" must be spelled out; and its channels lie where it has them.
+        stated = {name: None for name in ("nodata", "spacing", "domain") if name in step.parameters}
+        given = stated | _given(step.operation, step.parameters) | {"channel_axis": step.parameters["channel_axis"]}
+        if step.own_channels:
+            del given["channel_axis"]
+        for name, value in given.items():
+            flag = name.replace("_", "-")
+            flags.append(
+                f"--{'' if value else 'no-'}{flag}"
+                if isinstance(value, bool)
+                else f"--{flag}={'none' if value is None else to_text(value)}"
+            )
+        words = ["napari-denoise", step.operation.replace("_", "-"), source, f"{stem}.tif", *flags]
+        lines.append(subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words))
+        source, flags = f"{stem}.tif", []
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,67 @@
+"""A table of results that saves as CSV."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import Table
+from qtpy.QtWidgets import QAbstractItemView, QFileDialog, QHeaderView, QStyledItemDelegate
+
+from ..io import tables
+from ..io.errors import one_line
+from .fields import Message, button
+
+Rows = Sequence[Mapping[str, Any]]
+
+_MOST_SHOWN = 2000  # lines; the file has them all
+
+
+class ResultTable:
+    def __init__(self, message: Message) -> None:
+        self.rows: Rows = []
+        self._message = message
+        self.view = Table(name="table", gui_only=True, visible=False)
+        self.view.read_only = True
+        native = self.view.native
+        native.setItemDelegate(QStyledItemDelegate(native))  # magicgui's pads every number to four decimals
+        native.verticalHeader().hide()
+        native.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        native.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        native.horizontalHeader().setMinimumSectionSize(30)
+        native.setMinimumHeight(170)
+        self.save_button = button("Save as CSV…", self._ask, "Save the table.")
+        self.save_button.visible = False
+
+    def show(self, rows: Rows, lines: Callable[[Rows], Rows] = list) -> None:
+        """`lines` rearranges the rows for a narrow dock."""
+        self.rows = rows
+        shown = lines(rows)[:_MOST_SHOWN]
+        self.view.value = [{key: tables.shown(value) for key, value in line.items()} for line in shown]
+        self.view.native.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self.view.visible = self.save_button.visible = True
+
+    def save(self, path: str | Path) -> None:
+        try:
+            tables.write_table(Path(path), self.rows, overwrite=True)
+        except (OSError, ValueError) as error:
+            self._message.complain(one_line(error))
+        else:
+            self._message.say(f"Saved {path}.")
+
+    def _ask(self) -> None:
+        if path := QFileDialog.getSaveFileName(self.view.native, "Save the table", "table.csv", "CSV (*.csv)")[0]:
+            self.save(path)
+
+
+def one_per_line(rows: Rows) -> Rows:
+    """A line for each figure, named by its row's region and channel."""
+    lines = []
+    for row in rows[:_MOST_SHOWN]:
+        where = ", ".join(
+            f"{row[key]}" if isinstance(row[key], str) else f"{key} {row[key]}"
+            for key in ("region", "channel")
+            if key in row
+        )
+        figures = (key for key in row if key not in ("layer", "region", "channel"))
+        lines += [{"measure": key.replace("_", " "), "of": where or "all", "value": row[key]} for key in figures]
+    return lines

@@ -1,0 +1,45 @@
+"""The part of a layer that is on screen."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..engine.job import Job
+
+
+@dataclass(frozen=True)
+class View:
+    bounds: tuple[tuple[int, int], ...]
+    """Start and stop along each of the layer's axes, in pixels of its full-size level."""
+    reduced: bool = False
+    """Whether this is only the middle of what is on screen."""
+
+    @classmethod
+    def of(cls, viewer: Any, layer: Any) -> "View":
+        shape, extra = layer.level_shapes[0], viewer.dims.ndim - layer.ndim
+        first = np.clip(np.round(layer.world_to_data(viewer.dims.point[extra:])), 0, shape - 1).astype(int)
+        bounds = [(int(start), int(start) + 1) for start in first]
+        # The corners are inclusive, and in pixels of the level that is drawn.
+        low, high = (layer.corner_pixels + np.array([[0], [1]])) * layer.downsample_factors[layer.data_level]
+        for axis in (shown - extra for shown in viewer.dims.displayed[-2:] if shown >= extra):
+            start = int(np.clip(low[axis], 0, shape[axis] - 1))
+            bounds[axis] = (start, int(np.clip(np.ceil(high[axis]), start + 1, shape[axis])))
+        return cls(tuple(bounds))
+
+    def middle(self, edge: int) -> "View":
+        cuts = [max(0, stop - start - edge) for start, stop in self.bounds]
+        bounds = tuple(
+            (start + cut // 2, stop - (cut + 1) // 2) for (start, stop), cut in zip(self.bounds, cuts, strict=True)
+        )
+        return replace(self, bounds=bounds, reduced=self.reduced or any(cuts))
+
+    def index(self, shape: tuple[int, ...]) -> tuple[slice, ...]:
+        """Into the layer's array, which may have an axis of colours too."""
+        return (*(slice(*pair) for pair in self.bounds), *(slice(0, n) for n in shape[len(self.bounds) :]))
+
+    def compute(self, job: Job) -> tuple[np.ndarray, tuple[int, ...]]:
+        """The job's result here, with all the channels that it takes together; and where that starts in the layer."""
+        layout = job.source.layout
+        region = layout.without_whole(self.index(layout.shape))
+        return job.part(region), tuple(part.start for part in layout.index(region))[: len(self.bounds)]

@@ -1,0 +1,36 @@
+"""The manual's code runs, and its links lead somewhere. A block marked `py` needs what a test cannot have."""
+
+import re
+import shlex
+
+import pytest
+
+from support import ROOT, command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda page: page.name)
+def test_the_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "page"}
+    for number, (language, code) in enumerate(
+        re.findall(r"```(python|console)\n(.*?)```", page.read_text("utf-8"), re.S)
+    ):
+        if language == "python":
+            (tmp_path / f"block{number}.py").write_text(code, "utf-8")  # numba caches beside a real file
+            exec(compile(code, str(tmp_path / f"block{number}.py"), "exec"), namespace)
+            continue
+        for line in re.findall(r"^\$ napari-denoise (.*)", code, re.M):
+            result = command(*shlex.split(line))
+            assert result.status == 0, result.err
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text("utf-8").lower()

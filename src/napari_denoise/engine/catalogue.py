@@ -33,6 +33,13 @@ def find(operation: str | Callable[..., Any]) -> Operation:
     return found
 
 
+def find_image_maker(operation: str | Callable[..., Any]) -> Operation:
+    found = find(operation)
+    if found.result == "measure":
+        raise ValueError(f"operation must be one that makes an image, not {found.name!r}")
+    return found
+
+
 def operations() -> dict[str, Callable[..., Any]]:
     """Every operation's function, by name."""
     return {name: operation.function for name, operation in catalogue().items()}
@@ -52,7 +59,4 @@ def calibrate(operation: str | Callable[..., Any], image: Any, **arguments: Any)
     **arguments
         As for the operation.
     """
-    found = find(operation)
-    if found.result == "measure":
-        raise ValueError(f"operation must be one that makes an image, not {found.name!r}")
-    return found.run([image], arguments).parameters
+    return find_image_maker(operation).run([image], arguments).parameters

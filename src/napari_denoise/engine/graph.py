@@ -14,7 +14,7 @@ from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import DataNode, Task, TaskRef
 
 from .blocks import Block
-from .grid import Grid, grow, relative, shape_of
+from .grid import Grid, grow, overlap, relative, shape_of
 from .layout import Layout, Region
 
 Key = Any
@@ -49,7 +49,7 @@ class _Chunked:
         out = (np.ma.empty if masked else np.empty)(shape_of(index), pieces[0][1].dtype)
         for position, chunk in pieces:
             held = tuple(slice(ends[i], ends[i + 1]) for ends, i in zip(self.bounds, position, strict=True))
-            common = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(held, index, strict=True))
+            common = overlap(held, index)
             out[relative(common, index)] = chunk[relative(common, held)]
         return out
 

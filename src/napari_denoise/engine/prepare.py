@@ -34,7 +34,7 @@ class Encoding:
         """A fresh float copy, with NaN for missing values, as linear intensity, and mirrored into the
         margins of the last axes; and whether nothing is missing.
 
-        Labels keep their integer type, and become a masked array if any is missing.
+        Labels become 64-bit integers, and a masked array if any is missing.
         """
         margins = ((0, 0),) * (raw.ndim - len(margins)) + margins
         declared = self._declared_missing(raw)

@@ -11,11 +11,10 @@ from pydicom import pixels, uid
 
 from ..engine.layout import Region
 from .arrays import LazyArray, rescaled
-from .errors import blaming
+from .errors import BEST_RATIO, blaming
 
 _PIXEL_TAGS = (0x7FE00010, 0x7FE00008, 0x7FE00009)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
-_BEST_RATIO = 40_000
 # Common in hospital archives; pydicom needs further packages for them.
 _CODECS = {
     uid.JPEGExtended12Bit: "jpeg8",
@@ -100,7 +99,7 @@ def read_header(path: Path) -> Any:
     element, size = header.get_item(tag, keep_deferred=True), path.stat().st_size
     claimed = header.Rows * header.Columns * frame_count(header) * header.BitsAllocated // 8
     if getattr(element, "length", _UNDEFINED_LENGTH) == _UNDEFINED_LENGTH:
-        most = size * _BEST_RATIO
+        most = size * BEST_RATIO
     else:
         deflated = header.file_meta.TransferSyntaxUID == uid.DeflatedExplicitVRLittleEndian
         most = element.length if deflated or element.value_tell + element.length <= size else 0

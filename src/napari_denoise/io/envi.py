@@ -89,7 +89,7 @@ def _with_map_info(metadata: Metadata, fields: dict[str, str], bands: int) -> Me
     from .geo import with_gdal_metadata
 
     tidy = {"samples": 1, "lines": 1, "bands": bands, "data type": 1, "interleave": "bsq", "byte order": 0}
-    lines = [f"{key} = {value}" for key, value in (tidy | fields).items() if key in _FOR_GDAL + _PER_BAND]
+    lines = [f"{key} = {value}" for key, value in fields.items() if key in _FOR_GDAL + _PER_BAND]
     with tempfile.TemporaryDirectory() as folder:
         text = "\n".join(["ENVI", *(f"{key} = {value}" for key, value in tidy.items()), *lines, ""])
         Path(folder, "pixel.hdr").write_text(text, encoding="utf-8")

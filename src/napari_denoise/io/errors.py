@@ -4,6 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+# No codec packs real pixels tighter than this, so a header that claims more is wrong.
+BEST_RATIO = 40_000
+BEST_DEFLATE_RATIO = 1100
+
 
 class FileError(ValueError):
     """A file cannot be read or written as asked."""

@@ -10,12 +10,11 @@ import numpy as np
 
 from ..engine.layout import Region
 from .arrays import LazyArray, byte_count
-from .errors import blaming
+from .errors import BEST_DEFLATE_RATIO, blaming
 from .flat import FlatFile
 from .workspace import Workspace
 
 _IN_MEMORY = 2**27  # bytes
-_BEST_RATIO = 1100
 _PIECE = 2**24
 
 
@@ -28,7 +27,7 @@ class GzippedFile(LazyArray):
         self._lock = threading.Lock()
         self._unpacked: Any = None
         needed, size = offset + byte_count(self), path.stat().st_size
-        if needed > _BEST_RATIO * size:
+        if needed > BEST_DEFLATE_RATIO * size:
             raise ValueError(f"its header claims {needed:,} bytes, which its {size:,} cannot hold")
         with path.open("rb") as file:
             file.seek(-4, 2)

@@ -13,12 +13,12 @@ import numpy as np
 
 from ..engine.job import Copy, Job
 from . import provenance
+from .errors import BEST_DEFLATE_RATIO
 from .metadata import LENGTHS, SCREEN_PIXEL, Axis, Metadata, moved
 from .raster import Stored
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 _AFTER_HEADER = 33
-_BEST_DEFLATE_RATIO = 1100
 _RECORD = provenance.KEY.encode() + b"\0"
 
 
@@ -61,7 +61,7 @@ def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:
 def _read_png(content: bytes) -> Stored:
     chunks = list(_chunks(content))
     width, height, bits, colour_type = struct.unpack(">IIBB", chunks[0][1][:10])
-    if width * height * bits // 8 > _BEST_DEFLATE_RATIO * len(content):
+    if width * height * bits // 8 > BEST_DEFLATE_RATIO * len(content):
         raise ValueError(
             f"its header claims {height:,} × {width:,} pixels, which its {len(content):,} bytes cannot hold"
         )

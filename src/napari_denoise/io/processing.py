@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.catalogue import find
+from ..engine.catalogue import find_image_maker
 from ..engine.declaration import Operation
 from ..engine.image import Labels
 from . import formats
@@ -47,9 +47,7 @@ def process(
     **arguments
         As for the operation. `channel_axis`, `nodata`, `spacing` and `domain` default to what the source says.
     """
-    found, source, target = find(operation), formats.local_path(source), formats.local_path(target)
-    if found.result == "measure":
-        raise ValueError(f"operation must be one that makes an image, not {found.name!r}")
+    found, source, target = find_image_maker(operation), formats.local_path(source), formats.local_path(target)
     formats.for_writing(target)
     (image,) = _open(found, [source], reading or {})
     check_output(target, overwrite, image.files)

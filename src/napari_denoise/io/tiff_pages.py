@@ -12,13 +12,11 @@ import numpy as np
 import tifffile
 from cachetools import LRUCache, cached
 
-from ..engine.grid import relative, shape_of
+from ..engine.grid import overlap, relative, shape_of
 from ..engine.layout import Region
 from .arrays import LazyArray
-from .errors import blaming
+from .errors import BEST_RATIO, blaming
 
-# No codec packs real pixels tighter than this, so a header that claims more is lying.
-_BEST_RATIO = 40_000
 _PLAUSIBLE = 2**28  # bytes
 
 
@@ -46,7 +44,7 @@ class TiffPage(LazyArray):
         if end > file_size:
             raise ValueError(f"it is truncated: its pixels end at byte {end:,}, and it has {file_size:,}")
         claimed = math.prod(self._segment) * self.dtype.itemsize
-        most = max(self._sizes, default=0) * (1 if uncompressed else _BEST_RATIO)
+        most = max(self._sizes, default=0) * (1 if uncompressed else BEST_RATIO)
         if len(self._offsets) < math.prod(self._counts) or claimed > max(_PLAUSIBLE, most):
             size = " × ".join(f"{length:,}" for length in self.shape)
             raise ValueError(f"its header claims {size} pixels, which its {file_size:,} bytes cannot hold")
@@ -59,9 +57,7 @@ class TiffPage(LazyArray):
         with blaming(self._path):
             for position in itertools.product(*ranges):
                 held = tuple(slice(i * edge, (i + 1) * edge) for i, edge in zip(position, self._segment, strict=True))
-                common = tuple(
-                    slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(held, wanted, strict=True)
-                )
+                common = overlap(held, wanted)
                 number = int(np.ravel_multi_index(position, self._counts))
                 if self._offsets[number] and self._sizes[number]:
                     segment = _decoded(self._codec, self._path, self._offsets[number], self._sizes[number], number)

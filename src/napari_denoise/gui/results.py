@@ -13,7 +13,7 @@ from ..engine.job import Copy, Job
 from ..io.arrays import Stacked, byte_count, transposed
 from ..io.binding import result_metadata
 from ..io.cast import Cast
-from ..io.metadata import Metadata, moved
+from ..io.metadata import Metadata, moved, with_axis_order, with_channel_axis
 from ..io.pyramid import Rounds, ZarrLevels, store, with_reductions
 from ..io.workspace import Workspace
 from ..io.writing import room_for
@@ -99,10 +99,10 @@ def as_layer(operation: Operation, job: Job, levels: list[Any], metadata: Metada
     if ndim < len(source.array.shape) and channel_axis and not source.rgb:
         count, order = source.array.shape[channel_axis], moved(ndim + 1, 0, channel_axis)
         levels = [transposed(_repeated(level, count), order) for level in levels]
-        metadata = replace(metadata, axes=source.metadata.with_channel_axis(channel_axis).axes)
+        metadata = replace(metadata, axes=with_channel_axis(source.metadata, channel_axis).axes)
     elif not rgb and metadata.channel_axis == ndim - 1 and (source.rgb or ndim > len(source.array.shape)):
         order = moved(ndim, -1, 0)
-        levels, metadata = [transposed(level, order) for level in levels], metadata.transposed(order)
+        levels, metadata = [transposed(level, order) for level in levels], with_axis_order(metadata, order)
 
     shape, given_axis, alpha = tuple(levels[0].shape), job.parameters["channel_axis"], job.source.layout.alpha
     given_axis = None if given_axis is None else given_axis % len(source.array.shape)

@@ -9,7 +9,7 @@ import dask
 import numpy as np
 
 from ..io.arrays import LazyArray, Masked, Sliced
-from ..io.metadata import Axis, Metadata, unit_symbol
+from ..io.metadata import Axis, Metadata, unit_symbol, with_channel_axis
 from .placement import Placement
 
 DESCRIPTION = "napari_denoise"
@@ -99,7 +99,7 @@ def described(array: Any, state: Mapping[str, Any]) -> tuple[Any, Metadata]:
     else:
         metadata = Metadata.plain(len(shape))
     if rgb:
-        metadata = replace(metadata.with_channel_axis(-1), colour="rgb", alpha=shape[-1] == 4)
+        metadata = replace(with_channel_axis(metadata, -1), colour="rgb", alpha=shape[-1] == 4)
 
     # The layer has the last word on the pixel size, since the user may have corrected it.
     axes = list(metadata.axes)

@@ -7,7 +7,7 @@ from typing import Any
 from ..engine.declaration import Operation
 from ..engine.job import Job
 from . import provenance
-from .metadata import Axis, Metadata
+from .metadata import Axis, Metadata, with_channel_axis
 
 
 def bind(operation: Operation, metadata: Metadata, given: Mapping[str, Any]) -> tuple[dict[str, Any], Metadata]:
@@ -16,7 +16,7 @@ def bind(operation: Operation, metadata: Metadata, given: Mapping[str, Any]) -> 
     if operation.channels == "dates" and channel_axis == 0 and "channel_axis" not in given:
         channel_axis = None  # the bands of a time series are its dates
     elif channel_axis is None or (-len(metadata.axes) <= channel_axis < len(metadata.axes) > 2):
-        metadata = metadata.with_channel_axis(channel_axis)
+        metadata = with_channel_axis(metadata, channel_axis)
     implied = {
         "channel_axis": channel_axis,
         "nodata": metadata.nodata,

@@ -109,14 +109,6 @@ class Metadata:
     def axis(self, name: str) -> Axis:
         return next((axis for axis in self.axes if axis.name == name), Axis(name))
 
-    def five_names(self) -> list[str]:
-        """The names, with unknown axes taken for z, t and c, as the OME formats need."""
-        names = self.names
-        spare = [name for name in "ztc" if name not in names]
-        if names.count("") > len(spare):
-            raise ValueError(f"the OME formats hold at most five axes, and this image has {len(names)}")
-        return [name or spare.pop(0) for name in reversed(names)][::-1]
-
     def spacing(self, volumetric: bool = False) -> tuple[float, ...] | None:
         """The pixel size as operations take it; None if it is unknown, or equal to within 1%."""
         axes = [axis for axis in self.axes if axis.name != "c"][-3 if volumetric else -2 :]
@@ -128,19 +120,30 @@ class Metadata:
         steps = [abs(axis.step or 1) * ((size or 1) / (sizes[-1] or 1)) for axis, size in zip(axes, sizes, strict=True)]
         return tuple(steps) if max(steps) > 1.01 * min(steps) else None
 
-    def transposed(self, order: Sequence[int]) -> "Metadata":
-        return replace(self, axes=tuple(self.axes[index] for index in order))
 
-    def with_channel_axis(self, index: int | None) -> "Metadata":
-        """With the user's word on which axis holds the channels, if it is not the file's."""
-        if (None if index is None else index % len(self.axes)) == self.channel_axis:
-            return self
-        names = Metadata.plain(len(self.axes), index).names
-        axes = tuple(
-            replace(axis, name=name or (axis.name if axis.name in "tz" else ""))
-            for axis, name in zip(self.axes, names, strict=True)
-        )
-        return replace(self, axes=axes, colour="grey", alpha=False)
+def five_names(metadata: Metadata) -> list[str]:
+    """The names, with unknown axes taken for z, t and c, as the OME formats need."""
+    names = metadata.names
+    spare = [name for name in "ztc" if name not in names]
+    if names.count("") > len(spare):
+        raise ValueError(f"the OME formats hold at most five axes, and this image has {len(names)}")
+    return [name or spare.pop(0) for name in reversed(names)][::-1]
+
+
+def with_axis_order(metadata: Metadata, order: Sequence[int]) -> Metadata:
+    return replace(metadata, axes=tuple(metadata.axes[index] for index in order))
+
+
+def with_channel_axis(metadata: Metadata, index: int | None) -> Metadata:
+    """With the user's word on which axis holds the channels, if it is not the file's."""
+    if (None if index is None else index % len(metadata.axes)) == metadata.channel_axis:
+        return metadata
+    names = Metadata.plain(len(metadata.axes), index).names
+    axes = tuple(
+        replace(axis, name=name or (axis.name if axis.name in "tz" else ""))
+        for axis, name in zip(metadata.axes, names, strict=True)
+    )
+    return replace(metadata, axes=axes, colour="grey", alpha=False)
 
 
 def moved(ndim: int, source: int, destination: int) -> tuple[int, ...]:

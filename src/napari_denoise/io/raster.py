@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .arrays import Masked, grain_of, transposed
-from .metadata import Metadata
+from .metadata import Metadata, with_axis_order
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Stored:
 
     def transposed(self, order: Sequence[int]) -> "Stored":
         levels = [transposed(level, order) for level in self.levels]
-        return replace(self, levels=levels, metadata=self.metadata.transposed(order))
+        return replace(self, levels=levels, metadata=with_axis_order(self.metadata, order))
 
 
 class Raster:

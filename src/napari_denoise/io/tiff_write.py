@@ -15,7 +15,7 @@ from isal import isal_zlib
 from ..engine.scheduling import report, thread_count
 from . import ome_xml, provenance
 from .arrays import byte_count
-from .metadata import LENGTHS, Metadata, moved
+from .metadata import LENGTHS, Metadata, five_names, moved, with_axis_order
 from .raster import Stored
 from .tiff_read import GEO_TAGS
 
@@ -100,16 +100,16 @@ def _description(kind: Dialect, metadata: Metadata, shape: tuple[int, ...], samp
         return {"metadata": None}
     names = metadata.names
     if names[-1] == "c" and shape[-1] == 1:
-        return _description(kind, metadata.transposed(range(len(names) - 1)), shape[:-1], False)
+        return _description(kind, with_axis_order(metadata, range(len(names) - 1)), shape[:-1], False)
     letters = ["S" if name == "c" and samples else name.upper() for name in names]
     if kind == "plain":
         record = {provenance.KEY: metadata.provenance} if metadata.provenance else {}
         return {"metadata": {"axes": "".join(letter or "Q" for letter in letters), **record}}
     if "S" in letters:
-        pages = iter(metadata.transposed([axis for axis, name in enumerate(names) if name != "c"]).five_names())
+        pages = iter(five_names(with_axis_order(metadata, [axis for axis, name in enumerate(names) if name != "c"])))
         letters = [letter if letter == "S" else next(pages).upper() for letter in letters]
     else:
-        letters = [name.upper() for name in metadata.five_names()]
+        letters = [name.upper() for name in five_names(metadata)]
     channels = shape[letters.index("C")] if "C" in letters else 1
     return {"metadata": ome_xml.describe(metadata, "".join(letters), channels)}
 

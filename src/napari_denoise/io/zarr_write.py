@@ -11,7 +11,7 @@ from zarr.storage import LocalStore
 from ..engine.job import Allocate, Copy, Job
 from . import provenance
 from .arrays import transposed
-from .metadata import LENGTHS, TIMES, UNIT_NAMES, Metadata
+from .metadata import LENGTHS, TIMES, UNIT_NAMES, Metadata, five_names
 from .pyramid import ZarrLevels
 from .raster import Stored
 from .zarr_read import COLOUR_NAMES
@@ -22,17 +22,17 @@ _COLOURS = ("FF0000", "00FF00", "0000FF", "FFFFFF")
 
 
 def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np.dtype:
-    metadata.five_names()
+    five_names(metadata)
     return source.dtype if dtype is None else dtype
 
 
 def _order(metadata: Metadata) -> list[int]:
-    return np.argsort([_ORDER.index(name) for name in metadata.five_names()]).tolist()
+    return np.argsort([_ORDER.index(name) for name in five_names(metadata)]).tolist()
 
 
 def allocator(path: Path, metadata: Metadata) -> Allocate:
     """Arrays with the result's order of axes, stored in the order that OME-Zarr requires."""
-    order, names = _order(metadata), metadata.five_names()
+    order, names = _order(metadata), five_names(metadata)
     levels = ZarrLevels(
         path,
         (len(order) - 2, len(order) - 1),
@@ -49,7 +49,7 @@ def allocator(path: Path, metadata: Metadata) -> Allocate:
 
 def write(path: Path, image: Stored) -> None:
     """Describe the stored levels."""
-    names = sorted(image.metadata.five_names(), key=_ORDER.index)
+    names = sorted(five_names(image.metadata), key=_ORDER.index)
     image = image.transposed(_order(image.metadata))
     metadata, axes = image.metadata, []
     for name, axis in zip(names, metadata.axes, strict=True):

@@ -103,12 +103,15 @@ def _image_steps(
         raise click.UsageError("give an input and an output, or several inputs and a folder")
     *names, last = paths
     targets = _targets(names, last, extension)
+    sources = list(map(Path, names))
+    folders = list(filter(Path.is_dir, sources))
 
     def work(number: int) -> str:
         target = targets[number]
         if targets.index(target) < number:
             raise ValueError(f"its output {target} is that of {names[targets.index(target)]} too")
-        check_output(target, overwrite, map(Path, names))
+        # A new output can only lie in a folder. Checking it against every file would make a long batch quadratic.
+        check_output(target, overwrite, sources if target.exists() else folders)
         written = process(
             operation.function, names[number], target, dtype=dtype, overwrite=overwrite, reading=reading, **arguments
         )

@@ -152,3 +152,16 @@ def test_absurd_headers(folder):
     for name in ("None.tif", "zlib.tif", "x.png", "x.npy", "x.img"):
         with pytest.raises(ValueError, match=rf"^{name}: .*header"):
             nd.read(name)
+
+
+def test_an_output_of_a_batch_never_touches_another_input(folder):
+    nd.write("store.zarr", scene())
+    (folder / "store.zarr" / "results").mkdir()
+    assert "lie in the input" in command("median", "in.npy", "store.zarr", "store.zarr/results").err
+    assert names(folder / "store.zarr" / "results") == []
+
+
+def test_a_nodata_value_that_the_format_cannot_declare_is_noted():
+    like, values = nd.Metadata.plain(2, nodata=255), np.eye(4, dtype="u1")
+    assert nd.write("out.npy", values, like=like).notes == ("NumPy has no room for the nodata value",)
+    assert nd.write("out.tif", values, like=like).notes == ()

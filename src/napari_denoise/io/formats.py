@@ -24,7 +24,7 @@ class Format:
     signatures: tuple[tuple[int, bytes], ...] = ()
     """Offsets, and the bytes there that identify a file whatever its name."""
     holds: frozenset[str] = frozenset()
-    """Which of "georeferencing", "pixel size", "orientation", "nodata" and "pyramid" a written file keeps."""
+    """Which of "georeferencing", "pixel size", "orientation", "nodata value" and "pyramid" a written file keeps."""
     options: dict[str, Any] = field(default_factory=dict)
 
     def module(self, name: str | None) -> Any:
@@ -32,7 +32,7 @@ class Format:
 
 
 _TIFF_SIGNATURES = tuple((0, start) for start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
-_TIFF_HOLDS = frozenset({"georeferencing", "pixel size", "nodata", "pyramid"})
+_TIFF_HOLDS = frozenset({"georeferencing", "pixel size", "nodata value", "pyramid"})
 _NIFTI_HOLDS = frozenset({"pixel size", "orientation"})
 
 # A writer has `write(path, image, **options)`. It may also have `accept(source, metadata, dtype)`, which refuses what

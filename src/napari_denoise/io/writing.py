@@ -105,6 +105,7 @@ def write_from(
     has = {
         "georeferencing": metadata.geo,
         "orientation": metadata.affine,
+        "nodata value": cast.nodata is not None and not labels,
         "pixel size": not metadata.geo and form.name != "PNG" and any(axis.step for axis in metadata.axes),
     }
     notes = [f"{form.name} has no room for the {what}" for what, held in has.items() if held and what not in form.holds]
@@ -140,7 +141,7 @@ def _with_nodata(
 ) -> tuple[Metadata, Cast]:
     """Missing pixels get the nodata value where the file can declare it, or has no NaN to use instead."""
     nodata, floats = metadata.nodata, dtype.kind in "fc"
-    usable = can_hold(dtype, nodata) and ("nodata" in form.holds or not floats or source.dtype.kind != "f")
+    usable = can_hold(dtype, nodata) and ("nodata value" in form.holds or not floats or source.dtype.kind != "f")
     declared = nodata if usable else np.nan if floats and nodata is not None else None
     marked = isinstance(source, Copy) or source.dtype.kind != "f"
     return replace(metadata, nodata=declared), Cast(dtype, nodata if usable else None, nodata if marked else None)

@@ -10,11 +10,14 @@ from typing import Any as _Any
 # Public names that are not operations, with the module that defines each.
 _EXPORTS = {
     "Adjacency": "analysis.adjacency",
+    "Axis": "io.metadata",
+    "Georeference": "io.metadata",
     "Metadata": "io.metadata",
     "NoiseModel": "noise.model",
     "Raster": "io.raster",
     "SpeckleStatistics": "analysis.speckle",
     "Tuning": "analysis.tuning",
+    "Written": "io.writing",
     "calibrate": "engine.catalogue",
     "operations": "engine.catalogue",
     "process": "io.processing",

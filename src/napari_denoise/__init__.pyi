@@ -2,11 +2,14 @@
 from typing import Any, Literal
 
 from .analysis.adjacency import Adjacency as Adjacency
+from .io.metadata import Axis as Axis
+from .io.metadata import Georeference as Georeference
 from .io.metadata import Metadata as Metadata
 from .noise.model import NoiseModel as NoiseModel
 from .io.raster import Raster as Raster
 from .analysis.speckle import SpeckleStatistics as SpeckleStatistics
 from .analysis.tuning import Tuning as Tuning
+from .io.writing import Written as Written
 from .engine.catalogue import calibrate as calibrate
 from .engine.catalogue import operations as operations
 from .io.processing import process as process

@@ -88,6 +88,7 @@ def test_measures_print_their_answer():
     tifffile.imwrite("other.tif", scene(seed=1))
     expected = nd.psnr(scene(), scene(seed=1), data_range=255)
     assert float(command("psnr", "in.tif", "other.tif", "--data-range", 255).out) == pytest.approx(expected, 1e-5)
+    assert command("psnr", "in.tif", "in.tif", "--json").out == '{"file": "in.tif", "psnr": null}\n'
     assert command("estimate-noise", "in.tif").out == f"{nd.estimate_noise(scene())}\n"
     assert json.loads(command("estimate-noise", "in.tif", "--json").out)["kind"] == nd.estimate_noise(scene()).kind
 

@@ -133,6 +133,8 @@ def test_provenance_chains_and_carries_the_domain(extension, tmp_path):
     assert (record["format_version"], record["package_version"]) == (1, nd.__version__)
     assert (record["operation"], record["parameters"]["domain"]) == ("boxcar", "db")
     assert record["previous"]["parameters"]["looks"] == first.parameters["looks"] > 1
+    nd.write(tmp_path / "other.tif", scene(), like=nd.read(tmp_path / f"c.{extension}"))
+    assert nd.read(tmp_path / "other.tif").metadata.provenance is None
 
 
 def test_a_version_one_record_opens(tmp_path):

@@ -1,6 +1,7 @@
 """A sub-command for each operation, derived from its declaration."""
 
 import json
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -173,7 +174,14 @@ def _measure_steps(
     def work(name: str) -> str:
         answer = measure(operation, [formats.local_path(each) for each in (*fixed, name)], reading, arguments)
         if as_json:
-            return "\n".join(json.dumps({"file": name} | row) for row in tables.rows_of(operation.name, answer))
+            return "\n".join(
+                json.dumps({"file": name} | _finite(row)) for row in tables.rows_of(operation.name, answer)
+            )
         return (f"{name}: " if len(images) > 1 else "") + tables.describe(operation.name, answer)
 
     return [(name, partial(work, name)) for name in images]
+
+
+def _finite(row: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity or NaN."""
+    return {key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in row.items()}

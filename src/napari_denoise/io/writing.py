@@ -66,6 +66,8 @@ def write(
     metadata = like.metadata if isinstance(like, Raster) else like or Metadata.plain(len(array.shape))
     if len(metadata.axes) != len(array.shape):
         raise ValueError(f"like has {len(metadata.axes)} axes, but the image's shape is {array.shape}")
+    if isinstance(like, Raster) and image is not like.data:
+        metadata = replace(metadata, provenance=None)  # it tells how other pixels were made
     source = Copy(array, block_edges(array.shape, metadata))
     return write_from(source, formats.local_path(path), metadata, dtype=dtype, overwrite=overwrite)
 

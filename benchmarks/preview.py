@@ -36,7 +36,7 @@ def delays(viewer: Any, title: str, parameter: str) -> tuple[float, float]:
     pause(0.5)
     widget.preview.value = True
     until(lambda: preview.layer is not None and not preview.worker.busy)
-    assert 0.9e6 < preview.layer.data.size < 1.2e6, preview.layer.data.shape
+    assert preview.layer.data.size >= 1e6, preview.layer.data.shape
 
     def after(change: Callable[[], None]) -> float:
         pause(0.3)

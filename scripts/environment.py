@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import shutil
 import subprocess
 import sys
 import venv
@@ -32,17 +31,13 @@ def prepare(*extras: str, packages: tuple[str, ...] = ()) -> dict[str, str]:
                 sys.exit("The installation failed; pip's message is above.")
         stamp.touch()
 
-    # numba notices a change only in the file that defines a kernel, so each state of the source has its own cache.
-    cache = HOME / "kernels" / _digest(sorted((ROOT / "src").rglob("*.py")))
-    for stale in set(cache.parent.glob("*")) - {cache}:
-        shutil.rmtree(stale, ignore_errors=True)
     path = os.pathsep.join([str(PYTHON.parent), os.environ.get("PATH", "")])
-    return {**os.environ, "NUMBA_CACHE_DIR": str(cache), "PATH": path}
+    return {**os.environ, "PATH": path}
 
 
 def has_display() -> bool:
     return sys.platform != "linux" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
 
 
-def _digest(paths: list[Path], text: str = "") -> str:
+def _digest(paths: list[Path], text: str) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths) + text.encode()).hexdigest()[:16]

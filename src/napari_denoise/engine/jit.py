@@ -2,12 +2,14 @@
 
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import llvmlite
 import numba
 import numpy as np
+
+from .cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -44,10 +46,10 @@ def naming_the_compiler() -> Iterator[None]:
 
 def kernel(function: F) -> F:
     """Compile a serial function that releases the GIL, cached on disk where there is a writable place."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # numba found nowhere to keep the cache
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # numba found nowhere to keep the cache
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inline(function: F) -> F:

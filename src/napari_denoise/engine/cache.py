@@ -1,0 +1,66 @@
+"""The disk cache of compiled kernels. Whatever is wrong with it costs a compilation, and nothing else."""
+
+import functools
+import hashlib
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.serialize import dumps
+
+_FOLDERS_WITH_KERNELS = ("engine", "kernels", "noise", "filters", "analysis")
+
+
+@functools.cache
+def _source_digest() -> bytes:
+    """numba notices a change only in the file that defines a kernel, and not in those of the functions it calls."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256(llvmlite.__version__.encode())
+    for folder in _FOLDERS_WITH_KERNELS:
+        for path in sorted((package / folder).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.digest()
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """Each entry says what it was compiled from, and has a checksum.
+
+    numba writes the index before the entry, so after a failed write or a race the index may name an older entry.
+    """
+
+    def __init__(self, folder: str, name: str, stamp: Any) -> None:
+        self._stamp = (stamp, _source_digest())
+        super().__init__(folder, name, self._stamp)
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # unpickling a damaged file can raise anything
+            checksum, content = super().load(key)
+            if hashlib.sha256(content).digest() == checksum:
+                origin, data = pickle.loads(content)
+                return data if origin == (self._stamp, key) else None
+        return None
+
+    def save(self, key: Any, data: Any) -> None:
+        content = dumps(((self._stamp, key), data))
+        entry = (hashlib.sha256(content).digest(), content)
+        try:
+            super().save(key, entry)
+        except OSError:
+            raise
+        except Exception:  # the index is damaged
+            self.flush()
+            super().save(key, entry)
+
+
+class KernelCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):  # a full disk, or another user's files
+            super().save_overload(signature, result)

@@ -26,6 +26,16 @@ def gaussian_taps(sigma: float, truncate: float = 4.0) -> np.ndarray:
     return weights / weights.sum()
 
 
+def folded(taps: np.ndarray, length: int) -> np.ndarray:
+    """Taps with the same effect on a mirrored axis of that length, which reach no farther than it is long."""
+    radius = len(taps) // 2
+    if radius <= length:
+        return taps
+    # The mirrored axis repeats after twice its length.
+    period = np.bincount((np.arange(-radius, radius + 1) + length) % (2 * length), taps)
+    return np.concatenate([period[:1] / 2, period[1:], period[:1] / 2])
+
+
 def halo_of(taps: Taps) -> tuple[int, ...]:
     return tuple(len(row) // 2 for row in taps)
 

@@ -52,6 +52,16 @@ def shares_memory() -> bool:
     return dask.config.get("scheduler", None) in (None, "threads", "threading", *_ONE_THREAD)
 
 
+def memory_limit() -> int:
+    """The most bytes that this process can get."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    if hasattr(psutil, "RLIMIT_DATA"):
+        limits += [psutil.Process().rlimit(kind)[0] for kind in (psutil.RLIMIT_DATA, psutil.RLIMIT_AS)]
+    return min(limit for limit in limits if limit > 0)
+
+
 def thread_count() -> int:
     if dask.config.get("scheduler", None) in _ONE_THREAD:
         return 1

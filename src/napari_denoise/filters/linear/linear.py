@@ -8,7 +8,7 @@ from ...engine import Family, Image, Limits, Parser, Plan, Size, Stencil, Tile, 
 from ...engine.stencil import without_halo
 from ...kernels.convolution import convolution
 from ...kernels.masks import Mask, read_mask, sums_to_zero, weights_of
-from ...kernels.separable import Taps, gaussian_taps, halo_of, smooth, weighted_mean
+from ...kernels.separable import Taps, folded, gaussian_taps, halo_of, smooth, weighted_mean
 
 
 @operation(Family.LINEAR, "Mean", volumes=True)
@@ -70,7 +70,8 @@ def gaussian(image: Image, *, sigma_spatial: Annotated[float, Limits(0, 250)] = 
     >>> print(nd.gaussian(step, sigma_spatial=1)[4, 2:6].round())
     [ 6. 30. 70. 94.]
     """
-    taps = tuple(gaussian_taps(sigma_spatial / step) for step in image.spacing)
+    axes = zip(image.spacing, image.extent, strict=True)
+    taps = tuple(folded(gaussian_taps(sigma_spatial / step), length) for step, length in axes)
     return Stencil(weighted_mean, halo_of(taps), (taps,))
 
 

@@ -66,7 +66,7 @@ nav:
       - Operations: reference/operations.md
       - reference/python.md
       - reference/command-line.md
-      - reference/formats.md
+      - formats.md
       - reference/performance.md
   - Design:
       - design/automatic.md

@@ -17,6 +17,7 @@ import numpy as np
 import against_peers
 import fast_paths
 import napari_denoise as nd
+import reading
 from cases import gaussian
 from napari_denoise.engine import Tile
 from napari_denoise.engine.declaring.catalogue import catalogue
@@ -126,6 +127,7 @@ SECTIONS = {
     "peers": peers,
     "engine": lambda: publish(PAGE, "engine", table(["what", "measured"], engine())),
     "fast-paths": lambda: publish(PAGE, "fast paths", table(fast_paths.HEADER, fast_paths.rows())),
+    "reading": lambda: publish(PAGE, "reading", table(reading.HEADER, reading.rows())),
     "operations": lambda: publish(PAGE, "operations", operations()),
     "scene": lambda: publish(PAGE, "scene", against_peers.whole_scene()),
 }

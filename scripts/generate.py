@@ -10,6 +10,7 @@ from pathlib import Path
 import yaml
 
 from napari_denoise.engine.declaring.operation import Family
+from napari_denoise.gui.hooks.reader import CHOOSER
 from napari_denoise.io.formats.registry import FORMATS
 from napari_denoise.io.tables import MATRIX_EXTENSIONS
 from reference import by_family, operations_page, python_page
@@ -37,6 +38,7 @@ def widgets() -> Iterator[tuple[str, str, str, str]]:
     yield "compare", "Compare filters", "Compare filters", "napari/layers/measure"
     yield "measure", "Scores and regions", "Measure: Scores and regions", "napari/layers/measure"
     yield "open_raw", "Open RAW file", "Open RAW file", "napari/layers/data"
+    yield "open_series", CHOOSER, CHOOSER, "napari/layers/data"
 
 
 def manifest() -> str:
@@ -50,14 +52,13 @@ def manifest() -> str:
             submenus.append({"id": menu, "label": Family[menu.upper()].value})
             menus["napari/layers/filter"].append({"submenu": menu})
         menus.setdefault(menu, []).append({"command": f"{PLUGIN}.{name}"})
-    # napari opens pictures itself. The last pattern is for names without an extension, as ENVI and DICOM files have.
-    patterns = [f"*{end}" for each in FORMATS if each.reader != "picture" for end in each.extensions] + [
-        "*" + "[!.]" * 6
-    ]
+    # napari opens PNG and JPEG itself. The last pattern is for names with no extension, as ENVI and DICOM files have.
+    patterns = [f"*{end}" for each in FORMATS if each.name not in ("PNG", "JPEG") for end in each.extensions]
+    patterns.append("*" + "[!.]" * 6)
     # napari's dialog appends the first extension, so plain TIFF leads.
     endings = {each.name: [] for each in sorted(FORMATS, key=lambda each: each.name != "TIFF") if each.writer}
     for each in FORMATS:
-        endings.get(each.name, []).extend(each.extensions)
+        endings.get(each.name, []).extend(each.extensions if each.writer else ())
     writers = [(name, kind, ends) for kind in ("image", "labels") for name, ends in endings.items()]
     writers.append(("Adjacency matrix", "image", MATRIX_EXTENSIONS))
     contributions = {

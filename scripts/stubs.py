@@ -31,7 +31,12 @@ class _Chunked(Protocol):
     @property
     def chunks(self) -> Any: ...
 '''
-_ARRAYS = {"NDArray[Any]": "NDArray[Any]", "_Labelled": "Any", "_Chunked": "_DaskArray", "ArrayLike": "NDArray[Any]"}
+_ARRAYS = {
+    "NDArray[Any]": "NDArray[Any]",
+    "_Labelled": "Any",
+    "_Chunked | Raster": "_DaskArray",
+    "ArrayLike": "NDArray[Any]",
+}
 
 
 def _annotation(parameter: Parameter) -> str:
@@ -53,7 +58,7 @@ def _signatures(operation: Operation) -> Iterator[tuple[str, dict[str, str], str
     if operation.result != "measure":
         yield from ((given, {}, result) for given, result in _ARRAYS.items())
         return
-    kind, given = operation.returns, "ArrayLike | _Chunked"
+    kind, given = operation.returns, "ArrayLike | _Chunked | Raster"
     result = re.sub(r"[\w.]+\.", "", str(kind)) if typing.get_args(kind) else kind.__name__
     if operation.channels != "separate":
         yield given, {}, result

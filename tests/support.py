@@ -12,6 +12,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("NAPARI_DENOISE_DATA", ROOT.parent / "shared" / "data"))
+VENDOR_FILES = [
+    f"vendor/{name}"
+    for name in """analyze_pair.hdr blood_cell.bmp cryoem_particles.mrcs dicomdir_three_folders emd_3197.map
+    htj2k_lossless_rgb.dcm imaris_linked/image.ims itk_brain/BrainProtonDensitySliceBorder20.mhd
+    itk_brain/BrainProtonDensitySliceBorder20.nhdr leica_three_images.lif leica_tiles.lif nifti_pair.hdr.gz
+    nikon_two_channels.nd2 nikon_tzc.nd2 plate_four_wells.ome.zarr plate_v04.ome.zarr siemens_mosaic_phantom.ima
+    twophoton_volume.h5 ultrasound_volume.mha volume_gzip.nrrd zeiss_tiles.czi zeiss_two_scenes.czi""".split()  # noqa: SIM905
+]
 
 
 def data_path(name):
@@ -22,7 +30,7 @@ def data_path(name):
 
 
 def public_files():
-    """The names of the files in every format that is read. The other folders hold formats that are not, or parts."""
+    """The names of the files in the open formats. Those of the makers are `VENDOR_FILES`."""
     folders = ("classic", "colour", "expected", "formats", "medical", "microscopy", "real_noise", "sar")
     paths = (path for folder in folders for path in (DATA / folder).glob("*"))
     return sorted(str(path.relative_to(DATA)) for path in paths if path.suffix not in (".csv", ".md"))

@@ -46,7 +46,7 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     strength : a finite number from 0 to 100, default 1.0
         Multiplies the noise level. Below 1 keeps more grain and faint detail; above 1 smooths more.
     effort : one of 'normal', 'high', default 'normal'
@@ -78,7 +78,7 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     -------
     array
         The denoised image, in the units and the domain of the input. It is a NumPy array for NumPy
-        input, and a lazy dask array for dask or Zarr input.
+        input, and a lazy dask array for any other.
 
     References
     ----------
@@ -102,7 +102,7 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
 @overload
 def denoise(image: _Labelled, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def denoise(image: _Chunked, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def denoise(image: _Chunked | Raster, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def denoise(image: ArrayLike, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -115,7 +115,7 @@ def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float]
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The least height of a hot pixel over its neighbours, in the image's units. By default it is five
         times the noise level. Where no pixel is clearly hot, or bright points are single photons or the
@@ -131,7 +131,7 @@ def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float]
     -------
     array
         The image with its hot pixels replaced, and every other pixel unchanged. It is a NumPy array for
-        NumPy input, and a lazy dask array for dask or Zarr input.
+        NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -148,7 +148,7 @@ def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float]
 @overload
 def remove_hot_pixels(image: _Labelled, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def remove_hot_pixels(image: _Chunked, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def remove_hot_pixels(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def remove_hot_pixels(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -162,7 +162,7 @@ def remove_pickup(image: NDArray[Any], *, frequencies: Sequence[float] | NDArray
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     frequencies : cycles a pixel along y and x, for each wave or None (auto), default None
         For each wave, its cycles a pixel along y and then along x, such as "0.061 0.173".
     channel_axis : an integer from -32 to 31 or None (none), default None
@@ -176,7 +176,7 @@ def remove_pickup(image: NDArray[Any], *, frequencies: Sequence[float] | NDArray
     -------
     array
         The image without the waves, and with its noise still in it. It is a NumPy array for NumPy
-        input, and a lazy dask array for dask or Zarr input.
+        input, and a lazy dask array for any other.
 
     References
     ----------
@@ -193,7 +193,7 @@ def remove_pickup(image: NDArray[Any], *, frequencies: Sequence[float] | NDArray
 @overload
 def remove_pickup(image: _Labelled, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def remove_pickup(image: _Chunked, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def remove_pickup(image: _Chunked | Raster, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def remove_pickup(image: ArrayLike, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -207,7 +207,7 @@ def remove_stripes(image: NDArray[Any], *, rows: float | Sequence[float] | None 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     rows : a finite number of at least 0 or None (auto), default None
         The standard deviation of the rows' offsets, in the image's units; 0 leaves them. Larger also
         removes wider bands and higher steps.
@@ -224,7 +224,7 @@ def remove_stripes(image: NDArray[Any], *, rows: float | Sequence[float] | None 
     -------
     array
         The image without the offsets of its rows and columns, and with its noise still in it. It is a
-        NumPy array for NumPy input, and a lazy dask array for dask or Zarr input.
+        NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -243,7 +243,7 @@ def remove_stripes(image: NDArray[Any], *, rows: float | Sequence[float] | None 
 @overload
 def remove_stripes(image: _Labelled, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def remove_stripes(image: _Chunked, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def remove_stripes(image: _Chunked | Raster, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def remove_stripes(image: ArrayLike, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -256,7 +256,7 @@ def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', '
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
@@ -272,7 +272,7 @@ def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', '
     -------
     array
         The mean intensity of each window, in the domain of the input. It is a NumPy array for NumPy
-        input, and a lazy dask array for dask or Zarr input.
+        input, and a lazy dask array for any other.
 
     References
     ----------
@@ -288,7 +288,7 @@ def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', '
 @overload
 def boxcar(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def boxcar(image: _Chunked, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def boxcar(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def boxcar(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -303,7 +303,7 @@ def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     iterations : an integer from 0 to 10000, default 5
         How often the step is repeated. More smooths more.
     step : a finite number of at least 0 or None (auto), default None
@@ -323,7 +323,7 @@ def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -340,7 +340,7 @@ def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence
 @overload
 def crimmins(image: _Labelled, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def crimmins(image: _Chunked, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def crimmins(image: _Chunked | Raster, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def crimmins(image: ArrayLike, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -354,7 +354,7 @@ def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequenc
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -375,7 +375,7 @@ def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequenc
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -397,7 +397,7 @@ def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequenc
 @overload
 def enhanced_frost(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def enhanced_frost(image: _Chunked, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def enhanced_frost(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def enhanced_frost(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -411,7 +411,7 @@ def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -432,7 +432,7 @@ def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -453,7 +453,7 @@ def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
 @overload
 def enhanced_lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def enhanced_lee(image: _Chunked, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def enhanced_lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def enhanced_lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -466,7 +466,7 @@ def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: L
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     damping : a finite number from 0 to 1000, default 2.0
@@ -484,7 +484,7 @@ def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: L
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -503,7 +503,7 @@ def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: L
 @overload
 def frost(image: _Labelled, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def frost(image: _Chunked, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def frost(image: _Chunked | Raster, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def frost(image: ArrayLike, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -516,7 +516,7 @@ def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -535,7 +535,7 @@ def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     -------
     array
         The most probable reflectivity, in the domain of the input. It is a NumPy array for NumPy input,
-        and a lazy dask array for dask or Zarr input.
+        and a lazy dask array for any other.
 
     References
     ----------
@@ -554,7 +554,7 @@ def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
 @overload
 def gamma_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def gamma_map(image: _Chunked, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def gamma_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def gamma_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -568,7 +568,7 @@ def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -587,7 +587,7 @@ def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     -------
     array
         The most probable reflectivity, in the domain of the input. It is a NumPy array for NumPy input,
-        and a lazy dask array for dask or Zarr input.
+        and a lazy dask array for any other.
 
     References
     ----------
@@ -604,7 +604,7 @@ def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
 @overload
 def gaussian_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def gaussian_map(image: _Chunked, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def gaussian_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def gaussian_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -618,7 +618,7 @@ def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     max_size : an odd integer from 3 to 63, default 15
         Width of the largest window in pixels. Larger smooths flat areas more, and takes longer.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -640,7 +640,7 @@ def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float 
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -660,7 +660,7 @@ def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float 
 @overload
 def homogeneous_region(image: _Labelled, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def homogeneous_region(image: _Chunked, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def homogeneous_region(image: _Chunked | Raster, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def homogeneous_region(image: ArrayLike, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -676,7 +676,7 @@ def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'a
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     method : one of 'gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite', default 'hermite'
         The filter to run on the logarithm. "hermite" keeps edges and lines, and "total_variation" gives
         even fields. In Python, the filter's function serves as well as its name.
@@ -699,7 +699,7 @@ def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'a
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -717,7 +717,7 @@ def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'a
 @overload
 def homomorphic(image: _Labelled, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def homomorphic(image: _Chunked, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def homomorphic(image: _Chunked | Raster, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def homomorphic(image: ArrayLike, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -731,7 +731,7 @@ def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Seq
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 3 to 255, default 7
         Width of the window in pixels. Larger smooths more.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -755,7 +755,7 @@ def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Seq
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -774,7 +774,7 @@ def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Seq
 @overload
 def improved_lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def improved_lee_sigma(image: _Chunked, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def improved_lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def improved_lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -787,7 +787,7 @@ def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] |
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -806,7 +806,7 @@ def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] |
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -826,7 +826,7 @@ def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] |
 @overload
 def kuan(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def kuan(image: _Chunked, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def kuan(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def kuan(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -839,7 +839,7 @@ def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -858,7 +858,7 @@ def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | 
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -878,7 +878,7 @@ def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | 
 @overload
 def lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def lee(image: _Chunked, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -893,7 +893,7 @@ def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -912,7 +912,7 @@ def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -929,7 +929,7 @@ def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
 @overload
 def lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def lee_sigma(image: _Chunked, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -944,7 +944,7 @@ def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intens
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 65, default 5
         Length of the longest segment in pixels. Larger smooths more and keeps only longer, straighter
         lines; 1 changes nothing.
@@ -961,7 +961,7 @@ def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intens
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -982,7 +982,7 @@ def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intens
 @overload
 def morphological(image: _Labelled, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def morphological(image: _Chunked, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def morphological(image: _Chunked | Raster, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def morphological(image: ArrayLike, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -996,7 +996,7 @@ def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intens
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger removes a little more speckle, and blurs what changes
         between dates more; 1 changes nothing.
@@ -1013,7 +1013,7 @@ def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intens
     -------
     array
         The despeckled stack, with every date in its place and in the domain of the input. It is a NumPy
-        array for NumPy input, and a lazy dask array for dask or Zarr input.
+        array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -1032,7 +1032,7 @@ def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intens
 @overload
 def multitemporal(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def multitemporal(image: _Chunked, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def multitemporal(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def multitemporal(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1046,7 +1046,7 @@ def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Lite
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     looks : a finite number from 0.01 to 1000000 or None (local), default None
         Equivalent number of looks of the speckle. Fewer looks smooth more. Left unset, each window
         takes the mean v/m² of its five flattest blocks, which follows speckle that varies and smooths
@@ -1064,7 +1064,7 @@ def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Lite
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -1082,7 +1082,7 @@ def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Lite
 @overload
 def refined_lee(image: _Labelled, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def refined_lee(image: _Chunked, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def refined_lee(image: _Chunked | Raster, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def refined_lee(image: ArrayLike, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1097,7 +1097,7 @@ def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[f
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     iterations : an integer from 0 to 10000, default 20
         How often the step is repeated. More smooths more.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -1122,7 +1122,7 @@ def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[f
     -------
     array
         The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -1139,7 +1139,7 @@ def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[f
 @overload
 def srad(image: _Labelled, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def srad(image: _Chunked, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def srad(image: _Chunked | Raster, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def srad(image: ArrayLike, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1154,7 +1154,7 @@ def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int =
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     reach : a finite number from 0 to 100, default 0.2
         Sets σ = reach · √((1 − θ)/θ), where θ is the share of neighbours with equal labels. Larger
         smooths more and takes longer; 0 changes nothing. To flatten regions, try 1 with a power of 4 to
@@ -1180,7 +1180,7 @@ def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int =
     -------
     array
         The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -1203,7 +1203,7 @@ def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int =
 @overload
 def spatial_correlation(image: _Labelled, *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def spatial_correlation(image: _Chunked, *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def spatial_correlation(image: _Chunked | Raster, *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def spatial_correlation(image: ArrayLike, *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -1217,7 +1217,7 @@ def spatial_correlation_iterative(image: NDArray[Any], *, iterations: int = 5, l
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     iterations : an integer from 0 to 100, default 5
         How often the step is repeated. More smooths more and flattens regions. Try 2 for light noise,
         and 10 for heavy noise.
@@ -1234,7 +1234,7 @@ def spatial_correlation_iterative(image: NDArray[Any], *, iterations: int = 5, l
     -------
     array
         The smoothed image after the last iteration. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -1255,7 +1255,7 @@ def spatial_correlation_iterative(image: NDArray[Any], *, iterations: int = 5, l
 @overload
 def spatial_correlation_iterative(image: _Labelled, *, iterations: int = 5, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def spatial_correlation_iterative(image: _Chunked, *, iterations: int = 5, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def spatial_correlation_iterative(image: _Chunked | Raster, *, iterations: int = 5, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def spatial_correlation_iterative(image: ArrayLike, *, iterations: int = 5, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1270,7 +1270,7 @@ def spectral_embedding(image: NDArray[Any], *, components: int = 3, levels: int 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     components : an integer from 1 to 64, default 3
         How many coordinates to give; three make false colour. Later ones draw finer distinctions, and
         are 0 once the labels run out.
@@ -1290,7 +1290,7 @@ def spectral_embedding(image: NDArray[Any], *, components: int = 3, levels: int 
     -------
     array
         Each pixel's coordinates, along the channel axis or, if there is none, along a new last axis. It
-        is a NumPy array for NumPy input, and a lazy dask array for dask or Zarr input.
+        is a NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -1308,7 +1308,7 @@ def spectral_embedding(image: NDArray[Any], *, components: int = 3, levels: int 
 @overload
 def spectral_embedding(image: _Labelled, *, components: int = 3, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def spectral_embedding(image: _Chunked, *, components: int = 3, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def spectral_embedding(image: _Chunked | Raster, *, components: int = 3, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def spectral_embedding(image: ArrayLike, *, components: int = 3, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1326,7 +1326,7 @@ def fnrm(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 15, default 3
         Width of the window in pixels. Larger smooths more, blurs more and is much slower; 1 changes
         nothing.
@@ -1341,7 +1341,7 @@ def fnrm(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     -------
     array
         The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -1363,7 +1363,7 @@ def fnrm(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
 @overload
 def fnrm(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def fnrm(image: _Chunked, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def fnrm(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def fnrm(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1377,7 +1377,7 @@ def homogeneity(image: NDArray[Any], *, threshold: float | Sequence[float] | Non
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The largest step that joins two neighbours, in the image's units. Larger calls more of the image
         flat. The estimate is 1.6 times the noise level for grey, and 2.9 times for three channels.
@@ -1392,7 +1392,7 @@ def homogeneity(image: NDArray[Any], *, threshold: float | Sequence[float] | Non
     -------
     array
         A map of counts from 1 to 9, with 0 at missing pixels and no channel axis. It is a NumPy array
-        for NumPy input, and a lazy dask array for dask or Zarr input.
+        for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -1411,7 +1411,7 @@ def homogeneity(image: NDArray[Any], *, threshold: float | Sequence[float] | Non
 @overload
 def homogeneity(image: _Labelled, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def homogeneity(image: _Chunked, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def homogeneity(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def homogeneity(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1425,7 +1425,7 @@ def kruskal_dijkstra(image: NDArray[Any], *, threshold: float | Sequence[float] 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The largest step that joins two neighbours, in the image's units. Larger averages across
         stronger edges; smaller takes more pixels for impulses. The estimate is 5.7 times the noise
@@ -1447,7 +1447,7 @@ def kruskal_dijkstra(image: NDArray[Any], *, threshold: float | Sequence[float] 
     -------
     array
         The smoothed image, with lone pixels replaced by the vector median of their window. It is a
-        NumPy array for NumPy input, and a lazy dask array for dask or Zarr input.
+        NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -1471,7 +1471,7 @@ def kruskal_dijkstra(image: NDArray[Any], *, threshold: float | Sequence[float] 
 @overload
 def kruskal_dijkstra(image: _Labelled, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def kruskal_dijkstra(image: _Chunked, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def kruskal_dijkstra(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def kruskal_dijkstra(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1485,7 +1485,7 @@ def ssgd(image: NDArray[Any], *, coefficient: Literal['ratio', 'spread'] = 'rati
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     coefficient : one of 'ratio', 'spread', default 'ratio'
         With w₋ and w₊ the weights of the two trees and w the whole graph's, "ratio" is log(w₋/w₊),
         which ignores contrast, and "spread" is −(w₊ − w₋)²/w, which protects strong edges more than
@@ -1501,7 +1501,7 @@ def ssgd(image: NDArray[Any], *, coefficient: Literal['ratio', 'spread'] = 'rati
     -------
     array
         The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -1523,7 +1523,7 @@ def ssgd(image: NDArray[Any], *, coefficient: Literal['ratio', 'spread'] = 'rati
 @overload
 def ssgd(image: _Labelled, *, coefficient: Literal['ratio', 'spread'] = 'ratio', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def ssgd(image: _Chunked, *, coefficient: Literal['ratio', 'spread'] = 'ratio', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def ssgd(image: _Chunked | Raster, *, coefficient: Literal['ratio', 'spread'] = 'ratio', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def ssgd(image: ArrayLike, *, coefficient: Literal['ratio', 'spread'] = 'ratio', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1535,7 +1535,7 @@ def ssgd_kruskal(image: NDArray[Any], *, threshold: float | Sequence[float] | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The largest step that joins two neighbours, in the image's units. Larger calls more of the image
         flat, and smooths more. The estimate is that of `homogeneity`.
@@ -1553,7 +1553,7 @@ def ssgd_kruskal(image: NDArray[Any], *, threshold: float | Sequence[float] | No
     -------
     array
         The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -1576,7 +1576,7 @@ def ssgd_kruskal(image: NDArray[Any], *, threshold: float | Sequence[float] | No
 @overload
 def ssgd_kruskal(image: _Labelled, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def ssgd_kruskal(image: _Chunked, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def ssgd_kruskal(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def ssgd_kruskal(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1591,7 +1591,7 @@ def adaptive_smoothing(image: NDArray[Any], *, iterations: int = 5, kappa: float
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     iterations : an integer from 0 to 10000, default 5
         How often the step is repeated. More smooths more.
     kappa : a finite number of at least 0 or None (auto), default None
@@ -1609,7 +1609,7 @@ def adaptive_smoothing(image: NDArray[Any], *, iterations: int = 5, kappa: float
     -------
     array
         The smoothed image after the last iteration. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -1626,7 +1626,7 @@ def adaptive_smoothing(image: NDArray[Any], *, iterations: int = 5, kappa: float
 @overload
 def adaptive_smoothing(image: _Labelled, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def adaptive_smoothing(image: _Chunked, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def adaptive_smoothing(image: _Chunked | Raster, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def adaptive_smoothing(image: ArrayLike, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1639,7 +1639,7 @@ def perona_malik(image: NDArray[Any], *, iterations: int = 20, kappa: float | Se
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     iterations : an integer from 0 to 10000, default 20
         How often the step is repeated. More smooths more.
     kappa : a finite number of at least 0 or None (auto), default None
@@ -1666,7 +1666,7 @@ def perona_malik(image: NDArray[Any], *, iterations: int = 20, kappa: float | Se
     -------
     array
         The smoothed image after the last iteration. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -1684,7 +1684,7 @@ def perona_malik(image: NDArray[Any], *, iterations: int = 20, kappa: float | Se
 @overload
 def perona_malik(image: _Labelled, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def perona_malik(image: _Chunked, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def perona_malik(image: _Chunked | Raster, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def perona_malik(image: ArrayLike, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -1697,7 +1697,7 @@ def scale_space(image: NDArray[Any], *, method: Literal['gaussian', 'perona_mali
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     method : one of 'gaussian', 'perona_malik', 'adaptive_smoothing', default 'perona_malik'
         The filter. "gaussian" blurs and shifts edges as the scale grows; the other two keep them in
         place.
@@ -1724,7 +1724,7 @@ def scale_space(image: NDArray[Any], *, method: Literal['gaussian', 'perona_mali
     -------
     array
         The levels along a new first axis, from the image itself to the smoothest. It is a NumPy array
-        for NumPy input, and a lazy dask array for dask or Zarr input.
+        for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -1742,7 +1742,7 @@ def scale_space(image: NDArray[Any], *, method: Literal['gaussian', 'perona_mali
 @overload
 def scale_space(image: _Labelled, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def scale_space(image: _Chunked, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def scale_space(image: _Chunked | Raster, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def scale_space(image: ArrayLike, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -1755,7 +1755,7 @@ def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     weight : a finite number from 0 to 1000000, default 1.0
         The strength, in square pixels: the blur has a standard deviation of √(2 · weight). Larger
         smooths more and takes more iterations, so raise max_iterations for a weight above 100; 0
@@ -1783,7 +1783,7 @@ def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-
     -------
     array
         The smoothed image, which is the minimiser as nearly as the solver's iterations reach it. It is
-        a NumPy array for NumPy input, and a lazy dask array for dask or Zarr input.
+        a NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -1800,7 +1800,7 @@ def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-
 @overload
 def tikhonov(image: _Labelled, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def tikhonov(image: _Chunked, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def tikhonov(image: _Chunked | Raster, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def tikhonov(image: ArrayLike, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -1814,7 +1814,7 @@ def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     weight : a finite number of at least 0 or None (auto), default None
         The strength, in the image's units. Larger flattens more and takes more contrast from small
         objects; 0 changes nothing. The default follows the noise level.
@@ -1848,7 +1848,7 @@ def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | No
     -------
     array
         The smoothed image, which is the minimiser as nearly as the solver's iterations reach it. It is
-        a NumPy array for NumPy input, and a lazy dask array for dask or Zarr input.
+        a NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -1869,7 +1869,7 @@ def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | No
 @overload
 def total_variation(image: _Labelled, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def total_variation(image: _Chunked, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def total_variation(image: _Chunked | Raster, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def total_variation(image: ArrayLike, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -1883,7 +1883,7 @@ def bilateral(image: NDArray[Any], *, sigma_spatial: float = 1.8, sigma_range: f
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     sigma_spatial : a finite number above 0 and at most 1000, default 1.8
         The distance σs, in pixels, over which the weights fall off. Larger smooths more; keep `size` at
         about six times this.
@@ -1910,7 +1910,7 @@ def bilateral(image: NDArray[Any], *, sigma_spatial: float = 1.8, sigma_range: f
     -------
     array
         The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -1928,7 +1928,7 @@ def bilateral(image: NDArray[Any], *, sigma_spatial: float = 1.8, sigma_range: f
 @overload
 def bilateral(image: _Labelled, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def bilateral(image: _Chunked, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def bilateral(image: _Chunked | Raster, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def bilateral(image: ArrayLike, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -1943,7 +1943,7 @@ def collaborative(image: NDArray[Any], *, sigma: float | Sequence[float] | None 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units. Larger smooths more.
     channel_axis : an integer from -32 to 31 or None (none), default None
@@ -1960,8 +1960,7 @@ def collaborative(image: NDArray[Any], *, sigma: float | Sequence[float] | None 
     Returns
     -------
     array
-        The denoised image. It is a NumPy array for NumPy input, and a lazy dask array for dask or Zarr
-        input.
+        The denoised image. It is a NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -1983,7 +1982,7 @@ def collaborative(image: NDArray[Any], *, sigma: float | Sequence[float] | None 
 @overload
 def collaborative(image: _Labelled, *, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def collaborative(image: _Chunked, *, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def collaborative(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def collaborative(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -2001,7 +2000,7 @@ def nl_means(image: NDArray[Any], *, patch_size: int = 7, search_size: int = 21,
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     patch_size : an odd integer from 1 to 31, default 7
         Width of the patches that are compared, in pixels. Larger withstands stronger noise, but leaves
         more of it along edges. Try 5 for mild noise and for colour.
@@ -2024,8 +2023,7 @@ def nl_means(image: NDArray[Any], *, patch_size: int = 7, search_size: int = 21,
     Returns
     -------
     array
-        The denoised image. It is a NumPy array for NumPy input, and a lazy dask array for dask or Zarr
-        input.
+        The denoised image. It is a NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2045,7 +2043,7 @@ def nl_means(image: NDArray[Any], *, patch_size: int = 7, search_size: int = 21,
 @overload
 def nl_means(image: _Labelled, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def nl_means(image: _Chunked, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def nl_means(image: _Chunked | Raster, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def nl_means(image: ArrayLike, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -2058,7 +2056,7 @@ def yaroslavsky(image: NDArray[Any], *, size: int = 5, sigma_range: float | Sequ
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 5
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     sigma_range : a finite number of at least 0 or None (auto), default None
@@ -2078,7 +2076,7 @@ def yaroslavsky(image: NDArray[Any], *, size: int = 5, sigma_range: float | Sequ
     -------
     array
         The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -2096,7 +2094,7 @@ def yaroslavsky(image: NDArray[Any], *, size: int = 5, sigma_range: float | Sequ
 @overload
 def yaroslavsky(image: _Labelled, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def yaroslavsky(image: _Chunked, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def yaroslavsky(image: _Chunked | Raster, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def yaroslavsky(image: ArrayLike, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2109,7 +2107,7 @@ def adaptive_wiener(image: NDArray[Any], *, size: int = 5, sigma: float | Sequen
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 5
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     sigma : a finite number of at least 0 or None (auto), default None
@@ -2125,7 +2123,7 @@ def adaptive_wiener(image: NDArray[Any], *, size: int = 5, sigma: float | Sequen
     -------
     array
         The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -2144,7 +2142,7 @@ def adaptive_wiener(image: NDArray[Any], *, size: int = 5, sigma: float | Sequen
 @overload
 def adaptive_wiener(image: _Labelled, *, size: int = 5, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def adaptive_wiener(image: _Chunked, *, size: int = 5, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def adaptive_wiener(image: _Chunked | Raster, *, size: int = 5, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def adaptive_wiener(image: ArrayLike, *, size: int = 5, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2158,7 +2156,7 @@ def convolve(image: NDArray[Any], *, kernel: Any = 'binomial', normalize: bool =
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     kernel : a preset's name or rows of weights, default 'binomial'
         One of binomial, box, cross, sharpen, laplacian, sobel_x, sobel_y, prewitt_x and prewitt_y; or
         rows that end in semicolons or line breaks, such as 1 2 1; 2 4 2; 1 2 1. Brackets, commas,
@@ -2178,7 +2176,7 @@ def convolve(image: NDArray[Any], *, kernel: Any = 'binomial', normalize: bool =
     -------
     array
         The convolved image, of the same shape as the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -2196,7 +2194,7 @@ def convolve(image: NDArray[Any], *, kernel: Any = 'binomial', normalize: bool =
 @overload
 def convolve(image: _Labelled, *, kernel: Any = 'binomial', normalize: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def convolve(image: _Chunked, *, kernel: Any = 'binomial', normalize: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def convolve(image: _Chunked | Raster, *, kernel: Any = 'binomial', normalize: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def convolve(image: ArrayLike, *, kernel: Any = 'binomial', normalize: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2209,7 +2207,7 @@ def gaussian(image: NDArray[Any], *, sigma_spatial: float = 1.0, channel_axis: i
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     sigma_spatial : a finite number from 0 to 250, default 1.0
         Standard deviation of the weights, in pixels. Larger smooths more and blurs more; 0 changes
         nothing. Start at about a third of the width of the smallest detail to keep.
@@ -2227,8 +2225,7 @@ def gaussian(image: NDArray[Any], *, sigma_spatial: float = 1.0, channel_axis: i
     Returns
     -------
     array
-        The blurred image. It is a NumPy array for NumPy input, and a lazy dask array for dask or Zarr
-        input.
+        The blurred image. It is a NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2244,7 +2241,7 @@ def gaussian(image: NDArray[Any], *, sigma_spatial: float = 1.0, channel_axis: i
 @overload
 def gaussian(image: _Labelled, *, sigma_spatial: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def gaussian(image: _Chunked, *, sigma_spatial: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def gaussian(image: _Chunked | Raster, *, sigma_spatial: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def gaussian(image: ArrayLike, *, sigma_spatial: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -2258,7 +2255,7 @@ def geometric_mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     channel_axis : an integer from -32 to 31 or None (none), default None
@@ -2276,7 +2273,7 @@ def geometric_mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | No
     -------
     array
         The geometric mean of each window, or 0 where the window holds a value of 0 or less. It is a
-        NumPy array for NumPy input, and a lazy dask array for dask or Zarr input.
+        NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2292,7 +2289,7 @@ def geometric_mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | No
 @overload
 def geometric_mean(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def geometric_mean(image: _Chunked, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def geometric_mean(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def geometric_mean(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -2305,7 +2302,7 @@ def high_pass(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger keeps coarser detail; 1 gives 0 everywhere.
     channel_axis : an integer from -32 to 31 or None (none), default None
@@ -2323,7 +2320,7 @@ def high_pass(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = 
     -------
     array
         The difference of each pixel from the mean of its window, which is signed. It is a NumPy array
-        for NumPy input, and a lazy dask array for dask or Zarr input.
+        for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2339,7 +2336,7 @@ def high_pass(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = 
 @overload
 def high_pass(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def high_pass(image: _Chunked, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def high_pass(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def high_pass(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -2351,7 +2348,7 @@ def mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     channel_axis : an integer from -32 to 31 or None (none), default None
@@ -2369,7 +2366,7 @@ def mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     -------
     array
         The mean of the valid pixels of each window. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -2385,23 +2382,25 @@ def mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
 @overload
 def mean(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def mean(image: _Chunked, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def mean(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def mean(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def median(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def median(image: NDArray[Any], *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Replace each pixel by the middle value of its window.
 
     The first choice for hot pixels and salt-and-pepper noise. It keeps straight edges, rounds corners, and
-    removes lines thinner than half the window. Where missing pixels leave an even number of values, the
-    result is the mean of the middle two.
+    removes lines thinner than half the window.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
+    even : one of 'mean', 'lower', default 'mean'
+        Where missing pixels leave an even number of values: the mean of the middle two, or the lower,
+        which makes no new value and is taken for a class map.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2417,7 +2416,7 @@ def median(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = Non
     -------
     array
         The median of the valid pixels of each window. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -2432,11 +2431,11 @@ def median(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = Non
     [ 0.  0.  0.  0. 10. 10. 10. 10.]
     """
 @overload
-def median(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def median(image: _Labelled, *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def median(image: _Chunked, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def median(image: _Chunked | Raster, *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def median(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def median(image: ArrayLike, *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
 def midpoint(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Replace each pixel by the mean of its window's least and greatest value.
@@ -2447,7 +2446,7 @@ def midpoint(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = N
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     channel_axis : an integer from -32 to 31 or None (none), default None
@@ -2465,7 +2464,7 @@ def midpoint(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = N
     -------
     array
         The value halfway between the least and the greatest of each window. It is a NumPy array for
-        NumPy input, and a lazy dask array for dask or Zarr input.
+        NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2481,7 +2480,7 @@ def midpoint(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = N
 @overload
 def midpoint(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def midpoint(image: _Chunked, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def midpoint(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
 def midpoint(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
@@ -2490,13 +2489,13 @@ def mode(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
 
     For class maps, masks and other images of few values: it removes stray pixels and never makes a new
     value. Where all values differ, as in a noisy photograph, it gives the window's minimum.
-    Each channel is filtered by itself, so a class map that is stored as colours, or under a palette, can gain
-    a new colour: filter its class numbers.
+    Of a file with a palette, the class numbers are filtered. Channels are filtered each by itself, so a class
+    map that is stored as red, green and blue can gain a new colour: use `vector_median` there.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     channel_axis : an integer from -32 to 31 or None (none), default None
@@ -2510,7 +2509,7 @@ def mode(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     -------
     array
         The most frequent value of each window. It is a NumPy array for NumPy input, and a lazy dask
-        array for dask or Zarr input.
+        array for any other.
 
     References
     ----------
@@ -2527,7 +2526,7 @@ def mode(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
 @overload
 def mode(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def mode(image: _Chunked, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def mode(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def mode(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2539,7 +2538,7 @@ def peer_group(image: NDArray[Any], *, size: int = 3, peers: int | None = None, 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 15, default 3
         Width of the window in pixels. Larger smooths more, blurs more and is much slower; 1 changes
         nothing.
@@ -2567,7 +2566,7 @@ def peer_group(image: NDArray[Any], *, size: int = 3, peers: int | None = None, 
     -------
     array
         The smoothed image, in which impulses are replaced too unless `peers` is given. It is a NumPy
-        array for NumPy input, and a lazy dask array for dask or Zarr input.
+        array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2588,7 +2587,7 @@ def peer_group(image: NDArray[Any], *, size: int = 3, peers: int | None = None, 
 @overload
 def peer_group(image: _Labelled, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def peer_group(image: _Chunked, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def peer_group(image: _Chunked | Raster, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def peer_group(image: ArrayLike, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2600,7 +2599,7 @@ def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['eucl
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     size : an odd integer from 1 to 15, default 3
         Width of the window in pixels. Larger smooths more, blurs more and is much slower; 1 changes
         nothing.
@@ -2619,7 +2618,7 @@ def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['eucl
     -------
     array
         The filtered image, in which each pixel has a colour from its own window. It is a NumPy array
-        for NumPy input, and a lazy dask array for dask or Zarr input.
+        for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2636,7 +2635,7 @@ def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['eucl
 @overload
 def vector_median(image: _Labelled, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def vector_median(image: _Chunked, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def vector_median(image: _Chunked | Raster, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def vector_median(image: ArrayLike, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2657,7 +2656,7 @@ def frequency_filter(image: NDArray[Any], *, shape: Literal['butterworth', 'gaus
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     shape : one of 'butterworth', 'gaussian', 'ideal', default 'butterworth'
         How the gain falls. Gaussian never rings, ideal rings strongly around edges, and Butterworth
         lies between them.
@@ -2679,7 +2678,7 @@ def frequency_filter(image: NDArray[Any], *, shape: Literal['butterworth', 'gaus
     -------
     array
         The chosen band of the image; the high band is signed and lies around 0. It is a NumPy array for
-        NumPy input, and a lazy dask array for dask or Zarr input.
+        NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2698,7 +2697,7 @@ def frequency_filter(image: NDArray[Any], *, shape: Literal['butterworth', 'gaus
 @overload
 def frequency_filter(image: _Labelled, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def frequency_filter(image: _Chunked, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def frequency_filter(image: _Chunked | Raster, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def frequency_filter(image: ArrayLike, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2719,7 +2718,7 @@ def wiener(image: NDArray[Any], *, psf: float | None = None, sigma: float | Sequ
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     psf : a Gaussian width or rows of weights or None (none), default None
         The blur to undo: the standard deviation of a Gaussian in pixels, or a mask as `convolve` takes
         it, which is scaled to a sum of 1. Without one, only noise is removed.
@@ -2736,7 +2735,7 @@ def wiener(image: NDArray[Any], *, psf: float | None = None, sigma: float | Sequ
     -------
     array
         The denoised image, which is also deblurred if `psf` is given. It is a NumPy array for NumPy
-        input, and a lazy dask array for dask or Zarr input.
+        input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2758,7 +2757,7 @@ def wiener(image: NDArray[Any], *, psf: float | None = None, sigma: float | Sequ
 @overload
 def wiener(image: _Labelled, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def wiener(image: _Chunked, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def wiener(image: _Chunked | Raster, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def wiener(image: ArrayLike, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2772,7 +2771,7 @@ def hermite(image: NDArray[Any], *, order: int = 4, levels: int = 3, directional
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     order : an integer from 1 to 8, default 4
         The highest degree of the polynomials; the window is one pixel wider. Larger finds fainter
         edges, and loses finer texture.
@@ -2804,7 +2803,7 @@ def hermite(image: NDArray[Any], *, order: int = 4, levels: int = 3, directional
     -------
     array
         The denoised image, with the detail that was kept multiplied by `enhance`. It is a NumPy array
-        for NumPy input, and a lazy dask array for dask or Zarr input.
+        for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2822,7 +2821,7 @@ def hermite(image: NDArray[Any], *, order: int = 4, levels: int = 3, directional
 @overload
 def hermite(image: _Labelled, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def hermite(image: _Chunked, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def hermite(image: _Chunked | Raster, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def hermite(image: ArrayLike, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2837,7 +2836,7 @@ def wavelet_correlation(image: NDArray[Any], *, levels: int = 4, sigma: float | 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     levels : an integer from 1 to 6, default 4
         How many scales are filtered; the coarsest is 2^levels pixels wide. More removes broader
         blotches.
@@ -2857,7 +2856,7 @@ def wavelet_correlation(image: NDArray[Any], *, levels: int = 4, sigma: float | 
     -------
     array
         The denoised image, rebuilt from the coefficients that were kept. It is a NumPy array for NumPy
-        input, and a lazy dask array for dask or Zarr input.
+        input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2876,7 +2875,7 @@ def wavelet_correlation(image: NDArray[Any], *, levels: int = 4, sigma: float | 
 @overload
 def wavelet_correlation(image: _Labelled, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def wavelet_correlation(image: _Chunked, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def wavelet_correlation(image: _Chunked | Raster, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def wavelet_correlation(image: ArrayLike, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2889,7 +2888,7 @@ def wavelet_threshold(image: NDArray[Any], *, levels: int = 4, sigma: float | Se
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     levels : an integer from 1 to 6, default 4
         How many scales are filtered; the coarsest is 2^levels pixels wide. More removes broader
         blotches.
@@ -2912,7 +2911,7 @@ def wavelet_threshold(image: NDArray[Any], *, levels: int = 4, sigma: float | Se
     -------
     array
         The denoised image, rebuilt from the coefficients that were kept. It is a NumPy array for NumPy
-        input, and a lazy dask array for dask or Zarr input.
+        input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2934,7 +2933,7 @@ def wavelet_threshold(image: NDArray[Any], *, levels: int = 4, sigma: float | Se
 @overload
 def wavelet_threshold(image: _Labelled, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def wavelet_threshold(image: _Chunked, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def wavelet_threshold(image: _Chunked | Raster, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def wavelet_threshold(image: ArrayLike, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -2949,7 +2948,7 @@ def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[flo
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The largest step between neighbours in one region, in the image's units. Larger gives fewer and
         larger regions. The estimate is the one whose sizeable regions describe the image best.
@@ -2968,7 +2967,7 @@ def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[flo
     -------
     array
         A label for each region, from 1 in each plane, with 0 at missing pixels and no channel axis. It
-        is a NumPy array for NumPy input, and a lazy dask array for dask or Zarr input.
+        is a NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -2985,7 +2984,7 @@ def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[flo
 @overload
 def kruskal_segmentation(image: _Labelled, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def kruskal_segmentation(image: _Chunked, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def kruskal_segmentation(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def kruskal_segmentation(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3000,7 +2999,7 @@ def quantize(image: NDArray[Any], *, levels: int = 255, channel_axis: int | None
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     levels : an integer from 2 to 1024, default 255
         The most labels to make. More follow the values more closely; 4 to 16 give regions that one can
         see.
@@ -3015,7 +3014,7 @@ def quantize(image: NDArray[Any], *, levels: int = 255, channel_axis: int | None
     -------
     array
         Labels from 1, rising from dark to bright, with 0 at missing pixels and no channel axis. It is a
-        NumPy array for NumPy input, and a lazy dask array for dask or Zarr input.
+        NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -3032,7 +3031,7 @@ def quantize(image: NDArray[Any], *, levels: int = 255, channel_axis: int | None
 @overload
 def quantize(image: _Labelled, *, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def quantize(image: _Chunked, *, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def quantize(image: _Chunked | Raster, *, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def quantize(image: ArrayLike, *, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3047,7 +3046,7 @@ def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     classes : an integer from 2 to 64, default 4
         The most classes to make. More draw finer distinctions.
     levels : an integer from 2 to 1024, default 160
@@ -3066,7 +3065,7 @@ def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int 
     -------
     array
         A class from 1 for each pixel, with 0 at missing pixels and no channel axis. It is a NumPy array
-        for NumPy input, and a lazy dask array for dask or Zarr input.
+        for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -3084,7 +3083,7 @@ def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int 
 @overload
 def spectral_segmentation(image: _Labelled, *, classes: int = 4, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def spectral_segmentation(image: _Chunked, *, classes: int = 4, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def spectral_segmentation(image: _Chunked | Raster, *, classes: int = 4, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def spectral_segmentation(image: ArrayLike, *, classes: int = 4, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3094,7 +3093,7 @@ def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] =
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     method : one of 'sobel', 'roberts', 'canny', default 'sobel'
         Sobel and Roberts mark every steep pixel. Canny thins Sobel's edges to their crests and follows
         them through weaker stretches, for which it reads the whole image once before any of the result
@@ -3119,7 +3118,7 @@ def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] =
     -------
     array
         A mask that is 1 on edges and 0 elsewhere, with no channel axis. It is a NumPy array for NumPy
-        input, and a lazy dask array for dask or Zarr input.
+        input, and a lazy dask array for any other.
 
     References
     ----------
@@ -3141,7 +3140,7 @@ def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] =
 @overload
 def edges(image: _Labelled, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def edges(image: _Chunked, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def edges(image: _Chunked | Raster, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def edges(image: ArrayLike, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3154,7 +3153,7 @@ def gradient_magnitude(image: NDArray[Any], *, method: Literal['sobel', 'roberts
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     method : one of 'sobel', 'roberts', default 'sobel'
         Sobel's masks are 3×3. Roberts's are 2×2, reaching down and right: finer, and more sensitive to
         noise.
@@ -3171,7 +3170,7 @@ def gradient_magnitude(image: NDArray[Any], *, method: Literal['sobel', 'roberts
     -------
     array
         The length of the gradient, in the image's units per pixel, with no channel axis. It is a NumPy
-        array for NumPy input, and a lazy dask array for dask or Zarr input.
+        array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -3188,7 +3187,7 @@ def gradient_magnitude(image: NDArray[Any], *, method: Literal['sobel', 'roberts
 @overload
 def gradient_magnitude(image: _Labelled, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def gradient_magnitude(image: _Chunked, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def gradient_magnitude(image: _Chunked | Raster, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def gradient_magnitude(image: ArrayLike, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3201,7 +3200,7 @@ def isolated_points(image: NDArray[Any], *, method: Literal['minimum', 'laplacia
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     method : one of 'minimum', 'laplacian', default 'minimum'
         "minimum" takes the least difference from a neighbour, so it passes over edges and lines.
         "laplacian" takes the size of the 8/−1 mask's response, which is 8 times the height of a lone
@@ -3221,7 +3220,7 @@ def isolated_points(image: NDArray[Any], *, method: Literal['minimum', 'laplacia
     -------
     array
         A mask that is 1 at isolated points and 0 elsewhere, with no channel axis. It is a NumPy array
-        for NumPy input, and a lazy dask array for dask or Zarr input.
+        for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -3238,11 +3237,11 @@ def isolated_points(image: NDArray[Any], *, method: Literal['minimum', 'laplacia
 @overload
 def isolated_points(image: _Labelled, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def isolated_points(image: _Chunked, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def isolated_points(image: _Chunked | Raster, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def isolated_points(image: ArrayLike, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency:
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency:
     r"""Count, for each two labels, the ordered pairs of neighbouring pixels that carry them.
 
     Off the diagonal this is the length of the border between two regions; on it, each pair within a region
@@ -3301,8 +3300,8 @@ def adjacency_matrix(labels: ArrayLike | _Chunked, *, connectivity: Literal[4, 8
      [0 2 2]]
     """
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency | tuple[Adjacency, ...]: ...
-def estimate_noise(image: ArrayLike | _Chunked, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | Sequence[Literal['gaussian', 'poisson_gaussian', 'speckle']] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | Sequence[Literal['intensity', 'amplitude', 'db']] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NoiseModel:
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency | tuple[Adjacency, ...]: ...
+def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | Sequence[Literal['gaussian', 'poisson_gaussian', 'speckle']] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | Sequence[Literal['intensity', 'amplitude', 'db']] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NoiseModel:
     r"""Find the kind of the noise, its spectrum, and its strength at each brightness and place.
 
     A variance that grows in a line with the brightness is Poisson-Gaussian noise, and any other is Gaussian.
@@ -3315,7 +3314,7 @@ def estimate_noise(image: ArrayLike | _Chunked, *, kind: Literal['gaussian', 'po
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     kind : one of 'gaussian', 'poisson_gaussian', 'speckle' or None (auto), default None
         The kind of noise to fit, whatever the image looks like. Left out, it is found.
     domain : one of 'intensity', 'amplitude', 'db' or None (auto), default None
@@ -3354,7 +3353,7 @@ def estimate_noise(image: ArrayLike | _Chunked, *, kind: Literal['gaussian', 'po
     >>> print(model.kind, round(model.sigma))
     gaussian 5
     """
-def fcss(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, data_range: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def fcss(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, data_range: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the fuzzy colour structural similarity to a clean reference.
 
     Unlike `ssim`, it takes each colour as a whole. In each 4×4 window, M is the product over channels of
@@ -3366,9 +3365,9 @@ def fcss(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, data_r
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     data_range : a finite number above 0 or None (auto), default None
         The span of possible values, such as 255. By default it follows the reference: the span of an 8-
         or 16-bit type, 1 for values within 0..1, 2 within -1..1, and otherwise the span of its values.
@@ -3401,7 +3400,7 @@ def fcss(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, data_r
     1.0
     0.6
     """
-def mae(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def mae(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the mean absolute error against a clean reference.
 
     It is taken over the values that are valid in both images, in their units. A few large errors count for less
@@ -3410,9 +3409,9 @@ def mae(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, channel
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3438,7 +3437,7 @@ def mae(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, channel
     >>> print(nd.mae(reference, image))
     2.0
     """
-def mse(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def mse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the mean squared error against a clean reference.
 
     It is taken over the values that are valid in both images, in the square of their units. Lower is closer.
@@ -3446,9 +3445,9 @@ def mse(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, channel
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3474,7 +3473,7 @@ def mse(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, channel
     >>> print(nd.mse(reference, image))
     6.0
     """
-def psnr(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, data_range: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def psnr(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, data_range: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the peak signal-to-noise ratio against a clean reference, in decibels.
 
     It is 10 log₁₀(data_range² / mean squared error), over the values that are valid in both images.
@@ -3483,9 +3482,9 @@ def psnr(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, data_r
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     data_range : a finite number above 0 or None (auto), default None
         The span of possible values, such as 255. By default it follows the reference: the span of an 8-
         or 16-bit type, 1 for values within 0..1, 2 within -1..1, and otherwise the span of its values.
@@ -3514,7 +3513,7 @@ def psnr(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, data_r
     >>> print(round(nd.psnr(reference, reference + 0.5, data_range=100), 1))
     46.0
     """
-def rmse(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def rmse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the root of the mean squared error against a clean reference.
 
     It is taken over the values that are valid in both images, in their units. For an image with nothing wrong
@@ -3523,9 +3522,9 @@ def rmse(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, channe
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3552,7 +3551,7 @@ def rmse(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, channe
     5
     """
 @overload
-def speckle_statistics(image: ArrayLike | _Chunked, region: None = None, noisy: ArrayLike | _Chunked | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: None = None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics:
+def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: None = None, noisy: ArrayLike | _Chunked | Raster | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: None = None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics:
     r"""Measure the mean, speckle index and equivalent looks of an image, or of regions in it.
 
     All figures are of linear intensity, pooled over the planes of a stack. They describe speckle only where the
@@ -3562,7 +3561,7 @@ def speckle_statistics(image: ArrayLike | _Chunked, region: None = None, noisy: 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     region : array, optional
         A Boolean mask of the pixels to measure, or a label image, which gives an answer for each label
         but 0. One plane serves all planes and channels.
@@ -3596,10 +3595,10 @@ def speckle_statistics(image: ArrayLike | _Chunked, region: None = None, noisy: 
     10 4 0.5
     """
 @overload
-def speckle_statistics(image: ArrayLike | _Chunked, region: ArrayLike | _Chunked | None = None, noisy: ArrayLike | _Chunked | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: None = None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics | dict[int, SpeckleStatistics]: ...
+def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: ArrayLike | _Chunked | Raster | None = None, noisy: ArrayLike | _Chunked | Raster | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: None = None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics | dict[int, SpeckleStatistics]: ...
 @overload
-def speckle_statistics(image: ArrayLike | _Chunked, region: ArrayLike | _Chunked | None = None, noisy: ArrayLike | _Chunked | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics | dict[int, SpeckleStatistics] | tuple[SpeckleStatistics | dict[int, SpeckleStatistics], ...]: ...
-def ssim(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, data_range: float | Sequence[float] | None = None, size: int = 7, gaussian: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> float:
+def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: ArrayLike | _Chunked | Raster | None = None, noisy: ArrayLike | _Chunked | Raster | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics | dict[int, SpeckleStatistics] | tuple[SpeckleStatistics | dict[int, SpeckleStatistics], ...]: ...
+def ssim(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, data_range: float | Sequence[float] | None = None, size: int = 7, gaussian: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> float:
     r"""Measure the structural similarity to a clean reference (Wang et al., 2004).
 
     It compares the means, contrasts and patterns of the two images window by window, and averages over windows,
@@ -3609,9 +3608,9 @@ def ssim(reference: ArrayLike | _Chunked, image: ArrayLike | _Chunked, *, data_r
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     data_range : a finite number above 0 or None (auto), default None
         The span of possible values, such as 255. By default it follows the reference: the span of an 8-
         or 16-bit type, 1 for values within 0..1, 2 within -1..1, and otherwise the span of its values.
@@ -3657,7 +3656,7 @@ def add_correlated_noise(image: NDArray[Any], *, sigma: float | Sequence[float] 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units; by default a tenth of the spread of its
         values.
@@ -3684,7 +3683,7 @@ def add_correlated_noise(image: NDArray[Any], *, sigma: float | Sequence[float] 
     -------
     array
         The image with correlated Gaussian noise added. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -3702,7 +3701,7 @@ def add_correlated_noise(image: NDArray[Any], *, sigma: float | Sequence[float] 
 @overload
 def add_correlated_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_correlated_noise(image: _Chunked, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_correlated_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_correlated_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3712,7 +3711,7 @@ def add_exponential_noise(image: NDArray[Any], *, rate: float = 1.0, seed: int |
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     rate : a finite number above 0, default 1.0
         The factor's mean is 1/rate, so larger darkens; 1 keeps the brightness.
     seed : an integer from 0 to 9.22337203685e+18 or None (random), default None
@@ -3733,7 +3732,7 @@ def add_exponential_noise(image: NDArray[Any], *, rate: float = 1.0, seed: int |
     -------
     array
         The image with each value multiplied by its own exponential draw. It is a NumPy array for NumPy
-        input, and a lazy dask array for dask or Zarr input.
+        input, and a lazy dask array for any other.
 
     References
     ----------
@@ -3749,7 +3748,7 @@ def add_exponential_noise(image: NDArray[Any], *, rate: float = 1.0, seed: int |
 @overload
 def add_exponential_noise(image: _Labelled, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_exponential_noise(image: _Chunked, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_exponential_noise(image: _Chunked | Raster, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_exponential_noise(image: ArrayLike, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3761,7 +3760,7 @@ def add_gaussian_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units; by default a tenth of the spread of its
         values.
@@ -3783,7 +3782,7 @@ def add_gaussian_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | 
     -------
     array
         The image with white Gaussian noise added. It is a NumPy array for NumPy input, and a lazy dask
-        array for dask or Zarr input.
+        array for any other.
 
     References
     ----------
@@ -3798,7 +3797,7 @@ def add_gaussian_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | 
 @overload
 def add_gaussian_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_gaussian_noise(image: _Chunked, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_gaussian_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_gaussian_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3808,7 +3807,7 @@ def add_hot_pixel_noise(image: NDArray[Any], *, density: float = 0.002, height: 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     density : a finite number from 0 to 1, default 0.002
         The fraction of the pixels that are hot.
     height : a finite number of at least 0 or None (auto), default None
@@ -3832,7 +3831,7 @@ def add_hot_pixel_noise(image: NDArray[Any], *, density: float = 0.002, height: 
     -------
     array
         The image with its hot pixels raised, and every other pixel unchanged unless it is clipped. It
-        is a NumPy array for NumPy input, and a lazy dask array for dask or Zarr input.
+        is a NumPy array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -3848,7 +3847,7 @@ def add_hot_pixel_noise(image: NDArray[Any], *, density: float = 0.002, height: 
 @overload
 def add_hot_pixel_noise(image: _Labelled, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_hot_pixel_noise(image: _Chunked, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_hot_pixel_noise(image: _Chunked | Raster, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_hot_pixel_noise(image: ArrayLike, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3860,7 +3859,7 @@ def add_impulse_noise(image: NDArray[Any], *, density: float = 0.05, seed: int |
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     density : a finite number from 0 to 1, default 0.05
         The fraction of the values that are replaced.
     seed : an integer from 0 to 9.22337203685e+18 or None (random), default None
@@ -3881,7 +3880,7 @@ def add_impulse_noise(image: NDArray[Any], *, density: float = 0.05, seed: int |
     -------
     array
         The image with some of its values replaced by uniform draws from the value range. It is a NumPy
-        array for NumPy input, and a lazy dask array for dask or Zarr input.
+        array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -3897,7 +3896,7 @@ def add_impulse_noise(image: NDArray[Any], *, density: float = 0.05, seed: int |
 @overload
 def add_impulse_noise(image: _Labelled, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_impulse_noise(image: _Chunked, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_impulse_noise(image: _Chunked | Raster, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_impulse_noise(image: ArrayLike, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3907,7 +3906,7 @@ def add_pickup_noise(image: NDArray[Any], *, amplitude: float | Sequence[float] 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     amplitude : a finite number of at least 0 or None (auto), default None
         In the image's units; by default a tenth of the spread of its values.
     along_y : a finite number from -0.5 to 0.5, default 0.07
@@ -3932,7 +3931,7 @@ def add_pickup_noise(image: NDArray[Any], *, amplitude: float | Sequence[float] 
     -------
     array
         The image with the wave added. It is a NumPy array for NumPy input, and a lazy dask array for
-        dask or Zarr input.
+        any other.
 
     References
     ----------
@@ -3949,7 +3948,7 @@ def add_pickup_noise(image: NDArray[Any], *, amplitude: float | Sequence[float] 
 @overload
 def add_pickup_noise(image: _Labelled, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_pickup_noise(image: _Chunked, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_pickup_noise(image: _Chunked | Raster, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_pickup_noise(image: ArrayLike, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -3961,7 +3960,7 @@ def add_poisson_noise(image: NDArray[Any], *, gain: float = 1.0, sigma: float = 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     gain : a finite number above 0, default 1.0
         The value of one photon, in the image's units. Larger is noisier; for values from 0 to 1, try
         0.01.
@@ -3985,7 +3984,7 @@ def add_poisson_noise(image: NDArray[Any], *, gain: float = 1.0, sigma: float = 
     -------
     array
         The image as a photon counter would record it, in the units of the input. It is a NumPy array
-        for NumPy input, and a lazy dask array for dask or Zarr input.
+        for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -4002,7 +4001,7 @@ def add_poisson_noise(image: NDArray[Any], *, gain: float = 1.0, sigma: float = 
 @overload
 def add_poisson_noise(image: _Labelled, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_poisson_noise(image: _Chunked, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_poisson_noise(image: _Chunked | Raster, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_poisson_noise(image: ArrayLike, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -4012,7 +4011,7 @@ def add_rayleigh_noise(image: NDArray[Any], *, scale: float = 0.7978845608028654
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     scale : a finite number of at least 0, default 0.7978845608028654
         The factor's mean is scale · √(π/2), so larger brightens; the default keeps the brightness.
     seed : an integer from 0 to 9.22337203685e+18 or None (random), default None
@@ -4033,7 +4032,7 @@ def add_rayleigh_noise(image: NDArray[Any], *, scale: float = 0.7978845608028654
     -------
     array
         The image with each value multiplied by its own Rayleigh draw. It is a NumPy array for NumPy
-        input, and a lazy dask array for dask or Zarr input.
+        input, and a lazy dask array for any other.
 
     References
     ----------
@@ -4049,7 +4048,7 @@ def add_rayleigh_noise(image: NDArray[Any], *, scale: float = 0.7978845608028654
 @overload
 def add_rayleigh_noise(image: _Labelled, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_rayleigh_noise(image: _Chunked, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_rayleigh_noise(image: _Chunked | Raster, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_rayleigh_noise(image: ArrayLike, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -4061,7 +4060,7 @@ def add_rician_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units; by default a tenth of the spread of its
         values.
@@ -4083,7 +4082,7 @@ def add_rician_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     -------
     array
         The magnitude of the image plus complex Gaussian noise. It is a NumPy array for NumPy input, and
-        a lazy dask array for dask or Zarr input.
+        a lazy dask array for any other.
 
     References
     ----------
@@ -4099,7 +4098,7 @@ def add_rician_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
 @overload
 def add_rician_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_rician_noise(image: _Chunked, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_rician_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_rician_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -4111,7 +4110,7 @@ def add_salt_and_pepper_noise(image: NDArray[Any], *, salt: float = 0.025, peppe
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     salt : a finite number from 0 to 1, default 0.025
         The fraction of the pixels that become the top of the value range; 1 hits every pixel.
     pepper : a finite number from 0 to 1, default 0.025
@@ -4134,7 +4133,7 @@ def add_salt_and_pepper_noise(image: NDArray[Any], *, salt: float = 0.025, peppe
     -------
     array
         The image with some of its pixels set to the top or the bottom of the value range. It is a NumPy
-        array for NumPy input, and a lazy dask array for dask or Zarr input.
+        array for NumPy input, and a lazy dask array for any other.
 
     References
     ----------
@@ -4150,7 +4149,7 @@ def add_salt_and_pepper_noise(image: NDArray[Any], *, salt: float = 0.025, peppe
 @overload
 def add_salt_and_pepper_noise(image: _Labelled, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_salt_and_pepper_noise(image: _Chunked, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_salt_and_pepper_noise(image: _Chunked | Raster, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_salt_and_pepper_noise(image: ArrayLike, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -4160,7 +4159,7 @@ def add_speckle_noise(image: NDArray[Any], *, looks: float = 1.0, domain: Litera
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     looks : a finite number from 0.01 to 1000000, default 1.0
         The speckle's variance is 1/looks, so more looks give less noise. It need not be whole.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
@@ -4186,7 +4185,7 @@ def add_speckle_noise(image: NDArray[Any], *, looks: float = 1.0, domain: Litera
     -------
     array
         The speckled image, in the domain of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for dask or Zarr input.
+        dask array for any other.
 
     References
     ----------
@@ -4203,7 +4202,7 @@ def add_speckle_noise(image: NDArray[Any], *, looks: float = 1.0, domain: Litera
 @overload
 def add_speckle_noise(image: _Labelled, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_speckle_noise(image: _Chunked, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_speckle_noise(image: _Chunked | Raster, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_speckle_noise(image: ArrayLike, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -4213,7 +4212,7 @@ def add_stripe_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units; by default a tenth of the spread of its
         values.
@@ -4237,7 +4236,7 @@ def add_stripe_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     -------
     array
         The image with an offset added to each row or column. It is a NumPy array for NumPy input, and a
-        lazy dask array for dask or Zarr input.
+        lazy dask array for any other.
 
     References
     ----------
@@ -4253,7 +4252,7 @@ def add_stripe_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
 @overload
 def add_stripe_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_stripe_noise(image: _Chunked, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_stripe_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_stripe_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
@@ -4263,7 +4262,7 @@ def add_uniform_noise(image: NDArray[Any], *, low: float | Sequence[float] | Non
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array. It is never changed.
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     low : a finite number or None (auto), default None
         The least that is added; by default as far below zero as `high` is from it.
     high : a finite number or None (auto), default None
@@ -4287,7 +4286,7 @@ def add_uniform_noise(image: NDArray[Any], *, low: float | Sequence[float] | Non
     -------
     array
         The image with uniform noise added. It is a NumPy array for NumPy input, and a lazy dask array
-        for dask or Zarr input.
+        for any other.
 
     References
     ----------
@@ -4302,6 +4301,6 @@ def add_uniform_noise(image: NDArray[Any], *, low: float | Sequence[float] | Non
 @overload
 def add_uniform_noise(image: _Labelled, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_uniform_noise(image: _Chunked, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_uniform_noise(image: _Chunked | Raster, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def add_uniform_noise(image: ArrayLike, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...

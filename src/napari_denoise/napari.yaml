@@ -230,6 +230,9 @@ contributions:
   - id: napari-denoise.open_raw
     title: Open RAW file
     python_name: napari_denoise.gui.hooks.widgets:open_raw
+  - id: napari-denoise.open_series
+    title: Open one image of several
+    python_name: napari_denoise.gui.hooks.widgets:open_series
   - id: napari-denoise.write
     title: Save an image
     python_name: napari_denoise.gui.hooks.writer:write_image
@@ -392,6 +395,8 @@ contributions:
     display_name: 'Measure: Scores and regions'
   - command: napari-denoise.open_raw
     display_name: Open RAW file
+  - command: napari-denoise.open_series
+    display_name: Open one image of several
   submenus:
   - id: speckle
     label: Speckle
@@ -511,6 +516,7 @@ contributions:
     napari/layers/data:
     - command: napari-denoise.noise
     - command: napari-denoise.open_raw
+    - command: napari-denoise.open_series
   sample_data:
   - key: sar
     display_name: SAR scene
@@ -555,6 +561,21 @@ contributions:
     - .nii.gz
     - .nii
   - command: napari-denoise.write
+    display_name: NRRD
+    layer_types:
+    - image
+    filename_extensions:
+    - .nrrd
+  - command: napari-denoise.write
+    display_name: MRC
+    layer_types:
+    - image
+    filename_extensions:
+    - .mrcs
+    - .mrc
+    - .map
+    - .rec
+  - command: napari-denoise.write
     display_name: NumPy
     layer_types:
     - image
@@ -606,6 +627,21 @@ contributions:
     - .nii.gz
     - .nii
   - command: napari-denoise.write
+    display_name: NRRD
+    layer_types:
+    - labels
+    filename_extensions:
+    - .nrrd
+  - command: napari-denoise.write
+    display_name: MRC
+    layer_types:
+    - labels
+    filename_extensions:
+    - .mrcs
+    - .mrc
+    - .map
+    - .rec
+  - command: napari-denoise.write
     display_name: NumPy
     layer_types:
     - labels
@@ -646,7 +682,32 @@ contributions:
     - '*.zarr'
     - '*.nii.gz'
     - '*.nii'
+    - '*.hdr.gz'
+    - '*.img.gz'
+    - '*.nrrd'
+    - '*.nhdr'
+    - '*.mha'
+    - '*.mhd'
+    - '*.mrcs'
+    - '*.mrc'
+    - '*.map'
+    - '*.rec'
+    - '*.st'
+    - '*.ali'
+    - '*.mrc.gz'
+    - '*.map.gz'
+    - '*.czi'
+    - '*.nd2'
+    - '*.lif'
+    - '*.ims'
+    - '*.h5'
+    - '*.hdf5'
+    - '*.hdf'
+    - '*.he5'
+    - '*.dm3'
+    - '*.dm4'
     - '*.npy'
+    - '*.bmp'
     - '*.dcm'
     - '*.dicom'
     - '*.ima'

@@ -10,6 +10,7 @@ from typing import NoReturn
 import click
 
 from ..io.errors import EXPLAINED, one_line
+from .terminal import complain, guarded
 
 _INTERRUPTED = 130  # the status that shells give to Ctrl-C
 _OTHER_COMMANDS = {
@@ -66,18 +67,19 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # A polite kill then unwinds like Ctrl-C, and temporary files go at once.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status = _cli.main(arguments, "napari-denoise", standalone_mode=False) or 0
+        with guarded():
+            status = _cli.main(arguments, "napari-denoise", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         status = 0
     except click.ClickException as error:
-        click.echo(f"Error: {error.format_message()}", err=True)
+        complain(f"Error: {error.format_message()}")
         status = error.exit_code
     except (click.Abort, KeyboardInterrupt):
-        click.echo("Interrupted; no unfinished output was kept.", err=True)
+        complain("Interrupted; no unfinished output was kept.")
         status = _INTERRUPTED
     except EXPLAINED as error:
-        click.echo(f"Error: {one_line(error)}", err=True)
+        complain(f"Error: {one_line(error)}")
         status = 1
     finally:
         signal.signal(signal.SIGTERM, previous)

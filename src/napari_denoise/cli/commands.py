@@ -15,10 +15,11 @@ from ..engine.declaring.operation import Operation
 from ..io import tables
 from ..io.errors import EXPLAINED, one_line
 from ..io.formats import registry
-from ..io.processing import measure, process
+from ..io.processing import measure, run_on_file
 from ..io.storage.output import check_output
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .running import progress_bar, running
+from .terminal import complain, say
 
 Step = tuple[str, Callable[[], str]]
 """An input's name, and the work on it, which returns what to print."""
@@ -34,6 +35,7 @@ def command_for(name: str) -> click.Command:
             click.Argument(["paths"], nargs=-1, metavar="INPUT... OUTPUT"),
             click.Option(["--dtype"], metavar="TYPE", help='Round and clip to "same" (as the input) or a NumPy type.'),
             click.Option(["--format", "extension"], metavar="EXT", help="The outputs' extension, in a folder."),
+            click.Option(["--stack"], is_flag=True, help="Take the inputs for one stack, in natural order."),
             overwrite,
         ]
     elif operation.returns is Adjacency:
@@ -84,14 +86,19 @@ def _run_all(steps: Sequence[Step], quiet: bool, silent: bool) -> int:
                 report = work()
         except EXPLAINED as error:
             message = one_line(error)
-            click.echo(f"Error: {message if Path(name).name in message else f'{name}: {message}'}", err=True)
+            complain(f"Error: {message if Path(name).name in message else f'{name}: {message}'}")
             failures += 1
         else:
             if not silent:
-                click.echo(report)
+                say(report)
     if failures and len(steps) > 1:
-        click.echo(f"{failures} of {len(steps)} files failed.", err=True)
+        complain(f"{failures} of {len(steps)} files failed.")
     return 1 if failures else 0
+
+
+def _tell(name: str, notes: Sequence[str]) -> None:
+    for note in notes:
+        complain(f"Note: {name}: {note}")
 
 
 def _image_steps(
@@ -101,13 +108,15 @@ def _image_steps(
     paths: Sequence[str],
     dtype: str | None,
     extension: str | None,
+    stack: bool,
     overwrite: bool,
 ) -> list[Step]:
     if len(paths) < 2:
         raise click.UsageError("give an input and an output, or several inputs and a folder")
     *names, last = paths
+    sources, stacked = list(map(Path, names)), names if stack else None
+    names = names[:1] if stack else names
     targets = _targets(names, last, extension)
-    sources = list(map(Path, names))
     folders = list(filter(Path.is_dir, sources))
 
     def work(number: int) -> str:
@@ -116,11 +125,8 @@ def _image_steps(
             raise ValueError(f"its output {target} is that of {names[targets.index(target)]} too")
         # A new output can only lie in a folder. Checking it against every file would make a long batch quadratic.
         check_output(target, overwrite, sources if target.exists() else folders)
-        written = process(
-            operation.function, names[number], target, dtype=dtype, overwrite=overwrite, reading=reading, **arguments
-        )
-        for note in written.notes:
-            click.echo(f"Note: {names[number]}: {note}", err=True)
+        written, _ = run_on_file(operation, stacked or names[number], target, dtype, overwrite, reading, arguments)
+        _tell(names[number], written.notes)
         chosen = operation.estimates(arguments, written.parameters)
         clipped = [f"{written.clipped:,} values clipped"] if dtype or written.clipped else []
         return f"{target}: " + "; ".join([f"{' × '.join(map(str, written.shape))} {written.dtype}", *chosen, *clipped])
@@ -157,7 +163,8 @@ def _matrix_steps(
         source, target = registry.local_path(labels), registry.local_path(output)
         tables.check_matrix_name(target)
         check_output(target, overwrite, [source])
-        adjacency = measure(operation, [source], reading, arguments)
+        adjacency, notes = measure(operation, [source], reading, arguments)
+        _tell(labels, notes)
         if isinstance(adjacency, tuple):
             raise ValueError(f"a label image has one channel, and this has {len(adjacency)}")
         tables.write_matrix(target, adjacency, transition, overwrite)
@@ -175,7 +182,8 @@ def _measure_steps(
         raise click.UsageError(f"give {' and '.join(operation.inputs)}")
 
     def work(name: str) -> str:
-        answer = measure(operation, [registry.local_path(each) for each in (*fixed, name)], reading, arguments)
+        answer, notes = measure(operation, [*fixed, name], reading, arguments)
+        _tell(name, notes)
         if as_json:
             return "\n".join(
                 json.dumps({"file": name} | _finite(row)) for row in tables.rows_of(operation.name, answer)

@@ -5,34 +5,39 @@ from typing import Any
 
 import click
 
-from ..io.errors import one_line
+from ..io.errors import one_line, printable
 from ..io.formats import registry
 from ..io.metadata import Georeference
 from ..io.reading import format_of, open_stored
+from ..io.stored import Several
 from .options import reading_arguments, reading_options
+from .terminal import complain, say
+
+_DESCRIBED = 100  # images of one file; the rest are only named
 
 
 @click.command(params=[click.Argument(["files"], nargs=-1, required=True), *reading_options()])
 def info(files: tuple[str, ...], **given: Any) -> int:
-    """Say what image files hold: shape, type, axes, pixel size, nodata, georeferencing and provenance."""
+    """Say what image files hold: shape, type, axes, pixel size, nodata, georeferencing, provenance, and
+    the list of their images if they hold several."""
     reading, status = reading_arguments(given), 0
     for name in files:
         try:
             facts = _facts(name, reading)
         except (ValueError, OSError) as error:
-            click.echo(f"Error: {one_line(error)}", err=True)
+            complain(f"Error: {one_line(error)}")
             status = 1
             continue
-        click.echo(name)
+        say(printable(name))
         for key, value in facts.items():
             if value not in (None, ""):
-                # A file's own text must not steer the terminal.
-                click.echo(f"  {key:<15}{''.join(c if c.isprintable() else ' ' for c in str(value))}")
+                say(printable(f"  {key:<15}{value}"))
     return status
 
 
 def _facts(name: str, reading: dict[str, Any]) -> dict[str, Any]:
-    image = open_stored(name, **reading)
+    image = open_stored(name, browsing=True, **reading)
+    listed = _listing(image.among) if image.among and reading["series"] is None else {}
     metadata, array, geo = image.metadata, image.levels[0], image.metadata.geo or Georeference()
     steps = [f"{axis.name} {axis.step:.6g} {axis.unit or ''}".strip() for axis in metadata.axes if axis.step]
     return {
@@ -42,6 +47,8 @@ def _facts(name: str, reading: dict[str, Any]) -> dict[str, Any]:
         "axes": " ".join(axis or "?" for axis in metadata.names),
         "colour": metadata.colour + " with alpha" * metadata.alpha,
         "channels": ", ".join(metadata.channel_names),
+        "colours": ", ".join(metadata.channel_colours),
+        "palette": image.indices and f"{len(image.indices.metadata.palette)} colours",
         "pixel size": ", ".join(steps),
         "overviews": len(image.levels) - 1 or None,
         "nodata": metadata.nodata,
@@ -53,10 +60,23 @@ def _facts(name: str, reading: dict[str, Any]) -> dict[str, Any]:
         "affine": metadata.affine and [[round(value, 6) for value in row] for row in metadata.affine[:3]],
         "provenance": json.dumps(metadata.provenance) if metadata.provenance else None,
         "note": "; ".join(image.notes),
-    }
+    } | listed
+
+
+def _listing(images: Several) -> dict[str, str]:
+    lines = {}
+    for number, name in enumerate(images.names):
+        lines[f"series {number}"] = name
+        if number < _DESCRIBED:
+            try:
+                array = images.open(number).levels[0]
+                lines[f"series {number}"] += f": {' × '.join(map(str, array.shape))} {array.dtype}"
+            except Exception as error:  # a library's, over an image that the user may not even want
+                lines[f"series {number}"] += f": {one_line(error)}"
+    return lines
 
 
 def _crs_name(wkt: str) -> str:
-    from rasterio.crs import CRS
+    from ..io.formats.geo.tags import crs_of
 
-    return CRS.from_wkt(wkt).to_string()
+    return crs_of(wkt).to_string()

@@ -35,9 +35,18 @@ def _shape(text: str) -> tuple[int, ...]:
     return parse_shape(text)
 
 
+def _series(text: str) -> int | str:
+    return int(text) if text.removeprefix("-").isdecimal() else text
+
+
 def reading_options() -> list[click.Option]:
     return [
-        click.Option(["--series"], type=int, metavar="N", help="Which image of a file that holds several, from 0."),
+        click.Option(
+            ["--series"],
+            type=_series,
+            metavar="N|NAME",
+            help="Which image of a file that holds several; info lists them.",
+        ),
         click.Option(["--raw-shape"], type=_shape, metavar="[Z,]Y,X", help="Read headerless RAW of this shape."),
         click.Option(["--raw-dtype"], metavar="TYPE", help="Its type, such as uint16."),
         click.Option(["--raw-byte-order"], type=click.Choice(["little", "big"]), help="[default: little]"),

@@ -9,7 +9,7 @@ import dask
 from tqdm import tqdm
 
 from ..engine.tiling.scheduling import watching
-from ..io.errors import one_line
+from ..io.errors import one_line, printable
 
 _CONNECT_SECONDS = 10  # after which a mistyped address is an error, and no hang
 
@@ -42,7 +42,7 @@ def progress_bar(title: str, quiet: bool) -> Iterator[None]:
     bars: list[tqdm] = []
 
     def show(phase: str, done: int, total: int) -> None:
-        description = f"{title}: {phase.lower()}"
+        description = printable(f"{title}: {phase.lower()}")
         if quiet:
             return
         if bars and (bars[0].desc != description or done < bars[0].n):

@@ -13,14 +13,14 @@ from ..engine.declaring.operation import Operation
 from ..engine.declaring.parameters import to_text
 from ..io import tables
 from ..io.formats.registry import local_path
-from ..io.processing import in_working_order
-from ..io.propagation import resolve_arguments
+from ..io.inputs import prepare
 from ..io.reading import open_stored
 from ..io.storage.output import check_output
 from ..io.storage.unpacking import unpacked
 from .commands import parsed_options
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .running import progress_bar, running
+from .terminal import complain
 
 
 class _Filters(click.Group):
@@ -79,16 +79,19 @@ def _run(
     if trials is not None and not trials.lower().endswith(".csv"):
         raise click.UsageError(f"the name of the table of trials must end in .csv, not {trials}")
     names = [image] if reference is None else [image, reference]
-    images = [in_working_order(operation, open_stored(name, **reading), typed) for name in names]
+    images = [open_stored(name, **reading) for name in names]
     if trials:
         check_output(local_path(trials), overwrite, [file for each in images for file in each.files])
-    fixed, metadata = resolve_arguments(operation, images[0].metadata, typed)
+    inputs = [prepare(operation, [each], typed)[0] for each in images]
+    fixed = inputs[0].arguments
+    for note in (*images[0].notes, *inputs[0].notes, *operation.doubts_of_measure(inputs[0].arrays[0], fixed)):
+        complain(f"Note: {image}: {note}")
 
     with ExitStack() as stack:
         stack.enter_context(running(given["workers"], given["scheduler"]))
         stack.enter_context(progress_bar(Path(image).name, quiet))
-        arrays = [stack.enter_context(unpacked(each.array)) for each in images]
-        found = tune_arrays(operation, arrays[0], arrays[1] if reference else None, metric, fixed, metadata.alpha)
+        arrays = [stack.enter_context(unpacked(each.arrays[0])) for each in inputs]
+        found = tune_arrays(operation, arrays[0], arrays[1] if reference else None, metric, fixed, inputs[0].alpha)
 
     # What the file says is left out, since the filter's own command reads it there too.
     chosen = {name: value for name, value in found.parameters.items() if name in typed or name not in fixed}

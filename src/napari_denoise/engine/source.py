@@ -9,6 +9,7 @@ import dask
 import numpy as np
 
 from .declaring.vocabulary import Options
+from .described import Described
 from .layout import Layout, Region
 from .prepare import Encoding
 from .tiling.blocks import Channels, Cutter
@@ -20,11 +21,11 @@ _SMALL_HALO = 10  # pixels; up to here, thin strips of whole rows waste little o
 
 def as_array(data: Any, name: str) -> Any:
     """NumPy, dask, or another array that is read by slicing, such as Zarr's."""
-    if hasattr(data, "dims") and hasattr(data, "data"):  # xarray
+    if isinstance(data, Described) or (hasattr(data, "dims") and hasattr(data, "data")):  # a Raster, or an xarray
         data = data.data
     if not (hasattr(data, "chunks") and hasattr(data, "dtype")) and not np.ma.isMaskedArray(data):
         try:
-            data = np.asarray(data)
+            data = _stacked(data)
         except ValueError as error:
             raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if np.dtype(data.dtype).kind not in "biufc":
@@ -34,6 +35,18 @@ def as_array(data: Any, name: str) -> Any:
     if 0 in data.shape:
         raise ValueError(f"{name} is empty: its shape is {tuple(data.shape)}")
     return data
+
+
+def _stacked(data: Any) -> np.ndarray:
+    """NumPy would drop the masks of a list of masked arrays."""
+    if isinstance(data, list | tuple) and any(
+        isinstance(each, list | tuple) or hasattr(each, "shape") for each in data
+    ):
+        parts = [_stacked(each) for each in data]
+        return np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else np.asarray(parts)
+    if dask.is_dask_collection(data):
+        data = data.compute()
+    return data if np.ma.isMaskedArray(data) else np.asarray(data)
 
 
 def is_lazy(array: Any) -> bool:

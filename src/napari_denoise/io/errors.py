@@ -15,7 +15,16 @@ class FileError(ValueError):
     """A file cannot be read or written as asked."""
 
 
+def printable(text: str) -> str:
+    """One line with no control codes, so that a file's own text cannot steer a terminal."""
+    return "".join(each if each.isprintable() else " " if each.isspace() else "?" for each in text)
+
+
 def one_line(error: BaseException) -> str:
+    return printable(_message(error))
+
+
+def _message(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):

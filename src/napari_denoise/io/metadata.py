@@ -5,41 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from ..noise.model import Instrument, SarDomain
+from .units import LENGTHS, factor
 
-# Symbol, and the name that OME-Zarr uses. Lengths carry their size in metres.
-LENGTHS = {
-    "Å": ("angstrom", 1e-10),
-    "nm": ("nanometer", 1e-9),
-    "µm": ("micrometer", 1e-6),
-    "mm": ("millimeter", 1e-3),
-    "cm": ("centimeter", 1e-2),
-    "in": ("inch", 0.0254),
-    "ft": ("foot", 0.3048),
-    "m": ("meter", 1.0),
-    "km": ("kilometer", 1e3),
-}
-# In metres. Pixels of 96 to the inch, or larger, are a file's default and say nothing of the image.
-SCREEN_PIXEL = 0.0254 / 96.5
-TIMES = {"µs": "microsecond", "ms": "millisecond", "s": "second", "min": "minute", "h": "hour"}
-UNIT_NAMES = {symbol: name for symbol, (name, _) in LENGTHS.items()} | TIMES
-_SPELLINGS = {name: symbol for symbol, name in UNIT_NAMES.items()} | {
-    "um": "µm",
-    "μm": "µm",
-    "\\u00b5m": "µm",
-    "micron": "µm",
-    "sec": "s",
-    "msec": "ms",
-    "usec": "µs",
-}
 _ISOTROPIC = 1.01  # pixel sizes within this ratio differ only by the rounding of a header
-
-
-def unit_symbol(text: str | None) -> str | None:
-    """The usual symbol for a unit however it is spelled, the text itself if it is unknown, or None for no unit."""
-    word = (text or "").strip().lower().replace("metre", "meter")
-    if word in ("", "pixel", "pixels", "px", "unknown"):
-        return None
-    return _SPELLINGS.get(word) or _SPELLINGS.get(word.removesuffix("s")) or (text or "").strip()
 
 
 @dataclass(frozen=True)
@@ -71,7 +39,7 @@ class Georeference:
     Attributes
     ----------
     crs : str or None
-        The coordinate reference system, as WKT.
+        The coordinate reference system: WKT, a code such as "EPSG:32633", or a PROJ string. `read` gives WKT.
     transform : tuple or None
         The six coefficients a, b, c, d, e, f, in rasterio's order.
     gcps : tuple
@@ -109,7 +77,9 @@ class Metadata:
     tags : dict
         GDAL's metadata items.
     bands : dict
-        GDAL's "scales", "offsets", "units" and "tags", each with an entry per band. They are carried, not applied.
+        GDAL's "scales", "offsets", "units" and "tags", each with an entry per band. `read` applies scales and
+        offsets, so it gives 1 and 0 for them, and keeps each band's stored type, scale, offset and nodata value as
+        "packing".
     affine : tuple or None
         The matrix from voxel (x, y, z) to the scanner's right-anterior-superior space.
     nifti_header : bytes or None
@@ -118,6 +88,12 @@ class Metadata:
         The record of how napari-denoise made the image, if it did.
     modality : str or None
         The kind of instrument, if the file says so, as `denoise` names it.
+    channel_colours : tuple
+        The colour that each channel is shown in, such as "#00ff00", or none.
+    palette : tuple
+        For a class map: the red, green and blue of each class number, from 0 to 255.
+    mrc_header : bytes or None
+        The header of an MRC source, for an MRC output.
     """
 
     axes: tuple[Axis, ...]
@@ -133,6 +109,9 @@ class Metadata:
     nifti_header: bytes | None = field(default=None, repr=False)
     provenance: Mapping[str, Any] | None = None
     modality: Instrument | None = None
+    channel_colours: tuple[str, ...] = ()
+    palette: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
+    mrc_header: bytes | None = field(default=None, repr=False)
 
     @classmethod
     def plain(cls, ndim: int, channel_axis: int | None = None, **fields: Any) -> "Metadata":
@@ -164,10 +143,8 @@ class Metadata:
         axes = [axis for axis in self.axes if axis.name != "c"][-3 if volumetric else -2 :]
         if any(not axis.step or axis.name == "t" for axis in axes):
             return None
-        sizes = [LENGTHS.get(axis.unit or "", ("", None))[1] for axis in axes]
-        if None in sizes:
-            sizes = [1.0] * len(axes)
-        steps = [abs(axis.step or 1) * ((size or 1) / (sizes[-1] or 1)) for axis, size in zip(axes, sizes, strict=True)]
+        unit = axes[-1].unit if all(axis.unit in LENGTHS for axis in axes) else None
+        steps = [abs(axis.step or 1) * factor(axis.unit, unit) for axis in axes]
         return tuple(steps) if max(steps) > _ISOTROPIC * min(steps) else None
 
 
@@ -176,7 +153,7 @@ def five_names(metadata: Metadata) -> list[str]:
     names = metadata.names
     spare = [name for name in "ztc" if name not in names]
     if names.count("") > len(spare):
-        raise ValueError(f"the OME formats hold at most five axes, and this image has {len(names)}")
+        raise ValueError(f"this format holds at most five axes, and this image has {len(names)}: write a .tif")
     return [name or spare.pop(0) for name in reversed(names)][::-1]
 
 
@@ -193,7 +170,7 @@ def with_channel_axis(metadata: Metadata, index: int | None) -> Metadata:
         replace(axis, name=name or (axis.name if axis.name in "tz" else ""))
         for axis, name in zip(metadata.axes, names, strict=True)
     )
-    return replace(metadata, axes=axes, colour="grey", alpha=False)
+    return replace(metadata, axes=axes, colour="grey", alpha=False, channel_colours=())
 
 
 def moved(ndim: int, source: int, destination: int) -> tuple[int, ...]:
@@ -201,3 +178,8 @@ def moved(ndim: int, source: int, destination: int) -> tuple[int, ...]:
     order = [axis for axis in range(ndim) if axis != source % ndim]
     order.insert(destination % ndim, source % ndim)
     return tuple(order)
+
+
+def colour_text(red: int, green: int, blue: int) -> str:
+    """As `Metadata.channel_colours` holds it."""
+    return f"#{red:02x}{green:02x}{blue:02x}"

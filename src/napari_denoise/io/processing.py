@@ -1,5 +1,6 @@
 """An operation from file to file: the command line's work, and its Python face."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -11,19 +12,20 @@ import numpy as np
 from ..engine.declaring.catalogue import find_image_maker
 from ..engine.declaring.operation import Operation
 from ..engine.image import Labels
+from .errors import printable
 from .formats import registry
-from .metadata import moved
-from .propagation import resolve_arguments, result_metadata
-from .raster import Stored
-from .reading import open_stored
+from .inputs import prepare
+from .propagation import result_metadata
+from .reading import Source, open_stored
 from .storage.output import check_output
 from .storage.unpacking import unpacked
-from .writing import Written, write_from
+from .stored import Stored
+from .writing import Written, packed_type, write_from
 
 
 def process(
     operation: str | Callable[..., Any],
-    source: registry.PathName,
+    source: Source,
     target: registry.PathName,
     *,
     dtype: Any = None,
@@ -33,12 +35,14 @@ def process(
 ) -> Written:
     """Run an operation from one file to another, in flat memory, keeping the metadata and recording what was done.
 
+    What had to be assumed of the source is told in a warning, and is among the `notes` of the result.
+
     Parameters
     ----------
     operation : function or str
         An operation that makes an image, such as `lee`, or its name.
     source, target : str or path
-        The file to read, and the one to write in the format that its extension says.
+        What to read, as for `read`, and the file to write in the format that its extension says.
     dtype : "same" or NumPy type, optional
         Round and clip the result to the source's type, or to this one.
     overwrite : bool
@@ -69,56 +73,60 @@ def process(
     >>> print(written.parameters["size"], nd.read("filtered.tif").data.max().compute())
     3 10.0
     """
-    found, source, target = find_image_maker(operation), registry.local_path(source), registry.local_path(target)
-    registry.for_writing(target)
-    (image,) = _open(found, [source], reading or {})
-    check_output(target, overwrite, image.files)
-    image = in_working_order(found, image, arguments)
-    arguments, metadata = resolve_arguments(found, image.metadata, arguments)
-    if isinstance(dtype, str) and dtype == "same":
-        stored = np.dtype(image.array.dtype)
-        dtype = np.finfo(stored).dtype if stored.kind == "c" else stored
-    with unpacked(image.array, target.parent) as array:
-        job = found.run([array], arguments, metadata.alpha)
-        result = result_metadata(found, job, metadata)
-        written = write_from(job, target, result, dtype=dtype, overwrite=overwrite, labels=found.result == "labels")
-    return replace(written, notes=image.notes + job.notes + written.notes)
+    found = find_image_maker(operation)
+    written, assumed = run_on_file(
+        found, source, registry.local_path(target), dtype, overwrite, reading or {}, arguments
+    )
+    for note in assumed:
+        warnings.warn(printable(f"{found.name}: {note}"), stacklevel=2)
+    return written
 
 
-def in_working_order(operation: Operation, image: Stored, arguments: Mapping[str, Any]) -> Stored:
-    """Operations look for the depth just before the plane, and for the dates first, wherever a file has them."""
-    names = image.metadata.names
-    if "channel_axis" in arguments:
-        return image
-    if operation.channels == "dates" and ("t" in names or (len(names) == 3 and "c" in names)):
-        return image.transposed(moved(len(names), names.index("t" if "t" in names else "c"), 0))
-    if arguments.get("volumetric") and "z" in names and set(names[names.index("z") + 1 :]) - {"c", "y", "x"}:
-        return image.transposed(moved(len(names), names.index("z"), names.index("y") - 1))
-    return image
+def run_on_file(
+    operation: Operation,
+    source: Source,
+    target: Path,
+    dtype: Any,
+    overwrite: bool,
+    reading: Mapping[str, Any],
+    arguments: Mapping[str, Any],
+) -> tuple[Written, tuple[str, ...]]:
+    """What was written, and those of its notes that tell what was assumed of the source."""
+    form = registry.for_writing(target)
+    opened = open_stored(source, **reading)
+    check_output(target, overwrite, opened.files)
+    inputs, image = prepare(operation, [opened], arguments)
+    with unpacked(inputs.arrays[0], target.parent) as array:
+        job = operation.run([array], inputs.arguments, inputs.alpha)
+        result = result_metadata(operation, job, image.metadata)
+        if isinstance(dtype, str) and dtype == "same":
+            dtype = packed_type(result, form) or _real_type(image)
+        labels = operation.result == "labels"
+        written = write_from(job, target, result, dtype=dtype, overwrite=overwrite, labels=labels, mask=image.mask)
+    doubts = (*opened.notes, *inputs.notes, *job.doubts)
+    return replace(written, notes=(*opened.notes, *inputs.notes, *job.notes, *written.notes)), doubts
+
+
+def _real_type(image: Stored) -> np.dtype:
+    stored = np.dtype(image.levels[0].dtype)
+    return np.finfo(stored).dtype if stored.kind == "c" else stored
 
 
 def measure(
-    operation: Operation, sources: Sequence[Path], reading: Mapping[str, Any], arguments: Mapping[str, Any]
-) -> Any:
-    """`sources` are the files of the required inputs; those of optional ones are in `arguments`."""
-    images = _open(operation, sources, reading)
-    arguments, metadata = resolve_arguments(operation, images[0].metadata, arguments)
+    operation: Operation, sources: Sequence[Source], reading: Mapping[str, Any], arguments: Mapping[str, Any]
+) -> tuple[Any, tuple[str, ...]]:
+    """The answer, and what was assumed. `sources` are the required inputs; the optional ones are in `arguments`."""
+    images = [open_stored(source, **reading) for source in sources]
+    further = {
+        # A label image is drawn apart from the image, so the image's series or RAW layout is not its own.
+        name: open_stored(arguments[name], **({} if kind is Labels else reading))
+        for name, kind in operation.optional_inputs.items()
+        if arguments.get(name) is not None
+    }
+    inputs, _ = prepare(operation, images, {**arguments, **further})
     with ExitStack() as stack:
-        for name, kind in operation.optional_inputs.items():
-            if arguments.get(name) is not None:
-                path = registry.local_path(arguments[name])
-                # A label image is drawn apart from the image, so the image's series or RAW layout is not its own.
-                further = _as_input(open_stored(path, **({} if kind is Labels else reading)), kind)
-                arguments[name] = stack.enter_context(unpacked(further.array))
-        return operation.run(
-            [stack.enter_context(unpacked(image.array)) for image in images], arguments, metadata.alpha
-        )
-
-
-def _open(operation: Operation, sources: Sequence[Path], reading: Mapping[str, Any]) -> list[Stored]:
-    kinds = operation.inputs.values()
-    return [_as_input(open_stored(source, **reading), kind) for source, kind in zip(sources, kinds, strict=False)]
-
-
-def _as_input(image: Stored, kind: type) -> Stored:
-    return replace(image.indices, files=image.files) if kind is Labels and image.indices else image
+        arrays = [stack.enter_context(unpacked(array)) for array in inputs.arrays]
+        further = {name: stack.enter_context(unpacked(inputs.arguments[name])) for name in further}
+        answer = operation.run(arrays, inputs.arguments | further, inputs.alpha)
+        doubts = operation.doubts_of_measure(arrays[0], inputs.arguments)
+    return answer, tuple(dict.fromkeys((*(note for image in images for note in image.notes), *inputs.notes, *doubts)))

@@ -8,8 +8,8 @@ from ..engine.declaring.operation import Operation
 from ..engine.declaring.parameters import plain
 from ..engine.tiling.job import Job
 from ..noise.specification import speckle_domain
-from . import provenance
 from .metadata import Axis, Metadata, with_channel_axis
+from .records import provenance
 
 
 def resolve_arguments(
@@ -27,6 +27,7 @@ def resolve_arguments(
         "spacing": metadata.spacing(given.get("volumetric", False)),
         "domain": metadata.domain,
         "modality": metadata.modality,
+        "even": "lower" if metadata.palette else None,
     }
     arguments = {name: value for name, value in implied.items() if name in operation.by_name and value is not None}
     return arguments | dict(given), metadata
@@ -38,7 +39,7 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
     if len(after.shape) != len(before.shape):
         added = Axis("c" if after.whole_axis == len(after.shape) - 1 and "c" not in source.names else "")
         axes = after.with_whole(before.without_whole(axes), added)
-    nodata, same_channels = job.parameters["nodata"], after.shape == before.shape
+    nodata, same_channels = job.parameters["nodata"], after.shape == before.shape and after.whole_axis is None
     domain = (speckle_domain(job.parameters) or source.domain) if job.keeps_values else None
     result = replace(
         source,
@@ -46,6 +47,7 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
         alpha=after.alpha,
         nodata=nodata,
         domain=domain,
+        palette=source.palette if operation.picks else (),
         provenance=provenance.record(operation.name, plain(job.parameters), domain, source.provenance),
     )
     if job.keeps_values:
@@ -54,7 +56,8 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
     return replace(
         result,
         colour="rgb" if false_colour else "grey",
-        channel_names=source.channel_names if same_channels and after.whole_axis is None else (),
+        channel_names=source.channel_names if same_channels else (),
+        channel_colours=source.channel_colours if same_channels else (),
         # A value that was free to mean "missing" in the input may be an ordinary one here. A mask has none to spare.
         nodata=None if nodata is None or job.dtype.kind == "b" else float("nan") if job.dtype.kind == "f" else 0,
         bands={},

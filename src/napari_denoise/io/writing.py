@@ -1,5 +1,6 @@
 """Writes an array, or the result of a job, to a file of any format."""
 
+import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -7,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from ..engine.declaring.parameters import plain
+from ..engine.doubts import looks_like_colours
 from ..engine.source import as_array
 from ..engine.tiling.job import Allocate, Copy, Job
 from ..engine.tiling.scheduling import phase, shares_memory
 from .errors import FileError, blaming
 from .formats import registry
 from .metadata import Metadata
-from .raster import Raster, Stored
+from .raster import Raster
 from .storage.arrays import Sliced, byte_count
 from .storage.cast import Cast, can_hold
 from .storage.output import staged
+from .storage.packing import Packing
 from .storage.pyramid import Rounds, ZarrLevels, block_edges, in_memory, store, with_reductions
+from .stored import Stored
 
 _IN_MEMORY = 2**26  # bytes
 _NEEDS_NO_PYRAMID = 4096  # pixels across
@@ -68,9 +72,10 @@ def write(
     path : str or path
         The local file or Zarr store to make.
     image : array
-        NumPy, dask or Zarr. NaN and masked values are missing.
+        NumPy, dask or Zarr, or a `Raster`, which brings its metadata. NaN and masked values are missing.
     like : Raster or Metadata, optional
-        Where to take axes, pixel size, nodata and georeferencing from.
+        Where to take axes, pixel size, nodata, SAR domain and georeferencing from. Without it, a last axis of
+        3 or 4 is written to a TIFF or PNG as colours, with a warning.
     dtype : NumPy type, optional
         Round and clip to this type.
     overwrite : bool
@@ -97,30 +102,60 @@ def write(
     array = as_array(image, "image")
     if len(array.shape) < 2:
         raise ValueError(f"image needs at least 2 axes, but the shape is {array.shape}")
+    target, notes = registry.local_path(path), []
+    like = image if like is None and isinstance(image, Raster) else like
     metadata = like.metadata if isinstance(like, Raster) else like or Metadata.plain(len(array.shape))
+    if like is None and "colour" in registry.for_writing(target).holds and looks_like_colours(array.shape):
+        metadata = _as_picture(array)
+        notes.append(
+            f"the last axis, of length {array.shape[-1]}, was written as colours; if it is the width, "
+            f"give like=Metadata.plain({len(array.shape)})"
+        )
+        warnings.warn(f"write: {notes[0]}", stacklevel=2)
     if len(metadata.axes) != len(array.shape):
         raise ValueError(f"like has {len(metadata.axes)} axes, but the image's shape is {array.shape}")
-    if isinstance(like, Raster) and image is not like.data:
+    mask = None
+    if isinstance(like, Raster) and array is like.data:
+        mask = like._stored.mask
+    elif isinstance(like, Raster):
         metadata = replace(metadata, provenance=None)  # it tells how other pixels were made
+    if array.dtype.kind == "f" and dtype is None:
+        metadata = replace(metadata, palette=())  # they may be means of classes
     source = Copy(array, block_edges(array.shape, metadata))
-    return write_from(source, registry.local_path(path), metadata, dtype=dtype, overwrite=overwrite)
+    written = write_from(source, target, metadata, dtype=dtype, overwrite=overwrite, mask=mask)
+    return replace(written, notes=(*notes, *written.notes))
+
+
+def _as_picture(array: Any) -> Metadata:
+    """Four channels of floats are more often bands than colours with opacity."""
+    alpha = array.shape[-1] == 4 and array.dtype.kind == "u"
+    return Metadata.plain(len(array.shape), -1, colour="rgb" if alpha or array.shape[-1] == 3 else "grey", alpha=alpha)
 
 
 def write_from(
-    source: Job | Copy, path: Path, metadata: Metadata, *, dtype: Any, overwrite: bool, labels: bool = False
+    source: Job | Copy,
+    path: Path,
+    metadata: Metadata,
+    *,
+    dtype: Any,
+    overwrite: bool,
+    labels: bool = False,
+    mask: Any = None,
 ) -> Written:
-    """Tasks store the blocks side by side, in a Zarr beside the output unless they are few; then the file is made."""
+    """Tasks store the blocks side by side, in a Zarr beside the output unless they are few; then the file is made.
+
+    `mask` is a plane that is 0 where the source is missing.
+    """
     form = registry.for_writing(path)
     writer, dtype = form.module(form.writer), _checked_type(dtype, source.dtype)
+    if dtype is None and metadata.palette and source.dtype.kind == "f":
+        dtype = np.min_scalar_type(len(metadata.palette) - 1)
     with blaming(path):
-        dtype = (
-            writer.accept(source, metadata, dtype)
-            if hasattr(writer, "accept")
-            else source.dtype
-            if dtype is None
-            else dtype
-        )
-    metadata, cast = _with_nodata(metadata, form, source, dtype)
+        if hasattr(writer, "accept"):
+            dtype = writer.accept(source, metadata, dtype)
+        dtype = source.dtype if dtype is None else dtype
+    is_packed = source.dtype.kind == "f" and dtype.name == str(packed_type(metadata, form))
+    metadata, cast = _repacked(metadata, dtype) if is_packed else _with_nodata(metadata, form, source, dtype)
     direct = hasattr(writer, "allocator")
     with staged(path, overwrite) as (partial, workspace):
         allocate: Allocate = in_memory
@@ -133,24 +168,47 @@ def write_from(
         base, losses = store(source, cast, allocate, rounds)
         if labels and losses.clipped:
             raise FileError(f"{path}: the labels do not fit {dtype}, and clipping would merge regions")
-        levels = with_reductions(base, metadata, labels, allocate) if _wants_pyramid(form, base, metadata) else [base]
+        classes = labels or bool(metadata.palette)
+        levels = with_reductions(base, metadata, classes, allocate) if _wants_pyramid(form, base, metadata) else [base]
+        unmarked = losses.unmarked or (labels and metadata.nodata is None)
+        mask = mask if unmarked and metadata.geo and form.name == "TIFF" and not metadata.alpha else None
         with phase("Writing"), blaming(path):
-            image = Stored([Sliced(level, getattr(level, "chunks", None)) for level in levels], metadata)
-            writer.write(partial, image, **form.options)
+            image = Stored([Sliced(level, getattr(level, "chunks", None)) for level in levels], metadata, mask)
+            notes = list(writer.write(partial, image, **form.options) or ())
 
     has = {
         "georeferencing": metadata.geo,
         "orientation": metadata.affine,
         "nodata value": cast.nodata is not None and not labels,
         "pixel size": not metadata.geo and form.name != "PNG" and any(axis.step for axis in metadata.axes),
+        "palette": metadata.palette,
     }
-    notes = [f"{form.name} has no room for the {what}" for what, held in has.items() if held and what not in form.holds]
-    if losses.unmarked:
+    notes += [
+        f"{form.name} has no room for the {what}" for what, held in has.items() if held and what not in form.holds
+    ]
+    if metadata.colour == "inverted" and "inversion" not in form.holds:
+        notes.append(f"{form.name} cannot say that low values are white, so other programs show it as a negative")
+    if losses.unmarked and mask is None and not metadata.alpha:
         notes.append(
             f"{losses.unmarked:,} missing values were written as 0, since there is no nodata value for {dtype}"
         )
     parameters = plain(source.parameters) if isinstance(source, Job) else {}
     return Written(path, source.shape, dtype, losses.clipped, parameters, tuple(notes))
+
+
+def packed_type(metadata: Metadata, form: registry.Format) -> np.dtype | None:
+    """The integer type that the source packed its values into, if this format can say how to unpack them."""
+    packing = metadata.bands.get("packing", ())
+    bands_are_samples = metadata.geo is not None or len(set(packing)) == 1
+    usable = packing and "scale" in form.holds and bands_are_samples and np.dtype(packing[0][0]).kind in "iu"
+    return np.dtype(packing[0][0]) if usable else None
+
+
+def _repacked(metadata: Metadata, dtype: np.dtype) -> tuple[Metadata, Cast]:
+    _, scales, offsets, markers = zip(*metadata.bands["packing"], strict=True)
+    nodata = next((marker for marker in markers if can_hold(dtype, marker)), None)
+    cast = Cast(dtype, nodata, None, tuple(map(Packing, scales, offsets)), metadata.channel_axis)
+    return replace(metadata, nodata=nodata, bands={**metadata.bands, "scales": scales, "offsets": offsets}), cast
 
 
 def room_for(source: Job | Copy, dtype: np.dtype, copies: int) -> float:

@@ -58,7 +58,7 @@ def test_each_method_with_zeros_holes_channels_and_tiles(method):
     ("arguments", "message"),
     [
         ({"method": nd.lee}, "method must be one of 'gaussian'"),
-        ({"method": "median", "settings": "sise=3"}, "settings must be among size for median, not 'sise'"),
+        ({"method": "median", "settings": "sise=3"}, "settings must be among size, even for median, not 'sise'"),
         ({"method": "median", "settings": {"size": 4}}, "size must be an odd integer"),
     ],
 )

@@ -11,10 +11,11 @@ import zarr
 from scipy import sparse
 
 import napari_denoise as nd
+from files import read_quietly
 from napari_denoise.gui.hooks.reader import get_reader
 from napari_denoise.gui.layers import overviews, results
 from napari_denoise.io.metadata import Axis, Georeference
-from support import assert_same, data_path, public_files, scene
+from support import VENDOR_FILES, assert_same, data_path, public_files, scene
 
 PLUGIN = "napari-denoise"
 OURS = [name for name in public_files() if not name.endswith((".png", ".jpg"))]
@@ -131,3 +132,44 @@ def test_scratch_space_is_checked_first(all_is_large, viewer, open_widget, run, 
     viewer.add_image(scene((600, 700)))
     assert "NAPARI_DENOISE_SCRATCH" in run(open_widget("median"))
     assert not list(scratch.iterdir())
+
+
+@pytest.mark.parametrize("name", VENDOR_FILES)
+def test_every_vendor_file_opens_as_a_layer(name, viewer):
+    layer, *_ = viewer.open(data_path(name), plugin=PLUGIN)
+    expected = read_quietly(data_path(name))
+    assert np.sum(layer.data, dtype=float) == pytest.approx(float(expected.data.sum(dtype=float)))
+    assert layer.scale[-1] == (expected.metadata.axis("x").step or 1)
+
+
+def test_files_opened_as_a_stack(viewer, tmp_path):
+    paths = [str(nd.write(tmp_path / f"{n}.tif", scene(seed=n)).path) for n in (10, 9)]
+    (layer,) = viewer.open(paths, stack=True, plugin=PLUGIN)
+    assert_same(layer.data, [scene(seed=9), scene(seed=10)])
+
+
+def test_one_image_of_several_opens_through_its_widget(viewer, open_widget, run, qtbot):
+    widget = open_widget("open_series", file=data_path("vendor/leica_three_images.lif"))
+    qtbot.waitUntil(lambda: len(widget["image"].choices) == 3 and not widget.running)
+    widget["image"].value = 1
+    run(widget)
+    assert (viewer.layers[0].name, viewer.layers[0].data.shape) == ("leica_three_images x_y_lambdaExc", (15, 64, 64))
+
+
+def test_a_class_map_is_shown_filtered_and_saved_as_one(viewer, open_widget, run, tmp_path):
+    classes, palette = (scene() // 80).astype("u1"), ((0, 0, 255), (255, 0, 0), (0, 255, 0), (9, 9, 9))
+    nd.write(tmp_path / "in.tif", classes, like=nd.Metadata.plain(2, palette=palette))
+    viewer.open(tmp_path / "in.tif", plugin=PLUGIN)
+    run(open_widget("mode"))
+    result = viewer.layers[-1]
+    low, high = result.contrast_limits
+    assert_same(result.colormap.map((np.arange(4) - low) / (high - low))[:, :3], np.array(palette) / 255)
+    result.save(str(tmp_path / "out.tif"), plugin=PLUGIN)
+    assert_same(nd.read(tmp_path / "out.tif").indices, nd.mode(classes).astype("u1"))
+
+
+def test_a_doubt_is_a_note_in_the_widget(viewer, open_widget, run):
+    viewer.add_image(np.pad(scene((64, 64)), ((0, 0), (9, 0))))
+    run(widget := open_widget("lee"))
+    assert "zeros at the border were taken for data" in widget.found.value
+    assert "the values were taken for" in widget.found.value

@@ -13,7 +13,7 @@ from PIL import Image
 
 import napari_denoise as nd
 from napari_denoise.io.metadata import Axis
-from napari_denoise.io.storage import gzipped
+from napari_denoise.io.storage import packed
 from support import assert_same, command, scene
 
 
@@ -66,7 +66,7 @@ def test_plain_zarr(version, tmp_path):
 
 @pytest.mark.parametrize(("name", "in_memory"), [("in.nii", 0), ("in.nii.gz", 0), ("in.nii.gz", 2**20)])
 def test_nifti_keeps_its_header(name, in_memory, tmp_path, monkeypatch):
-    monkeypatch.setattr(gzipped, "_IN_MEMORY", in_memory)
+    monkeypatch.setattr(packed, "_IN_MEMORY", in_memory)
     monkeypatch.setenv("NAPARI_DENOISE_SCRATCH", str(tmp_path))
     affine = np.array([[0, -1.0, 0, 9], [1, 0, 0, -4], [0, 0, 3, 2], [0, 0, 0, 1]])
     source = nibabel.Nifti1Image(scene((20, 24, 9)), affine, dtype=np.int16)  # which takes a slope

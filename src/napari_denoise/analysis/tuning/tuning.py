@@ -12,6 +12,7 @@ import numpy as np
 from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import plain
+from ...engine.described import inputs_of
 from ...engine.image import Image
 from ...engine.source import Source, as_array
 from ...engine.tiling.job import Job
@@ -73,7 +74,7 @@ def tune(
     operation : function or str
         A filter that smooths, such as `bilateral`, or its name.
     image : array
-        A NumPy, dask or Zarr array.
+        A NumPy, dask or Zarr array, or a `Raster`.
     reference : array, optional
         The clean image, of the same shape and in the same units.
     metric : "psnr", "ssim", "fcss", "mse", "rmse" or "mae"
@@ -100,7 +101,12 @@ def tune(
     >>> print(best["sigma_spatial"] > 1.5, nd.rmse(clean, nd.gaussian(noisy, **best)) < 4)
     True True
     """
-    return tune_arrays(find(operation), image, reference, metric, fixed)
+    found = find(operation)
+    check_tunable(found, metric, reference is not None)
+    inputs = inputs_of(found, [image], fixed)
+    if reference is not None:
+        reference = inputs_of(found, [reference], fixed).arrays[0]
+    return tune_arrays(found, inputs.arrays[0], reference, metric, inputs.arguments, inputs.alpha)
 
 
 def check_tunable(operation: Operation, metric: str, has_reference: bool) -> None:

@@ -6,6 +6,7 @@ import pkgutil
 from collections.abc import Callable
 from typing import Any
 
+from ..described import inputs_of
 from .operation import Family, Operation
 from .parameters import plain
 
@@ -71,7 +72,7 @@ def calibrate(operation: str | Callable[..., Any], image: Any, **arguments: Any)
     operation : function or str
         An operation that makes an image, such as `lee`, or its name.
     image : array
-        A NumPy, dask or Zarr array. Only a sample of it is read.
+        A NumPy, dask or Zarr array, or a `Raster`. Only a sample of it is read.
     **arguments
         As for the operation.
 
@@ -87,4 +88,6 @@ def calibrate(operation: str | Callable[..., Any], image: Any, **arguments: Any)
     >>> print(arguments["size"], round(arguments["looks"]))
     5 4
     """
-    return plain(find_image_maker(operation).run([image], arguments).parameters)
+    found = find_image_maker(operation)
+    inputs = inputs_of(found, [image], arguments)
+    return plain(found.run(inputs.arrays, inputs.arguments, inputs.alpha).parameters)

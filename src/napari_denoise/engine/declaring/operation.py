@@ -15,6 +15,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ..broadcast import broadcast
+from ..described import inputs_of
+from ..doubts import doubts
 from ..image import Image, Labels
 from ..jit import naming_the_compiler
 from ..prepare import Encoding
@@ -57,9 +59,11 @@ labels
 measure
     Any other value. The declared function returns it, instead of a plan.
 """
+Picks = Literal["commonest", "middle"] | None
+"""How a filter chooses one of the values that it got, if it does, so that a class map stays one."""
 
-_ANY_ARRAY = "A NumPy, dask or Zarr array. It is never changed."
-_SAME_KIND = "It is a NumPy array for NumPy input, and a lazy dask array for dask or Zarr input."
+_ANY_ARRAY = "A NumPy, dask or Zarr array, or a `Raster`. It is never changed."
+_SAME_KIND = "It is a NumPy array for NumPy input, and a lazy dask array for any other."
 _OPTIONS = tuple(
     Parameter.from_annotation(option.name, option.type, option.default, None) for option in dataclasses.fields(Options)
 )
@@ -74,6 +78,7 @@ class Operation:
         result: Result,
         channels: Channels,
         volumes: bool,
+        picks: Picks = None,
     ) -> None:
         self.declared, self.family, self.title, self.result, self.channels = (
             declared,
@@ -82,7 +87,7 @@ class Operation:
             result,
             channels,
         )
-        self.name = declared.__name__
+        self.name, self.picks = declared.__name__, picks
         hints = typing.get_type_hints(declared, include_extras=True)
         documentation = Documentation.of(declared.__doc__)
         self._described = {name: entry.text for name, entry in documentation.parameters.items()}
@@ -111,6 +116,11 @@ class Operation:
     @property
     def keeps_values(self) -> bool:
         return self.result in ("smoothed", "noisy")
+
+    @property
+    def assumes_domain(self) -> bool:
+        """Whether it takes values for intensity unless told. A clean image gives no clue, so adding noise does not."""
+        return "domain" in self.by_name and not self.by_name["domain"].optional and self.family is not Family.NOISE
 
     def input_help(self, name: str) -> str:
         """What the docstring says of an input, if anything."""
@@ -165,7 +175,16 @@ class Operation:
             answers.append(self.declared(*images, **optional, **own))
         if self.result == "measure":
             return answers[0] if len(answers) == 1 else tuple(answers)
-        return Job.of(self.name, sources[0], answers, checked, self.keeps_values)
+        job = Job.of(self.name, sources[0], answers, checked, self.keeps_values)
+        job.check_room({p.name: checked[p.name] for p in self.parameters if checked[p.name] != p.default})
+        in_windows = self.result != "noisy" and self.family is not Family.AUTOMATIC and any(job.passes[0].halo)
+        return dataclasses.replace(job, doubts=tuple(doubts(sources[0], arguments, in_windows, self.assumes_domain)))
+
+    def doubts_of_measure(self, array: Any, arguments: Mapping[str, Any]) -> tuple[str, ...]:
+        """What `run` assumed, for an answer that has no room for notes."""
+        given = {p.name: p.check(arguments.get(p.name, p.default)) for p in self.options}
+        source = Source.of(as_array(array, "image"), Options(**given), Encoding(), self.channels, False)
+        return tuple(doubts(source, arguments, False, self.assumes_domain))
 
     def _optional_source(self, name: str, data: Any, main: Source, alpha: bool) -> Source:
         array, encoding = as_array(data, name), main.cutter.encoding
@@ -208,13 +227,18 @@ class Operation:
                 given = inputs.bind(*args, **named).arguments
             except TypeError as error:
                 raise TypeError(f"{self.name} takes {' and '.join(names)}, then keywords only: {error}") from None
-            arrays = [given.pop(name) for name in self.inputs]
-            answer = self.run(arrays, arguments | given)
+            images = [given.pop(name) for name in self.inputs]
+            found = inputs_of(self, images, arguments | given)
+            answer = self.run(found.arrays, found.arguments, found.alpha)
+            notes = (
+                answer.notes if isinstance(answer, Job) else self.doubts_of_measure(found.arrays[0], found.arguments)
+            )
+            for note in (*found.notes, *notes):
+                warnings.warn(f"{self.name}: {note}", stacklevel=2)
             if not isinstance(answer, Job):
                 return answer
-            for note in answer.notes:
-                warnings.warn(f"{self.name}: {note}", stacklevel=2)
-            return answer.lazy() if is_lazy(answer.source.array) else answer.compute()
+            result = answer.lazy() if is_lazy(answer.source.array) else answer.compute()
+            return result.transpose(np.argsort(found.order).tolist()) if len(found.order) == result.ndim else result
 
         # The name and module let pickle find it, for map_blocks and process pools.
         functools.update_wrapper(function, self.declared, ("__module__", "__name__", "__qualname__"), ())
@@ -246,10 +270,11 @@ def operation(
     result: Result = "smoothed",
     channels: Channels = "separate",
     volumes: bool = False,
+    picks: Picks = None,
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Declare an operation; `volumes` says that it has a 3-D form.
 
     The function takes an `Image` and keyword-only parameters, already checked against their annotations,
     and returns a `Plan`. What replaces it takes an array, the same parameters and the common options.
     """
-    return lambda declared: Operation(declared, family, title, result, channels, volumes).function
+    return lambda declared: Operation(declared, family, title, result, channels, volumes, picks).function

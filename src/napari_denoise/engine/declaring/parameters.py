@@ -149,6 +149,8 @@ class Parameter:
             except (TypeError, ValueError) as error:
                 raise ValueError(f"{self._complaint(value)}: {error}") from None
         if self.choices:
+            if isinstance(value, str) and value.lower() in self.choices:  # as in "dB" and "CT"
+                return value.lower()
             if isinstance(value, bool) or value not in self.choices:
                 raise ValueError(self._complaint(value))
             return self.type(value)

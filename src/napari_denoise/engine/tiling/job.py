@@ -1,5 +1,6 @@
 """A calibrated operation, ready to give its result lazily, in memory, or into a store."""
 
+import math
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,7 +17,10 @@ from ..stencil import Plan, Stencil, unchanged
 from .blocks import Apply, Block, Cutter
 from .graph import block_graph
 from .grid import Grid, grow, relative, shape_of, split
-from .scheduling import execute, phase, run_here, shares_memory, thread_count
+from .scheduling import execute, memory_limit, phase, run_here, shares_memory, thread_count
+
+_BYTES_AT_WORK = 8  # for each value of a tile: as float32, and in one copy
+_SURELY_FITS = 2**28  # bytes
 
 Sink = Callable[[Region, np.ndarray], Any]
 """Takes an array index and the result there. It runs in the task, on a worker if there is a cluster."""
@@ -32,6 +36,8 @@ class Job:
     passes: tuple[Apply, ...]
     parameters: dict[str, Any]
     """Every argument, with the chosen values in place of `None`."""
+    doubts: tuple[str, ...] = ()
+    """What was assumed of an input that can be read in two ways."""
 
     @classmethod
     def of(
@@ -65,7 +71,19 @@ class Job:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for work in self.passes for each in work.stencils for note in each.notes))
+        own = (note for work in self.passes for each in work.stencils for note in each.notes)
+        return (*self.doubts, *dict.fromkeys(own))
+
+    def check_room(self, arguments: dict[str, Any]) -> None:
+        """Refuse a reach whose halo alone would not fit in memory, naming the `arguments` that may be the cause."""
+        for work in self.passes:
+            needed = math.prod(2 * reach + 1 for reach in work.halo) * _BYTES_AT_WORK
+            if needed > _SURELY_FITS and needed > memory_limit():
+                named = ", ".join(f"{name}={value}" for name, value in arguments.items()) or "its defaults"
+                raise ValueError(
+                    f"{self.name} with {named} reaches {max(work.halo):,} pixels, so that one tile would need "
+                    f"{needed / 2**30:,.0f} GiB of memory; use a smaller value"
+                )
 
     @property
     def keeps_values(self) -> bool:

@@ -1,8 +1,12 @@
 """The median filter."""
 
 import math
+from collections.abc import Callable
+from typing import Literal
 
-from ...engine import Family, Image, Plan, Size, Stencil, operation, unchanged
+import numpy as np
+
+from ...engine import Family, Image, Plan, Size, Stencil, Tile, operation, unchanged
 from .networks import network_median
 from .sliding_ranks import sliding_median
 
@@ -10,13 +14,18 @@ from .sliding_ranks import sliding_median
 _LARGEST_NETWORK = 169
 
 
-@operation(Family.RANK, "Median", volumes=True)
-def median(image: Image, *, size: Size = 3) -> Plan:
+@operation(Family.RANK, "Median", volumes=True, picks="middle")
+def median(image: Image, *, size: Size = 3, even: Literal["mean", "lower"] = "mean") -> Plan:
     """Replace each pixel by the middle value of its window.
 
     The first choice for hot pixels and salt-and-pepper noise. It keeps straight edges, rounds corners, and
-    removes lines thinner than half the window. Where missing pixels leave an even number of values, the
-    result is the mean of the middle two.
+    removes lines thinner than half the window.
+
+    Parameters
+    ----------
+    even
+        Where missing pixels leave an even number of values: the mean of the middle two, or the lower, which makes
+        no new value and is taken for a class map.
 
     Returns
     -------
@@ -39,4 +48,17 @@ def median(image: Image, *, size: Size = 3) -> Plan:
     pixels = math.prod(2 * radius + 1 for radius in radii)
     if pixels == 1:
         return Stencil(unchanged, 0)
-    return Stencil(network_median if pixels <= _LARGEST_NETWORK else sliding_median, radii, (radii,))
+    method = network_median if pixels <= _LARGEST_NETWORK else sliding_median
+    return Stencil(method, radii, (radii,)) if even == "mean" else Stencil(_lower_median, radii, (radii, method))
+
+
+def _lower_median(tile: Tile, radii: tuple[int, ...], method: Callable[..., np.ndarray]) -> np.ndarray:
+    """The greatest value of each window that is not above its median."""
+    if tile.complete:
+        return method(tile, radii)
+    middle = method(tile._replace(values=tile.values.copy()), radii)
+    lower = np.full_like(middle, np.nan)
+    for start in np.ndindex(*(2 * radius + 1 for radius in radii)):
+        values = tile.values[tuple(slice(at, at + length) for at, length in zip(start, middle.shape, strict=True))]
+        np.fmax(lower, values, out=lower, where=values <= middle)
+    return lower

@@ -41,14 +41,14 @@ def _midpoint(tile: Tile, window: list[int]) -> np.ndarray:
     return np.multiply(total, 0.5, out=total)
 
 
-@operation(Family.RANK, "Mode")
+@operation(Family.RANK, "Mode", picks="commonest")
 def mode(image: Image, *, size: Size = 3) -> Plan:
     """Replace each pixel by the most frequent value of its window, the smallest on a tie.
 
     For class maps, masks and other images of few values: it removes stray pixels and never makes a new
     value. Where all values differ, as in a noisy photograph, it gives the window's minimum.
-    Each channel is filtered by itself, so a class map that is stored as colours, or under a palette, can gain
-    a new colour: filter its class numbers.
+    Of a file with a palette, the class numbers are filtered. Channels are filtered each by itself, so a class
+    map that is stored as red, green and blue can gain a new colour: use `vector_median` there.
 
     Returns
     -------

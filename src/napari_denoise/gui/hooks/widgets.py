@@ -15,9 +15,16 @@ from ..widgets.filter_widget import FilterWidget, NoiseWidget
 from ..widgets.form import Form
 from ..widgets.measure import MeasureWidget
 from ..widgets.open_raw import OpenRawWidget
+from ..widgets.open_series import OpenSeriesWidget
 from ..widgets.panel import Task
 
-_OTHERS = {"noise": NoiseWidget, "open_raw": OpenRawWidget, "compare": CompareWidget, "measure": MeasureWidget}
+_OTHERS = {
+    "noise": NoiseWidget,
+    "open_raw": OpenRawWidget,
+    "open_series": OpenSeriesWidget,
+    "compare": CompareWidget,
+    "measure": MeasureWidget,
+}
 
 
 class FigureWidget(Form):
@@ -38,7 +45,7 @@ class FigureWidget(Form):
 
         def finished(answer: tuple[Any, dict[str, Any]]) -> None:
             self._show_chosen(answer[1])
-            self.message.say(tables.describe(operation.name, answer[0]))
+            self.message.say("\n".join([tables.describe(operation.name, answer[0]), *self._notes(())]))
 
         return work, finished
 

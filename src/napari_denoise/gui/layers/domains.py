@@ -5,22 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...engine.declaring.catalogue import find
-from ...engine.declaring.operation import Family, Operation
+from ...engine.declaring.operation import Operation
 from .source import LayerSource
-
-
-def needs_domain(operation: Operation) -> bool:
-    """Whether it would otherwise assume intensity. A clean image gives no clue, so adding noise is left alone."""
-    return (
-        "domain" in operation.by_name
-        and not operation.by_name["domain"].optional
-        and operation.family is not Family.NOISE
-    )
 
 
 def with_domain(operation: Operation, source: LayerSource, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments, with a domain found from the data and the file if they lack one. It reads the image."""
-    if not needs_domain(operation) or arguments.get("domain"):
+    if not operation.assumes_domain or arguments.get("domain"):
         return dict(arguments)
     options = {name: arguments.get(name) for name in ("channel_axis", "nodata")}
     found = find("estimate_noise").run([source.array], options | {"kind": "speckle"}, source.metadata.alpha).domain

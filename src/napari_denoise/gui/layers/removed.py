@@ -34,7 +34,7 @@ def removed_layer(source: LayerSource, result: Any, name: str, parameters: dict[
     if tuple(result.shape) != tuple(source.array.shape):
         raise ValueError("this result has another shape than its source, so nothing can be subtracted")
     domain, alpha = speckle_domain(parameters), source.rgb and source.metadata.alpha
-    metadata = replace(source.metadata, nodata=None, domain=None, bands={}, provenance=None, alpha=False)
+    metadata = replace(source.metadata, nodata=None, domain=None, bands={}, provenance=None, alpha=False, palette=())
     removed = _Removed(source.array, result, Encoding(parameters["nodata"], domain), alpha)
     levels, scratch = computed(Copy(removed, block_edges(removed.shape, metadata)), metadata, labels=False)
     values = sample_of(levels[-1], metadata)

@@ -8,8 +8,11 @@ from typing import Any
 import dask
 import numpy as np
 
-from ...io.metadata import Axis, Metadata, unit_symbol, with_channel_axis
-from ...io.storage.arrays import LazyArray, Masked, Sliced
+from ...io.inputs import without_transparent
+from ...io.metadata import Axis, Metadata, with_channel_axis
+from ...io.storage.arrays import LazyArray, Sliced
+from ...io.storage.masks import Masked
+from ...io.units import unit_symbol
 from .placement import Placement
 
 DESCRIPTION = "napari_denoise"
@@ -40,6 +43,10 @@ class Lineage:
     """How the layer reorders the file's axes, if it does."""
     magnitude: bool = False
     steps: tuple[Step, ...] = ()
+    indices: bool = False
+    """Whether the layer holds the numbers under the file's palette."""
+    others: tuple[Path, ...] = ()
+    """The further files of a stack."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +89,7 @@ class LayerSource:
         known = layer.metadata.get(DESCRIPTION)
         lineage = known.lineage if isinstance(known, Description) and known.shape == tuple(array.shape) else None
         lineage = lineage or Lineage(layer.name, layer.multiscale)
+        array = without_transparent(array, metadata)
         return cls(layer.name, array, metadata, rgb, Placement.of(layer), look, dict(layer.metadata), lineage)
 
 

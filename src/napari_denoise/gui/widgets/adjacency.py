@@ -41,7 +41,7 @@ class AdjacencyWidget(Form):
 
     def _counting(self, source: LayerSource) -> dict[str, Any]:
         arguments, _ = resolve_arguments(self._operation, source.metadata, self._arguments())
-        if arguments["channel_axis"] is not None:
+        if arguments.get("channel_axis") is not None:
             raise ValueError("a label image has no channels: set the channel axis to none, under more options")
         return arguments
 

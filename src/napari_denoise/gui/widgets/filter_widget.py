@@ -88,8 +88,8 @@ class FilterWidget(Form):
     def _calibrated(self, job: Job, estimates: list[str]) -> None:
         # A number is shown in its own field. Words need more room than a field has.
         lines = [line.removeprefix("noise: ") for line in estimates if line.startswith(("noise:", "Zoomed"))]
-        self.found.say("\n".join([*lines, *(f"Note: {note}." for note in job.notes)]))
         self._show_chosen(job.parameters)
+        self.found.say("\n".join([*lines, *self._notes(job.notes)]))
 
     def _request(self, then: Callable[[], None] = lambda: None) -> Task:
         operation, (source,), request = self._operation, self._sources(), self._current()

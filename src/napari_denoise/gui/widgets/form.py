@@ -1,5 +1,6 @@
 """The controls of an operation, derived from its declaration."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,8 +10,8 @@ from napari.layers import Image, Labels
 from ...engine import Labels as LabelsInput
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import Parameter
+from ...io.inputs import mixing_note
 from ...io.propagation import resolve_arguments
-from ..layers.domains import needs_domain
 from ..layers.source import LayerSource
 from .fields import Message, TextField, documentation_tooltip, field_for
 from .panel import Panel
@@ -40,6 +41,8 @@ class Form(Panel):
         self._operation = operation
         self._fields: dict[str, Any] = {}
         self._rare: list[Any] = []
+        self._implied: dict[str, Any] = {}
+        self._found_domain: str | None = None
         self._summary = Message("summary")
         self._inputs = {
             name: self._layer_choice(name, _layer_types(kind), f"The layer to take as the {name}.")
@@ -65,7 +68,7 @@ class Form(Panel):
         declared = self._operation.by_name
         return (
             declared | {"domain": replace(declared["domain"], optional=True, default=None)}
-            if needs_domain(self._operation)
+            if self._operation.assumes_domain
             else declared
         )
 
@@ -99,6 +102,7 @@ class Form(Panel):
 
     def _follow_layer(self) -> None:
         """Start from what the layer, and the file behind it, say."""
+        self._found_domain = None
         self._preset(*_FROM_LAYER)
         self._show_chosen({})
         self._edited()
@@ -111,20 +115,32 @@ class Form(Panel):
             return
         source = LayerSource.of(self._main_input.value)
         volumetric = {"volumetric": self._fields["volumetric"].value} if "volumetric" in self._fields else {}
-        implied, _ = resolve_arguments(self._operation, source.metadata, volumetric)
+        self._implied, _ = resolve_arguments(self._operation, source.metadata, volumetric)
         for name in self._fields.keys() & names:
-            self._fields[name].value = implied.get(name, self._parameters[name].default)
+            self._fields[name].value = self._implied.get(name, self._parameters[name].default)
         self._fields["channel_axis"].enabled = not source.rgb
 
     def _show_chosen(self, parameters: dict[str, Any]) -> None:
         for name, field in self._fields.items():
             if isinstance(field, TextField):
                 field.show_chosen(parameters.get(name))
-        if needs_domain(self._operation) and self._fields["domain"].value is None and parameters.get("domain"):
-            self._fields["domain"].value = parameters["domain"]
+        if self._operation.assumes_domain and self._fields["domain"].value is None and parameters.get("domain"):
+            self._fields["domain"].value = self._found_domain = parameters["domain"]
+
+    def _notes(self, given: Sequence[str]) -> list[str]:
+        """Lines that tell what was assumed, to follow `_show_chosen`."""
+        notes = list(given)
+        if self._found_domain and self._fields["domain"].value == self._found_domain:
+            notes.append(f"the values were taken for {self._found_domain}; if they are not, choose their domain")
+        if self._main_input.value is not None and LayerSource.of(self._main_input.value).metadata.palette:
+            notes += mixing_note(self._operation)
+        return [f"Note: {note}." for note in notes]
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: field.value for name, field in self._fields.items()}
+        """An option that neither the layer nor the user has set is left out, so that any doubt about it is told."""
+        unsaid = {"channel_axis", "nodata"} - self._implied.keys()
+        values = {name: field.value for name, field in self._fields.items()}
+        return {name: value for name, value in values.items() if value is not None or name not in unsaid}
 
     def _optional_arrays(self) -> dict[str, Any]:
         layers = {name: choice.value for name, choice in self._optional_inputs.items()}

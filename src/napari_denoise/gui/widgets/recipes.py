@@ -34,7 +34,9 @@ def as_python(lineage: Lineage) -> str:
         lines.append(f"image = viewer.layers[{lineage.name!r}].data{level}")
     else:
         reading = "".join(f", {name}={value!r}" for name, value in lineage.reading.items())
-        opened = f"nd.read({str(lineage.path)!r}{reading}).data" + f".transpose{lineage.order}" * bool(lineage.order)
+        files = list(map(str, (lineage.path, *lineage.others))) if lineage.others else str(lineage.path)
+        opened = f"nd.read({files!r}{reading}).{'indices' if lineage.indices else 'data'}"
+        opened += f".transpose{lineage.order}" * bool(lineage.order)
         lines.append(f"image = np.abs({opened})" if lineage.magnitude else f"image = {opened}")
     for number, step in enumerate(lineage.steps):
         source = "result" if number else "image"
@@ -43,7 +45,8 @@ def as_python(lineage: Lineage) -> str:
             lines.append(f"result = nd.{step.operation}({source}{keywords})")
             continue
         before = ":, " * step.alpha_axis
-        call = f"nd.{step.operation}({source}[{before}:-1]{keywords})"
+        lines.append(f"visible = np.where({source}[{before}-1:] == 0, np.float32('nan'), {source}[{before}:-1])")
+        call = f"nd.{step.operation}(visible{keywords})"
         joined = f"np.concatenate([{call}, {source}[{before}-1:]], {step.alpha_axis})"
         lines.append(f"result = {joined if step.keeps_alpha else call}")
     return "\n".join(lines) + "\n"
@@ -56,7 +59,9 @@ def as_command(lineage: Lineage) -> str:
     source, lines = str(lineage.path or f"{stem}.tif"), []
     if lineage.path is None:
         lines.append(f"{'rem' if os.name == 'nt' else '#'} First save the layer as {source}, with the Denoise writer.")
-    flags = [f"--raw-{name.replace('_', '-')}={to_text(value)}" for name, value in lineage.reading.items()]
+    prefixed = {name if name == "series" else f"raw_{name}": value for name, value in lineage.reading.items()}
+    flags = [f"--{name.replace('_', '-')}={to_text(value)}" for name, value in prefixed.items()]
+    sources, flags = [source, *map(str, lineage.others)], flags + ["--stack"] * bool(lineage.others)
     for step in lineage.steps:
         stem += f"_{step.operation}"
         # What a file says is its default, so "none" must be spelled out; and its channels lie where it has them.
@@ -71,7 +76,7 @@ def as_command(lineage: Lineage) -> str:
                 if isinstance(value, bool)
                 else f"--{flag}={'none' if value is None else to_text(value)}"
             )
-        words = ["napari-denoise", step.operation.replace("_", "-"), source, f"{stem}.tif", *flags]
+        words = ["napari-denoise", step.operation.replace("_", "-"), *sources, f"{stem}.tif", *flags]
         lines.append(subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words))
-        source, flags = f"{stem}.tif", []
+        sources, flags = [f"{stem}.tif"], []
     return "\n".join(lines) + "\n"

@@ -5,9 +5,9 @@ from pathlib import Path
 from numpy.lib import format as npy
 
 from ..metadata import Metadata
-from ..raster import Stored
 from ..storage.arrays import transposed
 from ..storage.flat import FlatFile, append_flat
+from ..stored import Stored
 
 
 def read(path: Path) -> Stored:
@@ -18,7 +18,9 @@ def read(path: Path) -> Stored:
     if dtype.kind not in "biufc" or len(shape) < 2:
         raise ValueError(f"it holds an array of {dtype} with the shape {shape}, not an image")
     array = FlatFile(path, shape[::-1] if fortran else shape, dtype, offset)
-    return Stored([transposed(array, range(len(shape))[:: -1 if fortran else 1])], Metadata.plain(len(shape)))
+    return Stored(
+        [transposed(array, range(len(shape))[:: -1 if fortran else 1])], Metadata.plain(len(shape)), notes=array.notes
+    )
 
 
 def write(path: Path, image: Stored) -> None:

@@ -1,30 +1,70 @@
-"""PNG at its full bit depth, and JPEG. Neither can be read in parts."""
+"""PNG at its full bit depth, JPEG and BMP. None can be read in parts."""
 
 import io
 import json
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import numpy as np
 
 from ...engine.tiling.job import Copy, Job
-from .. import provenance
 from ..errors import BEST_DEFLATE_RATIO
-from ..metadata import LENGTHS, SCREEN_PIXEL, Axis, Metadata, moved
-from ..raster import Stored
+from ..metadata import Axis, Metadata, moved
+from ..records.extras import records_of, with_records
+from ..stored import Stored
+from ..units import LENGTHS, SCREEN_PIXEL
+from .geo.sidecars import sidecars
+from .palette import as_colours
 
 _PNG = b"\x89PNG\r\n\x1a\n"
 _AFTER_HEADER = 33
-_RECORD = provenance.KEY.encode() + b"\0"
 
 
 def read(path: Path) -> Stored:
     content = path.read_bytes()
-    return _read_png(content) if content.startswith(_PNG) else _picture(_jpeg_pixels(content))
+    if content.startswith(_PNG):
+        image, driver = _read_png(content), "PNG"
+    elif content.startswith(b"BM"):
+        image, driver = _read_bmp(content), "BMP"
+    else:
+        image, driver = _picture(_jpeg_pixels(content)), "JPEG"
+    if not sidecars(path):
+        return image
+    from .geo.gdal import with_gdal_metadata
+
+    if image.indices is None:
+        return with_gdal_metadata(image, path, driver)
+    numbers = with_gdal_metadata(image.indices, path, driver)
+    return _under_palette(numbers, numbers.metadata.palette, image)
+
+
+def _under_palette(numbers: Stored, palette: Any, shown: Stored) -> Stored:
+    """The decoder's own colours are kept, since they may have opacity."""
+    image = as_colours(numbers, np.array(palette, np.uint8).reshape(-1, 3))
+    axes, colour, alpha = (*numbers.metadata.axes, Axis("c")), shown.metadata.colour, shown.metadata.alpha
+    return replace(image, levels=shown.levels, metadata=replace(image.metadata, axes=axes, colour=colour, alpha=alpha))
+
+
+def _with_pixel_size(image: Stored, per_metre: Sequence[float]) -> Stored:
+    """`per_metre` is along x and y."""
+    if min(per_metre) <= 1 / SCREEN_PIXEL:
+        return image
+    y, x = (Axis(name, 1e6 / count, "µm") for name, count in zip("yx", per_metre[::-1], strict=True))
+    return replace(image, metadata=replace(image.metadata, axes=(y, x, *image.metadata.axes[2:])))
+
+
+def _read_bmp(content: bytes) -> Stored:
+    from PIL import Image
+
+    picture = Image.open(io.BytesIO(content), formats=["BMP"])
+    per_metre = [round(dots / 0.0254) for dots in picture.info.get("dpi", (0, 0))]
+    image = _with_pixel_size(_picture(np.asarray(picture.convert("L") if picture.mode == "1" else picture)), per_metre)
+    return as_colours(image, np.array(picture.getpalette(), np.uint8).reshape(-1, 3)) if picture.mode == "P" else image
 
 
 def _picture(pixels: np.ndarray) -> Stored:
@@ -42,7 +82,7 @@ def _jpeg_pixels(content: bytes) -> np.ndarray:
         picture = ImageOps.exif_transpose(Image.open(io.BytesIO(content), formats=["JPEG"]))
     except UnidentifiedImageError:  # Pillow knows only 8 bits
         if not (content.startswith(b"\xff\xd8") and content.rstrip(b"\0").endswith(b"\xff\xd9")):
-            raise ValueError("it is truncated, or neither PNG nor JPEG") from None
+            raise ValueError("it is truncated, or not a PNG, JPEG or BMP picture") from None
         return imagecodecs.jpeg_decode(content)
     return np.asarray(picture if picture.mode == "L" else picture.convert("RGB"))
 
@@ -65,23 +105,17 @@ def _read_png(content: bytes) -> Stored:
         raise ValueError(
             f"its header claims {height:,} × {width:,} pixels, which its {len(content):,} bytes cannot hold"
         )
-    image = _picture(imagecodecs.png_decode(content))
-    metadata = image.metadata
-    for kind, body in chunks:
-        if kind == b"tEXt" and body.startswith(_RECORD):
-            metadata = replace(metadata, provenance=provenance.parse(body[len(_RECORD) :]))
-        elif (
-            kind == b"pHYs"
-            and body[8:] == b"\1"
-            and min(per_metre := struct.unpack(">II", body[:8])) > 1 / SCREEN_PIXEL
-        ):
-            y, x = (Axis(name, 1e6 / count, "µm") for name, count in zip("yx", per_metre[::-1], strict=True))
-            metadata = replace(metadata, axes=(y, x, *metadata.axes[2:]))
-    if colour_type != 3:
-        return replace(image, metadata=metadata)
-    from PIL import Image
+    shown = image = _picture(imagecodecs.png_decode(content))
+    if colour_type == 3:
+        from PIL import Image
 
-    return replace(image, metadata=metadata, indices=_picture(np.asarray(Image.open(io.BytesIO(content)))))
+        image = _picture(np.asarray(Image.open(io.BytesIO(content))))
+    texts = dict(body.split(b"\0", 1) for kind, body in chunks if kind == b"tEXt" and b"\0" in body)
+    metadata = with_records(image.metadata, image.levels[0].shape, lambda key: texts.get(key.encode()))
+    image, found = replace(image, metadata=metadata), dict(chunks)
+    if found.get(b"pHYs", b"")[8:] == b"\1":  # in metres
+        image = _with_pixel_size(image, struct.unpack(">II", found[b"pHYs"][:8]))
+    return _under_palette(image, list(found[b"PLTE"]), shown) if colour_type == 3 else image
 
 
 def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np.dtype:
@@ -108,13 +142,24 @@ def write(path: Path, image: Stored) -> None:
     if metadata.channel_axis is not None:
         image = image.transposed(moved(3, metadata.channel_axis, -1))
     pixels = np.ascontiguousarray(image.levels[0])
-    content = imagecodecs.png_encode(pixels * np.uint8(255) if pixels.dtype == bool else pixels)
-    extra = {b"tEXt": _RECORD + json.dumps(metadata.provenance).encode()} if metadata.provenance else {}
+    content = _encoded(pixels * np.uint8(255) if pixels.dtype == bool else pixels, metadata.palette)
+    extra = [(b"tEXt", f"{key}\0{json.dumps(record)}".encode()) for key, record in records_of(metadata).items()]
     sizes = [abs(axis.step or 0) * LENGTHS.get(axis.unit or "", ("", 0))[1] for axis in map(metadata.axis, "xy")]
     if all(2**-31 < size < SCREEN_PIXEL for size in sizes):
-        extra[b"pHYs"] = struct.pack(">IIB", *(round(1 / size) for size in sizes), 1)
+        extra.append((b"pHYs", struct.pack(">IIB", *(round(1 / size) for size in sizes), 1)))
     with path.open("wb") as file:
         file.write(content[:_AFTER_HEADER])
-        for kind, body in extra.items():
+        for kind, body in extra:
             file.write(len(body).to_bytes(4) + kind + body + zlib.crc32(kind + body).to_bytes(4))
         file.write(content[_AFTER_HEADER:])
+
+
+def _encoded(pixels: np.ndarray, palette: tuple[tuple[int, ...], ...]) -> bytes:
+    if not palette or pixels.dtype != np.uint8 or pixels.ndim > 2:
+        return bytes(imagecodecs.png_encode(pixels))
+    from PIL import Image
+
+    picture = Image.fromarray(pixels)
+    picture.putpalette(bytes(value for colour in palette[:256] for value in colour).ljust(3 * 256, b"\0"))
+    picture.save(content := io.BytesIO(), "PNG")
+    return content.getvalue()

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..metadata import Metadata
-from ..raster import Stored
 from ..storage.flat import FlatFile, append_flat
+from ..stored import Stored
 
 
 def read(

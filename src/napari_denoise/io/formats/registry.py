@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import FileError
+from .companions import is_remote
 
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+_PAIR_HEADERS = {348, 540}  # bytes, which are also the first number in the header of Analyze and NIfTI
 
 PathName = str | PathLike[str]
 
@@ -24,41 +26,67 @@ class Format:
     signatures: tuple[tuple[int, bytes], ...] = ()
     """Offsets, and the bytes there that identify a file whatever its name."""
     holds: frozenset[str] = frozenset()
-    """Which of "georeferencing", "pixel size", "orientation", "nodata value" and "pyramid" a written file keeps."""
+    """What a written file keeps in a way that other programs understand."""
     options: dict[str, Any] = field(default_factory=dict)
 
     def module(self, name: str | None) -> Any:
         return importlib.import_module(f".{name}", __package__)
 
 
-_TIFF_SIGNATURES = tuple((0, start) for start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
-_TIFF_HOLDS = frozenset({"georeferencing", "pixel size", "nodata value", "pyramid"})
-_NIFTI_HOLDS = frozenset({"pixel size", "orientation"})
+def _starts(*signatures: bytes) -> tuple[tuple[int, bytes], ...]:
+    return tuple((0, signature) for signature in signatures)
 
-# A writer has `write(path, image, **options)`. It may also have `accept(source, metadata, dtype)`, which refuses what
-# it cannot hold and returns the type to store, and `allocator(path, metadata)` if tasks can write into it.
+
+_TIFF = ("tiff.read", "tiff.write")
+_IN_TIFF = frozenset(
+    {"georeferencing", "pixel size", "nodata value", "pyramid", "palette", "colour", "inversion", "scale"}
+)
+_IN_SPACE = frozenset({"pixel size", "orientation"})
+_NIFTI = ("volumes.nifti", "volumes.nifti")
+_HDF5 = _starts(b"\x89HDF\r\n")
+
+# A reader has `read(path)`, which gives a `Stored` or `Several`. A writer has `write(path, image, **options)`, which
+# may return notes. It may also have `accept(source, metadata, dtype)`, which refuses what it cannot hold and returns
+# the type to store, and `allocator(path, metadata)` if tasks can write into it.
 FORMATS = (
-    Format(
-        "OME-TIFF", (".ome.tif", ".ome.tiff", ".ome.btf"), "tiff.read", "tiff.write", (), _TIFF_HOLDS, {"ome": True}
-    ),
-    Format(
-        "TIFF", (".tif", ".tiff", ".btf", ".tf8", ".gtiff"), "tiff.read", "tiff.write", _TIFF_SIGNATURES, _TIFF_HOLDS
+    Format("OME-TIFF", (".ome.tif", ".ome.tiff", ".ome.btf"), *_TIFF, (), _IN_TIFF, {"ome": True}),
+    TIFF := Format(
+        "TIFF",
+        (".tif", ".tiff", ".btf", ".tf8", ".gtiff"),
+        *_TIFF,
+        _starts(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+        _IN_TIFF,
     ),
     ZARR := Format("Zarr", (".ome.zarr", ".zarr"), "zarr.read", "zarr.write", (), frozenset({"pixel size", "pyramid"})),
-    Format("NIfTI", (".nii.gz",), "nifti", "nifti", (), _NIFTI_HOLDS, {"packed": True}),
-    Format("NIfTI", (".nii",), "nifti", "nifti", ((344, b"n+1\0"), (4, b"n+2\0")), _NIFTI_HOLDS),
-    Format("NumPy", (".npy",), "npy", "npy", ((0, b"\x93NUMPY"),)),
-    Format("PNG", (".png",), "picture", "picture", ((0, b"\x89PNG\r\n"),)),
-    Format("JPEG", (".jpg", ".jpeg"), "picture", None, ((0, b"\xff\xd8\xff"),)),
+    Format("NIfTI", (".nii.gz",), *_NIFTI, (), _IN_SPACE, {"packed": True}),
+    Format("NIfTI", (".nii",), *_NIFTI, ((344, b"n+1\0"), (4, b"n+2\0")), _IN_SPACE),
+    PAIR := Format("NIfTI or Analyze pair", (".hdr.gz", ".img.gz"), "volumes.nifti", None),
+    Format("NRRD", (".nrrd",), "volumes.nrrd", "volumes.nrrd_write", _starts(b"NRRD000"), _IN_SPACE),
+    Format("NRRD", (".nhdr",), "volumes.nrrd", None),
+    Format("MetaImage", (".mha", ".mhd"), "volumes.metaimage", None, _starts(b"ObjectType", b"NDims")),
+    Format("MRC", (".mrcs",), "volumes.mrc", "volumes.mrc", (), frozenset({"pixel size"}), {"stack": True}),
+    Format("MRC", (".mrc", ".map", ".rec"), "volumes.mrc", "volumes.mrc", ((208, b"MAP "),), frozenset({"pixel size"})),
+    Format("MRC", (".st", ".ali", ".mrc.gz", ".map.gz"), "volumes.mrc", None),
+    Format("Zeiss CZI", (".czi",), "vendor.czi", None, _starts(b"ZISRAWFILE")),
+    Format("Nikon ND2", (".nd2",), "vendor.nd2", None, _starts(b"\xda\xce\xbe\x0a")),
+    Format("Leica LIF", (".lif",), "vendor.lif", None),
+    Format("Imaris", (".ims",), "vendor.hdf5", None),
+    Format("HDF5", (".h5", ".hdf5", ".hdf", ".he5"), "vendor.hdf5", None, _HDF5),
+    GATAN := Format("Gatan", (".dm3", ".dm4"), "vendor.gatan", None),
+    Format("NumPy", (".npy",), "npy", "npy", _starts(b"\x93NUMPY")),
+    Format("PNG", (".png",), "picture", "picture", _starts(b"\x89PNG\r\n"), frozenset({"palette", "colour"})),
+    Format("JPEG", (".jpg", ".jpeg"), "picture", None, _starts(b"\xff\xd8\xff")),
+    Format("BMP", (".bmp",), "picture", None),
     DICOM := Format("DICOM", (".dcm", ".dicom", ".ima"), "dicom.read", None, ((128, b"DICM"),)),
-    ENVI := Format("ENVI", (".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"), "envi", None),
+    ENVI := Format("ENVI", (".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"), "geo.envi", None),
     RAW := Format("RAW", (".raw", ".bin"), "raw", "raw"),
 )
+STACK = Format("folder of TIFFs", (), None, None)
 
 
 def local_path(name: PathName) -> Path:
     text = fspath(name)
-    if re.match(r"[A-Za-z][\w+.-]+://|/vsi\w+[/?]", text):
+    if is_remote(text):
         raise FileError(f"{text}: only local files can be opened")
     return Path(text).expanduser()
 
@@ -67,29 +95,64 @@ def by_extension(path: Path) -> Format | None:
     return next((each for each in FORMATS if path.name.lower().endswith(each.extensions)), None)
 
 
+def tiffs_in(folder: Path) -> list[Path]:
+    visible = (file for file in folder.iterdir() if not file.name.startswith(".") and file.is_file())
+    return [file for file in visible if file.name.lower().endswith(TIFF.extensions)]
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(512)
+
+
+def is_dicom(path: Path) -> bool:
+    """Old archives have no preamble, and start with an attribute of one of the first groups."""
+    head = _head(path)
+    bare = re.match(rb"[\x02\x08]\0[\0-\x20]\0([A-Z]{2}|.\0\0\0)|\0\x08\0[\0-\x20][A-Z]{2}", head, re.DOTALL)
+    return head.startswith(b"DICM", 128) or (bool(bare) and by_extension(path) in (None, DICOM))
+
+
 def for_reading(path: Path) -> Format:
     """The format by the file's content, or else by its name."""
     if not path.exists():
         raise FileNotFoundError(errno.ENOENT, "there is no such file", str(path))
     if path.is_dir():
-        return ZARR if by_extension(path) is ZARR or any((path / name).exists() for name in ZARR_MARKERS) else DICOM
+        return _of_folder(path)
     if not path.is_file():
         raise FileError(f"{path}: it is not a regular file")
-    with path.open("rb") as file:
-        head = file.read(512)
+    head, named = _head(path), by_extension(path)
     if not head:
         raise FileError(f"{path}: it is empty")
-    named = by_extension(path)
     # Raw pixels may start with any bytes, so a header beside them counts for more than a signature.
-    if named in (None, ENVI, RAW) and ENVI.module("envi").header_of(path) and not head.startswith(b"DICM", 128):
-        return ENVI
+    if named in (None, ENVI, RAW) and not head.startswith(b"DICM", 128) and (beside := _by_header(path)):
+        return beside
     # A DICOM file's free preamble may be a TIFF header.
     for each in (DICOM, *FORMATS):
         if any(head.startswith(signature, offset) for offset, signature in each.signatures):
             return named if named and named.reader == each.reader and each.reader != "picture" else each
     if named:
         return RAW if named is ENVI else named
-    raise FileError(f"{path}: its format is not one of {', '.join(dict.fromkeys(each.name for each in FORMATS))}")
+    if is_dicom(path):
+        return DICOM
+    known = dict.fromkeys(each.name for each in FORMATS if each is not GATAN)
+    raise FileError(f"{path}: its format is not one of {', '.join(known)}")
+
+
+def _of_folder(path: Path) -> Format:
+    if by_extension(path) is ZARR or any((path / name).exists() for name in ZARR_MARKERS):
+        return ZARR
+    if any(by_extension(parent) is ZARR for parent in path.absolute().parents):
+        return ZARR
+    has_dicom = any(file.is_file() and is_dicom(file) for file in path.iterdir() if by_extension(file) is not TIFF)
+    return STACK if tiffs_in(path) and not has_dicom else DICOM
+
+
+def _by_header(path: Path) -> Format | None:
+    header = ENVI.module(ENVI.reader).header_of(path)
+    if header is not None:
+        size = _head(header)[:4]
+        return PAIR if {int.from_bytes(size, "little"), int.from_bytes(size, "big")} & _PAIR_HEADERS else ENVI
+    return None
 
 
 def for_writing(path: Path) -> Format:

@@ -14,6 +14,11 @@ class LazyArray(ABC):
     chunks = None
     """No preference: the engine takes the array for a lazy one, and chooses its own blocks."""
 
+    @property
+    def may_mask(self) -> bool:
+        """Whether a slice may be a masked array."""
+        return getattr(getattr(self, "_base", None), "may_mask", False)
+
     def __init__(self, shape: Sequence[int], dtype: Any, grain: Sequence[int] | None = None) -> None:
         self.shape, self.dtype = tuple(map(int, shape)), np.dtype(dtype).newbyteorder("=")
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
@@ -64,7 +69,7 @@ class _Transposed(LazyArray):
         self._base, self._order = base, tuple(order)
 
     def _read(self, region: Region) -> np.ndarray:
-        return self._base[self._stored(region)].transpose(self._order)
+        return np.asanyarray(self._base[self._stored(region)]).transpose(self._order)
 
     def __setitem__(self, region: Region, values: np.ndarray) -> None:
         self._base[self._stored(region)] = values.transpose(np.argsort(self._order))
@@ -93,21 +98,6 @@ class Mapped(LazyArray):
         return values[(slice(None),) * ndim + region[ndim:]]
 
 
-class Masked(LazyArray):
-    """Values that are missing wherever a mask over their plane is 0."""
-
-    def __init__(self, base: Any, mask: Any, plane: tuple[int, int]) -> None:
-        super().__init__(base.shape, base.dtype, grain_of(base))
-        self._base, self._mask, self._plane = base, mask, plane
-
-    def _read(self, region: Region) -> np.ndarray:
-        values, valid = self._base[region], self._mask[tuple(region[axis] for axis in self._plane)]
-        if valid.all():
-            return values
-        others = tuple(axis for axis in range(self.ndim) if axis not in self._plane)
-        return np.ma.MaskedArray(values, np.broadcast_to(np.expand_dims(valid == 0, others), values.shape).copy())
-
-
 class Stacked(LazyArray):
     """Equal arrays, in C order over new leading axes."""
 
@@ -116,12 +106,18 @@ class Stacked(LazyArray):
         super().__init__((*leading, *parts[0].shape), dtype, (1,) * len(leading) + grain_of(parts[0]))
         self._parts, self._leading = parts, tuple(leading)
 
+    @property
+    def may_mask(self) -> bool:
+        return any(getattr(part, "may_mask", False) for part in self._parts)
+
     def _read(self, region: Region) -> np.ndarray:
         depth = len(self._leading)
         numbers = np.arange(len(self._parts)).reshape(self._leading)[region[:depth]]
         out = np.empty([part.stop - part.start for part in region], self.dtype)
         for position, number in np.ndenumerate(numbers):
-            out[position] = self._parts[int(number)][region[depth:]]
+            part = self._parts[int(number)][region[depth:]]
+            out = np.ma.asarray(out) if np.ma.is_masked(part) else out
+            out[position] = part
         return out
 
 
@@ -137,10 +133,6 @@ def reading_edges(array: Any, pixels: int = 2**22) -> tuple[int, ...]:
     return tuple(edges)
 
 
-def rescaled(slope: float, intercept: float, values: np.ndarray) -> np.ndarray:
-    return values * np.float64(slope) + intercept
-
-
 class Plane(LazyArray):
     """One plane of a stack."""
 
@@ -150,3 +142,15 @@ class Plane(LazyArray):
 
     def _read(self, region: Region) -> np.ndarray:
         return np.asanyarray(self._base[(*self._leading, *region)])
+
+
+class Taken(LazyArray):
+    """What lies at one index of one axis."""
+
+    def __init__(self, base: Any, axis: int, index: int) -> None:
+        shape, grain = ([n for at, n in enumerate(each) if at != axis] for each in (base.shape, grain_of(base)))
+        super().__init__(shape, base.dtype, grain)
+        self._base, self._axis, self._index = base, axis, index
+
+    def _read(self, region: Region) -> np.ndarray:
+        return self._base[(*region[: self._axis], self._index, *region[self._axis :])]

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.layout import Region
+from .packing import Packing
+
 _OFF_NODATA = 0.99999  # GDAL matches nodata to within a few units in the last place
 
 
@@ -22,8 +25,13 @@ class Cast:
     """What missing values become, if not NaN."""
     marker: float | None = None
     """A value that marks missing pixels in the blocks, as NaN and a mask always do."""
+    packings: tuple[Packing, ...] = ()
+    """What to undo before rounding: one for all, or one for each index along `channel_axis`."""
+    channel_axis: int | None = None
 
-    def __call__(self, block: np.ndarray) -> tuple[np.ndarray, Losses]:
+    def __call__(self, block: np.ndarray, region: Region = ()) -> tuple[np.ndarray, Losses]:
+        if self.packings:
+            block = self._packed(block, region)
         values = np.ma.getdata(block)
         if values.dtype == self.dtype and values is block and self.nodata is None and self.marker is None:
             return values, Losses()
@@ -42,6 +50,12 @@ class Cast:
         if count:
             out = np.where(missing, self.dtype.type(blank), out)
         return out, Losses(clipped, count if self.nodata is None and self.dtype.kind in "iub" else 0)
+
+    def _packed(self, block: np.ndarray, region: Region) -> np.ndarray:
+        factors = np.array([packing[:2] for packing in self.packings]).T
+        if len(self.packings) > 1 and self.channel_axis is not None:
+            factors = factors[:, region[self.channel_axis]].reshape(2, -1, *[1] * (block.ndim - self.channel_axis - 1))
+        return (block - factors[1]) / factors[0]
 
     def _converted(self, values: np.ndarray) -> tuple[np.ndarray, int]:
         if np.can_cast(values.dtype, self.dtype) or self.dtype.kind == "c":

@@ -26,6 +26,9 @@ class FlatFile(LazyArray):
                 f"it is truncated or its header is wrong: {' × '.join(map(str, shape))} {self.dtype} "
                 f"needs {needed:,} bytes, and it has {size:,}"
             )
+        surplus = f"it has {size - needed:,} bytes more than its header accounts for, so check the header"
+        self.notes = (surplus,) * (size > needed)
+        """For a format whose file ends with its pixels: a wrong size or type often shows only in this."""
 
     def _read(self, region: Region) -> np.ndarray:
         # A map keeps every page that it touched in the process's resident memory, so each serves only a slab.

@@ -3,13 +3,15 @@
 import errno
 import os
 import shutil
+import stat
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import FileError, blaming
-from ..formats.registry import ZARR_MARKERS
+from ..formats.geo.sidecars import own_sidecars, shared_sidecars
+from ..formats.registry import ZARR_MARKERS, by_extension
 from .workspace import Workspace
 
 
@@ -52,13 +54,48 @@ def staged(path: Path, overwrite: bool) -> Iterator[tuple[Path, Workspace]]:
             raise
         check_output(path, overwrite)
         with blaming(path):
+            if partial.is_file():
+                with partial.open("r+b") as written:
+                    os.fsync(written.fileno())  # a disk may report that it is full only now
+            _keep_permissions(partial, target)
+            stale = _stale_sidecars(target)
             _rename(partial, target)
+            for file in stale:
+                file.unlink(missing_ok=True)
+            for file in own_sidecars(partial):
+                file.replace(target.with_name(file.name.replace(partial.name, target.name, 1)))
+
+
+def _stale_sidecars(target: Path) -> list[Path]:
+    """They describe what had this name before, and GDAL would apply them to the new image."""
+    if by_extension(target) is None:
+        return []
+    shared = shared_sidecars(target) if target.exists() else []
+    if shared and any(
+        file != target and file.stem == target.stem and by_extension(file) for file in target.parent.iterdir()
+    ):
+        shared = []  # they may be that other image's
+    return own_sidecars(target) + shared
+
+
+def _keep_permissions(partial: Path, target: Path) -> None:
+    if not target.exists() or target.is_dir() != partial.is_dir():
+        return
+    old = target.stat()
+    if hasattr(os, "chown"):
+        for owner in (old.st_uid, -1):  # only an administrator may give a file away; anyone may keep its group
+            with suppress(OSError):
+                os.chown(partial, owner, old.st_gid)
+                break
+    with suppress(OSError):  # a file system without permissions
+        for name in os.listxattr(target) if hasattr(os, "listxattr") else ():
+            if name.startswith("system.posix_acl"):
+                os.setxattr(partial, name, os.getxattr(target, name))
+    with suppress(OSError):
+        partial.chmod(stat.S_IMODE(old.st_mode))
 
 
 def _rename(partial: Path, target: Path) -> None:
-    if partial.is_file():
-        with partial.open("r+b") as file:
-            os.fsync(file.fileno())  # a disk may report that it is full only now
     if not target.exists() or not (partial.is_dir() or target.is_dir()):
         partial.replace(target)
         return

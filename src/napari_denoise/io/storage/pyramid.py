@@ -86,7 +86,7 @@ def store(source: Job | Copy, cast: Cast, allocate: Allocate, rounds: Allocate) 
 
 
 def _put(out: Any, cast: Cast, region: Region, block: np.ndarray) -> Losses:
-    out[region], losses = cast(block)
+    out[region], losses = cast(block, region)
     return losses
 
 

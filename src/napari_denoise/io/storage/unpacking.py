@@ -7,7 +7,7 @@ from typing import Any
 
 from ...engine.tiling.job import Copy
 from ...engine.tiling.scheduling import phase, shares_memory
-from .arrays import LazyArray, Masked, byte_count, reading_edges
+from .arrays import LazyArray, byte_count, reading_edges
 from .flat import FlatFile
 from .workspace import Workspace
 
@@ -23,7 +23,7 @@ def unpacked(array: Any, folder: Path | None = None) -> Iterator[Any]:
     The copy lies in `folder`, which a cluster's workers must see too; or else in this machine's scratch space.
     """
     slow = isinstance(array, LazyArray) and max(array.grain) > _WIDEST_STRIP and byte_count(array) > _SMALL
-    if not slow or isinstance(array, Masked) or (folder is None and not shares_memory()):
+    if not slow or array.may_mask or (folder is None and not shares_memory()):
         yield array
         return
     with Workspace(folder) as workspace:

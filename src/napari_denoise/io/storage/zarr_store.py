@@ -1,4 +1,4 @@
-"""The Zarr store that results are written to."""
+"""Zarr stores that refuse what is not there."""
 
 import errno
 from typing import Any
@@ -25,3 +25,13 @@ class StrictStore(LocalStore):
     async def set(self, key: str, value: Any) -> None:
         self._require_array(key)
         await super().set(key, value)
+
+
+class CompleteStore(LocalStore):
+    """For an array that stores every chunk. Zarr would read one that was lost as zeros."""
+
+    async def get(self, key: str, *arguments: Any, **options: Any) -> Any:
+        content = await super().get(key, *arguments, **options)
+        if content is None and "/c/" in f"/{key}":
+            raise ValueError(f"it is incomplete: the chunk {key} is missing")
+        return content

@@ -5,25 +5,10 @@ import pytest
 from pydicom import Dataset, encaps, uid
 
 import napari_denoise as nd
+from files import dicom_image, save_dicom
 from support import assert_same, scene
 
 VOLUME = (scene((5, 20, 24)) - 100).astype(np.int16)
-
-
-def image(pixels, z=None, series="1.2.3", **attributes):
-    file = Dataset()
-    file.SOPClassUID, file.SeriesInstanceUID = uid.CTImageStorage, series
-    file.set_pixel_data(pixels, "MONOCHROME2", 12)
-    file.PixelSpacing = [0.5, 0.25]
-    if z is not None:
-        file.ImagePositionPatient, file.ImageOrientationPatient = [10, 20, z], [1, 0, 0, 0, 1, 0]
-    file.update(attributes)
-    return file
-
-
-def save(file, path):
-    file.save_as(path, enforce_file_format=True)
-    return path
 
 
 @pytest.fixture
@@ -33,7 +18,9 @@ def folder(tmp_path):
     (tmp_path / "series" / "notes.txt").write_text("not an image")
     for z, number in enumerate([3, 1, 5, 2, 4]):
         scaling = {"RescaleSlope": 1 + z / 2, "RescaleIntercept": -1024}
-        save(image(VOLUME[z], 2 * z - 3, InstanceNumber=number, **scaling), tmp_path / "series" / f"IM{number}")
+        save_dicom(
+            dicom_image(VOLUME[z], 2 * z - 3, InstanceNumber=number, **scaling), tmp_path / "series" / f"IM{number}"
+        )
     return tmp_path / "series"
 
 
@@ -49,14 +36,14 @@ def test_a_series_becomes_a_volume_in_the_patients_space(folder, tmp_path):
 @pytest.mark.parametrize(
     ("intruder", "cause"),
     [
-        (image(VOLUME[0], 9, series="1.2.4"), "mixes 2 DICOM series"),
-        (image(VOLUME[0, :9].copy(), 9), "different sizes"),
-        (image(VOLUME[0], 9, ImageOrientationPatient=[0, 1, 0, 0, 0, 1]), "different orientations"),
-        (image(VOLUME[0], 1), "missing or duplicated"),
+        (dicom_image(VOLUME[0], 9, series="1.2.4"), "mixes 2 DICOM series"),
+        (dicom_image(VOLUME[0, :9].copy(), 9), "different sizes"),
+        (dicom_image(VOLUME[0], 9, ImageOrientationPatient=[0, 1, 0, 0, 0, 1]), "different orientations"),
+        (dicom_image(VOLUME[0], 1), "missing or duplicated"),
     ],
 )
 def test_a_mixed_folder(folder, intruder, cause):
-    save(intruder, folder / "other.dcm")
+    save_dicom(intruder, folder / "other.dcm")
     with pytest.raises(ValueError, match=f"series: it .*{cause}"):
         nd.read(folder)
 
@@ -70,7 +57,7 @@ def test_a_truncated_slice_is_named(folder, kept):
 
 def test_repeated_places_are_a_time_series(tmp_path):
     for number in range(4):
-        save(image(VOLUME[number], number % 2, InstanceNumber=number), tmp_path / f"{9 - number}.dcm")
+        save_dicom(dicom_image(VOLUME[number], number % 2, InstanceNumber=number), tmp_path / f"{9 - number}.dcm")
     assert_same(nd.read(tmp_path).data, VOLUME[:4].reshape(2, 2, 20, 24))
 
 
@@ -81,14 +68,14 @@ def test_enhanced_multi_frame(tmp_path):
         setattr(outer, name, [item])
         return outer
 
-    file = image(VOLUME, ImageOrientationPatient=[1, 0, 0, 0, 1, 0])
+    file = dicom_image(VOLUME, ImageOrientationPatient=[1, 0, 0, 0, 1, 0])
     file.SharedFunctionalGroupsSequence = [
         group("PixelValueTransformationSequence", RescaleSlope=2, RescaleIntercept=1)
     ]
     file.PerFrameFunctionalGroupsSequence = [
         group("PlanePositionSequence", ImagePositionPatient=[0, 0, -3 * z]) for z in range(5)
     ]
-    opened = nd.read(save(file, tmp_path / "in.DCM"))
+    opened = nd.read(save_dicom(file, tmp_path / "in.DCM"))
     assert_same(opened.data, 2.0 * VOLUME[::-1] + 1)
     assert opened.metadata.spacing(volumetric=True) == (3, 0.5, 0.25)
 
@@ -97,7 +84,7 @@ def test_enhanced_multi_frame(tmp_path):
     "syntax", [uid.JPEGLosslessSV1, uid.JPEGLSLossless, uid.RLELossless, uid.DeflatedExplicitVRLittleEndian]
 )
 def test_compressed_frames(syntax, tmp_path):
-    file, unsigned = image(VOLUME), VOLUME.view("u2") & 0xFFF
+    file, unsigned = dicom_image(VOLUME), VOLUME.view("u2") & 0xFFF
     if syntax == uid.RLELossless:
         file.compress(syntax)
     elif syntax != uid.DeflatedExplicitVRLittleEndian:
@@ -108,4 +95,4 @@ def test_compressed_frames(syntax, tmp_path):
         ]
         file.PixelData = encaps.encapsulate(frames)
     file.file_meta.TransferSyntaxUID = syntax
-    assert_same(nd.read(save(file, tmp_path / "in.dcm")).data, VOLUME)
+    assert_same(nd.read(save_dicom(file, tmp_path / "in.dcm")).data, VOLUME)

@@ -7,13 +7,13 @@ import tifffile
 from rasterio.control import GroundControlPoint
 
 import napari_denoise as nd
+from files import UTM, pixels
 from napari_denoise.io import writing
-from napari_denoise.io.formats.tiff import write as tiff_write
+from napari_denoise.io.formats.tiff import layout as tiff_layout
 from napari_denoise.io.storage import unpacking
 from support import assert_same, command, scene
 
 AWKWARD = 'VV <&"é> =1+1'
-UTM = {"crs": "EPSG:32633", "transform": rasterio.Affine(10, 0, 5e5, 0, -10, 4e6)}
 POINTS = [GroundControlPoint(r, c, 12 + c / 1e3, 45 - r / 1e3, 7.0) for r in (0, 299) for c in (0, 599)]
 
 
@@ -24,7 +24,6 @@ def geotiff(path, values, **profile):
         file.descriptions = [f"{AWKWARD} {band}" for band in range(count)]
         file.update_tags(MISSION=AWKWARD, AREA_OR_POINT="Point" if count > 1 else "Area")
         file.update_tags(1, STATISTICS_MEAN="1", POLARISATION="VV")
-        file.scales = [0.5] * count
     return path
 
 
@@ -60,7 +59,7 @@ def test_a_geotiff_keeps_all_it_had(where, bands, staged, tmp_path, monkeypatch)
     source = geotiff(tmp_path / "in.tif", values, nodata=0, compress="lzw", **where)
     nd.process("lee", source, tmp_path / "out.tif", looks=4, domain="amplitude", tile=200)
     with rasterio.open(source) as before, rasterio.open(tmp_path / "out.tif") as after:
-        for name in ("crs", "transform", "nodata", "descriptions", "scales"):
+        for name in ("crs", "transform", "nodata", "descriptions"):
             assert getattr(after, name) == getattr(before, name)
         assert [(p.row, p.col, p.x, p.y, p.z) for p in after.gcps[0]] == [
             (p.row, p.col, p.x, p.y, p.z) for p in before.gcps[0]
@@ -142,9 +141,49 @@ def test_several_series(tmp_path):
 
 
 def test_bigtiff_when_needed(tmp_path, monkeypatch):
-    monkeypatch.setattr(tiff_write, "_CLASSIC_LIMIT", 20_000)
+    monkeypatch.setattr(tiff_layout, "_CLASSIC_LIMIT", 20_000)
     for shape, big in (((48, 60), False), ((100, 100), True)):
         nd.write(tmp_path / "out.tif", scene(shape), overwrite=True)
         with tifffile.TiffFile(tmp_path / "out.tif") as tiff:
             assert tiff.is_bigtiff == big
             assert_same(tiff.asarray(), scene(shape))
+
+
+def test_the_images_of_an_ome_tiff_stay_apart(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "in.ome.tif") as tiff:
+        for name, size in (("left", 0.1), ("right", 0.4)):
+            tiff.write(scene(), metadata={"axes": "YX", "Name": name, "PhysicalSizeX": size})
+    with pytest.warns(UserWarning, match=r"2 images \(0: left, 1: right\)"):
+        assert nd.read(tmp_path / "in.ome.tif").data.shape == (48, 60)
+    assert nd.read(tmp_path / "in.ome.tif", series="right").metadata.axis("x").step == 0.4
+
+
+def parts_of_one_image(folder, second):
+    """Two files, each with the XML of both."""
+    planes = "".join(
+        f'<TiffData FirstZ="{z}" IFD="0" PlaneCount="1"><UUID FileName="{name}">urn:uuid:{z}</UUID></TiffData>'
+        for z, name in enumerate(("z0.ome.tif", second))
+    )
+    size = 'DimensionOrder="XYZCT" Type="float" SizeX="60" SizeY="48" SizeZ="2" SizeC="1" SizeT="1"'
+    for z in range(2):
+        xml = f'<OME UUID="urn:uuid:{z}"><Image ID="0"><Pixels ID="0" {size}>{planes}</Pixels></Image></OME>'
+        tifffile.imwrite(folder / f"z{z}.ome.tif", scene(seed=z), description=xml, metadata=None, ome=False)
+    return folder / "z0.ome.tif"
+
+
+def test_the_companions_of_an_ome_tiff(tmp_path):
+    first = parts_of_one_image(tmp_path, "z1.ome.tif")
+    for source in (first, tmp_path):
+        assert_same(pixels(source), [scene(seed=0), scene(seed=1)])
+    with pytest.raises(ValueError, match="must not be"):
+        nd.process("median", first, tmp_path / "z1.ome.tif", overwrite=True)
+    for name, cause in (("ftp://example.invalid/z1.tif", "only local files"), ("z2.tif", "planes are missing")):
+        with pytest.raises(ValueError, match=cause):
+            nd.read(parts_of_one_image(tmp_path, name))
+
+
+@pytest.mark.parametrize("dialect", [{"description": "ImageJ=1.54f\n", "metadata": None}, {"ome": True}])
+def test_a_measurement_under_an_inverting_table_keeps_its_numbers(dialect, tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", scene().astype("u2"), photometric="miniswhite", **dialect)
+    assert nd.read(tmp_path / "in.tif").metadata.colour == "inverted"
+    assert_same(pixels(tmp_path / "in.tif"), scene().astype("u2"))

@@ -1,119 +1,119 @@
-"""DICOM: a file of one frame or many, or a folder that holds one series."""
+"""DICOM: finds the images in a file, in a folder with all below it, or beside a DICOMDIR."""
 
+import logging
+import os
 import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from pydicom.misc import is_dicom
+from natsort import natsorted
 
-from ....noise.model import Instrument
 from ...errors import blaming
-from ...metadata import Axis, Metadata
-from ...raster import Stored
-from ...storage.arrays import Stacked
+from ...stored import Several, Stored, alike, stacked
+from ..registry import DICOM, by_extension, is_dicom
 from .frames import Frame, frames_of, read_header
+from .volume import assemble, same_plane
 
-_SAME_PLACE = 1e-3  # millimetres
-_CODES: dict[Instrument, str] = {
-    "ct": "CT",
-    "mr": "MR",
-    "x-ray": "CR DX MG XA RF PX IO",
-    "nuclear": "NM PT",
-    "ultrasound": "US IVUS",
-    "oct": "OCT OPT IVOCT",
-    "microscopy": "SM GM CFM",
-}
-_MODALITIES = {code: name for name, codes in _CODES.items() for code in codes.split()}
+_DEEPEST = 8  # folders, as on a DICOM disc
+
+logging.getLogger("pydicom").addHandler(logging.NullHandler())
 
 
-def read(path: Path) -> Stored:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pydicom remarks on attributes that we never use
-        headers = _headers(path)
-        frames = [frame for file, header in headers for frame in frames_of(file, header)]
-    first, header = frames[0], headers[0][1]
-    if len({frame.array.shape for frame in frames}) > 1:
-        raise ValueError("it mixes images of different sizes; put one series in a folder")
-    frames, leading, step, notes = _arranged(frames)
-
-    plane = (
-        [Axis(name, size, "mm") for name, size in zip("yx", first.spacing, strict=True)]
-        if first.spacing
-        else [Axis("y"), Axis("x")]
-    )
-    if step is not None:
-        axes = [Axis("t"), Axis("z", float(np.linalg.norm(step)), "mm")][-len(leading) :]
-    elif header.get("FrameTime"):
-        axes = [Axis("t", float(header.FrameTime), "ms")]
-    else:
-        axes = [Axis("z", abs(first.thickness), "mm") if first.thickness and len(headers) == 1 else Axis()]
-    coloured = first.array.ndim == 3
-    metadata = Metadata(
-        (*axes * (len(frames) > 1), *plane, *[Axis("c")] * coloured),
-        colour="rgb" if coloured else "inverted" if header.PhotometricInterpretation == "MONOCHROME1" else "grey",
-        nodata=first.nodata if len({frame.nodata for frame in frames}) == 1 else None,
-        affine=_affine(frames[0], step),
-        modality=_MODALITIES.get(str(header.get("Modality"))),
-    )
-    array = Stacked([frame.array for frame in frames], leading) if len(frames) > 1 else first.array
-    return Stored([array], metadata, notes=notes)
+def read(path: Path) -> Several:
+    if path.is_file() and path.name.upper() != "DICOMDIR":
+        return read_files([path])
+    return read_files(files_in(path if path.is_dir() else path.parent), " and no TIFF, and is no Zarr store")
 
 
-def files_in(folder: Path) -> list[Path]:
-    visible = (file for file in sorted(folder.iterdir()) if file.is_file() and not file.name.startswith("."))
-    return [file for file in visible if file.suffix.lower() == ".dcm" or is_dicom(file)]
+def files_in(folder: Path) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        deep = len(Path(parent).relative_to(folder).parts) >= _DEEPEST
+        folders[:] = natsorted(name for name in folders if not (deep or name.startswith(".") or name.endswith(".zarr")))
+        for file in (Path(parent, name) for name in natsorted(names) if not name.startswith(".")):
+            if file.is_file() and (by_extension(file) is DICOM or is_dicom(file)):
+                yield file
 
 
-def _headers(path: Path) -> list[tuple[Path, Any]]:
-    headers = []
-    for file in files_in(path) if path.is_dir() else [path]:
-        with blaming(file):
-            if not is_dicom(file):
-                raise ValueError("it is truncated, or not DICOM: it lacks the DICM mark")
-            if (header := read_header(file)) is not None:
-                headers.append((file, header))
-    if not headers:
-        raise ValueError("it holds no DICOM image" + ", and is no Zarr store" * path.is_dir())
-    series = {header.get("SeriesInstanceUID"): file.name for file, header in headers}
-    if len(series) > 1:
-        one, other, *_ = series.values()
-        raise ValueError(f"it mixes {len(series)} DICOM series, as in {one} and {other}; put one series in a folder")
-    return sorted(headers, key=lambda each: int(each[1].get("InstanceNumber") or 0))
+def read_files(files: Iterable[Path], nor: str = "") -> Several:
+    series: dict[str, list[tuple[int, Frame]]] = defaultdict(list)
+    with warnings.catch_warnings(action="ignore"):  # pydicom remarks on attributes that we never use
+        for file in files:
+            with blaming(file):
+                if not is_dicom(file) and by_extension(file) is DICOM:
+                    raise ValueError("it is truncated, or not DICOM: it lacks the DICM mark")
+                if (header := read_header(file)) is not None:
+                    number = int(header.get("InstanceNumber") or 0)
+                    series[header.get("SeriesInstanceUID")] += [(number, frame) for frame in frames_of(file, header)]
+        if not series:
+            raise ValueError(f"it holds no DICOM image{nor}")
+        ordered = ([frame for _, frame in sorted(each, key=lambda pair: pair[0])] for each in series.values())
+        images = [image for frames in ordered for image in _images(frames)]
+        names = [f"{_title(frames[0].header)} {detail}".strip() for detail, frames in images]
+    repeated = Counter(names)
+    names = [
+        name if repeated[name] == 1 else f"{name} ({frames[0].path.name})"
+        for name, (_, frames) in zip(names, images, strict=True)
+    ]
+    groups = [frames for _, frames in images]
+
+    def open_one(number: int) -> Stored:
+        with warnings.catch_warnings(action="ignore"):
+            return assemble(groups[number])
+
+    def echoes() -> Stored | None:
+        if len(series) > 1 or len({frames[0].part for frames in groups}) > 1:
+            return None
+        each = list(map(open_one, range(len(groups))))
+        note = f"its {len(each)} echoes lie along the first axis; --series or series= picks one"
+        return (
+            stacked(each).noting(note)
+            if alike(each) and len({frames[0].echo for frames in groups}) == len(each)
+            else None
+        )
+
+    return Several(names, open_one, echoes, _refusal(len(series), groups))
 
 
-def _arranged(frames: list[Frame]) -> tuple[list[Frame], tuple[int, ...], np.ndarray | None, tuple[str, ...]]:
-    """The frames in order of time and place, their leading shape, the step from slice to slice, and any doubts."""
-    unplaced = (frames, (len(frames),), None, ())
-    if not all(frame.position and frame.orientation for frame in frames):
-        return unplaced
-    orientations, positions = (
-        np.array([getattr(frame, key) for frame in frames]) for key in ("orientation", "position")
-    )
-    if np.ptp(orientations, axis=0).max() > 1e-2:
-        raise ValueError("it mixes slices of different orientations, such as a localiser; put one stack in a folder")
-    depths = positions @ np.cross(orientations[0, :3], orientations[0, 3:])
-    order = np.argsort(depths, kind="stable")
-    places = np.split(order, np.flatnonzero(np.diff(depths[order]) > _SAME_PLACE) + 1)
-    if len(places) == 1:
-        return unplaced
-    if len(set(map(len, places))) > 1:
-        raise ValueError("it mixes slices that are repeated with slices that are not; a file is missing or duplicated")
-    table = np.sort(places, axis=1).T  # each place's frames in the order they were taken
-    gaps = np.diff(depths[table[0]])
-    uneven = np.ptp(gaps) > 0.02 * gaps.mean()
-    notes = (f"its slices are {gaps.min():.4g} to {gaps.max():.4g} mm apart, and the mean is used",) * bool(uneven)
-    step = (positions[table[0, -1]] - positions[table[0, 0]]) / len(gaps)
-    return [frames[number] for number in table.ravel()], table.shape[len(table) == 1 :], step, notes
+def _title(header: object) -> str:
+    words = (getattr(header, key, None) for key in ("Modality", "SeriesNumber", "SeriesDescription"))
+    return " ".join(str(word) for word in words if word) or "series"
 
 
-def _affine(frame: Frame, step: np.ndarray | None) -> tuple[tuple[float, ...], ...] | None:
-    if not (frame.position and frame.orientation and frame.spacing):
+def _images(frames: list[Frame]) -> list[tuple[str, list[Frame]]]:
+    """One series may hold several: magnitude and phase, echoes, a localiser. The main one comes first."""
+    # In some sequences the echo time follows the slice. Only an echo that shares a place with another is a further one.
+    places = {(frame.position, frame.echo) for frame in frames if frame.position}
+    has_echoes = len(places) > len({position for position, _ in places})
+    kinds = defaultdict(list)
+    for frame in frames:
+        kinds[frame.part, (frame.echo or 0) * has_echoes, frame.values.stored.shape].append(frame)
+    images = []
+    for (part, echo, _), same in kinds.items():
+        detail = " ".join(filter(None, (part, f"echo {echo:g} ms" * has_echoes)))
+        images += [(detail, stack) for stack in _by_plane(same)]
+    return sorted(images, key=lambda image: (image[1][0].part, -len(image[1]), image[1][0].echo or 0))
+
+
+def _by_plane(frames: list[Frame]) -> list[list[Frame]]:
+    stacks: list[list[Frame]] = []
+    for frame in frames:
+        stack = next((each for each in stacks if same_plane(each[0], frame)), None)
+        if stack is None:
+            stacks.append(stack := [])
+        stack.append(frame)
+    return [frames] if len(stacks) == len(frames) else stacks  # each at its own angle, as in a rotating projection
+
+
+def _refusal(series: int, groups: list[list[Frame]]) -> str | None:
+    """A single folder is expected to hold one image, so a stray file in it may be a mistake. A tree is an archive."""
+    firsts = [frames[0] for frames in groups]
+    if len({frame.path.parent for frame in firsts}) > 1:
         return None
-    along_row, down_column = np.reshape(frame.orientation, (2, 3))
-    if step is None:
-        step = np.cross(along_row, down_column) * (frame.thickness or 1)
-    affine = np.eye(4)
-    affine[:3] = np.transpose([along_row * frame.spacing[1], down_column * frame.spacing[0], step, frame.position])
-    affine[:2] *= -1  # DICOM counts to the left and the back, NIfTI to the right and the front
-    return tuple(map(tuple, (affine + 0.0).tolist()))
+    if series > 1:
+        return f"it mixes {series} DICOM series"
+    if len({frame.values.stored.shape for frame in firsts}) > 1:
+        return "it mixes images of different sizes"
+    return (
+        None if all(same_plane(frame, firsts[0]) for frame in firsts) else "it mixes slices of different orientations"
+    )

@@ -1,10 +1,11 @@
-"""The pixels of a TIFF page, decoded one tile or strip at a time."""
+"""The pixels of a TIFF. tifffile decodes them one tile or strip at a time, and GDAL what tifffile cannot."""
 
 import functools
 import itertools
 import math
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,60 @@ from cachetools import LRUCache, cached
 from ....engine.layout import Region
 from ....engine.tiling.grid import overlap, relative, shape_of
 from ...errors import BEST_RATIO, blaming
-from ...storage.arrays import LazyArray
+from ...storage.arrays import LazyArray, Stacked
+from ...storage.flat import FlatFile
 
+GDAL_NODATA = 42113
 _PLAUSIBLE = 2**28  # bytes
+
+
+def _leading(series: Any) -> tuple[int, ...]:
+    """The part of a series' shape that counts its pages."""
+    pages = series.size // max(1, series.keyframe.size)
+    fitting = [n for n in range(series.ndim - 1) if math.prod(series.shape[:n]) == pages]
+    wanted = series.ndim - series.keyframe.ndim
+    return series.shape[: wanted if wanted in fitting else fitting[0]] if fitting else (pages,)
+
+
+def pixels_of(series: Any) -> Any:
+    key, leading = series.keyframe, _leading(series)
+    if key.dtype is None:
+        raise ValueError(f"its {key.bitspersample}-bit sample format is not supported")
+    if any(page is None for page in series.pages):
+        raise ValueError("some of its planes are missing: it is truncated, or a companion file is absent")
+    if series.dataoffset is not None and not series.is_multifile and not _only_gdal_decodes(key):
+        dtype = key.dtype.newbyteorder(key.parent.byteorder)
+        return FlatFile(Path(key.parent.filehandle.path), leading + key.shape, dtype, series.dataoffset)
+    pages = [_page(page) for page in series.pages]
+    return Stacked(pages, leading) if leading else pages[0]
+
+
+def _only_gdal_decodes(key: Any) -> bool:
+    """tifffile drops the mask that holds a LERC tile's NaN, and leaves YCbCr as it is unless it is in JPEG."""
+    return (
+        key.compression not in tifffile.TIFF.DECOMPRESSORS
+        or (key.compression == tifffile.COMPRESSION.LERC and key.dtype.kind == "f")
+        or (key.photometric == tifffile.PHOTOMETRIC.YCBCR and "JPEG" not in tifffile.COMPRESSION(key.compression).name)
+    )
+
+
+def _page(page: Any) -> LazyArray:
+    ours = TiffPage(page)
+    if not _only_gdal_decodes(page.keyframe):
+        return ours
+    from ..geo.gdal import GdalPixels
+
+    source = (Path(page.parent.filehandle.path), "GTiff", f"GTIFF_DIR:off:{page.offset}:")
+    return GdalPixels(source, ours.shape, ours.dtype, max(0, page.keyframe.axes.find("S")), ours.grain)
+
+
+def _fill_value(key: Any) -> Any:
+    """For the tiles that a sparse file leaves out. tifffile takes the ends of a float's range for 0."""
+    with np.errstate(all="ignore"), suppress(ValueError):
+        nodata = float(str(key.tags.valueof(GDAL_NODATA, "0")).replace(",", "."))
+        if key.dtype.kind == "f":
+            return np.clip(nodata, *np.array([-1, 1]) * float(np.finfo(key.dtype).max))
+    return key.nodata
 
 
 class TiffPage(LazyArray):
@@ -34,7 +86,7 @@ class TiffPage(LazyArray):
         self._counts = tuple(-(-length // edge) for length, edge in zip(self._shaped, self._segment, strict=True))
         self._kept = [axis for axis in range(5) if axis in (2, 3) or self._shaped[axis] > 1]
         super().__init__([self._shaped[a] for a in self._kept], key.dtype, [self._segment[a] for a in self._kept])
-        self._offsets, self._sizes, self._fill = page.dataoffsets, page.databytecounts, key.nodata
+        self._offsets, self._sizes, self._fill = page.dataoffsets, page.databytecounts, _fill_value(key)
         self._check(key.compression == 1 and key.bitspersample == 8 * self.dtype.itemsize, page.parent.filehandle.size)
         home = Path(key.parent.filehandle.path)
         self._codec = (home, key.offset, home.stat().st_mtime_ns, home.stat().st_size)

@@ -1,5 +1,6 @@
-"""Reads OME-Zarr 0.4 and 0.5, and plain Zarr."""
+"""Reads OME-Zarr 0.4 and 0.5, with plates, and plain Zarr."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,18 +11,24 @@ import zarr
 from zarr.storage import LocalStore
 
 from ....engine.layout import Region
-from ... import provenance
 from ...errors import blaming
-from ...metadata import Axis, Metadata, unit_symbol
-from ...raster import Stored
+from ...metadata import Metadata
+from ...records.extras import with_records
 from ...storage.arrays import Sliced
+from ...storage.zarr_store import CompleteStore
+from ...stored import Several, Stored
+from ...units import unit_symbol
+from ..conventions import axes_named, axis_name, with_cf_attributes
 
 COLOUR_NAMES = ("red", "green", "blue", "alpha")
-_NAMES = {"time": "t", "channel": "c", "band": "c"} | {name: name for name in "tczyx"}
+COMPLETE = {"napari_denoise_chunks": "all"}
+"""The attribute of an array that stores even its empty chunks, so that one which is absent was lost."""
 
 
 class _Level(Sliced):
     def __init__(self, array: Any, path: Path) -> None:
+        if COMPLETE.items() <= dict(array.attrs).items():
+            array = zarr.open_array(CompleteStore(path.absolute(), read_only=True), path=array.path, mode="r")
         super().__init__(array, array.chunks)
         self._path = path
 
@@ -34,68 +41,79 @@ def _ome(node: Any) -> Mapping[str, Any]:
     return node.attrs.get("ome", node.attrs)
 
 
-def read(path: Path, series: int | None = None) -> Stored:
-    root = zarr.open(LocalStore(path.absolute(), read_only=True), mode="r")
-    images = [root]
-    if isinstance(root, zarr.Group) and "multiscales" not in _ome(root):
-        members = sorted(root.members(), key=lambda member: (len(member[0]), member[0]))
-        images = [node for _, node in members if "multiscales" in _ome(node) or getattr(node, "ndim", 0) > 1]
-    if not images:
-        raise ValueError("it holds no image at its top level; open the folder of one image inside it")
-    if series is not None and not 0 <= series < len(images):
-        raise ValueError(f"series must be from 0 to {len(images) - 1}, not {series}")
-    image = _image(images[series or 0], path)
-    if series is None and len(images) > 1:
-        note = f"it holds {len(images)} images, and the first is used; --series or series= picks another"
-        return replace(image, notes=(note,))
-    return image
+def read(path: Path) -> Stored | Several:
+    store = LocalStore(path.absolute(), read_only=True)
+
+    def node(name: str) -> Any:
+        return zarr.open(store, path=name, mode="r")
+
+    names = _images_in(node(""), node)
+    if not names:
+        raise ValueError("it holds no image")
+    return Several(names, lambda number: _image(node(names[number]), path))
+
+
+def _images_in(group: Any, node: Any) -> list[str]:
+    """Their paths. A plate lists its wells, and a well its fields; the folders between need not be groups."""
+    if isinstance(group, zarr.Array):
+        return [group.path] * (not group.path or (group.ndim > 1 and group.dtype.kind in "biufc"))
+    described = _ome(group)
+    if "multiscales" in described:
+        return [group.path]
+    if listed := described.get("plate", {}).get("wells") or described.get("well", {}).get("images"):
+        members = [node(f"{group.path}/{each['path']}") for each in listed if each["path"].strip("./")]
+    else:
+        members = [each for _, each in sorted(group.members(), key=lambda member: (len(member[0]), member[0]))]
+    return [name for member in members for name in _images_in(member, node)]
 
 
 def _image(node: Any, path: Path) -> Stored:
     if isinstance(node, zarr.Array):
-        if node.ndim < 2 or node.dtype.kind not in "biufc":
-            raise ValueError(f"it holds an array of {node.dtype} with the shape {node.shape}, not an image")
-        names = (
-            getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS") or [""] * node.ndim
-        )
-        return Stored([_Level(node, path)], Metadata(_axes([{"name": name or ""} for name in names])))
-
+        return _plain(node, path)
     pyramid = _ome(node)["multiscales"][0]
     levels = [_Level(node[dataset["path"]], path) for dataset in pyramid["datasets"]]
-    described = pyramid.get("axes") or list("tczyx"[-levels[0].ndim :])
-    axes = _axes([axis if isinstance(axis, dict) else {"name": axis} for axis in described])
-    scale, origin = np.ones(len(axes)), np.zeros(len(axes))
+    described = [
+        axis if isinstance(axis, dict) else {"name": axis} for axis in pyramid.get("axes") or "tczyx"[-levels[0].ndim :]
+    ]
+    scale, origin = np.ones(len(described)), np.zeros(len(described))
     for owner in (pyramid["datasets"][0], pyramid):
         for transform in owner.get("coordinateTransformations") or ():
             scale = scale * transform.get("scale", 1)
             origin = origin * transform.get("scale", 1) + transform.get("translation", 0)
+    named = axes_named([axis_name(axis.get("type", "")) or axis_name(axis["name"]) for axis in described])
+    units = [unit_symbol(axis.get("unit")) for axis in described]
     axes = tuple(
-        replace(axis, step=step if step != 1 or axis.unit else None, origin=start)
-        for axis, step, start in zip(axes, scale.tolist(), origin.tolist(), strict=True)
+        replace(axis, step=step if step != 1 or unit else None, unit=unit, origin=start)
+        for axis, step, unit, start in zip(named, scale.tolist(), units, origin.tolist(), strict=True)
     )
-    names = tuple(str(channel.get("label") or "") for channel in _ome(node).get("omero", {}).get("channels", ()))
+    metadata = _with_channels(Metadata(axes), _ome(node).get("omero", {}).get("channels", ()))
+    group = node.get("labels")
+    names = () if group is None else _ome(group).get("labels", ())
+    labels = {name: _image(group[name], path) for name in names if name in group}
+    return Stored(levels, with_records(metadata, levels[0].shape, node.attrs.get), labels=labels)
+
+
+def _with_channels(metadata: Metadata, channels: list[Mapping[str, Any]]) -> Metadata:
+    names = tuple(str(channel.get("label") or "") for channel in channels)
+    colours = tuple(f"#{str(channel.get('color')).lstrip('#').lower()}" for channel in channels)
     rgb = names in (COLOUR_NAMES, COLOUR_NAMES[:3])
-    metadata = Metadata(
-        axes,
+    coloured = all(re.fullmatch("#[0-9a-f]{6}", each) for each in colours) and set(colours) != {"#ffffff"}
+    return replace(
+        metadata,
         colour="rgb" if rgb else "grey",
         alpha=len(names) > 1 and names[-1] == "alpha",
         channel_names=names if any(names) and not rgb else (),
-        provenance=provenance.parse(node.attrs.get(provenance.KEY)),
+        channel_colours=colours if coloured and not rgb else (),
     )
-    group = node.get("labels")
-    labels = (
-        {name: _image(group[name], path) for name in _ome(group).get("labels", ()) if name in group}
-        if group is not None
-        else {}
-    )
-    return Stored(levels, metadata, labels=labels)
 
 
-def _axes(described: list[Mapping[str, Any]]) -> tuple[Axis, ...]:
-    """Whatever they are called, the last two that are not channels are the plane."""
-    names = [_NAMES.get(axis.get("type", "")) or _NAMES.get(axis["name"].lower(), "") for axis in described]
-    plain = Metadata.plain(len(names), names.index("c") if "c" in names and len(names) > 2 else None).names
-    return tuple(
-        Axis(fixed or (name if name in ("t", "z") else ""), None, unit_symbol(axis.get("unit")))
-        for fixed, name, axis in zip(plain, names, described, strict=True)
-    )
+def _plain(array: Any, path: Path) -> Stored:
+    if array.ndim < 2 or array.dtype.kind not in "biufc":
+        raise ValueError(f"it holds an array of {array.dtype} with the shape {array.shape}, not an image")
+    attributes = dict(array.attrs)
+    names = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS") or [""] * array.ndim
+    # In Zarr 2, xarray keeps its _FillValue as the array's own. Other writers leave that at 0, which means nothing.
+    if "_ARRAY_DIMENSIONS" in attributes and array.metadata.zarr_format == 2 and array.fill_value:
+        attributes.setdefault("_FillValue", array.fill_value)
+    metadata = Metadata(axes_named([axis_name(name or "") for name in names]))
+    return with_cf_attributes(Stored([_Level(array, path)], metadata), attributes)

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import BloscCodec
+from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import LocalStore
 
 from ....engine.tiling.job import Allocate, Copy, Job
-from ... import provenance
-from ...metadata import LENGTHS, TIMES, UNIT_NAMES, Metadata, five_names
-from ...raster import Stored
+from ...metadata import Metadata, five_names
+from ...records.extras import records_of
 from ...storage.arrays import transposed
 from ...storage.pyramid import ZarrLevels
-from .read import COLOUR_NAMES
+from ...stored import Stored
+from ...units import LENGTHS, TIMES, UNIT_NAMES
+from .read import COLOUR_NAMES, COMPLETE
 
 _ORDER = "tczyx"
 _TYPES = {"t": "time", "c": "channel"}
@@ -37,7 +38,8 @@ def allocator(path: Path, metadata: Metadata) -> Allocate:
         path,
         (len(order) - 2, len(order) - 1),
         dimension_names=[names[axis] for axis in order],
-        compressors=BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"),
+        compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        attributes=COMPLETE,
     )
 
     def allocate(shape: tuple[int, ...], dtype: np.dtype, edges: tuple[int, ...]) -> Any:
@@ -74,8 +76,10 @@ def write(path: Path, image: Stored) -> None:
     count = image.levels[0].shape[names.index("c")] if "c" in names else 1
     rgb = metadata.colour == "rgb"
     labels = COLOUR_NAMES[:count] if rgb else ("grey", "alpha") if metadata.alpha else metadata.channel_names
-    if len(labels) == count and image.levels[0].dtype.kind != "c":
-        colours = _COLOURS if rgb else ["FFFFFF"] * count
+    own = [colour[1:].upper() for colour in metadata.channel_colours]
+    if count in (len(labels), len(own)) and image.levels[0].dtype.kind != "c":
+        colours = _COLOURS if rgb else own if len(own) == count else ["FFFFFF"] * count
+        labels = labels if len(labels) == count else ("",) * count
         window = _window(image.levels[-1])
         ome["omero"] = {
             "channels": [
@@ -83,8 +87,7 @@ def write(path: Path, image: Stored) -> None:
                 for label, colour in zip(labels, colours, strict=False)
             ]
         }
-    record = {provenance.KEY: metadata.provenance} if metadata.provenance else {}
-    zarr.open_group(LocalStore(path), mode="a").attrs.update({"ome": ome, **record})
+    zarr.open_group(LocalStore(path), mode="a").attrs.update({"ome": ome, **records_of(metadata)})
 
 
 def _window(coarsest: Any) -> dict[str, float]:

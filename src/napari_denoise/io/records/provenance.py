@@ -1,4 +1,4 @@
-"""The record of how an image was made. Later versions must still read its format: see docs/reference/formats.md."""
+"""The record of how an image was made. Later versions must still read its format: see docs/formats.md."""
 
 import json
 import math

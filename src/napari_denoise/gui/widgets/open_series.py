@@ -1,0 +1,59 @@
+"""The widget that lists the images of a file that holds several, and opens the chosen one."""
+
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import ComboBox, FileEdit
+
+from ...io.errors import printable
+from ...io.reading import open_stored
+from ...io.stored import Stored
+from ..hooks.reader import layer_of
+from ..layers.results import LayerData
+from .fields import narrow, tooltip
+from .panel import Panel, Task
+
+
+class OpenSeriesWidget(Panel):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Open")
+        self._names: list[str] = []
+        help = "A file with scenes, stage positions, wells, datasets or series, or a folder of DICOM files."
+        self._add(
+            FileEdit(name="file", tooltip=tooltip(help)),
+            narrow(ComboBox(name="image", choices=self._choices, tooltip=tooltip("The image to open."))),
+        )
+        self._add_run_controls()
+        self["file"].changed.connect(self._look_into)
+
+    def _choices(self, _: Any) -> list[tuple[str, int]]:
+        return [(f"{number}: {printable(name)}", number) for number, name in enumerate(self._names)]
+
+    def _look_into(self, path: Path) -> None:
+        self._offer([])
+        if path.name and path.exists():
+            self._start(lambda: open_stored(path, browsing=True), self._opened)
+
+    def _opened(self, image: Stored) -> None:
+        self._offer(list(image.among.names) if image.among else [self["file"].value.name])
+        self.message.say(f"It holds {len(self._names)} images." if image.among else "It holds one image.")
+
+    def _offer(self, names: list[str]) -> None:
+        self._names = names
+        self["image"].reset_choices()
+
+    def _request(self) -> Task:
+        if not self._names:
+            raise ValueError("choose a file first")
+        path, reading = Path(self["file"].value), {"series": self["image"].value}
+        title = self._names[reading["series"]] if len(self._names) > 1 else ""
+
+        def work() -> tuple[LayerData, tuple[str, ...]]:
+            image = open_stored(path, **reading)
+            return LayerData(*layer_of(image, path, reading=reading, title=title)), image.notes
+
+        def finished(answer: tuple[LayerData, tuple[str, ...]]) -> None:
+            layer = answer[0].add_to(self._viewer)
+            self.message.say("\n".join([f"Added “{layer.name}”.", *(f"Note: {note}." for note in answer[1])]))
+
+        return work, finished

@@ -1,0 +1,1 @@
+"""Images on the ground: what GDAL knows of them, their sidecars, and ENVI."""

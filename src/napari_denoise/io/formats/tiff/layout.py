@@ -1,0 +1,132 @@
+"""Decides how an image lies in a TIFF: its dialect, what is a sample and what a page, and the order of the pages."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...metadata import Metadata, moved
+from ...storage.arrays import byte_count
+from ...stored import Stored
+from ...units import LENGTHS
+from . import ome_xml
+
+Dialect = Literal["geo", "ome", "plain"]
+
+# Beyond this, incompressible pixels and their tables could pass the 4 GiB that classic TIFF can address.
+_CLASSIC_LIMIT = 2**32 - 2**27
+_LARGE_PLANE = 2**26  # pixels, beyond which a viewer needs tiles
+_IMAGEJ_ORDER = "TQZC"
+_IMAGEJ_TYPES = ("uint8", "uint16", "int16", "int32", "uint32", "float32")
+
+
+def is_micrograph(metadata: Metadata) -> bool:
+    """Whether it is likely to be opened in ImageJ."""
+    tiny_pixels = LENGTHS.get(metadata.axis("x").unit or "", ("", 1))[1] <= LENGTHS["µm"][1]
+    return not metadata.geo and (metadata.modality == "microscopy" or tiny_pixels or bool(metadata.channel_colours))
+
+
+@dataclass(frozen=True)
+class Layout:
+    image: Stored
+    """With its axes in the order that the file has."""
+    dialect: Dialect
+    letters: str
+    """tifffile's name for each axis. "S" is the samples of a pixel, and "Q" an axis beyond OME's five."""
+    pages: list[tuple[int, ...]]
+    """The leading index of each page, in the file's order."""
+    big: bool
+    tiled: bool
+
+    @property
+    def samples(self) -> int:
+        return self.image.levels[0].shape[self.letters.index("S")] if "S" in self.letters else 1
+
+    @property
+    def interleaved(self) -> bool:
+        return self.letters.endswith("S")
+
+    @property
+    def page_letters(self) -> str:
+        return self.letters.replace("S", "")[:-2]
+
+    def imagej_counts(self) -> dict[str, int]:
+        """ImageJ knows frames, slices and channels, in this order and no other."""
+        lengths = self.image.levels[0].shape
+        letters = [letter for letter, length in zip(self.page_letters, lengths, strict=False) if length > 1]
+        if self.dialect != "ome" and letters != sorted(letters, key=_IMAGEJ_ORDER.index):
+            return {"slices": len(self.pages)}
+        return {
+            key: math.prod(n for letter, n in zip(self.page_letters, lengths, strict=False) if letter in own)
+            for key, own in (("frames", "TQ"), ("slices", "Z"), ("channels", "C"))
+        }
+
+    def obstacle_to_imagej(self) -> str | None:
+        dtype = self.image.levels[0].dtype
+        if self.tiled or self.big:
+            return "it is too large"
+        if not _imagej_takes(dtype, self.samples):
+            own = f"{self.samples} samples of {dtype} to a pixel" if self.samples > 1 else f"{dtype} values"
+            return f"it has {own}; --dtype or dtype= chooses another type"
+        return None
+
+
+def _imagej_takes(dtype: np.dtype, samples: int) -> bool:
+    return dtype.name in (_IMAGEJ_TYPES if samples == 1 else ("uint8", "uint16") if samples in (3, 4) else ())
+
+
+def layout_of(image: Stored, ome: bool) -> Layout:
+    metadata, dtype = image.metadata, image.levels[0].dtype
+    fits_ome = sum(name != "c" for name in metadata.names) <= 4 and dtype.name in ome_xml.TYPES
+    described = any(axis.step for axis in metadata.axes) or metadata.channel_names or metadata.channel_colours
+    dialect: Dialect = "ome" if ome else "geo" if metadata.geo else "ome" if described and fits_ome else "plain"
+    image, letters = _with_samples_in_place(image, dialect)
+    if dialect == "ome" and "Q" in letters:
+        image, letters = _in_modulo_order(image, letters)
+
+    shape, leading = image.levels[0].shape, len(letters.replace("S", "")) - 2
+    order = sorted(range(leading), key=lambda axis: _IMAGEJ_ORDER.index(letters[axis]))
+    # Only OME-XML can say that the pages are in another order than the axes. It has no axis of length 1.
+    if dialect == "plain" and order != sorted(order) and fits_ome and "Q" not in letters and min(shape) > 1:
+        dialect = "ome"
+    pages = list(itertools.product(*map(range, shape[:leading])))
+    if dialect == "ome":
+        pages.sort(key=lambda page: [page[axis] for axis in order])
+    big = sum(map(byte_count, image.levels)) > _CLASSIC_LIMIT
+    large = math.prod(shape[axis] for axis in image.metadata.plane) > _LARGE_PLANE and not is_micrograph(metadata)
+    return Layout(image, dialect, letters, pages, big, tiled=bool(metadata.geo) or big or large)
+
+
+def _with_samples_in_place(image: Stored, dialect: Dialect) -> tuple[Stored, str]:
+    """Samples are interleaved, or come just before the plane. Channels that are pages may be any leading axis."""
+    metadata, base = image.metadata, image.levels[0]
+    ndim, channel = len(metadata.axes), metadata.channel_axis
+    if channel is None:
+        # GDAL takes a page's samples for bands, and further pages for other images.
+        return image, _letters(metadata, ndim - 3 if metadata.geo and ndim > 2 and base.shape[-3] > 1 else None)
+    last, coloured = channel == ndim - 1, metadata.colour == "rgb" or metadata.alpha
+    as_samples = coloured or (last and dialect == "plain")
+    if is_micrograph(metadata):
+        as_samples = coloured and _imagej_takes(base.dtype, base.shape[channel])
+    as_samples = (as_samples or bool(metadata.geo)) and base.shape[channel] > 1
+    if not (last if as_samples else channel < ndim - 2):
+        image = image.transposed(moved(ndim, channel, -3))
+    return image, _letters(image.metadata, image.metadata.channel_axis if as_samples else None)
+
+
+def _letters(metadata: Metadata, samples_axis: int | None) -> str:
+    """Unknown axes are taken for z, t and c, from the last to the first."""
+    names = ["s" if axis == samples_axis else name for axis, name in enumerate(metadata.names)]
+    spare = iter([name for name in ("zt" if samples_axis is not None else "ztc") if name not in names])
+    return "".join([name or next(spare, "q") for name in reversed(names)][::-1]).upper()
+
+
+def _in_modulo_order(image: Stored, letters: str) -> tuple[Stored, str]:
+    """OME keeps a sixth axis as a subdivision of time."""
+    if letters.count("Q") > 1:
+        raise ValueError(f"OME-TIFF holds at most six axes, and this image has {len(letters)}: write a .tif")
+    rank = _IMAGEJ_ORDER + ("YXS" if letters.endswith("S") else "SYX")
+    order = sorted(range(len(letters)), key=lambda axis: rank.index(letters[axis]))
+    return image.transposed(order), "".join(letters[axis] for axis in order)

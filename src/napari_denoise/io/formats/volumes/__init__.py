@@ -1,0 +1,1 @@
+"""Formats for volumes that have a place in space: NIfTI, Analyze, NRRD, MetaImage and MRC."""

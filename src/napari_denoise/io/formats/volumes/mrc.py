@@ -1,0 +1,165 @@
+"""MRC volumes and stacks of images. mrcfile interprets and makes the header; the pixels lie flat behind it."""
+
+import json
+import math
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mrcfile
+import numpy as np
+from mrcfile import utils
+from mrcfile.dtypes import HEADER_DTYPE
+
+from ....engine.tiling.grid import Grid
+from ....engine.tiling.job import Copy, Job
+from ...metadata import Axis, Metadata, moved
+from ...records.extras import records_of, with_records
+from ...storage.arrays import reading_edges
+from ...storage.flat import FlatFile, append_flat
+from ...storage.packed import GZIP, PackedFile
+from ...stored import Stored
+from ...units import factor
+
+_STACKS = (".mrcs", ".st", ".ali")
+_IMOD = slice(152, 160)  # where its stamp and its flags lie
+_IMOD_STAMP, _IMOD_SIGNED = 1146047817, 1
+_RECORDS = b"\0napari-denoise\0"  # before our JSON, at the end of the extended header
+_TYPES = ("int8", "int16", "uint16", "float16", "float32", "complex64")
+_NEAREST = {"bool": "int8", "uint8": "uint16", "complex128": "complex64"}
+_VOLUMES = 400  # added to the space group of a stack of volumes
+
+
+def read(path: Path) -> Stored:
+    with path.open("rb") as file:
+        packed = file.read(2) == GZIP
+    # Old programs leave out the stamps that a strict reading needs.
+    with warnings.catch_warnings(action="ignore"), mrcfile.open(path, permissive=True, header_only=True) as mrc:
+        header = mrc.header
+        if header is None or mrc.extended_header is None or min(header.nx, header.ny, header.nz) < 1:
+            raise ValueError("it is truncated, or its header is not that of an MRC file")
+        extended, _, records = mrc.extended_header.tobytes().partition(_RECORDS)
+    shape, dtype = utils.data_shape_from_header(header), _value_type(header)
+    shape = shape[1:] if shape[0] == 1 and len(shape) == 3 else shape
+    offset = header.nbytes + int(header.nsymbt)
+    array = PackedFile(path, shape, dtype, offset) if packed else FlatFile(path, shape, dtype, offset)
+
+    stored = [int(each) - 1 for each in (header.maps, header.mapr, header.mapc)]
+    stored = stored if sorted(stored) == [0, 1, 2] and len(shape) > 2 else [2, 1, 0]
+    starts = dict(zip(stored, (header.nzstart, header.nystart, header.nxstart), strict=True))
+    axes = [_axis(header, "xyz"[number], int(starts[number])) for number in stored]
+    if path.name.lower().endswith(_STACKS) or (header.ispg == 0 and header.mz == 1):
+        axes[0] = Axis()
+    metadata = Metadata(tuple([Axis(), *axes][-len(shape) :]), mrc_header=header.tobytes() + extended)
+    image = Stored([array], metadata, notes=getattr(array, "notes", ()))
+    if stored != [2, 1, 0]:
+        image = image.transposed([*range(len(shape) - 3), *(len(shape) - 3 + stored.index(n) for n in (2, 1, 0))])
+    try:
+        found = dict(json.loads(records))
+    except (ValueError, TypeError):
+        found = {}
+    return replace(image, metadata=with_records(image.metadata, shape, found.get))
+
+
+def _value_type(header: Any) -> np.dtype:
+    """The standard's bytes are signed. IMOD's are not unless it says so, nor are those of older programs."""
+    dtype = utils.data_dtype_from_header(header)
+    stamp, flags = np.frombuffer(header.tobytes()[_IMOD], header.mode.dtype)
+    unsigned = not flags & _IMOD_SIGNED if stamp == _IMOD_STAMP else header.dmin >= 0 and header.dmax > 127
+    return np.dtype("u1") if dtype == "i1" and unsigned else dtype
+
+
+def _axis(header: Any, name: str, start: int) -> Axis:
+    length, count = float(str(header.cella[name])), int(header[f"m{name}"])  # str drops float32's tail
+    if not (0 < length < math.inf and count > 0):
+        return Axis(name)
+    step = float(f"{length / count:.7g}")
+    return Axis(name, step, "Å", float(np.nan_to_num(float(str(header.origin[name])))) or start * step)
+
+
+def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np.dtype:
+    if len(source.shape) > 4:
+        raise ValueError(f"MRC holds at most four axes, not the shape {source.shape}: write a .tif")
+    if dtype is not None and dtype.name not in (*_TYPES, "uint8"):
+        raise ValueError(f"MRC cannot hold {dtype}; its types are {', '.join(_TYPES)}")
+    name = (source.dtype if dtype is None else dtype).name
+    return np.dtype(name if name in _TYPES else _NEAREST.get(name, "float32"))
+
+
+def write(path: Path, image: Stored, stack: bool = False) -> list[str]:
+    channel, notes = image.metadata.channel_axis, []
+    if channel is not None:
+        image = image.transposed(moved(len(image.metadata.axes), channel, 0))
+        notes.append("MRC has no channels, so they are its first axis")
+    metadata, array = image.metadata, image.levels[0]
+    header, extended = _header(metadata, array, stack)
+    _set_statistics(header, array)
+    if records := records_of(metadata):
+        if extended and header.exttyp in (b"", b"CCP4", b"MRCO") and header.ispg > 1:
+            notes.append("the symmetry of a crystal leaves MRC no room for the provenance record")
+        else:
+            header.exttyp = header.exttyp if extended else b"SERI"
+            extended += _RECORDS + json.dumps(records).encode()
+            extended += b" " * (-len(extended) % 16)
+    header.nsymbt = len(extended)
+    path.write_bytes(header.tobytes() + extended)
+    append_flat(path, array, array.dtype.newbyteorder(header.mode.dtype.byteorder))
+    return notes
+
+
+def _header(metadata: Metadata, array: Any, stack: bool) -> tuple[Any, bytes]:
+    """The source's own if it still fits, which keeps its cell, labels and tilt angles; and the extended header."""
+    *leading, height, width = array.shape
+    sizes = (width, height, math.prod(leading))
+    if metadata.mrc_header:
+        header = _parsed(metadata.mrc_header)
+        order = [int(each) - 1 for each in (header.mapc, header.mapr, header.maps)]
+        order = np.argsort(order).tolist() if sorted(order) == [0, 1, 2] and leading else [0, 1, 2]
+        counts, starts = ([int(header[f"n{name}{end}"]) for name in "xyz"] for end in ("", "start"))
+        if tuple(counts[axis] for axis in order) == sizes:
+            header.nxstart, header.nystart, header.nzstart = (starts[axis] for axis in order)
+            return _completed(header, array, sizes), metadata.mrc_header[header.nbytes :]
+
+    header = _parsed(bytes(HEADER_DTYPE.itemsize))
+    depth = metadata.axes[-3] if leading else Axis()
+    is_volume = bool(leading) and (len(leading) > 1 or (not stack and depth.name in ("z", "")))
+    header.ispg = is_volume + _VOLUMES * (len(leading) > 1)
+    header.mx, header.my, header.mz = counts = [width, height, leading[-1] if is_volume else 1]
+    header.cellb = (90, 90, 90)
+    for name, count, axis in zip("xyz", counts, (*metadata.axes[:-3:-1], depth), strict=True):
+        axis = axis if axis.step and axis.name != "t" else replace(metadata.axes[-1], origin=0)
+        header.cella[name] = abs(axis.step or 0) * count * factor(axis.unit, "Å")
+        header.origin[name] = axis.origin * factor(axis.unit, "Å")
+    return _completed(header, array, sizes), b""
+
+
+def _parsed(content: bytes) -> Any:
+    header = np.frombuffer(bytearray(content[: HEADER_DTYPE.itemsize]), HEADER_DTYPE).reshape(())
+    swapped = not (0 <= header["mode"] < 2**16 and 0 <= header["mapc"] < 2**16)
+    return header.view(HEADER_DTYPE.newbyteorder() if swapped else HEADER_DTYPE).view(np.recarray)
+
+
+def _completed(header: Any, array: Any, sizes: tuple[int, ...]) -> Any:
+    header.nx, header.ny, header.nz = sizes
+    header.mapc, header.mapr, header.maps = 1, 2, 3
+    header.mode, header.map, header.nversion = utils.mode_from_dtype(array.dtype), b"MAP ", 20141
+    header.machst = utils.machine_stamp_from_byte_order(header.mode.dtype.byteorder)
+    imod = header.reshape(1).view(np.uint8)[_IMOD].view(header.mode.dtype)
+    imod[1] |= _IMOD_SIGNED * (imod[0] == _IMOD_STAMP)
+    return header
+
+
+def _set_statistics(header: Any, array: Any) -> None:
+    """Viewers take their contrast from these. A maximum below the minimum means that they are unknown."""
+    header.dmin, header.dmax, header.dmean, header.rms = 0, -1, -2, -1
+    grid, parts = Grid(array.shape, reading_edges(array)), []
+    for index in grid.indices() if array.dtype.kind != "c" else ():
+        values = np.asarray(array[grid.region(index)], np.float64)
+        if (values := values[np.isfinite(values)]).size:
+            parts.append((values.size, values.min(), values.max(), values.mean(), values.var()))
+    if parts:
+        counts, lows, highs, means, variances = np.array(parts).T
+        mean = np.average(means, weights=counts)
+        header.dmin, header.dmax, header.dmean = lows.min(), highs.max(), mean
+        header.rms = math.sqrt(np.average(variances + (means - mean) ** 2, weights=counts))

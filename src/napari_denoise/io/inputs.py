@@ -1,0 +1,106 @@
+"""Opened files as the inputs of an operation: the values that it should see, in the order that it expects."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..engine.declaring.operation import Operation
+from ..engine.described import Inputs
+from ..engine.image import Labels
+from ..engine.source import as_array
+from .formats.palette import is_class_map
+from .metadata import Metadata, moved
+from .propagation import resolve_arguments
+from .storage.arrays import Mapped, Sliced, transposed
+from .storage.masks import UnderAlpha, WithoutValue
+from .stored import Stored
+
+
+def prepare(operation: Operation, images: Sequence[Any], arguments: Mapping[str, Any]) -> tuple[Inputs, Stored]:
+    """`images` and the optional inputs among `arguments` are arrays or `Stored`; the first of these gives the options.
+
+    That one is also returned, as the operation sees it.
+    """
+    kinds = operation.inputs | operation.optional_inputs
+    given = dict(zip(operation.inputs, images, strict=False))
+    given |= {name: arguments[name] for name in operation.optional_inputs if arguments.get(name) is not None}
+    arguments = {name: value for name, value in arguments.items() if name not in given}
+    files = {
+        name: _seen_by(operation, kinds[name], replace(image, notes=()), arguments)
+        for name, image in given.items()
+        if isinstance(image, Stored)
+    }
+    leader = next(iter(files))
+    order = _working_order(operation, files[leader].metadata, arguments) if leader in operation.inputs else ()
+    lead = files[leader].transposed(order) if order else files[leader]
+    metadata = lead.metadata
+    if leader in operation.inputs:
+        arguments, metadata = resolve_arguments(operation, metadata, arguments)
+        files[leader] = replace(files[leader], metadata=replace(files[leader].metadata, alpha=metadata.alpha))
+
+    arrays = {}
+    for name, image in given.items():
+        own_nodata = name != leader or leader not in operation.inputs
+        array = _operand(files[name], own_nodata) if name in files else as_array(image, name)
+        arrays[name] = transposed(array, order) if len(order) == len(array.shape) else array
+    further = {name: arrays.pop(name) for name in operation.optional_inputs if name in arrays}
+    notes = tuple(dict.fromkeys(note for image in files.values() for note in image.notes))
+    alpha = metadata.alpha and leader in operation.inputs
+    return Inputs(list(arrays.values()), {**arguments, **further}, alpha, notes, order), replace(
+        lead, metadata=metadata
+    )
+
+
+def without_transparent(array: Any, metadata: Metadata) -> Any:
+    """The colour of a transparent pixel is missing."""
+    return UnderAlpha(array, metadata.channel_axis) if metadata.alpha and metadata.channel_axis is not None else array
+
+
+def _operand(image: Stored, own_nodata: bool) -> Any:
+    """Always lazy. The option `nodata` is one for all inputs, so further files mask their own."""
+    array = without_transparent(image.array, image.metadata)
+    if own_nodata and image.metadata.nodata is not None:
+        return WithoutValue(array, image.metadata.nodata)
+    return Sliced(array) if isinstance(array, np.ndarray) else array
+
+
+def _seen_by(operation: Operation, kind: type, image: Stored, arguments: Mapping[str, Any]) -> Stored:
+    classes = is_class_map(image)
+    takes_numbers = kind is Labels or operation.picks == "commonest" or (operation.picks and classes)
+    if image.indices and takes_numbers and arguments.get("channel_axis") is None:
+        return replace(image.indices, files=image.files, notes=())
+    if classes or image.metadata.palette:
+        return image.noting(*mixing_note(operation))
+    as_sar = operation.assumes_domain or arguments.get("domain") or arguments.get("modality") == "sar"
+    if image.levels[0].dtype.kind == "c" and is_scan(image.metadata) and not as_sar:
+        return magnitude_of(image).noting("its values are complex, and their magnitude was used")
+    return image
+
+
+def mixing_note(operation: Operation) -> tuple[str, ...]:
+    """For a class map."""
+    mixes = operation.keeps_values and not operation.picks
+    return (f"it is a class map, and {operation.name} mixes its classes; mode and median keep them",) * mixes
+
+
+def is_scan(metadata: Metadata) -> bool:
+    """Whether complex values are those of MR or the like, and not of SAR."""
+    return metadata.modality != "sar" and (metadata.affine is not None or metadata.modality is not None)
+
+
+def magnitude_of(image: Stored) -> Stored:
+    return replace(image, levels=[Mapped(level, np.abs, np.finfo(level.dtype).dtype) for level in image.levels])
+
+
+def _working_order(operation: Operation, metadata: Metadata, arguments: Mapping[str, Any]) -> tuple[int, ...]:
+    """Operations look for the depth just before the plane, and for the dates first, wherever a file has them."""
+    names = metadata.names
+    if "channel_axis" in arguments:
+        return ()
+    if operation.channels == "dates" and ("t" in names or (len(names) == 3 and "c" in names)):
+        return moved(len(names), names.index("t" if "t" in names else "c"), 0)
+    if arguments.get("volumetric") and "z" in names and set(names[names.index("z") + 1 :]) - {"c", "y", "x"}:
+        return moved(len(names), names.index("z"), names.index("y") - 1)
+    return ()

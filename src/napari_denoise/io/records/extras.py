@@ -1,0 +1,68 @@
+"""Metadata that few formats have a field for. It only fills the gaps in what a file says in its own terms."""
+
+import json
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, get_args
+
+from ...noise.model import Instrument, SarDomain
+from ..metadata import Axis, Metadata
+from . import provenance
+
+KEY = "napari_denoise_metadata"
+
+
+def records_of(metadata: Metadata, axes: bool = False) -> dict[str, Any]:
+    """The provenance record and this one, by their keys, if they say anything. With `axes`, their calibration too."""
+    own = {
+        "domain": metadata.domain if metadata.domain != (metadata.provenance or {}).get("domain") else None,
+        "modality": metadata.modality,
+        "nodata": metadata.nodata if metadata.nodata is not None and math.isfinite(metadata.nodata) else None,
+        "colour": None if metadata.colour == "grey" else metadata.colour,
+        "alpha": metadata.alpha or None,
+        "channel_names": metadata.channel_names or None,
+        "channel_colours": metadata.channel_colours or None,
+        "axes": {a.name: (a.step, a.unit, a.origin) for a in metadata.axes if axes and a.name and a.step} or None,
+    }
+    own = json.loads(json.dumps({key: value for key, value in own.items() if value is not None}, default=_number))
+    return {key: record for key, record in ((provenance.KEY, metadata.provenance), (KEY, own)) if record}
+
+
+def _number(value: Any) -> Any:
+    return value.item()
+
+
+def with_records(metadata: Metadata, shape: Sequence[int], find: Callable[[str], Any]) -> Metadata:
+    """`find` gives what a file holds under a key, as text or parsed. A damaged record never keeps it from opening."""
+    metadata = replace(metadata, provenance=provenance.parse(find(provenance.KEY)) or metadata.provenance)
+    with suppress(ValueError, TypeError, AttributeError):
+        stored = find(KEY)
+        return _filled(metadata, shape, json.loads(stored) if isinstance(stored, str | bytes) else stored)
+    return metadata
+
+
+def _filled(metadata: Metadata, shape: Sequence[int], record: dict[str, Any]) -> Metadata:
+    channels = 1 if metadata.channel_axis is None else shape[metadata.channel_axis]
+    found: dict[str, Any] = {}
+    for key, allowed in (("domain", SarDomain), ("modality", Instrument)):
+        if record.get(key) in get_args(allowed):
+            found[key] = getattr(metadata, key) or record[key]
+    for key in ("channel_names", "channel_colours"):
+        if len(record.get(key, ())) == channels:
+            found[key] = getattr(metadata, key) or tuple(map(str, record[key]))
+    if metadata.nodata is None and isinstance(record.get("nodata"), int | float):
+        found["nodata"] = record["nodata"]
+    found["alpha"] = alpha = metadata.alpha or (record.get("alpha") is True and channels > 1)
+    if record.get("colour") == "inverted" or (record.get("colour") == "rgb" and channels - alpha == 3):
+        found["colour"] = record["colour"]
+    axes = tuple(_calibrated(axis, *record.get("axes", {}).get(axis.name, (0, None, 0))) for axis in metadata.axes)
+    return replace(metadata, axes=axes, **found)
+
+
+def _calibrated(axis: Axis, step: float, unit: str | None, origin: float) -> Axis:
+    """Another step or unit means that another program has changed the image since."""
+    if not step or not math.isclose(axis.step or abs(step), abs(step), rel_tol=1e-5) or axis.unit not in (None, unit):
+        return axis
+    return Axis(axis.name, float(step), unit and str(unit), axis.origin or float(origin))

@@ -1,0 +1,79 @@
+"""The ways in which a file marks missing pixels, as masked arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...engine.layout import Region
+from .arrays import LazyArray, grain_of
+
+
+def _masked(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    if not missing.any():
+        return values
+    return np.ma.MaskedArray(values, np.broadcast_to(missing, values.shape).copy())
+
+
+def _replacing(region: Region, axis: int, part: slice) -> Region:
+    return (*region[:axis], part, *region[axis + 1 :])
+
+
+class _Masking(LazyArray):
+    may_mask = True
+
+    def __init__(self, base: Any) -> None:
+        super().__init__(base.shape, base.dtype, grain_of(base))
+        self._base = base
+
+
+class WithoutValue(_Masking):
+    """Values of which one stands for "missing"."""
+
+    def __init__(self, base: Any, nodata: float) -> None:
+        super().__init__(base)
+        self._nodata = nodata
+
+    def _read(self, region: Region) -> np.ndarray:
+        values = np.asanyarray(self._base[region])
+        with np.errstate(over="ignore"):  # a nodata value beyond the type's range matches nothing
+            return _masked(values, np.ma.getdata(values) == self._nodata)
+
+
+class Masked(_Masking):
+    """Values that are missing wherever a mask over their plane is 0."""
+
+    def __init__(self, base: Any, mask: Any, plane: tuple[int, int]) -> None:
+        super().__init__(base)
+        self._mask, self._plane = mask, plane
+
+    def _read(self, region: Region) -> np.ndarray:
+        valid = self._mask[tuple(region[axis] for axis in self._plane)]
+        others = tuple(axis for axis in range(self.ndim) if axis not in self._plane)
+        return _masked(self._base[region], np.expand_dims(valid == 0, others))
+
+
+class UnderAlpha(_Masking):
+    """Colours that are missing wherever the last channel, their opacity, is 0."""
+
+    def __init__(self, base: Any, channel_axis: int) -> None:
+        super().__init__(base)
+        self._axis = channel_axis
+
+    def _read(self, region: Region) -> np.ndarray:
+        last, channels = self.shape[self._axis] - 1, region[self._axis]
+        opacity = np.asarray(self._base[_replacing(region, self._axis, slice(last, last + 1))])
+        colours = (np.arange(channels.start, channels.stop) < last).reshape(-1, *[1] * (self.ndim - self._axis - 1))
+        return _masked(np.asanyarray(self._base[region]), (opacity == 0) & colours)
+
+
+class UnlikeKey(LazyArray):
+    """The mask of a plane of colours, one of which stands for "missing"."""
+
+    def __init__(self, base: Any, channel_axis: int, key: Sequence[float]) -> None:
+        super().__init__(np.delete(base.shape, channel_axis).tolist(), bool)
+        self._base, self._axis, self._key = base, channel_axis, tuple(key)
+
+    def _read(self, region: Region) -> np.ndarray:
+        values = self._base[(*region[: self._axis], slice(None), *region[self._axis :])]
+        return (np.moveaxis(values, self._axis, -1) != np.array(self._key).astype(values.dtype)).any(-1)

@@ -704,6 +704,7 @@ contributions:
     - '*.hdf5'
     - '*.hdf'
     - '*.he5'
+    - '*.nc'
     - '*.dm3'
     - '*.dm4'
     - '*.npy'

@@ -45,3 +45,8 @@ def test_writing_like_it_keeps_the_domain(extension, tmp_path):
     for name, values, like in (("a", nd.median(image), image), ("b", image, None)):
         metadata = nd.read(nd.write(tmp_path / f"{name}.{extension}", values, like=like).path).metadata
         assert (metadata.domain, metadata.modality) == ("db", "sar")
+
+
+def test_one_inputs_nodata_value_is_ordinary_in_another(tmp_path):
+    one = opened(tmp_path, np.ones(GAP.shape), nd.Metadata.plain(2, nodata=0))
+    assert nd.mae(one, 1.0 - GAP) == pytest.approx(GAP.mean())

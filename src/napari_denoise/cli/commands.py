@@ -3,7 +3,8 @@
 import json
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..io import tables
 from ..io.errors import EXPLAINED, one_line
 from ..io.formats import registry
 from ..io.processing import measure, run_on_file
+from ..io.reading import open_stored
 from ..io.storage.output import check_output
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .running import progress_bar, running
@@ -119,12 +121,21 @@ def _image_steps(
     targets = _targets(names, last, extension)
     folders = list(filter(Path.is_dir, sources))
 
+    @cache
+    def every_input() -> list[Path]:
+        """With the files that the inputs name, such as the data of a detached header."""
+        files = list(sources)
+        for source in sources if len(names) > 1 else ():
+            with suppress(*EXPLAINED):  # told when its own turn comes
+                files += open_stored(source, browsing=True, **reading).files[1:]
+        return files
+
     def work(number: int) -> str:
         target = targets[number]
         if targets.index(target) < number:
             raise ValueError(f"its output {target} is that of {names[targets.index(target)]} too")
         # A new output can only lie in a folder. Checking it against every file would make a long batch quadratic.
-        check_output(target, overwrite, sources if target.exists() else folders)
+        check_output(target, overwrite, every_input() if target.exists() else folders)
         written, _ = run_on_file(operation, stacked or names[number], target, dtype, overwrite, reading, arguments)
         _tell(names[number], written.notes)
         chosen = operation.estimates(arguments, written.parameters)

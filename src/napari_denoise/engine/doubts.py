@@ -10,6 +10,7 @@ from .layout import Region
 from .source import Source
 
 _CORNER = 16  # pixels along each edge of a corner that must be zero, for a border
+_INSIDE = ((0.5, 0.5), (0.2, 0.2), (0.2, 0.8), (0.8, 0.2), (0.8, 0.8))  # along y and x; a swath may miss the middle
 _WINDOW = 96  # pixels across the window in the middle
 _PATCH = 8
 _FEW_VALUES = 16  # fewer distinct values make a mask or a drawing, where zero is plainly data
@@ -26,7 +27,7 @@ def doubts(source: Source, stated: Collection[str], in_windows: bool, assumes_do
     if "channel_axis" not in stated and looks_like_colours(shape):
         yield (
             f"the last axis, of length {shape[-1]}, was taken for the width; if it holds colours, "
-            "give channel_axis=-1 (--channel-axis -1), and if not, channel_axis=None"
+            "give channel_axis=-1 (--channel-axis -1), and if not, None"
         )
     if assumes_domain and "domain" not in stated and _may_be_amplitude(source):
         yield 'the values were taken for intensity; if they are amplitude, give domain="amplitude" (--domain amplitude)'
@@ -35,7 +36,7 @@ def doubts(source: Source, stated: Collection[str], in_windows: bool, assumes_do
     if in_windows and readable and "nodata" not in stated and _has_zero_border(source):
         yield (
             "the zeros at the border were taken for data; if they are missing pixels, give nodata=0 (--nodata 0), "
-            "and if not, nodata=None"
+            "and if not, None"
         )
 
 
@@ -75,8 +76,8 @@ def _has_zero_border(source: Source) -> bool:
     corners = _planes(source, [_window(source, _CORNER, place) for place in places])
     if all(corner[-y].any() and corner[:, -x].any() for corner, (y, x) in zip(corners, places, strict=True)):
         return False
-    inside = _planes(source, [_window(source, _CORNER, (0.5, 0.5))])[0]
-    return bool(inside.all()) and len(np.unique(inside)) >= _FEW_VALUES
+    inside = _planes(source, [_window(source, _CORNER, place) for place in _INSIDE])
+    return any(window.all() and len(np.unique(window)) >= _FEW_VALUES for window in inside)
 
 
 def _may_be_amplitude(source: Source) -> bool:

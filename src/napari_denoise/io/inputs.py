@@ -33,24 +33,27 @@ def prepare(operation: Operation, images: Sequence[Any], arguments: Mapping[str,
         if isinstance(image, Stored)
     }
     leader = next(iter(files))
-    order = _working_order(operation, files[leader].metadata, arguments) if leader in operation.inputs else ()
-    lead = files[leader].transposed(order) if order else files[leader]
-    metadata = lead.metadata
+    lead, alpha, by_option = files[leader], False, ""
+    order: tuple[int, ...] = ()
     if leader in operation.inputs:
-        arguments, metadata = resolve_arguments(operation, metadata, arguments)
-        files[leader] = replace(files[leader], metadata=replace(files[leader].metadata, alpha=metadata.alpha))
+        order, stated = _working_order(operation, lead.metadata, arguments), "nodata" in arguments
+        lead = lead.transposed(order) if order else lead
+        arguments, metadata = resolve_arguments(operation, lead.metadata, arguments)
+        lead, alpha = replace(lead, metadata=metadata), metadata.alpha
+        files[leader] = replace(files[leader], metadata=replace(files[leader].metadata, alpha=alpha))
+        # The option is one for all images, so among several each masks its own nodata value.
+        if stated or sum(kinds[name] is not Labels for name in given) < 2:
+            by_option = leader
+        else:
+            arguments.pop("nodata", None)
 
     arrays = {}
     for name, image in given.items():
-        own_nodata = name != leader or leader not in operation.inputs
-        array = _operand(files[name], own_nodata) if name in files else as_array(image, name)
+        array = _operand(files[name], name != by_option) if name in files else as_array(image, name)
         arrays[name] = transposed(array, order) if len(order) == len(array.shape) else array
     further = {name: arrays.pop(name) for name in operation.optional_inputs if name in arrays}
     notes = tuple(dict.fromkeys(note for image in files.values() for note in image.notes))
-    alpha = metadata.alpha and leader in operation.inputs
-    return Inputs(list(arrays.values()), {**arguments, **further}, alpha, notes, order), replace(
-        lead, metadata=metadata
-    )
+    return Inputs(list(arrays.values()), {**arguments, **further}, alpha, notes, order), lead
 
 
 def without_transparent(array: Any, metadata: Metadata) -> Any:
@@ -59,7 +62,7 @@ def without_transparent(array: Any, metadata: Metadata) -> Any:
 
 
 def _operand(image: Stored, own_nodata: bool) -> Any:
-    """Always lazy. The option `nodata` is one for all inputs, so further files mask their own."""
+    """Always lazy, so that the kind of result does not depend on the format."""
     array = without_transparent(image.array, image.metadata)
     if own_nodata and image.metadata.nodata is not None:
         return WithoutValue(array, image.metadata.nodata)

@@ -12,6 +12,7 @@ import numpy as np
 from ..engine.declaring.catalogue import find_image_maker
 from ..engine.declaring.operation import Operation
 from ..engine.image import Labels
+from .encoding import packed_type
 from .errors import printable
 from .formats import registry
 from .inputs import prepare
@@ -20,7 +21,7 @@ from .reading import Source, open_stored
 from .storage.output import check_output
 from .storage.unpacking import unpacked
 from .stored import Stored
-from .writing import Written, packed_type, write_from
+from .writing import Written, write_from
 
 
 def process(

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..engine.declaring.operation import Operation
 from ..engine.declaring.parameters import plain
+from ..engine.prepare import result_dtype
 from ..engine.tiling.job import Job
 from ..noise.specification import speckle_domain
 from .metadata import Axis, Metadata, with_channel_axis
@@ -30,7 +31,23 @@ def resolve_arguments(
         "even": "lower" if metadata.palette else None,
     }
     arguments = {name: value for name, value in implied.items() if name in operation.by_name and value is not None}
-    return arguments | dict(given), metadata
+    arguments |= given
+    if given.get("nodata") is not None and "packing" in metadata.bands:
+        arguments["nodata"] = _unpacked_nodata(operation.by_name["nodata"].check(given["nodata"]), metadata)
+    return arguments, metadata
+
+
+def _unpacked_nodata(nodata: float, metadata: Metadata) -> float:
+    """As in GDAL, a whole number is one that the scaled file stores."""
+    if not float(nodata).is_integer():
+        return nodata
+    values = {
+        float(result_dtype(stored).type(nodata * scale + offset))
+        for stored, scale, offset, _ in metadata.bands["packing"]
+    }
+    if len(values) > 1:
+        raise ValueError(f"nodata={nodata} is another value in each scaled band: declare it in the file instead")
+    return values.pop()
 
 
 def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadata:

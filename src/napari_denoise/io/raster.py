@@ -41,8 +41,10 @@ class Raster(Described):
 
     @property
     def indices(self) -> "Array | None":
-        """The numbers under a palette, such as the classes of a class map, where `data` holds their colours."""
-        return self._stored.indices and Raster(self._stored.indices).data
+        """The numbers under a palette, such as the classes of a class map, where `data` may hold their colours."""
+        if self._stored.indices:
+            return Raster(self._stored.indices).data
+        return self.data if self.metadata.palette else None
 
     @property
     def metadata(self) -> Metadata:

@@ -54,7 +54,7 @@ def _stack(paths: list[Path], series: int | str | None, layout: dict[str, Any]) 
     from .formats import stack
 
     if len(paths) == 1:
-        paths = registry.tiffs_in(paths[0])
+        paths = stack.in_natural_order(registry.tiffs_in(paths[0]))
     elif not layout and all(registry.for_reading(path) is registry.DICOM and path.is_file() for path in paths):
         return _chosen(registry.DICOM.module(registry.DICOM.reader).read_files(paths), series, False)
     return stack.read_stack(paths, lambda path: open_stored(path, series=series, **layout))

@@ -12,14 +12,14 @@ from ..engine.doubts import looks_like_colours
 from ..engine.source import as_array
 from ..engine.tiling.job import Allocate, Copy, Job
 from ..engine.tiling.scheduling import phase, shares_memory
+from .encoding import encoding, holds_scale, wanted_type
 from .errors import FileError, blaming
 from .formats import registry
+from .formats.palette import is_class_map
 from .metadata import Metadata
 from .raster import Raster
 from .storage.arrays import Sliced, byte_count
-from .storage.cast import Cast, can_hold
 from .storage.output import staged
-from .storage.packing import Packing
 from .storage.pyramid import Rounds, ZarrLevels, block_edges, in_memory, store, with_reductions
 from .stored import Stored
 
@@ -99,11 +99,15 @@ def write(
     >>> print(written.clipped, nd.read("rounded.tif").data.compute().tolist())
     1 [[1, 8], [255, 40]]
     """
+    if isinstance(image, Raster) and like is None and image._stored.indices and is_class_map(image._stored):
+        image = Raster(image._stored.indices)
     array = as_array(image, "image")
     if len(array.shape) < 2:
         raise ValueError(f"image needs at least 2 axes, but the shape is {array.shape}")
     target, notes = registry.local_path(path), []
     like = image if like is None and isinstance(image, Raster) else like
+    if isinstance(like, Raster) and like._stored.indices and len(array.shape) < len(like.metadata.axes):
+        like = Raster(like._stored.indices)
     metadata = like.metadata if isinstance(like, Raster) else like or Metadata.plain(len(array.shape))
     if like is None and "colour" in registry.for_writing(target).holds and looks_like_colours(array.shape):
         metadata = _as_picture(array)
@@ -119,8 +123,9 @@ def write(
         mask = like._stored.mask
     elif isinstance(like, Raster):
         metadata = replace(metadata, provenance=None)  # it tells how other pixels were made
-    if array.dtype.kind == "f" and dtype is None:
-        metadata = replace(metadata, palette=())  # they may be means of classes
+    if metadata.palette and array.dtype.kind == "f" and dtype is None:  # they may be means of classes
+        metadata = replace(metadata, palette=())
+        notes.append('floats have no palette; if they are classes, dtype="uint8" keeps it')
     source = Copy(array, block_edges(array.shape, metadata))
     written = write_from(source, target, metadata, dtype=dtype, overwrite=overwrite, mask=mask)
     return replace(written, notes=(*notes, *written.notes))
@@ -147,15 +152,12 @@ def write_from(
     `mask` is a plane that is 0 where the source is missing.
     """
     form = registry.for_writing(path)
-    writer, dtype = form.module(form.writer), _checked_type(dtype, source.dtype)
-    if dtype is None and metadata.palette and source.dtype.kind == "f":
-        dtype = np.min_scalar_type(len(metadata.palette) - 1)
+    writer, dtype = form.module(form.writer), wanted_type(dtype, source, metadata, form)
     with blaming(path):
         if hasattr(writer, "accept"):
             dtype = writer.accept(source, metadata, dtype)
         dtype = source.dtype if dtype is None else dtype
-    is_packed = source.dtype.kind == "f" and dtype.name == str(packed_type(metadata, form))
-    metadata, cast = _repacked(metadata, dtype) if is_packed else _with_nodata(metadata, form, source, dtype)
+    metadata, cast = encoding(metadata, form, source, dtype)
     direct = hasattr(writer, "allocator")
     with staged(path, overwrite) as (partial, workspace):
         allocate: Allocate = in_memory
@@ -186,6 +188,8 @@ def write_from(
     notes += [
         f"{form.name} has no room for the {what}" for what, held in has.items() if held and what not in form.holds
     ]
+    if cast.packings and not holds_scale(metadata, form):
+        notes.append(f"{form.name} has no room for the scale, so it holds numbers like those that the source stored")
     if metadata.colour == "inverted" and "inversion" not in form.holds:
         notes.append(f"{form.name} cannot say that low values are white, so other programs show it as a negative")
     if losses.unmarked and mask is None and not metadata.alpha:
@@ -196,49 +200,11 @@ def write_from(
     return Written(path, source.shape, dtype, losses.clipped, parameters, tuple(notes))
 
 
-def packed_type(metadata: Metadata, form: registry.Format) -> np.dtype | None:
-    """The integer type that the source packed its values into, if this format can say how to unpack them."""
-    packing = metadata.bands.get("packing", ())
-    bands_are_samples = metadata.geo is not None or len(set(packing)) == 1
-    usable = packing and "scale" in form.holds and bands_are_samples and np.dtype(packing[0][0]).kind in "iu"
-    return np.dtype(packing[0][0]) if usable else None
-
-
-def _repacked(metadata: Metadata, dtype: np.dtype) -> tuple[Metadata, Cast]:
-    _, scales, offsets, markers = zip(*metadata.bands["packing"], strict=True)
-    nodata = next((marker for marker in markers if can_hold(dtype, marker)), None)
-    cast = Cast(dtype, nodata, None, tuple(map(Packing, scales, offsets)), metadata.channel_axis)
-    return replace(metadata, nodata=nodata, bands={**metadata.bands, "scales": scales, "offsets": offsets}), cast
-
-
 def room_for(source: Job | Copy, dtype: np.dtype, copies: int) -> float:
     """The most bytes that storing takes: some copies with their pyramids, and up to two rounds in between."""
     earlier = source.passes[:-1] if isinstance(source, Job) else ()
     rounds = sorted(float(np.prod(work.result.layout.shape, dtype=float)) * work.dtype.itemsize for work in earlier)
     return copies * 4 / 3 * byte_count(source) / source.dtype.itemsize * dtype.itemsize + sum(rounds[-2:])
-
-
-def _checked_type(wanted: Any, own: np.dtype) -> np.dtype | None:
-    if wanted is None:
-        return None
-    try:
-        dtype = np.dtype(wanted).newbyteorder("=")
-    except TypeError:
-        dtype = np.dtype(object)
-    if dtype.kind not in "biufc" or (own.kind == "c") != (dtype.kind == "c"):
-        raise ValueError(f"dtype must be a type for {own} values, such as float32 or uint16, not {wanted!r}")
-    return dtype
-
-
-def _with_nodata(
-    metadata: Metadata, form: registry.Format, source: Job | Copy, dtype: np.dtype
-) -> tuple[Metadata, Cast]:
-    """Missing pixels get the nodata value where the file can declare it, or has no NaN to use instead."""
-    nodata, floats = metadata.nodata, dtype.kind in "fc"
-    usable = can_hold(dtype, nodata) and ("nodata value" in form.holds or not floats or source.dtype.kind != "f")
-    declared = nodata if usable else np.nan if floats and nodata is not None else None
-    marked = isinstance(source, Copy) or source.dtype.kind != "f"
-    return replace(metadata, nodata=declared), Cast(dtype, nodata if usable else None, nodata if marked else None)
 
 
 def _wants_pyramid(form: registry.Format, array: Any, metadata: Metadata) -> bool:

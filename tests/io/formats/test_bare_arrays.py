@@ -9,6 +9,7 @@ import h5py
 import hdf5plugin
 import numpy as np
 import pytest
+import rasterio
 import zarr
 
 import napari_denoise as nd
@@ -106,3 +107,32 @@ def test_an_absurd_shape(tmp_path):
     zarr.create_array(tmp_path / "in.zarr", shape=(10**8, 10**8), chunks=(8, 8), dtype="u1")
     with pytest.raises(ValueError, match="impossible shape"):
         nd.read(tmp_path / "in.zarr")
+
+
+@pytest.mark.parametrize("container", ["zarr", "h5"])
+def test_a_cube_from_xarray_has_its_axes_and_its_place(container, tmp_path):
+    values, names, path = scene((6, 8, 2)), ["y", "x", "time"], tmp_path / f"in.{container}"
+    centres = {"y": 4e6 + 5 + 10 * np.arange(6), "x": 5e5 + 5 + 10 * np.arange(8)}
+    wkt = rasterio.CRS.from_epsg(32633).to_wkt()
+    if container == "zarr":
+        group = zarr.open_group(path)
+        group.create_array("a", data=values, dimension_names=names, attributes={"grid_mapping": "crs"})
+        group.create_array("crs", shape=(), dtype="u1", attributes={"crs_wkt": wkt})
+        for name, each in centres.items():
+            group.create_array(name, data=each)
+    else:
+        with h5py.File(path, "w") as file:
+            file.create_dataset("a", data=values).attrs["grid_mapping"] = "crs"
+            file.create_dataset("crs", data=0).attrs["crs_wkt"] = wkt
+            for dimension, (name, each) in zip(file["a"].dims, (centres | {"time": [0, 1]}).items(), strict=True):
+                file.create_dataset(name, data=each).make_scale()
+                dimension.attach_scale(file[name])
+    image = nd.read(path)
+    assert_same(image.data, np.moveaxis(values, 2, 0))
+    assert (image.metadata.names, image.metadata.geo) == (list("tyx"), nd.Georeference(wkt, (10, 0, 5e5, 0, 10, 4e6)))
+
+
+def test_signed_bytes_that_stand_for_unsigned_ones(tmp_path):
+    attributes = {"_Unsigned": "true", "_FillValue": -1, "scale_factor": 0.5}
+    zarr.create_array(tmp_path / "in.zarr", data=np.where(GAP, 255, 200).astype("i1"), attributes=attributes)
+    assert_gap_stays_out(nd.read(tmp_path / "in.zarr"), 100)

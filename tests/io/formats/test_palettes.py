@@ -75,3 +75,17 @@ def test_the_lower_median(size):
     values = with_holes(scene((20, 24)), 0.4)
     expected = np.nanquantile(windows(values, size), 0.5, (-2, -1), method="lower")
     assert_same(nd.median(values, size=size, even="lower"), np.where(np.isnan(values), np.nan, expected), 0)
+
+
+def test_reading_filtering_and_writing_in_python(tmp_path):
+    image = nd.read(class_map(tmp_path, "tif"))
+    assert_same(nd.read(nd.write(tmp_path / "copy.tif", image).path).indices, CLASSES)
+    written = nd.write(tmp_path / "out.tif", nd.mode(image), like=image, dtype="uint8")
+    assert_same(nd.read(written.path).data, COLOURS[nd.mode(CLASSES).astype(int)])
+
+
+def test_a_transparent_class(tmp_path):
+    with Image.open(class_map(tmp_path, "png")) as picture:
+        picture.save(tmp_path / "clear.png", transparency=2)
+    with Image.open(nd.process("mode", tmp_path / "clear.png", tmp_path / "out.png").path) as result:
+        assert_same(np.asarray(result.convert("RGBA"))[..., 3] == 0, CLASSES == 2)

@@ -3,7 +3,7 @@ import pytest
 import tifffile
 
 import napari_denoise as nd
-from files import GAP, dicom_image, gdal_file, save_dicom
+from files import GAP, dicom_image, gdal_file, read_quietly, save_dicom
 from support import assert_same, command, scene
 
 PLANES = scene((12, 20, 24))
@@ -24,7 +24,7 @@ def folder(tmp_path):
 def test_a_folder_or_a_list_is_one_stack_in_natural_order(folder, tmp_path):
     files = sorted(folder.glob("[zZ]*"))
     for source in (folder, files):
-        image = nd.read(source)
+        image = read_quietly(source)
         assert_same(image.data, PLANES)
         assert image.metadata.axis("x") == nd.Axis("x", 0.2, "µm")
     for number, sources in enumerate(([folder], [*files, "--stack"])):

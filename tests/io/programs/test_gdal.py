@@ -41,3 +41,8 @@ def test_a_mask_survives_in_integers(tmp_path):
     assert not nd.process("median", tmp_path / "in.tif", tmp_path / "out.tif", dtype="same").notes
     assert by_gdalinfo(tmp_path / "out.tif")["bands"][0]["mask"]["flags"] == ["PER_DATASET"]
     np.testing.assert_array_equal(nd.read(tmp_path / "out.tif").data.compute().mask, ~np.tri(48, 60, dtype=bool))
+
+
+def test_a_plain_tiff(tmp_path):
+    found = by_gdalinfo(nd.write(tmp_path / "out.tif", scene()).path)
+    assert found["bands"][0]["mean"] == pytest.approx(scene().mean(), abs=0.01)

@@ -1,5 +1,6 @@
 """A volume keeps its place in space in ITK, which 3D Slicer is built on."""
 
+import nrrd
 import numpy as np
 import pytest
 import SimpleITK
@@ -87,3 +88,32 @@ def test_a_fourth_axis_is_the_components_of_a_voxel(names, tmp_path):
 def test_mrc(tmp_path):
     source = data_path("vendor/emd_3197.map")
     assert_same_place(SimpleITK.ReadImage(source, imageIO="MRCImageIO"), copy(source, tmp_path / "out.mrc"))
+
+
+@pytest.mark.parametrize(
+    ("orientation", "target"),
+    [([1, 0, 0, 0, 1, 0], "nrrd"), ([0, 1, 0, 0, 0, -1], "nrrd"), ([0, 1, 0, 0, 0, -1], "nii")],
+)
+def test_a_single_slice(orientation, target, tmp_path):
+    source = save_dicom(dicom_image(scene().astype("i2"), 47, ImageOrientationPatient=orientation), tmp_path / "in.dcm")
+    assert_same_place(SimpleITK.ReadImage(source), copy(source, tmp_path / f"out.{target}"))
+
+
+@pytest.mark.parametrize("target", ["nrrd", "nii"])
+def test_vectors_stay_vectors(target, tmp_path):
+    image = SimpleITK.GetImageFromArray(scene((4, 5, 6, 3)), isVector=True)
+    SimpleITK.WriteImage(image, tmp_path / "in.mha")
+    assert_same_place(image, copy(tmp_path / "in.mha", tmp_path / f"out.{target}"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        {"space dimension": 3, "space directions": [[0, 2, 0], [-2, 0, 0], [0, 0, 3]], "space units": ["um"] * 3},
+        {"space": "LPS", "space directions": np.eye(3), "space units": ["um"] * 3},
+        {"spacings": [-1, 2, 3]},
+    ],
+)
+def test_other_ways_to_place_a_nrrd(header, tmp_path):
+    nrrd.write(str(tmp_path / "in.nrrd"), scene((4, 5, 6)), header, index_order="C")
+    assert_same_place(SimpleITK.ReadImage(tmp_path / "in.nrrd"), copy(tmp_path / "in.nrrd", tmp_path / "out.nrrd"))

@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..metadata import Axis, Metadata
+from ..metadata import Axis, Georeference, Metadata
+from ..storage.arrays import Mapped
 from ..storage.packing import Packing, Unpacked
 from ..stored import Stored
 
-_NAMES = {"time": "t", "channel": "c", "band": "c", "lat": "y", "lon": "x"} | {name: name for name in "tczyx"}
+_NAMES = {"time": "t", "channel": "c", "band": "c", "lat": "y", "latitude": "y", "lon": "x", "longitude": "x"} | {
+    name: name for name in "tczyx"
+}
 
 
 def axis_name(text: str) -> str:
@@ -27,6 +30,31 @@ def axes_named(names: Sequence[str]) -> tuple[Axis, ...]:
     return tuple(Axis(fixed or name) for fixed, name in zip(plain, kept, strict=True))
 
 
+def with_named_axes(image: Stored, names: Sequence[str]) -> Stored:
+    """With y and x last, apart from the channels, wherever the array has them."""
+    order = list(range(len(names)))
+    if names.count("y") == names.count("x") == 1 and [name for name in names if name != "c"][-2:] != ["y", "x"]:
+        order.sort(key=lambda axis: {"y": 1, "x": 2}.get(names[axis], 0))
+    image = image.transposed(order)
+    return replace(image, metadata=replace(image.metadata, axes=axes_named([names[axis] for axis in order])))
+
+
+def with_coordinates(image: Stored, coordinates: Mapping[str, Any], wkt: str | None) -> Stored:
+    """On the ground, by the centres of its pixels along the dimensions of these names, and its grid mapping."""
+    named = {axis_name(name): values for name, values in coordinates.items()}
+    centres = {name: np.asarray(values[:], float) for name, values in named.items() if name in ("x", "y")}
+    crs = wkt or ("EPSG:4326" if {"lat", "latitude"} & set(map(str.lower, coordinates)) else None)
+    if not crs or min(np.size(centres.get(name, ())) for name in "xy") < 2:
+        return image
+    x, y = ((centres[name][-1] - centres[name][0]) / (len(centres[name]) - 1) for name in "xy")
+    if not all(np.allclose(np.diff(centres[name]), step, rtol=0.01, atol=0) for name, step in (("x", x), ("y", y))):
+        return image.noting("its coordinates are not evenly spaced, so its place on the ground is left out")
+    from .geo.tags import crs_of
+
+    transform = tuple(map(float, (x, 0, centres["x"][0] - x / 2, 0, y, centres["y"][0] - y / 2)))
+    return replace(image, metadata=replace(image.metadata, geo=Georeference(crs_of(crs).to_wkt(), transform)))
+
+
 def with_cf_attributes(image: Stored, attributes: Mapping[str, Any]) -> Stored:
     """In physical values and with its missing pixels, by the Climate and Forecast conventions that xarray follows."""
 
@@ -37,6 +65,10 @@ def with_cf_attributes(image: Stored, attributes: Mapping[str, Any]) -> Stored:
         return [] if value is None or np.asarray(value).dtype.kind not in "iuf" else np.ravel(value).tolist()
 
     markers = list(dict.fromkeys(each for each in numbers("_FillValue") + numbers("missing_value") if each == each))
+    if attributes.get("_Unsigned") in ("true", b"true") and image.levels[0].dtype.kind == "i":
+        unsigned = np.dtype(f"u{image.levels[0].dtype.itemsize}")
+        image = replace(image, levels=[Mapped(level, np.asarray, unsigned) for level in image.levels])
+        markers = [marker % 2 ** (8 * unsigned.itemsize) for marker in markers]
     (scale, *_), (offset, *_) = numbers("scale_factor") or [1], numbers("add_offset") or [0]
     missing = [(marker, marker) for marker in markers]
     scaled, stored = (scale, offset) != (1, 0), np.dtype(image.levels[0].dtype)

@@ -31,7 +31,9 @@ def as_colours(image: Stored, table: np.ndarray) -> Stored:
         mask = Mapped(image.levels[0], partial(np.not_equal, metadata.nodata), bool)
     # Reduced versions may hold means, which are no classes.
     indices = with_palette(replace(image, levels=image.levels[:1]), table)
-    return replace(image, levels=levels, metadata=replace(shown, nodata=None, bands={}), mask=mask, indices=indices)
+    return replace(
+        image, levels=levels, metadata=replace(shown, nodata=None, bands={}, palette=()), mask=mask, indices=indices
+    )
 
 
 def is_class_map(image: Stored) -> bool:

@@ -115,6 +115,10 @@ def _read_png(content: bytes) -> Stored:
     image, found = replace(image, metadata=metadata), dict(chunks)
     if found.get(b"pHYs", b"")[8:] == b"\1":  # in metres
         image = _with_pixel_size(image, struct.unpack(">II", found[b"pHYs"][:8]))
+    if b"acTL" in found:
+        image = image.noting("it is an animation, and only its first frame is used")
+    if colour_type == 3 and found.get(b"tRNS", b"").count(0) == 1:
+        image = replace(image, metadata=replace(image.metadata, nodata=found[b"tRNS"].index(0)))
     return _under_palette(image, list(found[b"PLTE"]), shown) if colour_type == 3 else image
 
 
@@ -142,7 +146,7 @@ def write(path: Path, image: Stored) -> None:
     if metadata.channel_axis is not None:
         image = image.transposed(moved(3, metadata.channel_axis, -1))
     pixels = np.ascontiguousarray(image.levels[0])
-    content = _encoded(pixels * np.uint8(255) if pixels.dtype == bool else pixels, metadata.palette)
+    content = _encoded(pixels * np.uint8(255) if pixels.dtype == bool else pixels, metadata)
     extra = [(b"tEXt", f"{key}\0{json.dumps(record)}".encode()) for key, record in records_of(metadata).items()]
     sizes = [abs(axis.step or 0) * LENGTHS.get(axis.unit or "", ("", 0))[1] for axis in map(metadata.axis, "xy")]
     if all(2**-31 < size < SCREEN_PIXEL for size in sizes):
@@ -154,12 +158,13 @@ def write(path: Path, image: Stored) -> None:
         file.write(content[_AFTER_HEADER:])
 
 
-def _encoded(pixels: np.ndarray, palette: tuple[tuple[int, ...], ...]) -> bytes:
+def _encoded(pixels: np.ndarray, metadata: Metadata) -> bytes:
+    palette = metadata.palette
     if not palette or pixels.dtype != np.uint8 or pixels.ndim > 2:
         return bytes(imagecodecs.png_encode(pixels))
     from PIL import Image
 
     picture = Image.fromarray(pixels)
     picture.putpalette(bytes(value for colour in palette[:256] for value in colour).ljust(3 * 256, b"\0"))
-    picture.save(content := io.BytesIO(), "PNG")
+    picture.save(content := io.BytesIO(), "PNG", transparency=None if metadata.nodata is None else int(metadata.nodata))
     return content.getvalue()

@@ -71,7 +71,7 @@ FORMATS = (
     Format("Nikon ND2", (".nd2",), "vendor.nd2", None, _starts(b"\xda\xce\xbe\x0a")),
     Format("Leica LIF", (".lif",), "vendor.lif", None),
     Format("Imaris", (".ims",), "vendor.hdf5", None),
-    Format("HDF5", (".h5", ".hdf5", ".hdf", ".he5"), "vendor.hdf5", None, _HDF5),
+    Format("HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nc"), "vendor.hdf5", None, _HDF5),
     GATAN := Format("Gatan", (".dm3", ".dm4"), "vendor.gatan", None),
     Format("NumPy", (".npy",), "npy", "npy", _starts(b"\x93NUMPY")),
     Format("PNG", (".png",), "picture", "picture", _starts(b"\x89PNG\r\n"), frozenset({"palette", "colour"})),
@@ -143,16 +143,22 @@ def _of_folder(path: Path) -> Format:
         return ZARR
     if any(by_extension(parent) is ZARR for parent in path.absolute().parents):
         return ZARR
-    has_dicom = any(file.is_file() and is_dicom(file) for file in path.iterdir() if by_extension(file) is not TIFF)
-    return STACK if tiffs_in(path) and not has_dicom else DICOM
+    others = [each for each in path.iterdir() if by_extension(each) is not TIFF and not each.name.startswith(".")]
+    if not tiffs_in(path) or any(each.is_file() and is_dicom(each) for each in others):
+        return DICOM
+    # A disc may have a logo beside its folders.
+    return DICOM if any(any(DICOM.module(DICOM.reader).files_in(each)) for each in others if each.is_dir()) else STACK
 
 
 def _by_header(path: Path) -> Format | None:
-    header = ENVI.module(ENVI.reader).header_of(path)
-    if header is not None:
-        size = _head(header)[:4]
-        return PAIR if {int.from_bytes(size, "little"), int.from_bytes(size, "big")} & _PAIR_HEADERS else ENVI
-    return None
+    envi = ENVI.module(ENVI.reader)
+    header = envi.header_of(path)
+    if header is None:
+        return None
+    if by_extension(path) is None and header.stem != path.name and envi.data_of(header) not in (None, path):
+        return None  # another format of the same scene
+    size = _head(header)[:4]
+    return PAIR if {int.from_bytes(size, "little"), int.from_bytes(size, "big")} & _PAIR_HEADERS else ENVI
 
 
 def for_writing(path: Path) -> Format:

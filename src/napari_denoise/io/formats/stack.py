@@ -1,15 +1,23 @@
 """A folder or a list of files as one stack."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from natsort import natsorted, ns
 
 from ..errors import FileError
-from ..metadata import Axis
+from ..metadata import Axis, moved
 from ..storage.masks import WithoutValue
 from ..stored import Stored, stacked
+
+_SHARED = {
+    "pixel size": "axes",
+    "georeferencing": "geo",
+    "place in space": "affine",
+    "SAR domain": "domain",
+    "naming of channels": "channel_names",
+}
 
 
 def in_natural_order(files: Iterable[Path]) -> list[Path]:
@@ -17,13 +25,13 @@ def in_natural_order(files: Iterable[Path]) -> list[Path]:
     return natsorted(files, alg=ns.PATH | ns.IGNORECASE)
 
 
-def read_stack(files: Iterable[Path], open_one: Callable[[Path], Stored]) -> Stored:
+def read_stack(files: Sequence[Path], open_one: Callable[[Path], Stored]) -> Stored:
     """Along a new first axis, which has no name, since the files do not say whether it is depth or time."""
     first, *others = ordered = in_natural_order(files)
     images = [open_one(first)]
     if {file.absolute() for file in ordered} <= set(images[0].files):  # one image, or the parts of an OME-TIFF
         return images[0]
-    images += map(open_one, others)
+    images += (_with_channels_at(open_one(file), images[0].metadata.channel_axis) for file in others)
     described = [(" × ".join(map(str, image.levels[0].shape)), image.metadata.channel_axis) for image in images]
     for file, own in zip(ordered, described, strict=True):
         if own != described[0]:
@@ -31,7 +39,11 @@ def read_stack(files: Iterable[Path], open_one: Callable[[Path], Stored]) -> Sto
     if len({repr(image.metadata.nodata) for image in images}) > 1:
         images = list(map(_masked_by_own_nodata, images))
     stack = stacked(images, Axis())
-    for what, key in (("pixel size", "axes"), ("georeferencing", "geo"), ("SAR domain", "domain")):
+    if ordered != list(files):
+        stack = stack.noting(
+            f"the files were put in the natural order of their names, from {first.name} to {ordered[-1].name}"
+        )
+    for what, key in _SHARED.items():
         for file, image in zip(ordered, images, strict=True):
             if getattr(image.metadata, key) != getattr(images[0].metadata, key):
                 stack = stack.noting(f"the {what} of {file.name} is not that of {first.name}, which is used for all")
@@ -39,6 +51,11 @@ def read_stack(files: Iterable[Path], open_one: Callable[[Path], Stored]) -> Sto
     # Each file's bands and record are its own.
     names = stack.metadata.channel_names if stack.metadata.channel_axis is not None else ()
     return replace(stack, metadata=replace(stack.metadata, channel_names=names, bands={}, provenance=None))
+
+
+def _with_channels_at(image: Stored, axis: int | None) -> Stored:
+    own, ndim = image.metadata.channel_axis, len(image.metadata.axes)
+    return image if own is None or axis is None or axis >= ndim else image.transposed(moved(ndim, own, axis))
 
 
 def _masked_by_own_nodata(image: Stored) -> Stored:

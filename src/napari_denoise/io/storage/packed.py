@@ -14,7 +14,7 @@ from isal import igzip
 from ...engine.layout import Region
 from ...engine.tiling.grid import Grid
 from ...engine.tiling.scheduling import report
-from ..errors import BEST_DEFLATE_RATIO, blaming
+from ..errors import BEST_DEFLATE_RATIO, BEST_RATIO, blaming
 from .arrays import LazyArray, byte_count
 from .flat import FlatFile
 from .workspace import Workspace
@@ -46,7 +46,7 @@ class PackedFile(LazyArray):
             head = file.read(3)
             file.seek(max(0, size - 4))
             stated = int.from_bytes(file.read(4), "little")
-        if head != _BZIP2 and needed > BEST_DEFLATE_RATIO * size:
+        if needed > (max(_IN_MEMORY, BEST_RATIO * size) if head == _BZIP2 else BEST_DEFLATE_RATIO * size):
             raise ValueError(f"its header claims {needed:,} bytes, which its {size:,} cannot hold")
         if head == _BZIP2 or (head.startswith(GZIP) and stated != needed % 2**32):  # truncated, or packed in parts
             self._read((slice(0, 1),) * self.ndim)

@@ -51,7 +51,7 @@ class ZarrLevels:
         self.store, self._plane, self._count = StrictStore(folder), plane, itertools.count()
         self._options = {"compressors": None} | options
 
-    def __call__(self, shape: tuple[int, ...], dtype: np.dtype, edges: tuple[int, ...]) -> Any:
+    def __call__(self, shape: tuple[int, ...], dtype: np.dtype, edges: tuple[int, ...], fill: Any = 0) -> Any:
         import zarr
 
         return zarr.create_array(
@@ -59,6 +59,7 @@ class ZarrLevels:
             name=str(next(self._count)),
             shape=shape,
             dtype=dtype,
+            fill_value=dtype.type(fill),
             chunks=chunks_within(edges, shape, self._plane),
             config={"write_empty_chunks": True},  # which spares a search of every chunk for the fill value
             **self._options,

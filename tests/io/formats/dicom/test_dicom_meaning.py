@@ -1,5 +1,7 @@
 """What a DICOM file's numbers and frames stand for."""
 
+import shutil
+
 import imagecodecs
 import numpy as np
 import pydicom
@@ -104,7 +106,7 @@ def test_low_values_stay_white_or_a_note_says_otherwise(extension, tmp_path):
         (lambda t: {"TriggerTime": 40 * t, "RepetitionTime": 3}, 0.04),
         (lambda t: {"AcquisitionDateTime": ["20200101235958", "20200102000001", "20200102000004"][t]}, 3),
         (lambda t: {"FrameReferenceTime": 6e4 * t}, 60),
-        (lambda t: {"AcquisitionTime": "120000", "RepetitionTime": 800}, 0.8),
+        (lambda t: {"AcquisitionTime": "120000", "RepetitionTime": 800, "TemporalPositionIdentifier": t + 1}, 0.8),
     ],
 )
 def test_the_time_from_volume_to_volume(timing, step, tmp_path):
@@ -131,7 +133,7 @@ def test_phase_and_echoes_are_not_time(tmp_path):
         "MR phase echo 5 ms",
         "MR phase echo 10 ms",
     )
-    with pytest.warns(UserWarning, match="2 echoes lie along the first axis"):
+    with pytest.warns(UserWarning, match="2 echoes or inversions lie along the first axis"):
         assert nd.read(tmp_path / "M").metadata.names == ["", *"zyx"]
 
 
@@ -142,9 +144,55 @@ def test_a_mixed_folder_is_listed_and_one_series_is_chosen(tmp_path):
     assert_same(pixels(tmp_path, series="neck"), PLANE + 1)
 
 
-def test_a_mosaic_without_its_count_is_never_one_flat_sheet(tmp_path):
+def test_a_mosaic_without_its_count_says_so(tmp_path):
     sheet = dicom_image(PLANE, 0, ImageType=["ORIGINAL", "PRIMARY", "M", "MOSAIC"], SpacingBetweenSlices=2)
-    with pytest.raises(ValueError, match="Siemens mosaic"):
+    with pytest.warns(UserWarning, match="Siemens mosaic .* one flat sheet"):
         nd.read(save_dicom(sheet, tmp_path / "in.dcm"))
     sheet.add_new((0x0019, 0x100A), "US", 3)
     assert_same(pixels(save_dicom(sheet, tmp_path / "in.dcm")), [PLANE[:18, :22], PLANE[:18, 22:], PLANE[18:, :22]])
+
+
+@pytest.mark.parametrize(
+    ("kinds", "names"),
+    [
+        ([{"ImageType": ["DERIVED", "PRIMARY", "DIXON", word]} for word in ("WATER", "FAT")], ("water", "fat")),
+        ([{"InversionTime": time} for time in (100, 900)], ("inversion 100 ms", "inversion 900 ms")),
+    ],
+)
+def test_other_kinds_in_one_series(kinds, names, tmp_path):
+    for number, z in np.ndindex(2, 3):
+        save_dicom(dicom_image(PLANE, z, **kinds[number]), tmp_path / f"{number}{z}.dcm")
+    assert read_quietly(tmp_path).series == tuple(f"series {name}" for name in names)
+
+
+def test_a_disc_with_a_logo_a_backup_a_spectrum_and_a_damaged_series(tmp_path):
+    for z in range(3):
+        save_dicom(dicom_image(PLANE, z), tmp_path / "a" / f"{z}.dcm")
+    shutil.copytree(tmp_path / "a", tmp_path / "backup")
+    nd.write(tmp_path / "logo.tif", scene())
+    (spectrum,) = item(SOPClassUID=uid.MRSpectroscopyStorage, SOPInstanceUID="1.9", Rows=1, SpectroscopyData=bytes(8))
+    spectrum.save_as(tmp_path / "a" / "spectrum.dcm", implicit_vr=True, enforce_file_format=True)
+    assert nd.read(tmp_path).data.shape == (3, *PLANE.shape)
+    cut = save_dicom(dicom_image(PLANE, series="1.7"), tmp_path / "b" / "cut.dcm")
+    cut.write_bytes(cut.read_bytes()[:-9])
+    with pytest.warns(UserWarning, match=r"left out: .*cut\.dcm"):
+        assert nd.read(tmp_path).data.shape == (3, *PLANE.shape)
+
+
+@pytest.mark.parametrize(
+    ("last", "said"),
+    [
+        ({"PixelSpacing": [2, 2]}, "different pixel sizes"),
+        ({"ImagePositionPatient": [50, 20, 2]}, "shifted sideways"),
+    ],
+)
+def test_slices_that_do_not_line_up(last, said, tmp_path):
+    for z in range(3):
+        save_dicom(dicom_image(PLANE, z, **last if z == 2 else {}), tmp_path / f"{z}.dcm")
+    with pytest.warns(UserWarning, match=said):
+        assert nd.read(tmp_path).metadata.axis("z").step == 1
+
+
+def test_more_pixels_than_the_header_says(tmp_path):
+    with pytest.warns(UserWarning, match="72 bytes more"):
+        nd.read(save_dicom(dicom_image(PLANE, Columns=43), tmp_path / "in.dcm"))

@@ -106,3 +106,9 @@ def test_an_esri_header(tmp_path):
     with gdal_file(tmp_path / "a.bil", np.where(GAP, -9, 40).astype("i2"), "EHdr", nodata=-9):
         pass
     assert_gap_stays_out(nd.read(tmp_path / "a.hdr"), 40)
+
+
+def test_another_format_of_the_same_scene_is_not_raw_pixels(tmp_path):
+    envi(tmp_path, VALUES.tobytes()).with_suffix(".gpkg").write_bytes(bytes(9000))
+    with pytest.raises(ValueError, match="its format is not one of"):
+        nd.read(tmp_path / "a.gpkg")

@@ -7,7 +7,7 @@ from rasterio.enums import ColorInterp
 
 import napari_denoise as nd
 from files import GAP, assert_gap_stays_out, by_gdal, gdal_file, pixels
-from support import assert_same, scene
+from support import assert_same, command, scene
 
 LEVELS = (90, 140, 210)
 
@@ -107,3 +107,42 @@ def test_ycbcr_outside_jpeg(tmp_path):
     stored = np.asarray(Image.fromarray(rgb).convert("YCbCr"))
     tifffile.imwrite(tmp_path / "in.tif", stored, photometric="ycbcr", subsampling=(1, 1))
     np.testing.assert_allclose(pixels(tmp_path / "in.tif"), rgb.astype(float), atol=2)
+
+
+@pytest.fixture
+def reflectance(tmp_path):
+    """With a border of zeros that it does not declare, around pixels whose physical value is 0."""
+    with gdal_file(tmp_path / "in.tif", np.where(GAP, 0, 1000).astype("u2")) as file:
+        file.scales, file.offsets = [1e-4], [-0.1]
+    return tmp_path / "in.tif"
+
+
+@pytest.mark.parametrize("dtype", [None, "same", "int32"])
+def test_a_given_nodata_value_is_a_stored_number(reflectance, dtype, tmp_path):
+    nd.process("mean", reflectance, tmp_path / "out.tif", nodata=0, dtype=dtype)
+    np.testing.assert_allclose(by_gdal(tmp_path / "out.tif")[0], np.where(GAP, np.nan, 0), atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "dtype"), [("out.png", None), ("out.png", "same"), ("out.npy", "int16")])
+def test_integers_without_a_scale_are_the_stored_ones(reflectance, name, dtype, tmp_path):
+    written = nd.process("mean", reflectance, tmp_path / name, size=1, dtype=dtype)
+    assert any("no room for the scale" in note for note in written.notes)
+    assert_same(pixels(written.path), np.where(GAP, 0, 1000))
+
+
+def test_an_edit_in_gdal_counts_for_more_than_our_record(tmp_path):
+    geo = nd.Georeference("EPSG:4326", (1, 0, 0, 0, -1, 50))
+    like = nd.Metadata.plain(3, 0, geo=geo, nodata=0, colour="rgb", alpha=True, channel_names=tuple("rgbn"))
+    with rasterio.open(nd.write(tmp_path / "a.tif", scene((4, 9, 9)).astype("u1"), like=like).path, "r+") as file:
+        file.nodata, file.colorinterp = None, [*file.colorinterp[:3], ColorInterp.undefined]
+    metadata = nd.read(tmp_path / "a.tif").metadata
+    assert (metadata.nodata, metadata.alpha) == (None, False)
+
+
+@pytest.mark.parametrize(("fourth", "is_opacity"), [(65535, True), (3000, False)])
+def test_a_fourth_band_that_is_not_declared(fourth, is_opacity, tmp_path):
+    with gdal_file(tmp_path / "in.tif", flat(0, "u2", (*LEVELS, fourth)), photometric="rgb"):
+        pass
+    said = command("mean", tmp_path / "in.tif", tmp_path / "out.tif", "--dtype", "same").err
+    assert ("taken for opacity" in said) == is_opacity
+    assert np.array_equal(by_gdal(tmp_path / "out.tif"), by_gdal(tmp_path / "in.tif")) == is_opacity

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 import tifffile
+from PIL import Image
 from rasterio.control import GroundControlPoint
 
 import napari_denoise as nd
@@ -187,3 +188,15 @@ def test_a_measurement_under_an_inverting_table_keeps_its_numbers(dialect, tmp_p
     tifffile.imwrite(tmp_path / "in.tif", scene().astype("u2"), photometric="miniswhite", **dialect)
     assert nd.read(tmp_path / "in.tif").metadata.colour == "inverted"
     assert_same(pixels(tmp_path / "in.tif"), scene().astype("u2"))
+
+
+def test_a_scanned_photograph_stays_a_picture_with_its_resolution(tmp_path):
+    Image.fromarray(scene((20, 24, 3)).astype("u1")).save(tmp_path / "in.png", dpi=(300, 300))
+    with Image.open(nd.process("median", tmp_path / "in.png", tmp_path / "out.tif", dtype="same").path) as result:
+        assert (result.mode, round(result.info["dpi"][0])) == ("RGB", 300)
+
+
+def test_overviews_at_odd_factors_are_no_further_images(tmp_path):
+    with rasterio.open(geotiff(tmp_path / "in.tif", scene((1, 90, 90)), **UTM), "r+") as file:
+        file.build_overviews([2, 3, 5])
+    assert nd.read(tmp_path / "in.tif").series == ()

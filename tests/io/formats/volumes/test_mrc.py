@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import mrcfile
 import numpy as np
@@ -64,3 +65,11 @@ def test_imod_says_whether_its_bytes_are_signed(flags, dtype, tmp_path):
         file.seek(152)
         file.write(b"IMOD" + flags.to_bytes(4, "little"))
     assert_same(pixels(tmp_path / "in.rec"), np.full((2, 4, 4), -56, "i1").view(dtype))
+
+
+def test_a_corrected_voxel_size_is_written(tmp_path):
+    mrcfile.write(tmp_path / "in.mrc", VOLUME, voxel_size=1.5)
+    image = nd.read(tmp_path / "in.mrc")
+    like = replace(image.metadata, axes=tuple(replace(axis, step=3) for axis in image.metadata.axes))
+    with mrcfile.open(nd.write(tmp_path / "out.mrc", image, like=like).path) as file:
+        assert file.voxel_size.item() == (3, 3, 3)

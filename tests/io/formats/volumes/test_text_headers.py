@@ -91,6 +91,7 @@ def test_a_diffusion_image_keeps_its_gradients_and_their_frame(tmp_path):
     nd.process("median", tmp_path / "in.nrrd", tmp_path / "out.nrrd")
     values, found = nrrd.read(str(tmp_path / "out.nrrd"), index_order="C")
     assert_same(values, nd.median(scene((3, 6, 8, 2)), channel_axis=-1))
+    assert found["kinds"][0] == "list"
     assert (found["space"], found["DWMRI_gradient_0001"]) == ("left-posterior-superior", "0.6 0.8 0")
     assert (found["space origin"].tolist(), found["measurement frame"].diagonal().tolist()) == (
         [-1, -2, 3],

@@ -1,9 +1,7 @@
 """The frames of a DICOM file: where and when each was taken, and what its numbers mean."""
 
-import math
-import warnings
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,8 +15,9 @@ from .pixels import StoredFrame, Values, dataset, every_number
 
 _PIXEL_TAGS = (0x7FE00010, 0x7FE00008, 0x7FE00009)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
+_SINGLE_ITEMS = ("RealWorldValueMappingSequence", "DetectorInformationSequence")
 _EPOCH = datetime(2000, 1, 1)
-_MOSAIC_COUNT = (0x0019, 0x100A)
+_GE_PART, _GE_PARTS = (0x0043, 0x102F), {1: "P", 2: "R", 3: "I"}
 _PARTS = {"P": "phase", "PHASE": "phase", "R": "real", "REAL": "real", "I": "imaginary", "IMAGINARY": "imaginary"}
 
 
@@ -34,10 +33,16 @@ class Frame:
     thickness: float | None
     part: str
     """Which part of a complex image it is, unless the magnitude."""
+    type: tuple[str, ...]
+    """The words that say what it shows."""
     echo: float | None
-    """Milliseconds from excitation."""
+    inversion: float | None
+    """Both in milliseconds."""
+    turn: float | None
+    """Its number in time, if the file counts."""
     times: tuple[float | None, ...]
     """In seconds, by each clock that a scanner may use, the most telling first."""
+    notes: tuple[str, ...] = ()
     reversed: bool = False
     """Whether its file's slices run against the normal of their plane."""
 
@@ -48,7 +53,7 @@ def read_header(path: Path) -> Any:
     tag = next((tag for tag in _PIXEL_TAGS if tag in header), None)
     if tag is None:
         kind = header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID")
-        if kind is None or "Rows" in header or "Image Storage" in kind.name:
+        if kind is None or ("Rows" in header and "SpectroscopyData" not in header) or "Image Storage" in kind.name:
             raise ValueError("it is truncated: it has no pixel data")
         return None
     element, size = header.get_item(tag, keep_deferred=True), path.stat().st_size
@@ -78,61 +83,92 @@ class _Attributes:
             *header.get("SharedFunctionalGroupsSequence", []),
         ]
         self._places = [item for group in groups for element in group if element.VR == "SQ" for item in element.value]
-        self._places += [header, *header.get("RealWorldValueMappingSequence", [])[:1]]
+        self._places += [header, *(item for name in _SINGLE_ITEMS for item in header.get(name, [])[:1])]
 
     def value(self, *keywords: str) -> Any:
         values = (place.get(keyword) for keyword in keywords for place in self._places)
         return next((value for value in values if value not in (None, "")), None)
 
+    def number(self, *keywords: str) -> float | None:
+        found = self.value(*keywords)
+        return None if found is None else float(np.ravel(found)[0])
+
     def numbers(self, *keywords: str) -> Any:
         found = self.value(*keywords)
-        return None if found is None else tuple(map(float, found)) if np.ndim(found) else float(found)
+        return None if found is None else tuple(map(float, np.ravel(found)))
 
 
 def frames_of(path: Path, header: Any) -> list[Frame]:
     table = pixels.apply_modality_lut(every_number(header), header) if header.get("ModalityLUTSequence") else None
-    frames = [_frame(path, header, number, table) for number in range(_frame_count(header))]
-    return _mosaic_slices(frames[0]) if "MOSAIC" in header.get("ImageType", ()) and len(frames) == 1 else frames
+    return [_frame(path, header, number, table) for number in range(_frame_count(header))]
 
 
 def _frame(path: Path, header: Any, number: int, table: np.ndarray | None) -> Frame:
     find = _Attributes(header, number)
     position, orientation = find.numbers("ImagePositionPatient"), find.numbers("ImageOrientationPatient")
-    offsets = find.numbers("GridFrameOffsetVector")  # of a dose's planes
-    if position and orientation and np.size(offsets) == _frame_count(header) > 1:
+    offsets, thickness = find.numbers("GridFrameOffsetVector"), find.number("SpacingBetweenSlices", "SliceThickness")
+    if position and orientation and number:  # a dose or a nuclear volume gives only the place of its first plane
         normal = np.cross(orientation[:3], orientation[3:])
-        position = tuple(position + normal * (offsets[number] - offsets[0]))
-    words = [find.value("ComplexImageComponent"), *list(find.value("FrameType", "ImageType") or ())[2:]]
-    is_mr = header.get("Modality") in (None, "", "MR")
+        if offsets and len(offsets) == _frame_count(header):
+            position = tuple(position + normal * (offsets[number] - offsets[0]))
+        elif "SliceVector" in header and thickness:
+            position = tuple(position + normal * thickness * (header.SliceVector[number] - 1))
+    spacing = find.numbers("PixelSpacing", "ImagerPixelSpacing") or _ultrasound_spacing(header)
+    words = tuple(map(str, np.ravel(find.value("FrameType", "ImageType") or ())[2:]))
     return Frame(
         path,
         header,
         Values(StoredFrame(path, header, number), _packing(header, find, table), header.get("BitsStored", 64), table),
         position,
         orientation,
-        find.numbers("PixelSpacing", "ImagerPixelSpacing") or _ultrasound_spacing(header),
-        find.numbers("SpacingBetweenSlices", "SliceThickness"),
-        next((_PARTS[word] for word in words if word in _PARTS and is_mr), ""),
-        find.numbers("EffectiveEchoTime", "EchoTime"),
+        (spacing * 2)[:2] if spacing and min(spacing) > 0 else None,
+        thickness,
+        _part(header, (find.value("ComplexImageComponent"), *words)),
+        words,
+        find.number("EffectiveEchoTime", "EchoTime"),
+        find.number("InversionTimes", "InversionTime"),
+        find.number("TemporalPositionIndex", "TemporalPositionIdentifier"),
         _times(find),
+        _surplus(header) if not number else (),
     )
 
 
+def _part(header: Any, words: tuple[str, ...]) -> str:
+    if header.get("Modality") not in (None, "", "MR"):
+        return ""
+    if str(header.get("Manufacturer")).upper().startswith("GE") and _GE_PART in header:
+        words = (*words, _GE_PARTS.get(private_number(header, _GE_PART), ""))
+    return next((_PARTS[word] for word in words if word in _PARTS), "")
+
+
+def private_number(header: Any, tag: tuple[int, int]) -> int:
+    """A file may not say what type a private attribute has."""
+    stated = header[tag].value
+    return int.from_bytes(stated, "little") if isinstance(stated, bytes) else int(stated or 0)
+
+
+def _surplus(header: Any) -> tuple[str, ...]:
+    """A wrong size shears the image, and shows only in bytes that are left over."""
+    length = getattr(header.get_item(_PIXEL_TAGS[0], keep_deferred=True), "length", _UNDEFINED_LENGTH)
+    surplus = 0 if length == _UNDEFINED_LENGTH else length - pixels.utils.get_expected_length(header)
+    return (f"it has {surplus:,} bytes more than its header accounts for, so check the header",) * (surplus > 1)
+
+
 def _packing(header: Any, find: _Attributes, table: np.ndarray | None) -> Packing:
-    scale, offset = find.numbers("RescaleSlope") or 1.0, find.numbers("RescaleIntercept") or 0.0
+    scale, offset = find.number("RescaleSlope") or 1.0, find.number("RescaleIntercept") or 0.0
     if (scale, offset) == (1, 0):
-        scale = find.numbers("DoseGridScaling", "RealWorldValueSlope") or 1.0
-        offset = find.numbers("RealWorldValueIntercept") or 0.0
+        scale = find.number("DoseGridScaling", "RealWorldValueSlope") or 1.0
+        offset = find.number("RealWorldValueIntercept") or 0.0
     kinds = ("", "Float", "DoubleFloat")
-    ends = [find.numbers(*(f"{kind}PixelPadding{end}" for kind in kinds)) for end in ("Value", "RangeLimit")]
+    stated = [find.number(*(f"{kind}PixelPadding{end}" for kind in kinds)) for end in ("Value", "RangeLimit")]
     signed = header.get("PixelRepresentation")  # though the attribute is often stored as unsigned
-    ends = [end - 2**16 if signed and end >= 2**15 else end for end in ends if end is not None]
+    ends = [end - 2**16 if signed and end >= 2**15 else end for end in stated if end is not None]
     missing = ((min(ends), max(ends)),) if ends and header.get("SamplesPerPixel", 1) == 1 else ()
     return Packing(missing=missing) if table is not None else Packing(scale, offset, missing)
 
 
 def _times(find: _Attributes) -> tuple[float | None, ...]:
-    delays = (find.numbers("NominalCardiacTriggerDelayTime", "TriggerTime"), find.numbers("FrameReferenceTime"))
+    delays = (find.number("NominalCardiacTriggerDelayTime", "TriggerTime"), find.number("FrameReferenceTime"))
     clock = None
     day, hour = find.value("AcquisitionDate") or f"{_EPOCH:%Y%m%d}", find.value("AcquisitionTime")
     if moment := find.value("FrameAcquisitionDateTime", "AcquisitionDateTime") or (hour and f"{day}{hour}"):
@@ -144,7 +180,7 @@ def _times(find: _Attributes) -> tuple[float | None, ...]:
 
 def repetition_time(frame: Frame) -> float | None:
     """In seconds."""
-    milliseconds = _Attributes(frame.header, 0).numbers("RepetitionTime")
+    milliseconds = _Attributes(frame.header, 0).number("RepetitionTime")
     return milliseconds / 1000 if milliseconds else None
 
 
@@ -153,34 +189,3 @@ def _ultrasound_spacing(header: Any) -> tuple[float, float] | None:
         if region.get("PhysicalUnitsXDirection") == region.get("PhysicalUnitsYDirection") == 3:  # centimetres
             return 10 * abs(region.PhysicalDeltaY), 10 * abs(region.PhysicalDeltaX)
     return None
-
-
-def _mosaic_slices(sheet: Frame) -> list[Frame]:
-    """Siemens lays the slices of a volume out in rows on one sheet, and gives the position of the sheet."""
-    with warnings.catch_warnings(action="ignore"):  # that nibabel's DICOM readers are experimental
-        from nibabel.nicom import csareader
-
-    header = sheet.header
-    private = csareader.get_csa_header(header)
-    count, direction = (csareader.get_n_mosaic(private), csareader.get_slice_normal(private)) if private else (0, None)
-    if not count and _MOSAIC_COUNT in header:
-        stated = header[_MOSAIC_COUNT].value
-        count = int.from_bytes(stated, "little") if isinstance(stated, bytes) else int(stated)
-    across = math.isqrt(max(1, count or 0) - 1) + 1
-    if not count or header.Rows % across or header.Columns % across:
-        raise ValueError("it is a Siemens mosaic, and the private attribute that counts its slices is lost or wrong")
-
-    shape, slices = (header.Rows // across, header.Columns // across), []
-    for number in range(count):
-        corner = (number // across * shape[0], number % across * shape[1])
-        frame = replace(sheet, values=replace(sheet.values, stored=StoredFrame(sheet.path, header, 0, corner, shape)))
-        if sheet.position and sheet.orientation and sheet.spacing:
-            along_row, down_column = np.reshape(sheet.orientation, (2, 3))
-            normal = np.cross(along_row, down_column)
-            against = direction is not None and bool(normal @ direction < 0)
-            margins = (np.array([header.Rows, header.Columns]) - shape) * sheet.spacing / 2
-            depth = number * abs(sheet.thickness or 1) * (-1 if against else 1)
-            position = sheet.position + margins[0] * down_column + margins[1] * along_row + depth * normal
-            frame = replace(frame, position=tuple(position), reversed=against)
-        slices.append(frame)
-    return slices

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -52,7 +53,10 @@ class StoredFrame(LazyArray):
 @cached(LRUCache(2**26, getsizeof=lambda values: values.nbytes + 1024), lock=threading.Lock())
 def _decoded(path: Path, version: int, number: int, by_frame: bool) -> np.ndarray:
     codecs.register()
-    return pixels.pixel_array(path if by_frame else dataset(path), index=number)
+    if by_frame:
+        with suppress(AttributeError, ValueError):  # only the full reader copes with a wrongly stated encoding
+            return pixels.pixel_array(path, index=number)
+    return pixels.pixel_array(dataset(path), index=number)
 
 
 @dataclass(frozen=True)

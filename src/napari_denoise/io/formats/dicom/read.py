@@ -1,18 +1,22 @@
 """DICOM: finds the images in a file, in a folder with all below it, or beside a DICOMDIR."""
 
+import filecmp
 import logging
 import os
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from natsort import natsorted
 
-from ...errors import blaming
+from ...errors import FileError, blaming
 from ...stored import Several, Stored, alike, stacked
 from ..registry import DICOM, by_extension, is_dicom
 from .frames import Frame, frames_of, read_header
+from .mosaic import slices_of
+from .series import images_in
 from .volume import assemble, same_plane
 
 _DEEPEST = 8  # folders, as on a DICOM disc
@@ -36,43 +40,60 @@ def files_in(folder: Path) -> Iterator[Path]:
 
 
 def read_files(files: Iterable[Path], nor: str = "") -> Several:
-    series: dict[str, list[tuple[int, Frame]]] = defaultdict(list)
     with warnings.catch_warnings(action="ignore"):  # pydicom remarks on attributes that we never use
-        for file in files:
-            with blaming(file):
-                if not is_dicom(file) and by_extension(file) is DICOM:
-                    raise ValueError("it is truncated, or not DICOM: it lacks the DICM mark")
-                if (header := read_header(file)) is not None:
-                    number = int(header.get("InstanceNumber") or 0)
-                    series[header.get("SeriesInstanceUID")] += [(number, frame) for frame in frames_of(file, header)]
-        if not series:
-            raise ValueError(f"it holds no DICOM image{nor}")
-        ordered = ([frame for _, frame in sorted(each, key=lambda pair: pair[0])] for each in series.values())
-        images = [image for frames in ordered for image in _images(frames)]
-        names = [f"{_title(frames[0].header)} {detail}".strip() for detail, frames in images]
+        series, damaged = _series_in(files)
+        images = [image for frames in series for image in images_in(frames)]
+        names = [" ".join(filter(None, (_title(each.frames[0].header), each.kind, each.contrast))) for each in images]
+    if not images:
+        raise next(iter(damaged.values()), ValueError(f"it holds no DICOM image{nor}"))
     repeated = Counter(names)
     names = [
-        name if repeated[name] == 1 else f"{name} ({frames[0].path.name})"
-        for name, (_, frames) in zip(names, images, strict=True)
+        name if repeated[name] == 1 else f"{name} ({image.frames[0].path.name})"
+        for name, image in zip(names, images, strict=True)
     ]
-    groups = [frames for _, frames in images]
 
     def open_one(number: int) -> Stored:
+        for folder in damaged.keys() & {frame.path.parent for frame in images[number].frames}:
+            raise damaged[folder]  # it may be a slice of this image
         with warnings.catch_warnings(action="ignore"):
-            return assemble(groups[number])
+            image = assemble(images[number].frames)
+        return image.noting(*(f"a file in another folder is left out: {error}" for error in damaged.values()))
 
     def echoes() -> Stored | None:
-        if len(series) > 1 or len({frames[0].part for frames in groups}) > 1:
+        if len(series) > 1 or len({i.kind for i in images}) > 1 or len({i.contrast for i in images}) < len(images):
             return None
-        each = list(map(open_one, range(len(groups))))
-        note = f"its {len(each)} echoes lie along the first axis; --series or series= picks one"
-        return (
-            stacked(each).noting(note)
-            if alike(each) and len({frames[0].echo for frames in groups}) == len(each)
-            else None
-        )
+        each = list(map(open_one, range(len(images))))
+        note = f"its {len(each)} echoes or inversions lie along the first axis; --series or series= picks one"
+        return stacked(each).noting(note) if alike(each) else None
 
-    return Several(names, open_one, echoes, _refusal(len(series), groups))
+    return Several(names, open_one, echoes, _refusal(len(series), [image.frames[0] for image in images]))
+
+
+def _series_in(files: Iterable[Path]) -> tuple[list[list[Frame]], dict[Path, FileError]]:
+    """The frames of each series by their instance numbers, and the first error in each folder."""
+    instances: dict[Any, dict[Any, list[list[Frame]]]] = defaultdict(lambda: defaultdict(list))
+    damaged: dict[Path, FileError] = {}
+    for file in files:
+        try:
+            with blaming(file):
+                if frames := _frames_in(file):
+                    header = frames[0].header
+                    key = (int(header.get("InstanceNumber") or 0), header.get("SOPInstanceUID"))
+                    same = instances[header.get("SeriesInstanceUID")][key]
+                    if not any(filecmp.cmp(file, other[0].path, shallow=False) for other in same):  # a backup
+                        same.append(frames)
+        except FileError as error:
+            damaged.setdefault(file.parent, error)
+    ordered = ([each[key] for key in sorted(each, key=lambda key: key[0])] for each in instances.values())
+    return [[frame for same in each for frames in same for frame in frames] for each in ordered], damaged
+
+
+def _frames_in(file: Path) -> list[Frame]:
+    if not is_dicom(file) and by_extension(file) is DICOM:
+        raise ValueError("it is truncated, or not DICOM: it lacks the DICM mark")
+    header = read_header(file)
+    frames = [] if header is None else frames_of(file, header)
+    return slices_of(frames[0]) if len(frames) == 1 and "MOSAIC" in frames[0].type else frames
 
 
 def _title(header: object) -> str:
@@ -80,34 +101,8 @@ def _title(header: object) -> str:
     return " ".join(str(word) for word in words if word) or "series"
 
 
-def _images(frames: list[Frame]) -> list[tuple[str, list[Frame]]]:
-    """One series may hold several: magnitude and phase, echoes, a localiser. The main one comes first."""
-    # In some sequences the echo time follows the slice. Only an echo that shares a place with another is a further one.
-    places = {(frame.position, frame.echo) for frame in frames if frame.position}
-    has_echoes = len(places) > len({position for position, _ in places})
-    kinds = defaultdict(list)
-    for frame in frames:
-        kinds[frame.part, (frame.echo or 0) * has_echoes, frame.values.stored.shape].append(frame)
-    images = []
-    for (part, echo, _), same in kinds.items():
-        detail = " ".join(filter(None, (part, f"echo {echo:g} ms" * has_echoes)))
-        images += [(detail, stack) for stack in _by_plane(same)]
-    return sorted(images, key=lambda image: (image[1][0].part, -len(image[1]), image[1][0].echo or 0))
-
-
-def _by_plane(frames: list[Frame]) -> list[list[Frame]]:
-    stacks: list[list[Frame]] = []
-    for frame in frames:
-        stack = next((each for each in stacks if same_plane(each[0], frame)), None)
-        if stack is None:
-            stacks.append(stack := [])
-        stack.append(frame)
-    return [frames] if len(stacks) == len(frames) else stacks  # each at its own angle, as in a rotating projection
-
-
-def _refusal(series: int, groups: list[list[Frame]]) -> str | None:
+def _refusal(series: int, firsts: list[Frame]) -> str | None:
     """A single folder is expected to hold one image, so a stray file in it may be a mistake. A tree is an archive."""
-    firsts = [frames[0] for frames in groups]
     if len({frame.path.parent for frame in firsts}) > 1:
         return None
     if series > 1:

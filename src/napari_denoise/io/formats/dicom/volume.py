@@ -38,11 +38,14 @@ def same_plane(one: Frame, other: Frame) -> bool:
 
 def assemble(frames: list[Frame]) -> Stored:
     header = frames[0].header
-    notes: list[str] = []
+    notes = list(dict.fromkeys(note for frame in frames for note in frame.notes))
     parallel = all(same_plane(frame, frames[0]) for frame in frames)
     table, step = _table(frames, notes) if parallel else ([[frame] for frame in frames], None)
     if not parallel:
         notes.append("its images lie in different planes, so they are a stack and no volume")
+    sizes = np.array([frame.spacing or (0, 0) for frame in frames])
+    if not np.allclose(sizes, sizes[0], rtol=1e-3):
+        notes.append("its images have different pixel sizes, and that of the first is used")
     first, ordered = table[0][0], [frame for row in table for frame in row]
 
     axes = [_repeats([row[0] for row in table], step is not None, parallel, notes)] if len(table) > 1 else []
@@ -74,7 +77,8 @@ def _table(frames: list[Frame], notes: list[str]) -> tuple[list[list[Frame]], np
     if not all(frame.position and frame.orientation for frame in frames):
         return [[frame] for frame in frames], None
     orientation, positions = np.array(frames[0].orientation), np.array([frame.position for frame in frames])
-    depths = positions @ np.cross(orientation[:3], orientation[3:]) * (-1 if frames[0].reversed else 1)
+    normal = np.cross(orientation[:3], orientation[3:]) * (-1 if frames[0].reversed else 1)
+    depths = positions @ normal
     order = np.argsort(depths, kind="stable")
     places = np.split(order, np.flatnonzero(np.diff(depths[order]) > _SAME_PLACE) + 1)
     if len(set(map(len, places))) > 1:
@@ -86,7 +90,13 @@ def _table(frames: list[Frame], notes: list[str]) -> tuple[list[list[Frame]], np
     gaps = np.diff([depths[place[0]] for place in places])
     if np.ptp(gaps) > _UNEVEN * gaps.mean():
         notes.append(f"its slices are {gaps.min():.4g} to {gaps.max():.4g} mm apart, and the mean is used")
-    return table, (positions[places[-1][0]] - positions[places[0][0]]) / len(gaps)
+    corners = positions[[place[0] for place in places]]
+    step = (corners[-1] - corners[0]) / len(gaps)
+    in_line = corners[0] + np.outer(np.cumsum([0, *gaps]) / gaps.mean(), step)
+    if (aside := np.linalg.norm(corners - in_line, axis=1).max()) > min(frames[0].spacing or (1,)):
+        notes.append(f"its slices are shifted sideways by up to {aside:.3g} mm, which is ignored")
+        step = normal * gaps.mean()
+    return table, step
 
 
 def _clock(frames: Sequence[Frame]) -> list[float] | None:
@@ -98,8 +108,8 @@ def _clock(frames: Sequence[Frame]) -> list[float] | None:
 
 
 def _in_time(frames: list[Frame]) -> list[Frame]:
-    times = _clock(frames)
-    return frames if times is None else [frames[number] for number in np.argsort(times)]
+    times = _clock(frames) or [frame.turn or 0 for frame in frames]
+    return [frames[number] for number in np.argsort(times, kind="stable")]
 
 
 def _repeats(frames: list[Frame], of_volumes: bool, parallel: bool, notes: list[str]) -> Axis:
@@ -113,6 +123,8 @@ def _repeats(frames: list[Frame], of_volumes: bool, parallel: bool, notes: list[
     if parallel and first.position and (times := _clock(frames)):
         return _time_axis(np.diff(times), "s", notes)
     if of_volumes:
+        if len({frame.turn for frame in frames}) < len(frames):
+            notes.append(f"nothing says what its {len(frames)} volumes are, and they were taken for points in time")
         return Axis("t", step, "s") if (step := repetition_time(first)) else Axis("t")
     return Axis("z", abs(first.thickness), "mm") if first.thickness and one_file and parallel else Axis()
 

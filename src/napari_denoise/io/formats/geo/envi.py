@@ -31,12 +31,16 @@ def header_of(path: Path) -> Path | None:
     return next(filter(Path.is_file, map(path.with_name, names)), None)
 
 
+def data_of(header: Path) -> Path | None:
+    names = (header.stem + spelling for end in _DATA_EXTENSIONS for spelling in (end, end.upper()))
+    return next(filter(Path.is_file, map(header.with_name, names)), None)
+
+
 def files_of(path: Path) -> tuple[Path, Path]:
     """The header and the data, given either."""
     if path.suffix.lower() != ".hdr":
         return header_of(path) or path, path
-    names = (path.stem + spelling for end in _DATA_EXTENSIONS for spelling in (end, end.upper()))
-    data = next(filter(Path.is_file, map(path.with_name, names)), None)
+    data = data_of(path)
     if data is None:
         raise ValueError(f"there is no data file beside this header, such as {path.stem} or {path.stem}.img")
     return path, data

@@ -83,6 +83,9 @@ def with_gdal_metadata(image: Stored, path: Path, driver: str) -> Stored:
     with opened(path, driver) as file:
         metadata, items = _metadata(image.metadata, file), file.tags()
         scales, offsets, markers = file.scales, file.offsets, tuple(map(_plain, file.nodatavals))
+        table = file.colormap(1).values() if file.colorinterp[0].name == "palette" else ()
+    if any(len(set(colour[:3])) > 1 for colour in table):  # GDAL makes up greys for bits, and where 0 is white
+        metadata = replace(metadata, palette=metadata.palette or tuple(colour[:3] for colour in table))
     metadata = with_records(metadata, image.levels[0].shape, lambda key: items.get(key.upper()))
     image = replace(image, metadata=metadata, files=(*image.files, *sidecars(path)))
     key, axis = items.get(_MISSING_COLOUR, "").split(), metadata.channel_axis

@@ -2,7 +2,8 @@
 
 import json
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,6 @@ from rasterio.errors import CRSError
 from rasterio.rpc import RPC
 
 from ...metadata import Georeference, Metadata
-from ...records.extras import records_of
 from .gdal import quietly
 
 
@@ -35,8 +35,11 @@ def crs_of(text: str) -> CRS:
     raise ValueError(f'crs must be WKT, a code such as "EPSG:32633" or a PROJ string that GDAL knows, not {text!r}')
 
 
-def geotiff_tags(metadata: Metadata, bands: int, dtype: np.dtype, codes: Sequence[int]) -> tuple[list[Any], bytes]:
+def geotiff_tags(
+    metadata: Metadata, records: Mapping[str, Any], bands: int, dtype: np.dtype, codes: Sequence[int]
+) -> tuple[list[Any], bytes]:
     """The tags, and the content of an .aux.xml for what they cannot hold, as some projections."""
+    metadata = replace(metadata, tags={**metadata.tags, **{k.upper(): json.dumps(v) for k, v in records.items()}})
     with tempfile.TemporaryDirectory() as folder, quietly(), rasterio.Env(GDAL_PAM_ENABLED=True):
         path, sidecar = Path(folder, "pixel.tif"), Path(folder, "pixel.tif.aux.xml")
         _write_pixel(path, metadata, bands, np.dtype("f4") if dtype == "f2" else np.promote_types(dtype, "u1"))
@@ -53,7 +56,7 @@ def geotiff_tags(metadata: Metadata, bands: int, dtype: np.dtype, codes: Sequenc
 def _write_pixel(path: Path, metadata: Metadata, bands: int, dtype: np.dtype) -> None:
     geo = metadata.geo or Georeference()
     profile: dict[str, Any] = {"crs": crs_of(str(geo.crs)) if geo.crs else None, "nodata": metadata.nodata}
-    items = dict(metadata.tags) | {key.upper(): json.dumps(record) for key, record in records_of(metadata).items()}
+    items = dict(metadata.tags)
     if geo.transform:
         profile["transform"] = rasterio.Affine(*geo.transform[:6])
     elif geo.gcps:

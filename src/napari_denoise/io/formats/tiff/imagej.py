@@ -15,6 +15,7 @@ from ...metadata import Axis, Metadata, colour_text
 from ...storage.arrays import Mapped
 from ...stored import Stored
 from ...units import factor, unit_symbol
+from ..palette import with_palette
 
 # ImageJ's curves from a stored number x to a value, by their number in the description.
 _CURVES: dict[int, Callable[..., np.ndarray]] = {
@@ -31,6 +32,7 @@ _CURVES: dict[int, Callable[..., np.ndarray]] = {
     21: lambda x: 0.434294481 * np.log(255 / np.where(x < 255, 255 - x, 0.5)),
 }
 _NO_CURVE = 20
+_SMOOTH_TABLE = 20  # grey levels
 _DESCRIPTION, _STAND_IN = 270, 271  # tags; tifffile writes no second description, so it starts as the next one
 _LARGEST_INTEGER = 2**31 - 1  # ImageJ reads the two halves of a resolution as signed
 
@@ -47,7 +49,11 @@ def apply(image: Stored, described: Mapping[str, Any], densities: Sequence[float
         axes=tuple(_calibrated(axis, described, densities) for axis in metadata.axes),
         channel_colours=colours if coloured else (),
     )
-    return _with_curve(replace(image, metadata=metadata), described, page)
+    image = replace(image, metadata=metadata)
+    # As ImageJ itself decides: a table that jumps from entry to entry holds colours, and no scale.
+    if page.colormap is not None and np.diff(page.colormap / 257).std(1).max() > _SMOOTH_TABLE and channels == 1:
+        image = with_palette(image, page.colormap.T)
+    return _with_curve(image, described, page)
 
 
 def _calibrated(axis: Axis, described: Mapping[str, Any], densities: Sequence[float]) -> Axis:
@@ -83,7 +89,7 @@ def _with_curve(image: Stored, described: Mapping[str, Any], page: Any) -> Store
     return replace(image, levels=[Mapped(level, look_up, table.dtype) for level in image.levels])
 
 
-def tags_for(metadata: Metadata, counts: Mapping[str, int]) -> dict[str, Any]:
+def tags_for(metadata: Metadata, counts: Mapping[str, int], micrograph: bool) -> dict[str, Any]:
     """Keywords for tifffile's writer. `counts` says how many frames, slices and channels the pages are."""
     pages = math.prod(counts.values())
     fields: dict[str, Any] = {"ImageJ": "1.11a", "images": pages} | {key: n for key, n in counts.items() if n > 1}
@@ -95,7 +101,12 @@ def tags_for(metadata: Metadata, counts: Mapping[str, int]) -> dict[str, Any]:
         fields |= {"hyperstack": "true", "mode": "composite" if colours else "grayscale", "loop": "false"}
     keywords: dict[str, Any] = {}
     x, y, z, t = map(metadata.axis, "xyzt")
-    if x.step and y.step and x.unit:
+    if x.step and y.step and x.unit == y.unit == "µm" and not (micrograph or z.step):  # dots to the inch
+        keywords = {
+            "resolution": [_ratio(1e4 / abs(step)) for step in (x.step, y.step)],
+            "resolutionunit": "centimeter",
+        }
+    elif x.step and y.step and x.unit:
         steps = {axis.name: abs(axis.step) * factor(axis.unit, x.unit) for axis in (x, y, z) if axis.step}
         keywords = {"resolution": [_ratio(1 / steps[name]) for name in "xy"], "resolutionunit": "none"}
         fields["unit"] = "micron" if x.unit == "µm" else x.unit
@@ -103,6 +114,8 @@ def tags_for(metadata: Metadata, counts: Mapping[str, int]) -> dict[str, Any]:
         fields |= {f"{axis.name}origin": -axis.origin / axis.step for axis in (x, y, z) if axis.origin and axis.step}
     if t.step:
         fields |= {"finterval": t.step, "tunit": "sec" if t.unit == "s" else t.unit or "frame"}
+    if not fields.keys() & {"unit", "finterval", "frames", "channels"}:
+        return keywords  # ImageJ needs no word, and GDAL remarks on a second description
     description = "".join(f"{key}={_escaped(str(value))}\n" for key, value in fields.items())
 
     further: dict[str, Any] = {"LUTs": list(map(_ramp, colours))} if colours else {}
@@ -114,10 +127,11 @@ def tags_for(metadata: Metadata, counts: Mapping[str, int]) -> dict[str, Any]:
 def finish(path: Path) -> None:
     """For a file that was written with `tags_for`."""
     with tifffile.TiffFile(path) as tiff:
-        offset = tiff.pages.first.tags[_STAND_IN].offset
-    with path.open("r+b") as file:
-        file.seek(offset)
-        file.write(_DESCRIPTION.to_bytes(2, "little"))
+        tag = tiff.pages.first.tags.get(_STAND_IN)
+    if tag is not None:
+        with path.open("r+b") as file:
+            file.seek(tag.offset)
+            file.write(_DESCRIPTION.to_bytes(2, "little"))
 
 
 def _ratio(density: float) -> tuple[int, int]:

@@ -10,7 +10,7 @@ import numpy as np
 from ...metadata import Metadata, moved
 from ...storage.arrays import byte_count
 from ...stored import Stored
-from ...units import LENGTHS
+from ...units import LENGTHS, factor
 from . import ome_xml
 
 Dialect = Literal["geo", "ome", "plain"]
@@ -18,13 +18,15 @@ Dialect = Literal["geo", "ome", "plain"]
 # Beyond this, incompressible pixels and their tables could pass the 4 GiB that classic TIFF can address.
 _CLASSIC_LIMIT = 2**32 - 2**27
 _LARGE_PLANE = 2**26  # pixels, beyond which a viewer needs tiles
+_FINEST_SCAN = 20  # micrometres; a scanner at 1200 dots to the inch has larger pixels
 _IMAGEJ_ORDER = "TQZC"
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "int32", "uint32", "float32")
 
 
 def is_micrograph(metadata: Metadata) -> bool:
     """Whether it is likely to be opened in ImageJ."""
-    tiny_pixels = LENGTHS.get(metadata.axis("x").unit or "", ("", 1))[1] <= LENGTHS["µm"][1]
+    x = metadata.axis("x")
+    tiny_pixels = x.unit in LENGTHS and abs(x.step or math.inf) * factor(x.unit, "µm") < _FINEST_SCAN
     return not metadata.geo and (metadata.modality == "microscopy" or tiny_pixels or bool(metadata.channel_colours))
 
 

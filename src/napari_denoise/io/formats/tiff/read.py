@@ -22,11 +22,12 @@ from ...units import SCREEN_PIXEL
 from ..geo.sidecars import own_sidecars, sidecars
 from ..palette import as_colours
 from . import imagej, ome_xml, seal
+from .opacity import with_undeclared_alpha
 from .pages import GDAL_NODATA, pixels_of
 
 # GeoTIFF's pixel scale, tie points, transformation and keys; GDAL's metadata and nodata; rational polynomials.
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, GDAL_NODATA, 50844)
-_DESCRIPTION = 270
+_DESCRIPTION, _ORIENTATION = 270, 274
 _MICROSCOPES = ("scanimage", "micromanager", "lsm", "stk", "metaseries", "fluoview", "andor", "fei", "sem", "tvips")
 
 # Without a handler, tifffile's remarks on a damaged file would be printed around our one-line error.
@@ -71,6 +72,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, list[Any], tuple[Path, ...]]]:
         files += ome_xml.companions(path, root)
     with tifffile.TiffFile(path, omexml=xml) as tiff:
         images = [each for each in tiff.series if not each.keyframe.is_mask]
+        images = [each for each in images if not each.keyframe.is_reduced] or images  # overviews at odd factors
         if not images:
             raise ValueError("it holds no image")
         _check_planes(tiff)
@@ -111,6 +113,10 @@ def _interpreted(image: Stored, tiff: Any, page: Any) -> Stored:
         from ..geo.gdal import with_gdal_metadata
 
         image = with_gdal_metadata(image, path, "GTiff")
+    if page.photometric == 2 and page.extrasamples == (0,):
+        image = with_undeclared_alpha(image)
+    if page.tags.valueof(_ORIENTATION, 1) != 1:
+        image = image.noting("it asks to be shown turned or mirrored, and is used as it is stored")
     metadata, dtype = image.metadata, image.levels[0].dtype
     # ImageJ stores the look-up table of a grey image as a palette; its numbers are the measurement.
     by_imagej = tiff.is_imagej and not (tiff.is_ome or tiff.is_shaped)
@@ -121,7 +127,8 @@ def _interpreted(image: Stored, tiff: Any, page: Any) -> Stored:
         return as_colours(image, (table >> 8 if table.max() > 255 else table).astype(np.uint8))
     if page.photometric != 0:
         return image
-    if tiff.is_imagej or tiff.is_ome or metadata.geo or metadata.provenance or dtype.kind not in "bu":
+    is_ours = metadata.provenance or metadata.colour == "inverted"
+    if tiff.is_imagej or tiff.is_ome or metadata.geo or is_ours or dtype.kind not in "bu":
         return replace(image, metadata=replace(metadata, colour="inverted"))
     # A scan, where only what is shown counts.
     white = dtype.type(2**page.bitspersample - 1)

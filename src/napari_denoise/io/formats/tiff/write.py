@@ -4,6 +4,7 @@ import itertools
 import json
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,11 @@ from ...metadata import Metadata
 from ...records.extras import records_of
 from ...storage.arrays import Mapped
 from ...stored import Stored
-from . import imagej, ome_xml
+from . import imagej, ome_xml, seal
 from .layout import Layout, is_micrograph, layout_of
+from .opacity import declares_alpha
 from .pages import GDAL_NODATA
 from .read import GEO_TAGS
-from .seal import seal
 from .segments import Segments
 
 
@@ -44,7 +45,7 @@ def write(path: Path, image: Stored, ome: bool = False) -> list[str]:
 
     first, pixels = _first_tags(path, layout), _pixel_tags(layout)
     whole = Segments(base, planes, tile)
-    first["extratags"].append(seal(len(layout.pages), base.shape[len(layout.page_letters) :], whole.keywords))
+    first["extratags"].append(seal.seal(len(layout.pages), base.shape[len(layout.page_letters) :], whole.keywords))
     parts = [(whole, pixels | first)]
     if image.mask is not None and layout.dialect == "geo" and not layout.page_letters:
         mask = Segments(Mapped(image.mask, np.asarray, bool), [()], tile)
@@ -70,6 +71,7 @@ def write(path: Path, image: Stored, ome: bool = False) -> list[str]:
             page = segments.level.shape[len(layout.page_letters) :]
             shape = (len(layout.pages), *page)[len(layout.pages) == 1 :]
             tiff.write(stream(segments), shape=shape, metadata=None, **segments.keywords, **tags)
+    seal.finish(path)
     if image.metadata.geo:
         return []
     imagej.finish(path)
@@ -90,7 +92,7 @@ def _pixel_tags(layout: Layout) -> dict[str, Any]:
     return {
         "photometric": "rgb" if rgb else "miniswhite" if metadata.colour == "inverted" else "minisblack",
         "planarconfig": None if samples == 1 else "contig" if layout.interleaved else "separate",
-        "extrasamples": [0] * (extras - 1) + [2 if metadata.alpha else 0] if extras else None,
+        "extrasamples": [0] * (extras - 1) + [2 if declares_alpha(metadata) else 0] if extras else None,
     }
 
 
@@ -98,23 +100,29 @@ def _first_tags(path: Path, layout: Layout) -> dict[str, Any]:
     """A TIFF may have two descriptions. Bio-Formats and tifffile read the first, and ImageJ the last."""
     metadata, (base, *reduced) = layout.image.metadata, layout.image.levels
     tags: dict[str, Any] = {"extratags": []}
+    # Our record repeats nothing that a tag says, since another program may change the tag.
+    unsaid = replace(metadata, nodata=None)
+    if layout.samples > 1 or metadata.channel_axis is None:
+        unsaid = replace(unsaid, alpha=False, colour="inverted" if metadata.colour == "inverted" else "grey")
     if not metadata.geo:
-        tags |= imagej.tags_for(metadata, layout.imagej_counts())
+        tags |= imagej.tags_for(metadata, layout.imagej_counts(), is_micrograph(metadata))
     if layout.dialect == "ome":
         height, width = (base.shape[axis] for axis in metadata.plane)
         planar, interleaved = (1, layout.samples) if layout.interleaved else (layout.samples, 1)
         page_shape = (planar, 1, height, width, interleaved)
-        tags["description"] = ome_xml.description(metadata, layout.letters, base, page_shape, layout.pages)
+        tags["description"] = ome_xml.description(unsaid, layout.letters, base, page_shape, layout.pages)
     elif layout.dialect == "plain":
         named = zip(layout.letters, metadata.names, strict=True)
         axes = "".join(letter if name else "Q" for letter, name in named)
-        tags["description"] = json.dumps({"shape": base.shape, "axes": axes, **records_of(metadata, axes=True)})
+        tags["description"] = json.dumps({"shape": base.shape, "axes": axes, **records_of(unsaid, axes=True)})
     if reduced and layout.dialect != "geo":
         tags["subifds"] = len(reduced)
     if metadata.geo or metadata.nodata is not None or metadata.tags or metadata.bands:
         from ..geo.tags import geotiff_tags
 
-        geo_tags, sidecar = geotiff_tags(metadata, layout.samples, base.dtype, GEO_TAGS)
+        geo_tags, sidecar = geotiff_tags(
+            metadata, records_of(replace(unsaid, channel_names=())), layout.samples, base.dtype, GEO_TAGS
+        )
         tags["extratags"] += geo_tags
         if sidecar:
             Path(f"{path}.aux.xml").write_bytes(sidecar)

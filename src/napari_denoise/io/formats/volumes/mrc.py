@@ -119,6 +119,11 @@ def _header(metadata: Metadata, array: Any, stack: bool) -> tuple[Any, bytes]:
         counts, starts = ([int(header[f"n{name}{end}"]) for name in "xyz"] for end in ("", "start"))
         if tuple(counts[axis] for axis in order) == sizes:
             header.nxstart, header.nystart, header.nzstart = (starts[axis] for axis in order)
+            for axis in metadata.axes[-3:]:
+                step = abs(axis.step or 0) * factor(axis.unit, "Å") if axis.name in ("x", "y", "z") else 0
+                if step and not math.isclose(step, _axis(header, axis.name, 0).step or 0):  # the user has corrected it
+                    header[f"m{axis.name}"] = count = header[f"m{axis.name}"] or header[f"n{axis.name}"]
+                    header.cella[axis.name] = step * count
             return _completed(header, array, sizes), metadata.mrc_header[header.nbytes :]
 
     header = _parsed(bytes(HEADER_DTYPE.itemsize))

@@ -20,7 +20,7 @@ from ...storage.packed import GZIP, PackedFile, append_packed
 from ...storage.packing import Packing, Unpacked
 from ...stored import Stored
 from ...units import LENGTHS, TIMES, factor, unit_symbol
-from .space import affine_in, is_sheared
+from .space import affine_in, as_one_slice, is_sheared
 
 _NAMES = ("x", "y", "z", "t", "c", "", "")
 _COMMENT = 6  # the extension code for text
@@ -33,7 +33,15 @@ def _header(file: Any) -> Any:
     start = file.read(4)
     file.seek(0)
     second = _SECOND_VERSION in (int.from_bytes(start, "little"), int.from_bytes(start, "big"))
-    return (nibabel.Nifti2Header if second else nibabel.Nifti1Header).from_fileobj(file, check=False)
+    return _mended((nibabel.Nifti2Header if second else nibabel.Nifti1Header).from_fileobj(file, check=False))
+
+
+def _mended(header: Any) -> Any:
+    """What old programs leave unset. nibabel's own mending would print its remarks, and also change the sizes."""
+    header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1
+    if header["xyzt_units"] % 8 > 3 or header["xyzt_units"] // 8 > 6:
+        header["xyzt_units"] = 0
+    return header
 
 
 def _records(extension: Any) -> dict[str, Any]:
@@ -82,7 +90,7 @@ def _read_pair(described: Path, data: Path) -> Stored:
         (nibabel.nifti2.Nifti2PairHeader, nibabel.Nifti2Header),
     ):
         if kind.may_contain_header(content):
-            header = kind.from_fileobj(io.BytesIO(content), check=False)
+            header = _mended(kind.from_fileobj(io.BytesIO(content), check=False))
             image, whole = _image(header, data, header.get_data_offset(), packed, header.get_xyzt_units()), io.BytesIO()
             header["magic"], header["vox_offset"] = header.single_magic, 0
             single(header.binaryblock, header.endianness, False, header.extensions).write_to(whole)
@@ -136,6 +144,9 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
 
 
 def write(path: Path, image: Stored, packed: bool = False) -> list[str]:
+    metadata = image.metadata
+    if metadata.affine and not metadata.nifti_header and any(metadata.affine[2][:2]):  # it is not axial
+        image = as_one_slice(image)
     # Each of x, y, z, t and the channels has its fixed place, and those that the image lacks have length 1.
     names = image.metadata.names
     free = (place for place, name in enumerate(_NAMES) if not name or name not in names)
@@ -148,6 +159,8 @@ def write(path: Path, image: Stored, packed: bool = False) -> list[str]:
     header = _new_header(image.metadata, shape, axes)
     header.set_data_dtype(image.levels[0].dtype)
     header.set_slope_inter(1, 0)
+    if "c" in names and not header["intent_code"]:
+        header.set_intent("vector")  # or ITK would take the channels for a fifth dimension
     header["vox_offset"] = header["cal_min"] = header["cal_max"] = 0
     header.extensions[:] = [each for each in header.extensions if not _records(each)]
     for key, record in extras.records_of(image.metadata).items():

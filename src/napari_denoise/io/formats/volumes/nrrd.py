@@ -23,6 +23,8 @@ from .space import LPS, affine_of
 
 FRAME = "measurement frame"
 """The space of a diffusion image's gradients. It travels among the tags, as it is in ITK's convention."""
+KIND = "kind of channels"
+"""The tag that says what they are, and for how many that holds, as in "3D-symmetric-matrix of 6"."""
 _DATA_FILE = re.compile(r"data ?file: *(.*)", re.IGNORECASE)
 _PACKED = ("gzip", "gz", "bzip2", "bz2")
 _TO_RAS = {"ras": np.eye(4), "las": np.diag([-1.0, 1, 1, 1])}
@@ -104,18 +106,27 @@ def _metadata(header: dict[str, Any], tags: dict[str, str]) -> Metadata:
         unit = units[axis] or (space_unit if axis in spatial else None)
         axes.append(Axis("" if name in (each.name for each in axes) else name, steps[axis], unit))
     colour = next((kind for kind in kinds if kind in ("rgb-color", "rgba-color")), None)
+    for each, length, kind in zip(axes, header["sizes"], header.get("kinds", ()), strict=False):
+        if each.name == "c" and not colour and kind.lower() not in ("vector", *_SPATIAL_KINDS):
+            tags = tags | {KIND: f"{kind} of {length}"}
     metadata = Metadata(tuple(axes[::-1]), "rgb" if colour else "grey", colour == "rgba-color", tags=tags)
-
-    origin = np.nan_to_num(header.get("space origin", [0.0] * len(spatial))).tolist()
-    space = header.get("space", "").lower()
-    to_ras = _TO_RAS.get("".join(word[0] for word in space.split("-")[:3]) if "-" in space else space[:3], LPS)
-    if FRAME in header and header[FRAME].shape == (3, 3):
-        metadata = replace(metadata, tags=tags | {FRAME: nrrd.format_matrix(header[FRAME] @ (LPS @ to_ras)[:3, :3])})
     if not all(steps[axis] for axis in spatial):
         return metadata
-    if space or axes[spatial[0]].unit in (None, "mm"):
-        rows = [directions[axis] for axis in spatial] if len(placed) > 1 else np.diag([steps[axis] for axis in spatial])
-        return replace(metadata, affine=affine_of(np.array(rows), origin, to_ras))
+    rows = [directions[axis] for axis in spatial] if len(placed) > 1 else np.diag(header["spacings"][spatial])
+    origin = header["axis mins"][spatial] if "axis mins" in header else [0.0] * len(spatial)
+    return _placed(metadata, header, np.array(rows), np.nan_to_num(header.get("space origin", origin)).tolist())
+
+
+def _placed(metadata: Metadata, header: dict[str, Any], steps: np.ndarray, origin: list[float]) -> Metadata:
+    space = header.get("space", "").lower()
+    to_ras = _TO_RAS.get("".join(word[0] for word in space.split("-")[:3]) if "-" in space else space[:3], LPS)
+    frame = header.get(FRAME, np.eye(3) if any(key.startswith("DWMRI") for key in metadata.tags) else None)
+    if frame is not None and frame.shape == (3, 3):
+        text = nrrd.format_matrix(frame @ (LPS @ to_ras)[:3, :3] + 0.0)
+        metadata = replace(metadata, tags={**metadata.tags, FRAME: text})
+    upright = np.array_equal(steps > 0, np.eye(*steps.shape)) and steps.min() >= 0
+    if space or metadata.axis("x").unit in (None, "mm") or not upright:
+        return replace(metadata, affine=affine_of(steps, origin, to_ras))
     # A microscope's stage has no left or front.
     origins = dict(zip("xyz", origin, strict=False))
     return replace(metadata, axes=tuple(replace(axis, origin=origins.get(axis.name, 0.0)) for axis in metadata.axes))

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,8 @@ from ...records.extras import records_of
 from ...storage.packed import append_packed
 from ...stored import Stored
 from ...units import LENGTHS
-from .nrrd import FRAME
-from .space import LPS, affine_in
+from .nrrd import FRAME, KIND
+from .space import LPS, affine_in, as_one_slice
 
 _TYPES = {"float32": "float", "float64": "double"}
 
@@ -29,6 +30,8 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
 
 
 def write(path: Path, image: Stored) -> list[str]:
+    if image.metadata.affine and any(image.metadata.affine[2][column] for column in (0, 1, 3)):
+        image = as_one_slice(image)
     ndim, channel = len(image.metadata.axes), image.metadata.channel_axis
     if channel is not None:  # ITK takes the fastest axis for the components of a pixel
         image = image.transposed(moved(ndim, channel, -1))
@@ -42,9 +45,9 @@ def write(path: Path, image: Stored) -> list[str]:
         "sizes": nrrd.format_number_list(array.shape[::-1]),
         "endian": "little",
         "encoding": "gzip",
-        **_geometry(metadata),
+        **_geometry(metadata, array.shape[-1]),
     }
-    tags = {printable(key).replace(":", " "): printable(value) for key, value in metadata.tags.items()}
+    tags = {printable(key).replace(":", " "): printable(value) for key, value in metadata.tags.items() if key != KIND}
     if (frame := tags.pop(FRAME, None)) and "space" in fields:
         fields[FRAME] = frame
     tags |= {key: json.dumps(record) for key, record in records_of(metadata, axes=True).items()}
@@ -64,21 +67,21 @@ def _roles(metadata: Metadata) -> list[str]:
     return names
 
 
-def _geometry(metadata: Metadata) -> dict[str, Any]:
+def _geometry(metadata: Metadata, channels: int) -> dict[str, Any]:
     named = list(zip(_roles(metadata), metadata.axes, strict=True))[::-1]
     space = [axis for name, axis in named if name in ("x", "y", "z")]
     colours = ("RGBA-color" if metadata.alpha else "RGB-color") if metadata.colour == "rgb" else "vector"
+    if stated := re.fullmatch(rf"([\w-]+) of {channels}", metadata.tags.get(KIND, "")):
+        colours = stated[1]
     kinds = [{"c": colours, "t": "list", "": "list"}.get(name, "domain") for name, _ in named]
     fields: dict[str, Any] = {"kinds": " ".join(kinds)}
     if not metadata.affine and not any(axis.step for axis in space):
         return fields
-    # ITK takes every length for millimetres.
-    unit = "mm" if metadata.affine and space[0].unit in LENGTHS else space[0].unit
+    # ITK converts a NIfTI file's lengths to millimetres, and takes a NRRD file's as they are.
+    unit = "mm" if metadata.nifti_header and space[0].unit in LENGTHS else space[0].unit
     affine, size = affine_in(unit, metadata, [*space, Axis()][:3]), len(space)
     if metadata.affine:
         affine = LPS @ affine + 0.0
-        if size == 2 and (affine[2, [0, 1, 3]].any() or affine[:2, 2].any()):
-            size = 3  # a slice that lies anywhere in the patient
     fields |= {"space": "left-posterior-superior"} if metadata.affine and size == 3 else {"space dimension": size}
     columns = iter(affine[:size].T)
     directions = [next(columns) if kind == "domain" else np.full(size, math.nan) for kind in kinds]

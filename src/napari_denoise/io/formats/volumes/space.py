@@ -1,10 +1,13 @@
 """Places in space. `Metadata.affine` counts to the right, the front and the top; ITK and DICOM to the left and back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ...metadata import Axis, Metadata
+from ...metadata import Axis, Metadata, moved
+from ...storage.arrays import Stacked
+from ...stored import Stored
 from ...units import factor
 
 LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -36,3 +39,13 @@ def is_sheared(affine: np.ndarray) -> bool:
     """As by a tilted gantry."""
     directions = affine[:3, :3] / np.maximum(np.linalg.norm(affine[:3, :3], axis=0), np.finfo(float).tiny)
     return not np.allclose(directions.T @ directions, np.eye(3), atol=1e-4)
+
+
+def as_one_slice(image: Stored) -> Stored:
+    """A plane as a volume of depth 1, since ITK has no place in three dimensions for an image of two."""
+    metadata = image.metadata
+    if not metadata.affine or {"z", ""} & set(metadata.names):
+        return image
+    depth = Axis("z", float(np.linalg.norm(np.array(metadata.affine)[:3, 2])), metadata.axis("x").unit)
+    volume = Stored([Stacked(image.levels[:1], [1])], replace(metadata, axes=(depth, *metadata.axes)))
+    return volume.transposed(moved(len(metadata.axes) + 1, 0, metadata.plane[0]))

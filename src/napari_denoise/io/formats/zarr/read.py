@@ -18,16 +18,21 @@ from ...storage.arrays import Sliced
 from ...storage.zarr_store import CompleteStore
 from ...stored import Several, Stored
 from ...units import unit_symbol
-from ..conventions import axes_named, axis_name, with_cf_attributes
+from ..conventions import axes_named, axis_name, with_cf_attributes, with_coordinates, with_named_axes
 
 COLOUR_NAMES = ("red", "green", "blue", "alpha")
 COMPLETE = {"napari_denoise_chunks": "all"}
 """The attribute of an array that stores even its empty chunks, so that one which is absent was lost."""
 
 
+def rare_value(dtype: np.dtype) -> np.generic:
+    """The fill value of such an array. Zarr deletes a chunk that an edit fills with it, so it must not be 0."""
+    return dtype.type(np.iinfo(dtype).max if dtype.kind in "iu" else np.nan)
+
+
 class _Level(Sliced):
     def __init__(self, array: Any, path: Path) -> None:
-        if COMPLETE.items() <= dict(array.attrs).items():
+        if COMPLETE.items() <= dict(array.attrs).items() and repr(array.fill_value) == repr(rare_value(array.dtype)):
             array = zarr.open_array(CompleteStore(path.absolute(), read_only=True), path=array.path, mode="r")
         super().__init__(array, array.chunks)
         self._path = path
@@ -112,8 +117,15 @@ def _plain(array: Any, path: Path) -> Stored:
         raise ValueError(f"it holds an array of {array.dtype} with the shape {array.shape}, not an image")
     attributes = dict(array.attrs)
     names = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS") or [""] * array.ndim
-    # In Zarr 2, xarray keeps its _FillValue as the array's own. Other writers leave that at 0, which means nothing.
-    if "_ARRAY_DIMENSIONS" in attributes and array.metadata.zarr_format == 2 and array.fill_value:
+    # In Zarr 2, xarray and GDAL keep the missing value as the array's own. Other writers leave that at a meaningless 0.
+    stated = array.fill_value or ("_CRS" in attributes and array.fill_value is not None)
+    if "_ARRAY_DIMENSIONS" in attributes and array.metadata.zarr_format == 2 and stated:
         attributes.setdefault("_FillValue", array.fill_value)
-    metadata = Metadata(axes_named([axis_name(name or "") for name in names]))
-    return with_cf_attributes(Stored([_Level(array, path)], metadata), attributes)
+    names = [name or "" for name in names]
+    image = with_named_axes(Stored([_Level(array, path)], Metadata.plain(array.ndim)), list(map(axis_name, names)))
+    if array.path:
+        group = zarr.open_group(array.store, path=array.path.rpartition("/")[0], mode="r")
+        mapping = getattr(group.get(str(attributes.get("grid_mapping") or "spatial_ref")), "attrs", {})
+        wkt = attributes.get("_CRS", {}).get("wkt") or mapping.get("crs_wkt") or mapping.get("spatial_ref")
+        image = with_coordinates(image, {n: group[n] for n in names if axis_name(n) in ("x", "y") and n in group}, wkt)
+    return with_cf_attributes(image, attributes)

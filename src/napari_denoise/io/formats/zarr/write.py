@@ -15,7 +15,7 @@ from ...storage.arrays import transposed
 from ...storage.pyramid import ZarrLevels
 from ...stored import Stored
 from ...units import LENGTHS, TIMES, UNIT_NAMES
-from .read import COLOUR_NAMES, COMPLETE
+from .read import COLOUR_NAMES, COMPLETE, rare_value
 
 _ORDER = "tczyx"
 _TYPES = {"t": "time", "c": "channel"}
@@ -43,7 +43,9 @@ def allocator(path: Path, metadata: Metadata) -> Allocate:
     )
 
     def allocate(shape: tuple[int, ...], dtype: np.dtype, edges: tuple[int, ...]) -> Any:
-        array = levels(tuple(shape[axis] for axis in order), dtype, tuple(edges[axis] for axis in order))
+        array = levels(
+            tuple(shape[axis] for axis in order), dtype, tuple(edges[axis] for axis in order), rare_value(dtype)
+        )
         return transposed(array, np.argsort(order).tolist())
 
     return allocate

@@ -161,6 +161,14 @@ def with_axis_order(metadata: Metadata, order: Sequence[int]) -> Metadata:
     return replace(metadata, axes=tuple(metadata.axes[index] for index in order))
 
 
+def with_origins(metadata: Metadata, origins: Mapping[str, float]) -> Metadata:
+    return replace(metadata, axes=tuple(replace(axis, origin=origins.get(axis.name, 0.0)) for axis in metadata.axes))
+
+
+def channel_count(metadata: Metadata, shape: Sequence[int]) -> int:
+    return 1 if metadata.channel_axis is None else shape[metadata.channel_axis]
+
+
 def with_channel_axis(metadata: Metadata, index: int | None) -> Metadata:
     """With the user's word on which axis holds the channels, if it is not the file's."""
     if (None if index is None else index % len(metadata.axes)) == metadata.channel_axis:

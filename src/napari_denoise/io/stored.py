@@ -57,15 +57,15 @@ def alike(images: Sequence[Stored]) -> bool:
     return len({(tuple(image.levels[0].shape), tuple(image.metadata.names)) for image in images}) == 1
 
 
-def stacked(images: Sequence[Stored], axis: Axis = Axis()) -> Stored:  # noqa: B008
+def stacked(images: Sequence[Stored]) -> Stored:
     """Images that are alike, along a new first axis, with the first one's metadata."""
     first, count = images[0], len(images)
     indices = [image.indices for image in images if image.indices]
     same_palette = len(indices) == count and len({each.metadata.palette for each in indices}) == 1
     return Stored(
         [Stacked([image.array for image in images], [count])],
-        replace(first.metadata, axes=(axis, *first.metadata.axes)),
-        indices=stacked(indices, axis) if same_palette else None,
+        replace(first.metadata, axes=(Axis(), *first.metadata.axes)),
+        indices=stacked(indices) if same_palette else None,
         notes=tuple(dict.fromkeys(note for image in images for note in image.notes)),
         files=tuple(file for image in images for file in image.files),
     )

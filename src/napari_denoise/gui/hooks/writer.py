@@ -12,7 +12,7 @@ from ...io.storage.output import check_output
 from ...io.storage.pyramid import block_edges
 from ...io.writing import write_from
 from ..layers.matrix import MATRIX
-from ..layers.source import DESCRIPTION, Description, described
+from ..layers.source import DESCRIPTION, described, description_of
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
@@ -33,7 +33,7 @@ def _write(path: str, data: Any, attributes: dict[str, Any]) -> None:
         return
     check_output(target, True, getattr(known, "files", ()))
     array, metadata = described(data[0] if attributes.get("multiscale") else data, attributes)
-    mask = known.mask if isinstance(known, Description) and known.shape == tuple(array.shape) else None
+    mask = getattr(description_of(attributes.get("metadata", {}), array), "mask", None)
     source = Copy(array, block_edges(array.shape, metadata))
     written = write_from(
         source, target, metadata, dtype=None, overwrite=True, labels="rgb" not in attributes, mask=mask

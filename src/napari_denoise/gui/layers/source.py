@@ -86,11 +86,16 @@ class LayerSource:
         array, metadata = described(layer.data[0] if layer.multiscale else layer.data, state | {"units": layer.units})
         names = ("colormap", "contrast_limits", "gamma", "blending") if hasattr(layer, "gamma") else ()
         look = {name: getattr(layer, name) for name in names}
-        known = layer.metadata.get(DESCRIPTION)
-        lineage = known.lineage if isinstance(known, Description) and known.shape == tuple(array.shape) else None
-        lineage = lineage or Lineage(layer.name, layer.multiscale)
+        known = description_of(layer.metadata, array)
+        lineage = (known and known.lineage) or Lineage(layer.name, layer.multiscale)
         array = without_transparent(array, metadata)
         return cls(layer.name, array, metadata, rgb, Placement.of(layer), look, dict(layer.metadata), lineage)
+
+
+def description_of(extra: Mapping[str, Any], array: Any) -> Description | None:
+    """The one in a layer's metadata, if it still holds for these pixels."""
+    known = extra.get(DESCRIPTION)
+    return known if isinstance(known, Description) and known.shape == tuple(array.shape) else None
 
 
 def described(array: Any, state: Mapping[str, Any]) -> tuple[Any, Metadata]:

@@ -12,7 +12,7 @@ from ...analysis.adjacency.adjacency import Adjacency
 from ...analysis.adjacency.regions import centres, touching_pixels
 from ...engine.declaring.operation import Operation
 from ...io.propagation import resolve_arguments
-from ...io.storage.arrays import Plane
+from ...io.storage.arrays import Taken
 from ..layers.matrix import MATRIX, Matrix, matrix_layer
 from ..layers.results import LayerData, fits_in_memory
 from ..layers.source import PREVIEW, LayerSource
@@ -93,7 +93,7 @@ class AdjacencyWidget(Form):
         arguments = self._counting(source) | {"volumetric": False, "spacing": None}
         leading = tuple(start for start, _ in view.bounds[:-2])
         return lambda: _graph_layer(
-            source, leading, self._operation.run([Plane(source.array, leading)], arguments)
+            source, leading, self._operation.run([Taken(source.array, dict(enumerate(leading)))], arguments)
         ), self._added
 
 
@@ -120,7 +120,12 @@ def _graph_layer(source: LayerSource, leading: tuple[int, ...], adjacency: Adjac
     longest = np.argsort(-borders.data, kind="stable")[:_MOST_EDGES]
     ends, lengths = adjacency.ids[np.stack([borders.row[longest], borders.col[longest]], 1)], borders.data[longest]
     ids, places = np.unique(ends, return_inverse=True)
-    points = np.hstack([np.broadcast_to(leading, (len(ids), len(leading))), centres(Plane(source.array, leading), ids)])
+    points = np.hstack(
+        [
+            np.broadcast_to(leading, (len(ids), len(leading))),
+            centres(Taken(source.array, dict(enumerate(leading))), ids),
+        ]
+    )
     widest = max(source.array.shape[-2:]) / 100
     some = f", {len(longest):,} longest of {borders.nnz:,} borders" if borders.nnz > len(longest) else ""
     keywords = source.placement.keywords(points.shape[1]) | {

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...engine.tiling.job import Copy, Job
 from ..errors import BEST_DEFLATE_RATIO
-from ..metadata import Axis, Metadata, moved
+from ..metadata import Axis, Metadata, channel_count, moved
 from ..records.extras import records_of, with_records
 from ..stored import Stored
 from ..units import LENGTHS, SCREEN_PIXEL
@@ -123,7 +123,7 @@ def _read_png(content: bytes) -> Stored:
 
 
 def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np.dtype:
-    channels = 1 if metadata.channel_axis is None else source.shape[metadata.channel_axis]
+    channels = channel_count(metadata, source.shape)
     if len(source.shape) - (metadata.channel_axis is not None) > 2 or channels not in (
         1,
         3,

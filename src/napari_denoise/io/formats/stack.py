@@ -7,7 +7,7 @@ from pathlib import Path
 from natsort import natsorted, ns
 
 from ..errors import FileError
-from ..metadata import Axis, moved
+from ..metadata import moved
 from ..storage.masks import WithoutValue
 from ..stored import Stored, stacked
 
@@ -38,7 +38,7 @@ def read_stack(files: Sequence[Path], open_one: Callable[[Path], Stored]) -> Sto
             raise FileError(f"{file}: it is {own[0]} and {first.name} is {described[0][0]}, so they make no stack")
     if len({repr(image.metadata.nodata) for image in images}) > 1:
         images = list(map(_masked_by_own_nodata, images))
-    stack = stacked(images, Axis())
+    stack = stacked(images)
     if ordered != list(files):
         stack = stack.noting(
             f"the files were put in the natural order of their names, from {first.name} to {ordered[-1].name}"

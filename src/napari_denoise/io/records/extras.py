@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any, get_args
 
 from ...noise.model import Instrument, SarDomain
-from ..metadata import Axis, Metadata
+from ..metadata import Axis, Metadata, channel_count
 from . import provenance
 
 KEY = "napari_denoise_metadata"
@@ -44,7 +44,7 @@ def with_records(metadata: Metadata, shape: Sequence[int], find: Callable[[str],
 
 
 def _filled(metadata: Metadata, shape: Sequence[int], record: dict[str, Any]) -> Metadata:
-    channels = 1 if metadata.channel_axis is None else shape[metadata.channel_axis]
+    channels = channel_count(metadata, shape)
     found: dict[str, Any] = {}
     for key, allowed in (("domain", SarDomain), ("modality", Instrument)):
         if record.get(key) in get_args(allowed):

@@ -1,11 +1,13 @@
 """Arrays that read only what is sliced from them, and that pickle small so that workers read for themselves."""
 
 import math
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from ...engine.layout import Region
 
@@ -133,24 +135,20 @@ def reading_edges(array: Any, pixels: int = 2**22) -> tuple[int, ...]:
     return tuple(edges)
 
 
-class Plane(LazyArray):
-    """One plane of a stack."""
-
-    def __init__(self, base: Any, leading: tuple[int, ...]) -> None:
-        super().__init__(base.shape[-2:], base.dtype, grain_of(base)[-2:])
-        self._base, self._leading = base, leading
-
-    def _read(self, region: Region) -> np.ndarray:
-        return np.asanyarray(self._base[(*self._leading, *region)])
-
-
 class Taken(LazyArray):
-    """What lies at one index of one axis."""
+    """What lies at one index of each of some axes."""
 
-    def __init__(self, base: Any, axis: int, index: int) -> None:
-        shape, grain = ([n for at, n in enumerate(each) if at != axis] for each in (base.shape, grain_of(base)))
-        super().__init__(shape, base.dtype, grain)
-        self._base, self._axis, self._index = base, axis, index
+    def __init__(self, base: Any, indices: Mapping[int, int]) -> None:
+        kept = [axis for axis in range(len(base.shape)) if axis not in indices]
+        super().__init__([base.shape[axis] for axis in kept], base.dtype, [grain_of(base)[axis] for axis in kept])
+        self._base, self._indices = base, dict(indices)
 
     def _read(self, region: Region) -> np.ndarray:
-        return self._base[(*region[: self._axis], self._index, *region[self._axis :])]
+        parts, axes = iter(region), range(len(self._base.shape))
+        index = tuple(self._indices[axis] if axis in self._indices else next(parts) for axis in axes)
+        return np.asanyarray(self._base[index])
+
+
+def keeping_decoded(decode: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    """Keeps the latest tiles or frames that a decoder gave, since neighbouring blocks share them."""
+    return cached(LRUCache(2**26, getsizeof=lambda values: values.nbytes + 1024), lock=threading.Lock())(decode)

@@ -1,5 +1,6 @@
 """The ways in which a file marks missing pixels, as masked arrays."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,15 +20,25 @@ def _replacing(region: Region, axis: int, part: slice) -> Region:
     return (*region[:axis], part, *region[axis + 1 :])
 
 
-class _Masking(LazyArray):
+class Masking(LazyArray):
     may_mask = True
 
     def __init__(self, base: Any) -> None:
         super().__init__(base.shape, base.dtype, grain_of(base))
         self._base = base
 
+    @property
+    def unmasked(self) -> Any:
+        return self._base
 
-class WithoutValue(_Masking):
+    def over(self, base: Any) -> "Masking":
+        """The same mask, over a copy of the same values."""
+        other = copy.copy(self)
+        Masking.__init__(other, base)
+        return other
+
+
+class WithoutValue(Masking):
     """Values of which one stands for "missing"."""
 
     def __init__(self, base: Any, nodata: float) -> None:
@@ -40,7 +51,7 @@ class WithoutValue(_Masking):
             return _masked(values, np.ma.getdata(values) == self._nodata)
 
 
-class Masked(_Masking):
+class Masked(Masking):
     """Values that are missing wherever a mask over their plane is 0."""
 
     def __init__(self, base: Any, mask: Any, plane: tuple[int, int]) -> None:
@@ -53,7 +64,7 @@ class Masked(_Masking):
         return _masked(self._base[region], np.expand_dims(valid == 0, others))
 
 
-class UnderAlpha(_Masking):
+class UnderAlpha(Masking):
     """Colours that are missing wherever the last channel, their opacity, is 0."""
 
     def __init__(self, base: Any, channel_axis: int) -> None:

@@ -19,11 +19,16 @@ from .arrays import LazyArray, byte_count
 from .flat import FlatFile
 from .workspace import Workspace
 
-GZIP = b"\x1f\x8b"
+_GZIP = b"\x1f\x8b"
 _BZIP2 = b"BZh"
 _IN_MEMORY = 2**27  # bytes
 _PIECE = 2**22  # bytes that are unpacked at a time
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
+
+
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == _GZIP
 
 
 class PackedFile(LazyArray):
@@ -32,6 +37,9 @@ class PackedFile(LazyArray):
     It is unpacked at the first read, to its end, where the checksum is: into memory if it is small, else into
     scratch space. If it is `exact`, nothing may follow the pixels.
     """
+
+    notes: tuple[str, ...] = ()
+    """None, unlike a `FlatFile`: bytes that are left over show only after unpacking."""
 
     def __init__(
         self, path: Path, shape: Sequence[int], dtype: Any, offset: int = 0, start: int = 0, exact: bool = False
@@ -48,7 +56,7 @@ class PackedFile(LazyArray):
             stated = int.from_bytes(file.read(4), "little")
         if needed > (max(_IN_MEMORY, BEST_RATIO * size) if head == _BZIP2 else BEST_DEFLATE_RATIO * size):
             raise ValueError(f"its header claims {needed:,} bytes, which its {size:,} cannot hold")
-        if head == _BZIP2 or (head.startswith(GZIP) and stated != needed % 2**32):  # truncated, or packed in parts
+        if head == _BZIP2 or (head.startswith(_GZIP) and stated != needed % 2**32):  # truncated, or packed in parts
             self._read((slice(0, 1),) * self.ndim)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -93,7 +101,7 @@ def _pieces(file: Any) -> Iterator[bytes]:
             yield from iter(lambda: stream.read(_PIECE), b"")
         return
     pending = yield from _member(file, b"")
-    while (pending := pending + file.read(2)).startswith(GZIP):  # parallel compressors join many
+    while (pending := pending + file.read(2)).startswith(_GZIP):  # parallel compressors join many
         pending = yield from _member(file, pending)
 
 

@@ -9,6 +9,7 @@ from ...engine.tiling.job import Copy
 from ...engine.tiling.scheduling import phase, shares_memory
 from .arrays import LazyArray, byte_count, reading_edges
 from .flat import FlatFile
+from .masks import Masking
 from .workspace import Workspace
 
 # A strip is decoded once for each block that it crosses.
@@ -22,6 +23,10 @@ def unpacked(array: Any, folder: Path | None = None) -> Iterator[Any]:
 
     The copy lies in `folder`, which a cluster's workers must see too; or else in this machine's scratch space.
     """
+    if isinstance(array, Masking):  # the copy cannot hold a mask, so it goes beneath
+        with unpacked(array.unmasked, folder) as values:
+            yield array.over(values)
+        return
     slow = isinstance(array, LazyArray) and max(array.grain) > _WIDEST_STRIP and byte_count(array) > _SMALL
     if not slow or array.may_mask or (folder is None and not shares_memory()):
         yield array

@@ -11,7 +11,9 @@ import napari_denoise as nd
 from files import UTM, pixels
 from napari_denoise.io import writing
 from napari_denoise.io.formats.tiff import layout as tiff_layout
+from napari_denoise.io.reading import open_stored
 from napari_denoise.io.storage import unpacking
+from napari_denoise.io.storage.masks import UnderAlpha
 from support import assert_same, command, scene
 
 AWKWARD = 'VV <&"é> =1+1'
@@ -200,3 +202,15 @@ def test_overviews_at_odd_factors_are_no_further_images(tmp_path):
     with rasterio.open(geotiff(tmp_path / "in.tif", scene((1, 90, 90)), **UTM), "r+") as file:
         file.build_overviews([2, 3, 5])
     assert nd.read(tmp_path / "in.tif").series == ()
+
+
+def test_wide_strips_are_unpacked_beneath_their_transparency(tmp_path, monkeypatch):
+    monkeypatch.setattr(unpacking, "_SMALL", 0)
+    monkeypatch.setattr(unpacking, "_WIDEST_STRIP", 10)
+    values = scene((20, 24, 4)).astype("u1")
+    values[:5, :, 3] = 0
+    tifffile.imwrite(tmp_path / "in.tif", values, compression="zlib")
+    with unpacking.unpacked(UnderAlpha(open_stored(tmp_path / "in.tif").array, 2), tmp_path) as array:
+        (tmp_path / "in.tif").unlink()
+        assert_same(array[...].data, values)
+        assert array[...].mask.sum() == 5 * 24 * 3

@@ -1,7 +1,6 @@
 """The values of DICOM frames: decoded by pydicom, in physical units, and with their padding marked."""
 
 import math
-import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,12 +10,11 @@ from typing import Any
 
 import numpy as np
 import pydicom
-from cachetools import LRUCache, cached
 from pydicom import pixels, uid
 
 from ....engine.layout import Region
 from ...errors import blaming
-from ...storage.arrays import LazyArray, Mapped
+from ...storage.arrays import LazyArray, Mapped, keeping_decoded
 from ...storage.packing import Packing
 from . import codecs
 
@@ -50,7 +48,7 @@ class StoredFrame(LazyArray):
 
 
 # The tiles of a large frame, and the slices of a mosaic, share one decoding.
-@cached(LRUCache(2**26, getsizeof=lambda values: values.nbytes + 1024), lock=threading.Lock())
+@keeping_decoded
 def _decoded(path: Path, version: int, number: int, by_frame: bool) -> np.ndarray:
     codecs.register()
     if by_frame:

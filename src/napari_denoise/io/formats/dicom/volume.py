@@ -1,7 +1,6 @@
 """Frames that belong together, as one image in the order of time and place."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from pydicom import pixels
@@ -67,7 +66,6 @@ def assemble(frames: list[Frame]) -> Stored:
     files = tuple(dict.fromkeys(frame.path for frame in frames))
     image = Stored([Stacked(arrays, leading) if leading else arrays[0]], metadata, notes=tuple(notes), files=files)
     if shown == "PALETTE COLOR":
-        image = replace(image, metadata=replace(metadata, colour="grey"))
         return as_colours(image, pixels.apply_color_lut(every_number(header), header)[..., :3])
     return image
 

@@ -134,7 +134,7 @@ def _pixels(data: Path, fields: _Fields) -> Stored:
 
     stored_shape = [shape[axis] for axis in order] if shape[0] > 1 else shape[1:]
     array: Any = (PackedFile if packed else FlatFile)(data, stored_shape, dtype, offset)
-    notes = [] if packed else list(array.notes)
+    notes = list(array.notes)
     for key, assumed, matters in (
         ("byte order", "little-endian", dtype.itemsize > 1),
         ("interleave", "bsq", shape[0] > 1),

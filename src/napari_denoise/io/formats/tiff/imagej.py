@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ...metadata import Axis, Metadata, colour_text
+from ...metadata import Axis, Metadata, channel_count, colour_text
 from ...storage.arrays import Mapped
 from ...stored import Stored
 from ...units import factor, unit_symbol
@@ -39,7 +39,7 @@ _LARGEST_INTEGER = 2**31 - 1  # ImageJ reads the two halves of a resolution as s
 
 def apply(image: Stored, described: Mapping[str, Any], densities: Sequence[float], page: Any) -> Stored:
     metadata, shape = image.metadata, image.levels[0].shape
-    channels = 1 if metadata.channel_axis is None else shape[metadata.channel_axis]
+    channels = channel_count(metadata, shape)
     tables = described.get("LUTs", () if page.colormap is None else [page.colormap >> 8])
     tables = [tables] if isinstance(tables, np.ndarray) else tables
     colours = tuple(colour_text(*table[:, -1]) for table in tables if not table[:, 0].any())

@@ -67,7 +67,7 @@ class Layout:
 
     def obstacle_to_imagej(self) -> str | None:
         dtype = self.image.levels[0].dtype
-        if self.tiled or self.big:
+        if self.tiled:
             return "it is too large"
         if not _imagej_takes(dtype, self.samples):
             own = f"{self.samples} samples of {dtype} to a pixel" if self.samples > 1 else f"{dtype} values"

@@ -65,8 +65,7 @@ def description(
 
     `pages` has the leading index of each page, in the file's order.
     """
-    shape = array.shape[: len(letters)]
-    xml = tifffile.OmeXml()
+    shape, xml = array.shape, tifffile.OmeXml()
     channels = shape[letters.index("C")] if "C" in letters else 1
     xml.addimage(array.dtype, shape, (len(pages), *page_shape), **_attributes(metadata, letters, channels))
     text = xml.tostring(declaration=True)

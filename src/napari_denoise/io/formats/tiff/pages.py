@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -11,12 +10,11 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from cachetools import LRUCache, cached
 
 from ....engine.layout import Region
 from ....engine.tiling.grid import overlap, relative, shape_of
 from ...errors import BEST_RATIO, blaming
-from ...storage.arrays import LazyArray, Stacked
+from ...storage.arrays import LazyArray, Stacked, keeping_decoded
 from ...storage.flat import FlatFile
 
 GDAL_NODATA = 42113
@@ -120,7 +118,7 @@ class TiffPage(LazyArray):
 
 
 # Neighbouring blocks share the tiles that their halos reach into.
-@cached(LRUCache(2**26, getsizeof=lambda segment: segment.nbytes + 1024), lock=threading.Lock())
+@keeping_decoded
 def _decoded(codec: tuple[Path, int, int, int], path: Path, offset: int, size: int, number: int) -> np.ndarray:
     with path.open("rb") as file:
         file.seek(offset)

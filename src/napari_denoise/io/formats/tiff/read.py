@@ -4,7 +4,7 @@ import logging
 import re
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -51,26 +51,30 @@ def _one(path: Path, number: int) -> Stored:
 
 def _all(path: Path) -> Stored | None:
     with _opened(path) as (tiff, images, files):
-        first = _image(tiff, images[0], 0, files)
-        if not _needs_gdal(tiff):
-            each = [first, *(_image(tiff, series, number, files) for number, series in enumerate(images[1:], 1))]
-            return stacked(each) if alike(each) else None
-        # GDAL describes the first, for all.
-        stack = stacked([_plain(tiff, series, number) for number, series in enumerate(images)])
-        return _interpreted(replace(stack, files=files), tiff, images[0].keyframe)
+        planes = [replace(_plain(tiff, series, number), files=files) for number, series in enumerate(images)]
+        if _needs_gdal(tiff):  # which describes the first, for all
+            return _interpreted(stacked(planes), tiff, images[0].keyframe)
+        mask = _mask(tiff, planes[0])
+        shown = [
+            _as_shown(replace(plane, mask=mask), tiff, series.keyframe)
+            for plane, series in zip(planes, images, strict=True)
+        ]
+        return stacked(shown) if alike(shown) else None
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, list[Any], tuple[Path, ...]]]:
     """The file, its images, and the other files that they need."""
-    with tifffile.TiffFile(path) as tiff:
+    with ExitStack() as stack:
+        tiff = stack.enter_context(tifffile.TiffFile(path))
         _check_directories(tiff)
         root = ome_xml.parse(tiff.ome_metadata) if tiff.is_ome else None
-    files = [] if root is None else ome_xml.companions(path, root)
-    xml = next((file.read_text("utf-8") for file in files if file.suffix.lower() in (".ome", ".xml")), None)
-    if xml is not None and (root := ome_xml.parse(xml)) is not None:
-        files += ome_xml.companions(path, root)
-    with tifffile.TiffFile(path, omexml=xml) as tiff:
+        files = [] if root is None else ome_xml.companions(path, root)
+        xml = next((file.read_text("utf-8") for file in files if file.suffix.lower() in (".ome", ".xml")), None)
+        if xml is not None:
+            if (root := ome_xml.parse(xml)) is not None:
+                files += ome_xml.companions(path, root)
+            tiff = stack.enter_context(tifffile.TiffFile(path, omexml=xml))
         images = [each for each in tiff.series if not each.keyframe.is_mask]
         images = [each for each in images if not each.keyframe.is_reduced] or images  # overviews at odd factors
         if not images:
@@ -108,11 +112,16 @@ def _plain(tiff: Any, series: Any, number: int) -> Stored:
 def _interpreted(image: Stored, tiff: Any, page: Any) -> Stored:
     """With its mask, with what GDAL knows of it, and with the values that it shows."""
     path = Path(tiff.filehandle.path)
-    image = replace(image, mask=_mask(tiff, tuple(image.levels[0].shape[axis] for axis in image.metadata.plane)))
+    image = replace(image, mask=_mask(tiff, image))
     if _needs_gdal(tiff):
         from ..geo.gdal import with_gdal_metadata
 
         image = with_gdal_metadata(image, path, "GTiff")
+    return _as_shown(image, tiff, page)
+
+
+def _as_shown(image: Stored, tiff: Any, page: Any) -> Stored:
+    """By what the page itself says of its numbers."""
     if page.photometric == 2 and page.extrasamples == (0,):
         image = with_undeclared_alpha(image)
     if page.tags.valueof(_ORIENTATION, 1) != 1:
@@ -137,8 +146,9 @@ def _interpreted(image: Stored, tiff: Any, page: Any) -> Stored:
     return replace(image, levels=levels, metadata=replace(metadata, nodata=nodata))
 
 
-def _mask(tiff: Any, plane: tuple[int, ...]) -> Any:
+def _mask(tiff: Any, image: Stored) -> Any:
     """In the file, or in a .msk beside it, which is read here because GDAL would take any format under that name."""
+    plane = tuple(image.levels[0].shape[axis] for axis in image.metadata.plane)
     for series in tiff.series:
         if series.keyframe.is_mask and series.keyframe.shape == plane:
             return pixels_of(series)

@@ -18,7 +18,7 @@ from ...metadata import Axis, Metadata, moved
 from ...records.extras import records_of, with_records
 from ...storage.arrays import reading_edges
 from ...storage.flat import FlatFile, append_flat
-from ...storage.packed import GZIP, PackedFile
+from ...storage.packed import PackedFile, is_gzipped
 from ...stored import Stored
 from ...units import factor
 
@@ -32,8 +32,6 @@ _VOLUMES = 400  # added to the space group of a stack of volumes
 
 
 def read(path: Path) -> Stored:
-    with path.open("rb") as file:
-        packed = file.read(2) == GZIP
     # Old programs leave out the stamps that a strict reading needs.
     with warnings.catch_warnings(action="ignore"), mrcfile.open(path, permissive=True, header_only=True) as mrc:
         header = mrc.header
@@ -43,7 +41,7 @@ def read(path: Path) -> Stored:
     shape, dtype = utils.data_shape_from_header(header), _value_type(header)
     shape = shape[1:] if shape[0] == 1 and len(shape) == 3 else shape
     offset = header.nbytes + int(header.nsymbt)
-    array = PackedFile(path, shape, dtype, offset) if packed else FlatFile(path, shape, dtype, offset)
+    array: Any = (PackedFile if is_gzipped(path) else FlatFile)(path, shape, dtype, offset)
 
     stored = [int(each) - 1 for each in (header.maps, header.mapr, header.mapc)]
     stored = stored if sorted(stored) == [0, 1, 2] and len(shape) > 2 else [2, 1, 0]
@@ -52,7 +50,7 @@ def read(path: Path) -> Stored:
     if path.name.lower().endswith(_STACKS) or (header.ispg == 0 and header.mz == 1):
         axes[0] = Axis()
     metadata = Metadata(tuple([Axis(), *axes][-len(shape) :]), mrc_header=header.tobytes() + extended)
-    image = Stored([array], metadata, notes=getattr(array, "notes", ()))
+    image = Stored([array], metadata, notes=array.notes)
     if stored != [2, 1, 0]:
         image = image.transposed([*range(len(shape) - 3), *(len(shape) - 3 + stored.index(n) for n in (2, 1, 0))])
     try:

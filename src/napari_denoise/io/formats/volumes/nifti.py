@@ -16,7 +16,7 @@ from ....engine.tiling.job import Copy, Job
 from ...metadata import Axis, Metadata
 from ...records import extras, provenance
 from ...storage.flat import FlatFile, append_flat
-from ...storage.packed import GZIP, PackedFile, append_packed
+from ...storage.packed import PackedFile, append_packed, is_gzipped
 from ...storage.packing import Packing, Unpacked
 from ...stored import Stored
 from ...units import LENGTHS, TIMES, factor, unit_symbol
@@ -53,22 +53,18 @@ def _records(extension: Any) -> dict[str, Any]:
     return {}
 
 
-def _is_packed(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(2) == GZIP
-
-
 def read(path: Path) -> Stored:
     if pair := _PAIR.fullmatch(path.name):
         return _read_pair(*(_half(path, pair[1], end) for end in ("hdr", "img")))
-    with gzip.open(path) if _is_packed(path) else path.open("rb") as file:
+    packed = is_gzipped(path)
+    with gzip.open(path) if packed else path.open("rb") as file:
         header = _header(file)
         file.seek(0)
         offset = max(header.get_data_offset(), header.single_vox_offset)
         if header["magic"] != header.single_magic:
             raise ValueError("it is not a single-file NIfTI image")
         header_bytes = file.read(min(offset, 2**26))
-    return _described(_image(header, path, offset, _is_packed(path), header.get_xyzt_units()), header, header_bytes)
+    return _described(_image(header, path, offset, packed, header.get_xyzt_units()), header, header_bytes)
 
 
 def _half(path: Path, stem: str, end: str) -> Path:
@@ -82,7 +78,7 @@ def _half(path: Path, stem: str, end: str) -> Path:
 
 
 def _read_pair(described: Path, data: Path) -> Stored:
-    with gzip.open(described) if _is_packed(described) else described.open("rb") as file:
+    with gzip.open(described) if is_gzipped(described) else described.open("rb") as file:
         content = file.read(2**26)
     packed = data.suffix.lower() == ".gz"
     for kind, single in (
@@ -122,7 +118,7 @@ def _image(header: Any, path: Path, offset: int, packed: bool, units: tuple[str,
     if colours:
         shape, stored, axes = (colours, *shape), np.dtype("u1"), [*axes, Axis("c")]
     array: Any = (PackedFile if packed else FlatFile)(path, shape[::-1], stored, offset)
-    notes = () if packed else array.notes
+    notes = array.notes
     slope, intercept = header.get_slope_inter()
     if slope is not None and (slope, intercept or 0) != (1, 0) and not colours:
         array = Unpacked(array, [Packing(slope, intercept or 0)])

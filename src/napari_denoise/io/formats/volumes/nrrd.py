@@ -12,7 +12,7 @@ from typing import Any
 import nrrd
 import numpy as np
 
-from ...metadata import Axis, Metadata
+from ...metadata import Axis, Metadata, with_origins
 from ...records.extras import with_records
 from ...records.provenance import KEY
 from ...storage.packed import PackedFile
@@ -128,5 +128,4 @@ def _placed(metadata: Metadata, header: dict[str, Any], steps: np.ndarray, origi
     if space or metadata.axis("x").unit in (None, "mm") or not upright:
         return replace(metadata, affine=affine_of(steps, origin, to_ras))
     # A microscope's stage has no left or front.
-    origins = dict(zip("xyz", origin, strict=False))
-    return replace(metadata, axes=tuple(replace(axis, origin=origins.get(axis.name, 0.0)) for axis in metadata.axes))
+    return with_origins(metadata, dict(zip("xyz", origin, strict=False)))

@@ -60,7 +60,7 @@ def manifest() -> str:
     for each in FORMATS:
         endings.get(each.name, []).extend(each.extensions if each.writer else ())
     writers = [(name, kind, ends) for kind in ("image", "labels") for name, ends in endings.items()]
-    writers.append(("Adjacency matrix", "image", MATRIX_EXTENSIONS))
+    writers.append(("Adjacency matrix", "image", (*MATRIX_EXTENSIONS, ".graphml")))
     contributions = {
         "commands": [
             *(command(name, title, f"widgets:{name}") for name, title, _, _ in widgets()),

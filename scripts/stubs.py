@@ -6,6 +6,7 @@ import typing
 from collections.abc import Iterator
 
 import napari_denoise
+from napari_denoise.analysis.adjacency.geometry import Geometry
 from napari_denoise.engine import Labels
 from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.engine.declaring.operation import Operation
@@ -46,6 +47,10 @@ def _annotation(parameter: Parameter) -> str:
         name = "Sequence[float] | NDArray[Any] | str"
     elif parameter.type in (bool, int, float):
         name = parameter.type.__name__
+    elif parameter.type is Geometry:
+        name = "float | Sequence[float] | str"
+    elif parameter.type == tuple[str, ...]:
+        name = "Sequence[str] | str"
     elif parameter.type is NoiseSpecification:
         name = "str | NoiseModel | Sequence[str | NoiseModel]"
     else:
@@ -60,6 +65,7 @@ def _signatures(operation: Operation) -> Iterator[tuple[str, dict[str, str], str
         return
     kind, given = operation.returns, "ArrayLike | _Chunked | Raster"
     result = re.sub(r"[\w.]+\.", "", str(kind)) if typing.get_args(kind) else kind.__name__
+    result = result.replace("ndarray", "NDArray[Any]")
     if operation.channels != "separate":
         yield given, {}, result
         return
@@ -68,6 +74,8 @@ def _signatures(operation: Operation) -> Iterator[tuple[str, dict[str, str], str
         # Only labels turn one answer into a dictionary of them.
         yield given, one_channel | dict.fromkeys(labels, "None = None"), typing.get_args(kind)[0].__name__
     yield given, one_channel, result
+    if operation.measures_regions:  # the channels are then the image's, and give one answer
+        yield given, {"image": given}, result
     yield given, {"channel_axis": "int | None"}, f"{result} | tuple[{result}, ...]"
 
 

@@ -27,10 +27,15 @@ def assert_same_answer(actual, expected):
     elif isinstance(expected, tuple):  # one answer for each channel
         for one, other in zip(actual, expected, strict=True):
             assert_same_answer(one, other)
+    elif isinstance(expected, dict):
+        assert list(actual) == list(expected)
+        assert_same_answer(tuple(actual.values()), tuple(expected.values()))
+    elif np.asarray(expected).dtype.kind == "U":
+        np.testing.assert_array_equal(actual, expected)
     elif sparse.issparse(expected):
         np.testing.assert_array_equal(actual.toarray(), expected.toarray())
-    elif expected is None or isinstance(expected, str):
-        assert actual == expected
+    elif expected is None:
+        assert actual is None
     else:
         np.testing.assert_allclose(actual, expected, rtol=1e-5)
 

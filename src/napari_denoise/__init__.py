@@ -24,6 +24,10 @@ _EXPORTS = {
     "read": "io.reading",
     "tune": "analysis.tuning.tuning",
     "write": "io.writing",
+    "write_graph": "io.regions.matrices",
+    "write_matrix": "io.regions.matrices",
+    "write_polygons": "io.regions.polygons",
+    "write_table": "io.tables",
 }
 _SUBMODULES = {"analysis", "cli", "engine", "filters", "gui", "io", "kernels", "noise"}
 

@@ -20,6 +20,10 @@ from .io.processing import process as process
 from .io.reading import read as read
 from .analysis.tuning.tuning import tune as tune
 from .io.writing import write as write
+from .io.regions.matrices import write_graph as write_graph
+from .io.regions.matrices import write_matrix as write_matrix
+from .io.regions.polygons import write_polygons as write_polygons
+from .io.tables import write_table as write_table
 
 __version__: str
 
@@ -2937,6 +2941,135 @@ def wavelet_threshold(image: _Chunked | Raster, *, levels: int = 4, sigma: float
 @overload
 def wavelet_threshold(image: ArrayLike, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
+def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+    r"""Divide an image into the regions that a person would outline, such as the fields of a SAR scene.
+
+    It finds and removes the noise as `denoise` does, and then merges the basins of the gradient, the most alike
+    first. A SAR scene is judged in decibels, and gives fields that differ by about 1 dB or more. Any other image is
+    judged against its own contrast, and gives its main parts. The whole image is read before any result is ready.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+    scale : a finite number above 0, default 1.0
+        Larger gives fewer regions, each a union of those at any smaller scale. Try factors of 2. The
+        regions are finest at 1/32, and a smaller scale gives the same.
+    min_size : an integer from 1 to 1000000000, default 20
+        A region of fewer pixels joins a neighbour, if it has one.
+    denoise : True or False, default True
+        Remove the noise first, which takes most of the time. Turn it off for an image that is already
+        clean, and give the domain if that is a SAR scene.
+    noise : a NoiseModel, or words such as "speckle, 4.4 looks, amplitude" or None (auto), default None
+        Overrules the estimate, as in `denoise`.
+    domain : one of 'intensity', 'amplitude', 'db' or None (auto), default None
+        What the values of a SAR image are. Giving it says that the image is SAR.
+    modality : one of 'sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct' or None (auto), default None
+        The kind of instrument, which a file's header may give. "sar" says that the noise is speckle,
+        and any other that it is not.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    volumetric : True or False, default False
+        Treat the last three axes as one volume, not as separate planes.
+    spacing : a positive pixel size for each spatial axis or None (equal), default None
+        Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
+
+    Returns
+    -------
+    array
+        A label for each connected region, from 1 in the reading order of their first pixels, with 0 at
+        missing pixels and no channel axis. In a stack, the numbers go on from plane to plane. It is a
+        NumPy array for NumPy input, and a lazy dask array for any other.
+
+    References
+    ----------
+    .. [1] Koepfler, G., Lopez, C. and Morel, J.-M. (1994). A multiscale algorithm for image
+           segmentation by variational method. SIAM Journal on Numerical Analysis 31(1).
+           doi:10.1137/0731015
+    .. [2] Haris, K., Efstratiadis, S. N., Maglaveras, N. and Katsaggelos, A. K. (1998). Hybrid image
+           segmentation using watersheds and fast region merging. IEEE Transactions on Image Processing
+           7(12). doi:10.1109/83.730380
+
+    Examples
+    --------
+    >>> fields = np.kron([[1, 2], [4, 8]], np.ones((48, 48)))
+    >>> regions = nd.segment(nd.add_speckle_noise(fields, looks=4, seed=0))
+    >>> print(regions[24::48, 24::48], regions.max())
+    [[1 2]
+     [3 4]] 4
+    """
+@overload
+def segment(image: _Labelled, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+@overload
+def segment(image: _Chunked | Raster, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+@overload
+def segment(image: ArrayLike, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+@overload
+def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+    r"""Label bright objects, such as nuclei and spots, and split those that touch.
+
+    It takes off an uneven background, outlines each object at half its own brightness, and parts touching ones at
+    their necks and along dark lines. An object must stand out from the noise, which it measures, so noise alone gives
+    none. It suits roundish objects whose sizes differ by less than about three times. The whole image is read before
+    any result is ready.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+    radius : a finite number from 1 to 200 or None (auto), default None
+        Of a usual object, in pixels of the finest axis. Raise it if objects are cut up, and lower it if
+        touching ones stay together or small ones are lost. Anything over twice as wide as such an
+        object counts as background.
+    dark : True or False, default False
+        Look for dark objects on a bright background.
+    channel : an integer of at least 0 or None (mean), default None
+        The channel that shows the objects, counted from 0. Without it, the mean of all channels is
+        used.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    volumetric : True or False, default False
+        Treat the last three axes as one volume, not as separate planes.
+    spacing : a positive pixel size for each spatial axis or None (equal), default None
+        Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
+
+    Returns
+    -------
+    array
+        A label for each object, from 1 in the reading order of their first pixels, with 0 for the
+        background and missing pixels, and no channel axis. In a stack, the numbers go on from plane to
+        plane. It is a NumPy array for NumPy input, and a lazy dask array for any other.
+
+    References
+    ----------
+    .. [1] Lindeberg, T. (1998). Feature detection with automatic scale selection. International Journal
+           of Computer Vision 30(2). doi:10.1023/A:1008045108935
+    .. [2] Malpica, N. and others (1997). Applying watershed algorithms to the segmentation of clustered
+           nuclei. Cytometry 28(4).
+
+    Examples
+    --------
+    >>> y, x = np.indices((64, 96))
+    >>> pair = 100.0 * ((np.hypot(y - 32, x - 38) < 11) | (np.hypot(y - 32, x - 58) < 11))
+    >>> nuclei = nd.segment_objects(nd.add_gaussian_noise(pair + x, sigma=10, seed=0))
+    >>> print(nuclei.max(), nuclei[32, 38] != nuclei[32, 58])
+    2 True
+    """
+@overload
+def segment_objects(image: _Labelled, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+@overload
+def segment_objects(image: _Chunked | Raster, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+@overload
+def segment_objects(image: ArrayLike, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+@overload
 def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Label the connected regions within which neighbouring pixels are alike.
 
@@ -3241,10 +3374,10 @@ def isolated_points(image: _Chunked | Raster, *, method: Literal['minimum', 'lap
 @overload
 def isolated_points(image: ArrayLike, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency:
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency:
     r"""Count, for each two labels, the ordered pairs of neighbouring pixels that carry them.
 
-    Off the diagonal this is the length of the border between two regions; on it, each pair within a region
+    Off the diagonal this is the border between two regions in pixels; on it, each pair within a region
     counts twice. The counts are exact for an image of any size, and summed over the planes of a stack.
     Missing pixels belong to no pair.
 
@@ -3255,6 +3388,9 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, *, connectivity: Lit
     ----------
     labels : array
         Whole numbers of any size, from a segmentation or from `quantize`.
+    image : array, optional
+        The image under the labels, for the contrast. With it, `channel_axis` and `nodata` are those of
+        the image.
     connectivity : one of 4, 8, 6, 26, default 4
         With 4, pixels touch along their sides; with 8, at their corners too. In a volume that makes 6
         and 26 neighbours, and either spelling serves.
@@ -3264,6 +3400,14 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, *, connectivity: Lit
         takes longer.
     background : an integer or None (none), default None
         A label to leave out, usually 0.
+    pixel_size : a size, or one for each of (z,) y and x, with or without a unit, such as "10 m" or None (auto), default None
+        The size of a pixel. A file gives its own; without either, lengths are in pixels.
+    domain : one of 'intensity', 'amplitude', 'db' or None (auto), default None
+        What the values of a SAR image are, so that it is measured in linear intensity. Left out, it is
+        found if the image plainly has speckle. Give it for a despeckled one.
+    modality : one of 'sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct' or None (auto), default None
+        The kind of instrument, which a file's header may give. "sar" says that the noise is speckle,
+        and any other that it is not.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3279,7 +3423,8 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, *, connectivity: Lit
     -------
     Adjacency
         The labels as `ids`, the symmetric sparse matrix `counts`, and `transition`, whose rows sum to
-        1, or to 0 for a label with no neighbour.
+        1, or to 0 for a label with no neighbour; the `length` of each border, and with an image the
+        `contrast` across it.
 
     References
     ----------
@@ -3300,7 +3445,9 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, *, connectivity: Lit
      [0 2 2]]
     """
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency | tuple[Adjacency, ...]: ...
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency: ...
+@overload
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency | tuple[Adjacency, ...]: ...
 def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | Sequence[Literal['gaussian', 'poisson_gaussian', 'speckle']] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | Sequence[Literal['intensity', 'amplitude', 'db']] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NoiseModel:
     r"""Find the kind of the noise, its spectrum, and its strength at each brightness and place.
 
@@ -3513,6 +3660,73 @@ def psnr(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     >>> print(round(nd.psnr(reference, reference + 0.5, data_range=100), 1))
     46.0
     """
+@overload
+def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]]:
+    r"""Measure each region: its area, its centroid, the mean and deviation of each channel, and its neighbours.
+
+    A region is all the pixels with one label, in any plane. The figures are exact for an image of any size. Missing
+    pixels of the image count towards the area, and not towards the mean.
+
+    Parameters
+    ----------
+    labels : array
+        Whole numbers, from any segmentation. One plane may serve all the planes of the image.
+    image : array, optional
+        The image under the labels. With it, `channel_axis` and `nodata` are those of the image.
+    background : an integer or None (none), default 0
+        A label that has no row and is nobody's neighbour.
+    connectivity : one of 4, 8, 6, 26, default 4
+        With 4, pixels touch along their sides; with 8, at their corners too. In a volume that makes 6
+        and 26 neighbours, and either spelling serves.
+    radius : a finite number from 1 to 16 or None (none), default None
+        Count the regions up to this many pixels away as neighbours, for objects that do not touch.
+    pixel_size : a size, or one for each of (z,) y and x, with or without a unit, such as "10 m" or None (auto), default None
+        The size of a pixel. A file gives its own; without either, lengths are in pixels.
+    channel_names : names between commas or None (auto), default None
+        For the headings. A file gives its own; without either, the channels are numbered from 0.
+    domain : one of 'intensity', 'amplitude', 'db' or None (auto), default None
+        What the values of a SAR image are, so that it is measured in linear intensity. Left out, it is
+        found if the image plainly has speckle. Give it for a despeckled one.
+    modality : one of 'sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct' or None (auto), default None
+        The kind of instrument, which a file's header may give. "sar" says that the noise is speckle,
+        and any other that it is not.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    volumetric : True or False, default False
+        Treat the last three axes as one volume, not as separate planes.
+    spacing : a positive pixel size for each spatial axis or None (equal), default None
+        Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
+
+    Returns
+    -------
+    dict
+        A NumPy array for each column, ready for `write_table` or `pandas.DataFrame`. The columns are
+        `label`; `plane` in a stack, which is -1 for a label in several; `pixels`; `area` or `volume`,
+        and its `unit`; `centroid_y` and `centroid_x` in the file's coordinates, and `row` and `column`
+        in pixels, with `centroid_z` and `slice` in a volume; `mean` and `deviation`, over N, with the
+        name of the channel if there are several; `values`, which says "linear intensity" for SAR; and
+        `neighbours`.
+
+    References
+    ----------
+    .. [1] Chan, T. F., Golub, G. H. and LeVeque, R. J. (1983). Algorithms for computing the sample
+           variance. The American Statistician 37(3). doi:10.1080/00031305.1983.10483115
+
+    Examples
+    --------
+    >>> labels = np.array([[1, 1, 2, 5], [1, 1, 2, 5]])
+    >>> table = nd.region_table(labels, 10.0 * labels, pixel_size="10 m")
+    >>> print(table["area"], table["unit"][0], table["mean"], table["neighbours"])
+    [400. 200. 200.] m² [10. 20. 50.] [1 2 1]
+    """
+@overload
+def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]]: ...
+@overload
+def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]] | tuple[dict[str, NDArray[Any]], ...]: ...
 def rmse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the root of the mean squared error against a clean reference.
 

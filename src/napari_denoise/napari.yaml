@@ -173,6 +173,12 @@ contributions:
   - id: napari-denoise.wavelet_threshold
     title: Wavelet threshold
     python_name: napari_denoise.gui.hooks.widgets:wavelet_threshold
+  - id: napari-denoise.segment
+    title: Regions
+    python_name: napari_denoise.gui.hooks.widgets:segment
+  - id: napari-denoise.segment_objects
+    title: Objects
+    python_name: napari_denoise.gui.hooks.widgets:segment_objects
   - id: napari-denoise.kruskal_segmentation
     title: Kruskal regions
     python_name: napari_denoise.gui.hooks.widgets:kruskal_segmentation
@@ -209,6 +215,9 @@ contributions:
   - id: napari-denoise.psnr
     title: PSNR
     python_name: napari_denoise.gui.hooks.widgets:psnr
+  - id: napari-denoise.region_table
+    title: Region table
+    python_name: napari_denoise.gui.hooks.widgets:region_table
   - id: napari-denoise.rmse
     title: RMSE
     python_name: napari_denoise.gui.hooks.widgets:rmse
@@ -357,6 +366,10 @@ contributions:
     display_name: 'Multiscale: Wavelet correlation'
   - command: napari-denoise.wavelet_threshold
     display_name: 'Multiscale: Wavelet threshold'
+  - command: napari-denoise.segment
+    display_name: 'Segment: Regions'
+  - command: napari-denoise.segment_objects
+    display_name: 'Segment: Objects'
   - command: napari-denoise.kruskal_segmentation
     display_name: 'Segment: Kruskal regions'
   - command: napari-denoise.quantize
@@ -381,6 +394,8 @@ contributions:
     display_name: 'Measure: MSE'
   - command: napari-denoise.psnr
     display_name: 'Measure: PSNR'
+  - command: napari-denoise.region_table
+    display_name: 'Measure: Region table'
   - command: napari-denoise.rmse
     display_name: 'Measure: RMSE'
   - command: napari-denoise.speckle_statistics
@@ -494,6 +509,8 @@ contributions:
     - command: napari-denoise.wavelet_correlation
     - command: napari-denoise.wavelet_threshold
     napari/layers/segment:
+    - command: napari-denoise.segment
+    - command: napari-denoise.segment_objects
     - command: napari-denoise.kruskal_segmentation
     - command: napari-denoise.quantize
     - command: napari-denoise.spectral_segmentation
@@ -508,6 +525,7 @@ contributions:
     - command: napari-denoise.mae
     - command: napari-denoise.mse
     - command: napari-denoise.psnr
+    - command: napari-denoise.region_table
     - command: napari-denoise.rmse
     - command: napari-denoise.speckle_statistics
     - command: napari-denoise.ssim
@@ -667,6 +685,7 @@ contributions:
     filename_extensions:
     - .csv
     - .npz
+    - .graphml
   readers:
   - command: napari-denoise.read
     filename_patterns:

@@ -10,7 +10,6 @@ from typing import Any
 
 import click
 
-from ..analysis.adjacency.adjacency import Adjacency
 from ..engine.declaring.catalogue import find
 from ..engine.declaring.operation import Operation
 from ..io import tables
@@ -19,6 +18,7 @@ from ..io.formats import registry
 from ..io.processing import measure, run_on_file
 from ..io.reading import open_stored
 from ..io.storage.output import check_output
+from . import regions
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .running import progress_bar, running
 from .terminal import complain, say
@@ -40,18 +40,16 @@ def command_for(name: str) -> click.Command:
             click.Option(["--stack"], is_flag=True, help="Take the inputs for one stack, in natural order."),
             overwrite,
         ]
-    elif operation.returns is Adjacency:
-        steps = _matrix_steps
-        transition = click.Option(["--transition"], is_flag=True, help="Write probabilities instead of counts.")
-        own = [click.Argument(["labels"]), click.Argument(["output"]), transition, overwrite]
+    elif operation.measures_regions:
+        steps, own = _region_steps, [*regions.parameters(operation), overwrite]
     else:
         steps = _measure_steps
         as_json = click.Option(["--json", "as_json"], is_flag=True, help="Print a line of JSON for each answer.")
         own = [click.Argument(["paths"], nargs=-1, metavar=" ".join(operation.inputs).upper() + "..."), as_json]
-        own += [
-            click.Option([flag_of(each)], metavar="FILE", help=operation.input_help(each).replace("`", ""))
-            for each in operation.optional_inputs
-        ]
+    own += [
+        click.Option([flag_of(each)], metavar="FILE", help=operation.input_help(each).replace("`", ""))
+        for each in operation.optional_inputs
+    ]
 
     def run(workers: int | None, scheduler: str | None, quiet: bool, **given: Any) -> int:
         reading, arguments = reading_arguments(given), parsed_options(operation, given)
@@ -161,27 +159,10 @@ def _targets(names: Sequence[str], last: str, extension: str | None) -> list[Pat
     return targets
 
 
-def _matrix_steps(
-    operation: Operation,
-    reading: dict[str, Any],
-    arguments: dict[str, Any],
-    labels: str,
-    output: str,
-    transition: bool,
-    overwrite: bool,
+def _region_steps(
+    operation: Operation, reading: dict[str, Any], arguments: dict[str, Any], labels: str, **output: Any
 ) -> list[Step]:
-    def work() -> str:
-        source, target = registry.local_path(labels), registry.local_path(output)
-        tables.check_matrix_name(target)
-        check_output(target, overwrite, [source])
-        adjacency, notes = measure(operation, [source], reading, arguments)
-        _tell(labels, notes)
-        if isinstance(adjacency, tuple):
-            raise ValueError(f"a label image has one channel, and this has {len(adjacency)}")
-        tables.write_matrix(target, adjacency, transition, overwrite)
-        return f"{target}: {len(adjacency.ids):,} labels"
-
-    return [(labels, work)]
+    return [(labels, partial(regions.export, operation, reading, arguments, labels, partial(_tell, labels), **output))]
 
 
 def _measure_steps(

@@ -102,7 +102,7 @@ def _run(
         click.echo(f"{kind} {found.score:.5g}, from {start:.5g} at the start; trials: {len(found.trials)}", err=True)
     if trials:
         rows = [{key: to_text(v) if isinstance(v, tuple) else v for key, v in row.items()} for row in found.trials]
-        tables.write_table(local_path(trials), rows, overwrite)
+        tables.write_rows(local_path(trials), rows, overwrite)
 
 
 def _as_option(name: str, value: Any) -> list[str]:

@@ -15,6 +15,7 @@ from .source import Source
 from .stencil import Halo, Stencil, Tile, per_axis, without_halo
 from .tiling.blocks import Block, Collect
 from .tiling.graph import block_graph
+from .tiling.grid import even_grid
 from .tiling.scheduling import execute
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -38,7 +39,9 @@ class Image:
         layout = source.layout
         self.extent = layout.extent
         self.ndim = len(self.extent)
-        self.is_stack = math.prod(layout.pick(layout.lengths, "plane") + self.extent[:-2]) > 1
+        self.planes = layout.pick(layout.lengths, "plane")
+        """The lengths of the leading axes, over which `Tile.plane` counts."""
+        self.is_stack = math.prod(self.planes + self.extent[:-2]) > 1
         """Whether it has more than one plane."""
         self.channels = layout.whole_length - layout.whole_alpha
         """The length of a tile's channel axis."""
@@ -126,16 +129,19 @@ class Image:
         halo: Halo = 0,
         args: tuple[Any, ...] = (),
         others: Sequence["Image"] = (),
+        block: tuple[int, ...] | None = None,
     ) -> list[Any]:
         """The answers of ``kernel(tile, *tiles of others, *args)`` for every tile, for exact totals.
 
-        A stencil with the same halo is later given the same tiles.
+        A stencil with the same halo is later given the same tiles. With `block`, the tiles have at most those edges and
+        follow from the image's shape alone, for a kernel whose answer may depend on where they lie.
         """
         sources = [image._source for image in (self, *others)]
         work = Collect(tuple(source.cutter for source in sources), Stencil(kernel, halo, args), self._channel)
         name, layout = f"sweep-{uuid.uuid4().hex}", self._source.layout
         arrays = [source.for_tasks() for source in sources]
-        graph = block_graph(name, work, arrays, layout, work.halo, self._source.grid(work.halo), layout)
+        grid = self._source.grid(work.halo) if block is None else even_grid(layout, block)
+        graph = block_graph(name, work, arrays, [source.layout for source in sources], work.halo, grid, layout)
         return [answer for answers in execute(graph, name) for answer in answers]
 
     def check_domain(self) -> None:

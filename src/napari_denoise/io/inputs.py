@@ -12,7 +12,7 @@ from ..engine.image import Labels
 from ..engine.source import as_array
 from .formats.palette import is_class_map
 from .metadata import Metadata, moved
-from .propagation import resolve_arguments
+from .propagation import is_segmented_volume, region_arguments, resolve_arguments
 from .storage.arrays import Mapped, Sliced, transposed
 from .storage.masks import UnderAlpha, WithoutValue
 from .stored import Stored
@@ -32,10 +32,14 @@ def prepare(operation: Operation, images: Sequence[Any], arguments: Mapping[str,
         for name, image in given.items()
         if isinstance(image, Stored)
     }
-    leader = next(iter(files))
+    # The options of a measure of regions are those of its image.
+    main = "image" if operation.measures_regions and "image" in given else None
+    leader = main if main and main in files else next(iter(files))
+    if operation.measures_regions and "volumetric" not in arguments and "labels" in files:
+        arguments["volumetric"] = is_segmented_volume(files["labels"].metadata)
     lead, alpha, by_option = files[leader], False, ""
     order: tuple[int, ...] = ()
-    if leader in operation.inputs:
+    if leader == main if main else leader in operation.inputs:
         order, stated = _working_order(operation, lead.metadata, arguments), "nodata" in arguments
         lead = lead.transposed(order) if order else lead
         arguments, metadata = resolve_arguments(operation, lead.metadata, arguments)
@@ -47,6 +51,11 @@ def prepare(operation: Operation, images: Sequence[Any], arguments: Mapping[str,
         else:
             arguments.pop("nodata", None)
 
+    if operation.measures_regions:
+        labels, under = (
+            (lead if name == leader else files[name]).metadata if name in files else None for name in kinds
+        )
+        arguments = region_arguments(operation, labels, under, arguments)
     arrays = {}
     for name, image in given.items():
         array = _operand(files[name], name != by_option) if name in files else as_array(image, name)

@@ -114,13 +114,17 @@ def _real_type(image: Stored) -> np.dtype:
 
 
 def measure(
-    operation: Operation, sources: Sequence[Source], reading: Mapping[str, Any], arguments: Mapping[str, Any]
+    operation: Operation, sources: Sequence[Source | Stored], reading: Mapping[str, Any], arguments: Mapping[str, Any]
 ) -> tuple[Any, tuple[str, ...]]:
     """The answer, and what was assumed. `sources` are the required inputs; the optional ones are in `arguments`."""
-    images = [open_stored(source, **reading) for source in sources]
+
+    def opened(source: Source | Stored, **options: Any) -> Stored:
+        return source if isinstance(source, Stored) else open_stored(source, **options)
+
+    images = [opened(source, **reading) for source in sources]
     further = {
         # A label image is drawn apart from the image, so the image's series or RAW layout is not its own.
-        name: open_stored(arguments[name], **({} if kind is Labels else reading))
+        name: opened(arguments[name], **({} if kind is Labels else reading))
         for name, kind in operation.optional_inputs.items()
         if arguments.get(name) is not None
     }

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..engine.declaring.operation import Operation
+from ..engine.declaring.catalogue import catalogue
+from ..engine.declaring.operation import Family, Operation
 from ..engine.declaring.parameters import plain
 from ..engine.prepare import result_dtype
 from ..engine.tiling.job import Job
 from ..noise.specification import speckle_domain
 from .metadata import Axis, Metadata, with_channel_axis
 from .records import provenance
+from .regions.ground import geometry_of
 
 
 def resolve_arguments(
@@ -35,6 +37,31 @@ def resolve_arguments(
     if given.get("nodata") is not None and "packing" in metadata.bands:
         arguments["nodata"] = _unpacked_nodata(operation.by_name["nodata"].check(given["nodata"]), metadata)
     return arguments, metadata
+
+
+def is_segmented_volume(labels: Metadata | None) -> bool:
+    """Whether its record says that its regions were found in three dimensions."""
+    record = (labels and labels.provenance) or {}
+    made_by = catalogue().get(str(record.get("operation")))
+    return bool(made_by and made_by.family is Family.SEGMENTATION and record["parameters"].get("volumetric") is True)
+
+
+def region_arguments(
+    operation: Operation, labels: Metadata | None, image: Metadata | None, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """For a measure of regions: the caller's arguments, with what the labels' file or the image's tells of the rest."""
+    files = [each for each in (image, labels) if each]
+    volumetric = given.get("volumetric", False)
+    names = image.channel_names if image and given.get("channel_axis") is not None else ()
+    names = names[:-1] if image and image.alpha else names
+    implied = {
+        "spacing": next(filter(None, (each.spacing(volumetric) for each in files)), None),
+        "pixel_size": next(filter(None, (geometry_of(each, volumetric) for each in files)), None),
+        "channel_names": names if all(names) and len(set(names)) == len(names) > 1 else None,
+    }
+    return dict(given) | {
+        name: value for name, value in implied.items() if name in operation.by_name and given.get(name) is None
+    }
 
 
 def _unpacked_nodata(nodata: float, metadata: Metadata) -> float:

@@ -1,22 +1,22 @@
-"""Measurements and adjacency matrices as tables, and as CSV or sparse .npz files."""
+"""Measurements as tables, and as CSV files."""
 
 import csv
 import dataclasses
-import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..engine.tiling.scheduling import phase, report
 from .errors import FileError
+from .formats.registry import PathName, local_path
 from .storage.output import staged
 
-if TYPE_CHECKING:
-    from ..analysis.adjacency.adjacency import Adjacency
-
 MATRIX_EXTENSIONS = (".csv", ".npz")
-_MOST_COLUMNS = 2048  # of a dense table, whose size grows with their square
+GRAPH_EXTENSIONS = (".graphml", ".csv")
+POLYGON_EXTENSIONS = (".gpkg", ".geojson")
+_ROWS_AT_ONCE = 2**12
 
 
 def rows_of(name: str, value: Any) -> list[dict[str, Any]]:
@@ -47,49 +47,80 @@ def shown(value: Any) -> str:
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
-def write_table(path: Path, rows: Sequence[Mapping[str, Any]], overwrite: bool) -> None:
+def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], overwrite: bool) -> None:
     columns = list(dict.fromkeys(key for row in rows for key in row))
-    cells = [columns, *([row.get(key, "") for key in columns] for row in rows)]
     with staged(path, overwrite) as (partial, _):
-        _write_csv(partial, ([_as_text(cell) for cell in row] for row in cells))
+        write_csv(partial, columns, ([row.get(key, "") for key in columns] for row in rows))
+
+
+def write_table(path: PathName, table: Mapping[str, Any], *, overwrite: bool = False) -> None:
+    """Save a table of regions as CSV, in UTF-8.
+
+    Parameters
+    ----------
+    path : str or path
+        A name that ends in ".csv".
+    table : dict
+        Columns of equal length by their names, as from `region_table` or in the `features` of a Labels layer. A value
+        that is not finite leaves its cell empty.
+    overwrite : bool
+        Whether an existing file may be replaced.
+
+    Returns
+    -------
+    None
+        The file appears only when it is whole.
+
+    Examples
+    --------
+    >>> nd.write_table("regions.csv", nd.region_table([[1, 1, 2], [1, 1, 2]]))
+    >>> print(np.genfromtxt("regions.csv", delimiter=",", names=True, encoding="utf-8")["area"])
+    [4. 2.]
+    """
+    target, columns = named_for("a table", path, (".csv",)), columns_of(table)
+    with staged(target, overwrite) as (partial, _):
+        write_csv(partial, list(columns), rows_in(columns))
+
+
+def named_for(content: str, path: PathName, extensions: Sequence[str]) -> Path:
+    target = local_path(path)
+    if target.suffix.lower() not in extensions:
+        *others, last = dict.fromkeys(extensions)
+        raise FileError(f"{path}: the name of {content} must end in {', '.join(others) + ' or ' * bool(others)}{last}")
+    return target
+
+
+def columns_of(table: Mapping[str, Any], labelled: bool = False) -> dict[str, np.ndarray]:
+    if not hasattr(table, "keys"):
+        raise TypeError(f"table must be a dictionary of columns, as from region_table, not {type(table).__name__}")
+    columns = {str(name): np.asarray(column) for name, column in table.items()}
+    if len({column.shape for column in columns.values()}) != 1 or any(column.ndim != 1 for column in columns.values()):
+        raise ValueError("table must have columns of one value a row, all equally long")
+    if labelled and "label" not in columns:
+        raise ValueError('table must have a column "label"')
+    return columns
+
+
+def rows_in(columns: Mapping[str, np.ndarray]) -> Iterator[tuple[Any, ...]]:
+    """As plain values, with None for a number that is not finite. It reports its progress."""
+    count = len(next(iter(columns.values())))
+    for start in range(0, count, _ROWS_AT_ONCE):
+        with phase("Writing"):
+            report(start, count)
+        parts = (column[start : start + _ROWS_AT_ONCE] for column in columns.values())
+        plain = (
+            np.where(np.isfinite(part), part, np.array(None)) if part.dtype.kind == "f" else part for part in parts
+        )
+        yield from zip(*(part.tolist() for part in plain), strict=True)
+
+
+def write_csv(path: Path, headings: Sequence[Any], rows: Iterable[Iterable[Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_as_text, headings))
+        writer.writerows(map(_as_text, row) for row in rows)
 
 
 def _as_text(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
-
-
-def _write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows(rows)
-
-
-def check_matrix_name(path: Path) -> None:
-    if path.suffix.lower() not in MATRIX_EXTENSIONS:
-        raise FileError(f"{path}: the name of a matrix must end in {' or '.join(MATRIX_EXTENSIONS)}")
-
-
-def write_matrix(path: Path, adjacency: "Adjacency", transition: bool, overwrite: bool) -> None:
-    """As SciPy's sparse .npz with an added "ids" array; or as CSV, a square table unless that would be huge."""
-    check_matrix_name(path)
-    ids, matrix = adjacency.ids, adjacency.transition if transition else adjacency.counts
-    with staged(path, overwrite) as (partial, _):
-        if path.suffix.lower() == ".npz":
-            parts = {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape")}
-            # NumPy's own writer has one level of compression, which takes minutes for millions of regions.
-            with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-                for name, part in (parts | {"ids": ids, "format": b"csr", "_is_array": True}).items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                        np.lib.format.write_array(file, np.asarray(part))
-        elif len(ids) <= _MOST_COLUMNS:
-            body = ([label, *row] for label, row in zip(ids.tolist(), matrix.toarray().tolist(), strict=True))
-            _write_csv(partial, [["label", *ids.tolist()], *body])
-        else:
-            _write_csv(partial, _pairs(ids, matrix, "probability" if transition else "count"))
-
-
-def _pairs(ids: np.ndarray, matrix: Any, heading: str) -> Iterable[Iterable[Any]]:
-    yield "label", "neighbour", heading
-    for start in range(0, len(ids), 2**16):
-        part = matrix[start : start + 2**16].tocoo()
-        yield from zip(ids[start + part.row].tolist(), ids[part.col].tolist(), part.data.tolist(), strict=True)

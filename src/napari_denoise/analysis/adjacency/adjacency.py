@@ -1,19 +1,17 @@
 """The adjacency matrix of a label image: how often each label lies next to each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from scipy import sparse
 
-from ...engine import Family, Image, Labels, Limits, Off, Tile, operation
-from ...engine.prepare import Encoding
-from ...kernels.labels.pairs import forward_offsets, margin_of, sparse_pairs, touching_offsets
-
-# Gaussian weights are summed as whole multiples of this, so that the order of the tiles cannot show.
-_WEIGHT_STEP = 2.0**-24
-_PAIRS_AT_ONCE = 2**22  # merged in one step, which bounds the memory that their sorting takes
+from ...engine import Family, Image, Labels, Limits, Off, operation
+from ...noise.estimate.estimate import Modality
+from .counting import Connectivity, between_labels, neighbour_counts, pair_counts
+from .geometry import Geometry, PixelSize
+from .sums import MeasuredDomain, RegionSums, region_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +24,24 @@ class Adjacency:
         The labels that occur, in rising order, without the background.
     counts : sparse.csr_array
         For each two labels, the number of ordered pairs of neighbouring pixels that carry them. It is symmetric.
+    contrast : sparse.csr_array or None
+        For each two neighbours, the distance between their means in the image, over all its channels. For SAR it is
+        in decibels. It is None without an image.
+    unit : str
+        The unit of `length`.
     """
 
     ids: np.ndarray
     counts: sparse.csr_array
+    contrast: sparse.csr_array | None = None
+    unit: str = "pixel"
+    _borders: tuple[sparse.csr_array, float] | None = field(default=None, repr=False)
+
+    @cached_property
+    def length(self) -> sparse.csr_array:
+        """The length of the border between each two regions, along the sides of the pixels; in a volume, its area."""
+        borders, side = self._borders or (self.counts, 1.0)  # mostly the counts, which need no copy until now
+        return between_labels(borders) * side
 
     @cached_property
     def transition(self) -> sparse.csr_array:
@@ -39,26 +51,21 @@ class Adjacency:
         return sparse.csr_array((shares, counts.indices.copy(), counts.indptr.copy()), shape=counts.shape)
 
 
-class _Pairs(NamedTuple):
-    """One tile's unordered pairs. All tiles' are held at once, so each array has the narrowest type."""
-
-    ids: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    weight: np.ndarray
-
-
 @operation(Family.MEASUREMENT, "Adjacency matrix", result="measure", volumes=True)
 def adjacency_matrix(
     labels: Labels,
+    image: Image | None = None,
     *,
-    connectivity: Literal[4, 8, 6, 26] = 4,
+    connectivity: Connectivity = 4,
     radius: Annotated[float | None, Limits(1, 16), Off()] = None,
     background: Annotated[int | None, Off()] = None,
+    pixel_size: PixelSize = None,
+    domain: MeasuredDomain = None,
+    modality: Modality = None,
 ) -> Adjacency:
     """Count, for each two labels, the ordered pairs of neighbouring pixels that carry them.
 
-    Off the diagonal this is the length of the border between two regions; on it, each pair within a region
+    Off the diagonal this is the border between two regions in pixels; on it, each pair within a region
     counts twice. The counts are exact for an image of any size, and summed over the planes of a stack.
     Missing pixels belong to no pair.
 
@@ -69,9 +76,8 @@ def adjacency_matrix(
     ----------
     labels : array
         Whole numbers of any size, from a segmentation or from `quantize`.
-    connectivity : int
-        With 4, pixels touch along their sides; with 8, at their corners too. In a volume that makes 6 and 26
-        neighbours, and either spelling serves.
+    image : array
+        The image under the labels, for the contrast. With it, `channel_axis` and `nodata` are those of the image.
     radius : float
         Count all pairs up to this many pixels apart instead, each weighted by a Gaussian of its distance
         with a standard deviation of half the radius. Larger links regions across gaps, and takes longer.
@@ -82,7 +88,7 @@ def adjacency_matrix(
     -------
     Adjacency
         The labels as `ids`, the symmetric sparse matrix `counts`, and `transition`, whose rows sum to 1, or to 0 for
-        a label with no neighbour.
+        a label with no neighbour; the `length` of each border, and with an image the `contrast` across it.
 
     References
     ----------
@@ -101,85 +107,28 @@ def adjacency_matrix(
      [2 2 2]
      [0 2 2]]
     """
-    if radius is None:
-        offsets = touching_offsets(labels.ndim, corners=connectivity in (8, 26))
-        weights = np.ones(len(offsets), np.int64)
-    else:
-        offsets, weights = _gaussian_neighbourhood(radius, labels.spacing)
-    ids, upper = _total(labels.sweep(_count_tile, margin_of(offsets), (offsets, weights, background)))
-    counts = upper + upper.T
-    if radius is not None:
-        counts = counts * _WEIGHT_STEP
-    return Adjacency(ids, counts)
+    ids, counts = neighbour_counts(labels, connectivity, radius, background)
+    geometry = pixel_size or Geometry(labels.spacing)
+    sides, contrast = geometry.even_side(labels.ndim), None
+    borders = counts if sides and radius is None and connectivity in (4, 6) else None
+    sums = region_sums(labels, image, background, modality) if image or not geometry.is_even else None
+    if borders is None:
+        borders, sides = _lengths(labels, background, geometry, sums), 1.0
+    if image and sums:
+        means, pairs = sums.means, between_labels(counts).tocoo()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            means = 10 * np.log10(means) if sums.is_sar else means
+            distances = np.sqrt(sum((own[pairs.row] - own[pairs.col]) ** 2 for own in means))
+        contrast = sparse.csr_array((distances, pairs.coords), shape=pairs.shape)
+    return Adjacency(ids, counts, contrast, geometry.unit_to(labels.ndim - 1), (borders, sides or 1.0))
 
 
-def adjacency_of_values(image: Image) -> Adjacency:
-    """The matrix, with 4 neighbours, of an image whose one joint channel holds labels."""
-    offsets = touching_offsets(image.ndim)
-    ids, upper = _total(image.sweep(_count_values, margin_of(offsets), (offsets,)))
-    if len(ids) and max(-int(ids[0]), int(ids[-1])) >= 2**53:  # the tiles are floats, in which those run together
-        raise ValueError("labels must be smaller than 2**53 here: number them afresh")
-    return Adjacency(ids, upper + upper.T)
-
-
-def _count_values(tile: Tile, offsets: np.ndarray) -> _Pairs:
-    labels, complete = Encoding(labels=True).prepare(tile.values[0], ())
-    return _count_tile(tile._replace(values=labels, complete=complete), offsets, np.ones(len(offsets), np.int64), None)
-
-
-def _gaussian_neighbourhood(radius: float, spacing: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-    offsets = forward_offsets((int(radius),) * len(spacing))
-    distance = np.linalg.norm(offsets * np.array(spacing), axis=1)
-    near = distance <= radius
-    weights = np.exp(-0.5 * (distance[near] / (radius / 2)) ** 2)
-    return offsets[near], np.rint(weights / _WEIGHT_STEP).astype(np.int64)
-
-
-def _count_tile(tile: Tile, offsets: np.ndarray, weights: np.ndarray, background: int | None) -> _Pairs:
-    values = np.ma.getdata(tile.values)
-    # The margin beyond the image's border is a mirror, whose pixels have no neighbours.
-    real = tuple(
-        slice(max(0, margin - start), length - start + margin)
-        for margin, start, length in zip(margin_of(offsets), tile.origin, tile.extent, strict=True)
-    )
-    counted = np.zeros(values.shape, bool)
-    counted[real] = True if tile.complete else ~np.ma.getmaskarray(tile.values)[real]
-    if background is not None:
-        counted &= values != background
-
-    numbers = np.zeros(values.shape, np.uint32)
-    ids, numbers[counted] = _renumber(values[counted])
-    pairs = sparse_pairs(numbers, len(ids), offsets, weights)
-    return _Pairs(ids, *(part.astype(np.min_scalar_type(part.max(initial=0))) for part in (*pairs.coords, pairs.data)))
-
-
-def _renumber(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct values in rising order, and the place of each value among them, counted from 1."""
-    if not len(values):
-        return values, values
-    least = values.min()
-    if int(values.max()) - int(least) < len(values):  # a table of the whole range is quicker than sorting
-        above = (values - least).view(np.int64)
-        occurs = np.bincount(above) > 0
-        return np.flatnonzero(occurs).astype(values.dtype) + least, np.cumsum(occurs, dtype=np.uint32)[above]
-    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
-    ids, places = np.unique(values[starts], return_inverse=True)
-    return ids, np.repeat(places.astype(np.uint32) + 1, np.diff(starts, append=len(values)))
-
-
-def _total(tiles: list[_Pairs]) -> tuple[np.ndarray, sparse.csr_array]:
-    """The ids of all tiles, and the sum of their pairs as an upper triangle. The list is used up."""
-    ids = np.sort(np.concatenate([tile.ids for tile in tiles]))
-    ids = np.append(ids[:1], ids[1:][ids[1:] != ids[:-1]])
-    index_type = np.int32 if len(ids) < 2**31 else np.int64
-    total = sparse.csr_array((len(ids), len(ids)), dtype=np.int64)
-    while tiles:
-        batch, size = [], 0
-        while tiles and size < _PAIRS_AT_ONCE:
-            tile = tiles.pop()
-            places = np.searchsorted(ids, tile.ids).astype(index_type)
-            batch.append((places[tile.low], places[tile.high], tile.weight.astype(np.int64)))
-            size += len(tile.weight)
-        low, high, weight = map(np.concatenate, zip(*batch, strict=True))
-        total += sparse.csr_array((weight, (low, high)), shape=total.shape)
-    return ids, total
+def _lengths(labels: Labels, background: int | None, geometry: Geometry, sums: RegionSums | None) -> sparse.csr_array:
+    """For pixels whose sides differ. Where they also vary over the image, those between the two centres count."""
+    parts = []
+    for axis, offset in enumerate(np.eye(labels.ndim, dtype=np.int64)):
+        pairs = between_labels(pair_counts(labels, offset[np.newaxis], background)[1]).tocoo()
+        sides = geometry.sides(sums.centres if sums else np.zeros((1, labels.ndim)))[:, axis]
+        sizes = (sides[pairs.row] + sides[pairs.col]) / 2 if len(sides) > 1 else sides
+        parts.append(sparse.csr_array((pairs.data * sizes, pairs.coords), shape=pairs.shape))
+    return sum(parts[1:], parts[0])

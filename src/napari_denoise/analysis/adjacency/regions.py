@@ -1,58 +1,56 @@
 """Where the regions of a label image lie, and where two of them touch."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ...engine import Labels, Tile
+from ...engine import Labels
 from ...engine.declaring.vocabulary import Options
 from ...engine.prepare import Encoding
 from ...engine.source import Source
-from ...engine.stencil import without_halo
-from ...kernels.labels.pairs import margin_of, touching_offsets
+from .sums import RegionSums
+
+FIRST, SECOND, BORDER = 1, 2, 3
+_MOST_PIXELS = 2**24  # of a picture of two regions; that of larger ones is thinned
+_BAND = 1024  # rows
 
 
-def _labels(array: Any, volumetric: bool) -> Labels:
-    return Labels(Source.of(array, Options(volumetric=volumetric), Encoding(labels=True), "separate", False))
+def labels_of(array: Any, volumetric: bool = False, nodata: float | None = None) -> Labels:
+    options = Options(volumetric=volumetric, nodata=nodata)
+    return Labels(Source.of(array, options, Encoding(nodata, labels=True), "separate", False))
 
 
-def touching_pixels(array: Any, pair: tuple[int, int], corners: bool, volumetric: bool, most: int) -> np.ndarray:
-    """The indices, a row each, of the pixels of either label that lie next to the other; up to `most` in a tile."""
-    labels = _labels(array, volumetric)
-    offsets, leading = touching_offsets(labels.ndim, corners=corners), array.shape[: -labels.ndim]
-    return np.concatenate(labels.sweep(_touching, margin_of(offsets), (pair, offsets, leading, most)))
+class Pair(NamedTuple):
+    """A picture of the box around two regions."""
+
+    marks: np.ndarray
+    """`FIRST`, `SECOND`, or `BORDER` where either lies next to the other."""
+    start: np.ndarray
+    steps: np.ndarray
 
 
-def _touching(
-    tile: Tile, pair: tuple[int, int], offsets: np.ndarray, leading: tuple[int, ...], most: int
-) -> np.ndarray:
-    halo = margin_of(offsets)
-    # The margin beyond the image's border is a mirror, whose pixels are nobody's neighbours.
-    real = np.zeros(tile.values.shape, bool)
-    real[tuple(slice(max(0, h - at), n - at + h) for h, at, n in zip(halo, tile.origin, tile.extent, strict=True))] = (
-        True
-    )
-    first, second = (np.ma.filled(tile.values == label, False) & real for label in pair)
-    found = np.zeros_like(real)
-    if first.any() and second.any():
-        for offset in (*offsets, *-offsets):
-            axes = range(len(offset))
-            found |= first & np.roll(second, offset, axes) | second & np.roll(first, offset, axes)
-    indices = np.argwhere(without_halo(found, halo)) + tile.origin
-    indices = indices[:: len(indices) // most + 1]
-    plane = np.array(np.unravel_index(tile.plane, leading) if leading else (), int)
-    return np.hstack([np.broadcast_to(plane, (len(indices), len(plane))), indices])
+def pair_of(array: Any, sums: RegionSums, places: tuple[int, int], corners: bool) -> Pair:
+    """For the regions at two places among the ids."""
+    boxes, ndim = sums.boxes[list(places)], sums.centres.shape[1]
+    (first, *low), (last, *high), leading = boxes[:, 0].min(0), boxes[:, 1].max(0), array.shape[:-ndim]
+    ends = np.array(np.unravel_index([first, last], leading) if leading else np.empty((0, 2), int))
+    for axis in np.flatnonzero(ends[:, 0] != ends[:, 1])[:1]:  # the later axes start again within that range
+        ends[axis + 1 :, 0], ends[axis + 1 :, 1] = 0, np.subtract(leading[axis + 1 :], 1)
+    start, stop = np.append(ends[:, 0], low), np.append(ends[:, 1], high) + 1
+    steps = np.ones(len(start), int)
+    steps[-2:] = math.ceil(math.sqrt(math.prod((stop - start).tolist()) / _MOST_PIXELS))
 
-
-def centres(plane: Any, ids: np.ndarray) -> np.ndarray:
-    """The mean position of each of the sorted `ids`, all of which occur in the plane."""
-    sums = np.sum(_labels(plane, False).sweep(_position_sums, 0, (ids,)), 0)
-    return (sums[1:] / sums[0]).T
-
-
-def _position_sums(tile: Tile, ids: np.ndarray) -> np.ndarray:
-    values = np.ma.getdata(tile.values)
-    places = np.minimum(np.searchsorted(ids, values), len(ids) - 1)
-    y, x = np.nonzero((ids[places] == values) & ~np.ma.getmaskarray(tile.values))
-    weights = (None, y + tile.origin[0], x + tile.origin[1])
-    return np.array([np.bincount(places[y, x], each, len(ids)) for each in weights])
+    # In bands, since a lazy array may read every pixel of a thinned slice.
+    band, bands = steps[-1] * -(-_BAND // steps[-1]), []
+    for top in range(start[-2], stop[-2], band):
+        index = [*map(slice, start[:-2], stop[:-2]), slice(top, min(top + band, stop[-2])), slice(start[-1], stop[-1])]
+        values = np.asanyarray(array[tuple(index)])[..., :: steps[-2], :: steps[-1]]
+        bands.append([np.ma.filled(values == sums.ids[place], False) for place in places])
+    one, other = (np.concatenate(each, -2) for each in zip(*bands, strict=True))
+    marks = np.where(one, np.uint8(FIRST), other * np.uint8(SECOND))
+    if places[0] != places[1]:
+        near = ndimage.generate_binary_structure(ndim, ndim if corners else 1)[(np.newaxis,) * len(leading)]
+        marks[one & ndimage.binary_dilation(other, near) | other & ndimage.binary_dilation(one, near)] = BORDER
+    return Pair(marks, start, steps)

@@ -1,11 +1,11 @@
 """How much speckle an image, or each region of it, holds."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ...engine import Domain, Family, Image, Labels, Tile, operation
+from .moments import Moments, moments, pooled
 
 
 @dataclass(frozen=True)
@@ -84,60 +84,35 @@ def speckle_statistics(
     10 4 0.5
     """
     regions = [region] if region else []
-    intensity = _pooled(image.sweep(_intensity_moments, others=regions))
+    intensity = pooled(image.sweep(_intensity_moments, others=regions))
     by_label = region is not None and region.dtype.kind != "b"
     intensity = intensity if by_label else intensity.of(np.ones(1, np.int64))
     mean, deviation = intensity.means, np.sqrt(intensity.variances)
 
-    def contrast_moments(tile: Tile, region: Tile | None = None) -> _Moments:
+    def contrast_moments(tile: Tile, region: Tile | None = None) -> Moments:
         values, ids, group = _grouped(tile.values, region)
         at = np.searchsorted(intensity.ids, ids)
         scale = np.where(deviation[at] > 0, deviation[at], np.inf)
-        return _moments(np.log1p(np.abs(values - mean[at][group]) / scale[group]), ids, group)
+        return moments(np.log1p(np.abs(values - mean[at][group]) / scale[group]), ids, group)
 
-    contrast = _pooled(image.sweep(contrast_moments, others=regions)).of(intensity.ids).means
+    contrast = pooled(image.sweep(contrast_moments, others=regions)).of(intensity.ids).means
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = [intensity.counts, mean, deviation, deviation / mean, mean / deviation, (mean / deviation) ** 2]
     columns.append(contrast)
     if noisy:
-        ratio = _pooled(image.sweep(_ratio_moments, others=[noisy, *regions])).of(intensity.ids)
+        ratio = pooled(image.sweep(_ratio_moments, others=[noisy, *regions])).of(intensity.ids)
         columns += [ratio.means, ratio.variances]
     answers = [SpeckleStatistics(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
     return dict(zip(intensity.ids.tolist(), answers, strict=True)) if by_label else answers[0]
 
 
-class _Moments(NamedTuple):
-    """An entry for each label, in rising order."""
-
-    ids: np.ndarray
-    counts: np.ndarray
-    sums: np.ndarray
-    squares: np.ndarray
-    """Of the differences from the label's mean, so that a large mean does not cancel them away."""
-
-    @property
-    def means(self) -> np.ndarray:
-        return self.sums / np.where(self.counts > 0, self.counts, np.nan)
-
-    @property
-    def variances(self) -> np.ndarray:
-        return self.squares / np.where(self.counts > 1, self.counts - 1, np.nan)
-
-    def of(self, ids: np.ndarray) -> "_Moments":
-        """The entries of these labels, which include all its own; empty ones for the others."""
-        columns = [np.zeros(len(ids), column.dtype) for column in self[1:]]
-        for wide, column in zip(columns, self[1:], strict=True):
-            wide[np.searchsorted(ids, self.ids)] = column
-        return _Moments(ids, *columns)
+def _intensity_moments(tile: Tile, region: Tile | None = None) -> Moments:
+    return moments(*_grouped(tile.values, region))
 
 
-def _intensity_moments(tile: Tile, region: Tile | None = None) -> _Moments:
-    return _moments(*_grouped(tile.values, region))
-
-
-def _ratio_moments(tile: Tile, noisy: Tile, region: Tile | None = None) -> _Moments:
+def _ratio_moments(tile: Tile, noisy: Tile, region: Tile | None = None) -> Moments:
     ratio = np.divide(noisy.values, np.where(tile.values > 0, tile.values, np.nan), dtype=np.float64)
-    return _moments(*_grouped(ratio, region))
+    return moments(*_grouped(ratio, region))
 
 
 def _grouped(values: np.ndarray, region: Tile | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -150,20 +125,3 @@ def _grouped(values: np.ndarray, region: Tile | None) -> tuple[np.ndarray, np.nd
     ids = np.unique(labels[marked])
     valid &= marked
     return values[valid], ids, np.searchsorted(ids, labels[valid])
-
-
-def _moments(values: np.ndarray, ids: np.ndarray, group: np.ndarray) -> _Moments:
-    if len(ids) == 1 and len(values):  # plain sums vectorise, and counting into bins does not
-        total = values.sum(dtype=np.float64, keepdims=True)
-        return _Moments(ids, np.array([len(values)]), total, np.square(values - total / len(values)).sum(keepdims=True))
-    counts, sums = np.bincount(group, minlength=len(ids)), np.bincount(group, values, len(ids))
-    differences = values - (sums / np.maximum(counts, 1))[group]
-    return _Moments(ids, counts, sums, np.bincount(group, differences**2, len(ids)))
-
-
-def _pooled(tiles: list[_Moments]) -> _Moments:
-    labels, counts, sums, squares = map(np.concatenate, zip(*tiles, strict=True))
-    ids, group = np.unique(labels, return_inverse=True)
-    count, total = np.bincount(group, counts).astype(np.int64), np.bincount(group, sums)
-    shift = sums / np.maximum(counts, 1) - (total / np.maximum(count, 1))[group]
-    return _Moments(ids, count, total, np.bincount(group, squares + counts * shift**2))

@@ -10,7 +10,7 @@ from scipy import sparse
 from ...engine import Family, Help, Image, Limits, Plan, Stencil, Tile, operation
 from ...kernels.labels.affinity import sample_adjacency
 from ...kernels.labels.bins import Levels, fit_bins
-from ..adjacency.adjacency import adjacency_of_values
+from ..adjacency.counting import counts_of_values
 
 Labelled = Annotated[
     bool,
@@ -120,8 +120,8 @@ def _graph(image: Image, levels: int, labelled: bool) -> tuple[Labeller, sparse.
         return bins.label, sparse.csr_array(sample_adjacency(image.windows, bins))
     if image.channels > 1:
         raise ValueError(f"labelled=True needs an image of one channel, not {image.channels}")
-    found = adjacency_of_values(image)
-    return partial(_place, found.ids.astype(float)), found.counts
+    ids, counts = counts_of_values(image)
+    return partial(_place, ids.astype(float)), counts
 
 
 def _place(ids: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ def catalogue() -> dict[str, Operation]:
                 if isinstance(declared := getattr(value, "_operation", None), Operation):
                     found[declared.name] = declared
     order = list(Family)
-    return dict(sorted(found.items(), key=lambda item: (order.index(item[1].family), item[0])))
+    return dict(sorted(found.items(), key=lambda item: (order.index(item[1].family), not item[1].leads, item[0])))
 
 
 def find(operation: str | Callable[..., Any]) -> Operation:

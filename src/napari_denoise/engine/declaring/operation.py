@@ -79,6 +79,7 @@ class Operation:
         channels: Channels,
         volumes: bool,
         picks: Picks = None,
+        leads: bool = False,
     ) -> None:
         self.declared, self.family, self.title, self.result, self.channels = (
             declared,
@@ -87,7 +88,7 @@ class Operation:
             result,
             channels,
         )
-        self.name, self.picks = declared.__name__, picks
+        self.name, self.picks, self.leads = declared.__name__, picks, leads
         hints = typing.get_type_hints(declared, include_extras=True)
         documentation = Documentation.of(declared.__doc__)
         self._described = {name: entry.text for name, entry in documentation.parameters.items()}
@@ -116,6 +117,11 @@ class Operation:
     @property
     def keeps_values(self) -> bool:
         return self.result in ("smoothed", "noisy")
+
+    @property
+    def measures_regions(self) -> bool:
+        """Whether it takes labels and perhaps the image under them. The options are then those of the image."""
+        return list(self.inputs.values()) == [Labels] and "image" in self.optional_inputs
 
     @property
     def assumes_domain(self) -> bool:
@@ -148,11 +154,14 @@ class Operation:
         arrays = [as_array(array, name) for array, name in zip(arrays, self.inputs, strict=True)]
         checked = self._check(arrays, arguments, alpha)
         options = Options(**{option.name: checked[option.name] for option in self.options})
+        if self.measures_regions and arguments.get("image") is not None:
+            pair = _labelled(arrays[0], arguments["image"], options, checked.get("domain"), alpha)
+            return self.declared(*pair, **{p.name: checked[p.name] for p in self.parameters})
         sources = [
             Source.of(
                 array,
                 options,
-                Encoding(options.nodata, checked.get("domain"), kind is Labels),
+                Encoding(options.nodata, None if kind is Labels else checked.get("domain"), kind is Labels),
                 self.channels,
                 alpha,
             )
@@ -182,6 +191,8 @@ class Operation:
 
     def doubts_of_measure(self, array: Any, arguments: Mapping[str, Any]) -> tuple[str, ...]:
         """What `run` assumed, for an answer that has no room for notes."""
+        if self.measures_regions and arguments.get("image") is not None:
+            array = arguments["image"]
         given = {p.name: p.check(arguments.get(p.name, p.default)) for p in self.options}
         source = Source.of(as_array(array, "image"), Options(**given), Encoding(), self.channels, False)
         return tuple(doubts(source, arguments, False, self.assumes_domain))
@@ -201,7 +212,8 @@ class Operation:
         shapes = {name: tuple(array.shape) for name, array in zip(self.inputs, arrays, strict=True)}
         if len(set(shapes.values())) > 1:
             raise ValueError("the shapes differ: " + ", ".join(f"{name} is {shape}" for name, shape in shapes.items()))
-        if "domain" not in self.by_name and any(np.dtype(array.dtype).kind == "c" for array in arrays):
+        takes_complex = "domain" in self.by_name and not self.measures_regions
+        if not takes_complex and any(np.dtype(array.dtype).kind == "c" for array in arrays):
             raise TypeError(
                 f"{self.name} needs real values, not complex ones: take their magnitude, or use a speckle filter"
             )
@@ -259,6 +271,16 @@ class Operation:
         return dataclasses.replace(declared, parameters=entries, returns=returns)
 
 
+def _labelled(labels: Any, data: Any, options: Options, domain: str | None, alpha: bool) -> tuple[Labels, Image]:
+    """Labels with the image's planes, and the image with its channels together."""
+    source = Source.of(as_array(data, "image"), options, Encoding(options.nodata, domain), "joint", alpha)
+    image = Image(source)
+    image.check_domain()
+    labels = broadcast(labels, source.layout.after(0, False), "labels")
+    plain = dataclasses.replace(options, channel_axis=None, nodata=None)
+    return Labels(Source.of(labels, plain, Encoding(labels=True), "separate", False)), image
+
+
 def _for_channel(parameter: Parameter, value: Any, channel: int) -> Any:
     return value[channel] if parameter.per_channel and isinstance(value, tuple) else value
 
@@ -271,10 +293,11 @@ def operation(
     channels: Channels = "separate",
     volumes: bool = False,
     picks: Picks = None,
+    leads: bool = False,
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Declare an operation; `volumes` says that it has a 3-D form.
+    """Declare an operation; `volumes` says that it has a 3-D form, and `leads` that it comes first in its family.
 
     The function takes an `Image` and keyword-only parameters, already checked against their annotations,
     and returns a `Plan`. What replaces it takes an array, the same parameters and the common options.
     """
-    return lambda declared: Operation(declared, family, title, result, channels, volumes, picks).function
+    return lambda declared: Operation(declared, family, title, result, channels, volumes, picks, leads).function

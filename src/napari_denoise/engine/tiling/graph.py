@@ -68,16 +68,21 @@ class _Pass:
 
     work: Callable[..., Any]
     inputs: tuple[_Sliced | _Chunked, ...]
-    layout: Layout
+    layouts: tuple[Layout, ...]
+    """One for each input. They differ at most in the axis that kernels get whole."""
     halo: tuple[int, ...]
 
     def outer(self, region: Region) -> Region:
-        return grow(region, self.layout.spread(self.halo, 0), self.layout.lengths)
+        return grow(region, self.layouts[0].spread(self.halo, 0), self.layouts[0].lengths)
+
+    def indices(self, region: Region) -> Iterator[tuple[_Sliced | _Chunked, Region]]:
+        """What a block reads of each input."""
+        return zip(self.inputs, (layout.index(self.outer(region)) for layout in self.layouts), strict=True)
 
 
 def _denoise_block(shared: _Pass, region: Region, *chunks: np.ndarray) -> Any:
     outer, supply = shared.outer(region), iter(chunks)
-    blocks = [Block(source.read(shared.layout.index(outer), supply), outer) for source in shared.inputs]
+    blocks = [Block(source.read(index, supply), outer) for source, index in shared.indices(region)]
     return shared.work(region, *blocks)
 
 
@@ -103,8 +108,7 @@ class _BlockLayer(Layer):
         if key not in self:
             raise KeyError(key)
         region = self._grid.region(self._result.without_whole(key[1:]))
-        index = self._shared.layout.index(self._shared.outer(region))
-        chunks = [TaskRef(chunk) for source in self._shared.inputs for chunk in source.keys(index)]
+        chunks = [TaskRef(chunk) for source, index in self._shared.indices(region) for chunk in source.keys(index)]
         return Task(key, _denoise_block, TaskRef(f"plan-{self._name}"), region, *chunks)
 
     @cached_property
@@ -127,7 +131,7 @@ def block_graph(
     name: str,
     work: Callable[..., Any],
     arrays: Sequence[Any],
-    layout: Layout,
+    layouts: Sequence[Layout],
     halo: tuple[int, ...],
     grid: Grid,
     result: Layout,
@@ -139,7 +143,7 @@ def block_graph(
         else _Sliced(array)
         for array in arrays
     )
-    shared, plan = _Pass(work, inputs, layout, halo), f"plan-{name}"
+    shared, plan = _Pass(work, inputs, tuple(layouts), halo), f"plan-{name}"
     upstream = [array for array in arrays if is_dask_collection(array)]
     graph = HighLevelGraph.from_collections(name, _BlockLayer(name, shared, grid, result), upstream)
     return HighLevelGraph(

@@ -75,6 +75,12 @@ def choose_grid(
     return Grid(layout.lengths, tuple(edges))
 
 
+def even_grid(layout: Layout, most: tuple[int, ...]) -> Grid:
+    """Blocks of one plane and of nearly equal size, with at most those edges."""
+    spatial = tuple(-(-length // -(-length // edge)) for length, edge in zip(layout.extent, most, strict=True))
+    return Grid(layout.lengths, layout.spread(spatial, 1))
+
+
 def strip_edges(layout: Layout, halo: tuple[int, ...]) -> tuple[int, int]:
     """Long rows, which memory serves faster than squares. The quickest filters notice."""
     height = 128 if halo[0] <= 4 else 256

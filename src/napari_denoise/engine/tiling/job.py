@@ -112,7 +112,7 @@ class Job:
         token = dask.base.tokenize(identity, self.parameters, self.source.layout.alpha)
         for number, work in enumerate(self.passes):
             name, grid, layout = f"{self.name}-{token}-{number}", self._grid(work), work.result.layout
-            graph = block_graph(name, work, [array], work.source.layout, work.halo, grid, layout)
+            graph = block_graph(name, work, [array], [work.source.layout], work.halo, grid, layout)
             chunks = layout.with_whole(grid.chunks, (layout.whole_length,))
             array = da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), work.dtype))
         return array
@@ -156,7 +156,7 @@ class Job:
         name, layout = f"{self.name}-{uuid.uuid4().hex}", work.source.layout
         number = next(n for n, each in enumerate(self.passes, 1) if each is work)
         with phase("Filtering" if len(self.passes) == 1 else f"Filtering, round {number} of {len(self.passes)}"):
-            return execute(block_graph(name, task, [array], layout, work.halo, self._grid(work), layout), name)
+            return execute(block_graph(name, task, [array], [layout], work.halo, self._grid(work), layout), name)
 
     def _grid(self, work: Apply) -> Grid:
         return self.source.grid(work.halo, work.stencils[0].block)
@@ -186,7 +186,7 @@ class Copy:
         roles: tuple[Role, ...] = ("space",)
         layout, grid = Layout(self.shape, roles * ndim), Grid(self.shape, self.edges)
         array = for_tasks(self.array, self.edges)
-        return execute(block_graph(name, partial(_hand_over, sink), [array], layout, (0,) * ndim, grid, layout), name)
+        return execute(block_graph(name, partial(_hand_over, sink), [array], [layout], (0,) * ndim, grid, layout), name)
 
 
 def _hand_over(sink: Sink, region: Region, block: Block) -> Any:

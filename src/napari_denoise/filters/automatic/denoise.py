@@ -8,7 +8,7 @@ import numpy as np
 
 from ...engine import Family, Image, Limits, Off, Parser, Plan, Stencil, operation, unchanged
 from ...noise.defects.repair import Repair
-from ...noise.estimate.estimate import Modality
+from ...noise.estimate.estimate import Findings, Modality
 from ...noise.estimate.frames import Redundancy
 from ...noise.model import DEFECTS, NoiseModel, SarDomain
 from ...noise.specification import NoiseSpecification
@@ -24,7 +24,7 @@ _VOLUME_BLOCK = (36, 512, 512)  # four whole groups of groups, in a few hundred 
 # Thresholds of `Redundancy`. Differences with less detail than the first hold little but noise; those with less than
 # the planes by the second share most of the scene.
 _MERE_NOISE, _SHARED = 0.25, 0.4
-_NOISE = Parser(
+NOISE = Parser(
     NoiseSpecification.of, 'a NoiseModel, or words such as "speckle, 4.4 looks, amplitude"', NoiseSpecification.rounded
 )
 
@@ -36,7 +36,7 @@ def denoise(
     strength: Annotated[float, Limits(0, 100)] = 1.0,
     effort: Literal["normal", "high"] = "normal",
     keep_defects: bool = False,
-    noise: Annotated[NoiseSpecification | None, _NOISE] = None,
+    noise: Annotated[NoiseSpecification | None, NOISE] = None,
     domain: Annotated[SarDomain | None, Off("auto")] = None,
     modality: Modality = None,
 ) -> Plan:
@@ -86,7 +86,18 @@ def denoise(
     >>> print(round(nd.rmse(clean, noisy)), nd.rmse(clean, result) < 4)
     20 True
     """
-    models, repairs = zip(*channel_findings(image, noise, modality), strict=True)
+    return denoising(image, channel_findings(image, noise, modality), strength, effort == "high", keep_defects)
+
+
+def denoising(
+    image: Image,
+    findings: Sequence[Findings],
+    strength: float = 1.0,
+    is_thorough: bool = False,
+    keep_defects: bool = False,
+) -> Stencil:
+    """The pass that removes the noise that was found in each channel."""
+    models, repairs = zip(*findings, strict=True)
     chosen = {"noise": NoiseSpecification.of(models if len(set(models)) > 1 else models[0])}
     repairs = (Repair(),) * len(models) if keep_defects else repairs
     found = (Channel.of(image, number, *each) for number, each in enumerate(zip(models, repairs, strict=True)))
@@ -98,7 +109,7 @@ def denoise(
     uniform = image.mapped(lambda window: _uniform(window, channels)) if is_colour or image.is_stack else None
     prior = Prior.of(channels, uniform if is_colour else None)
     levels, share = [strength * each for each in prior.levels], trusted_share(image, prior)
-    prior = replace(prior, levels=levels, is_thorough=effort == "high", share=share)
+    prior = replace(prior, levels=levels, is_thorough=is_thorough, share=share)
     redundancy = Redundancy.of(uniform, channels[0].conditions.spectrum) if uniform else None
     notes = tuple(_notes(models, keep_defects, image.ndim == 2 and _would_gain(redundancy)))
     if image.ndim == 2:

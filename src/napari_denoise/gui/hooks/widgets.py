@@ -3,13 +3,11 @@
 import functools
 from typing import Any
 
-from ...analysis.adjacency.adjacency import Adjacency
 from ...engine.declaring.catalogue import catalogue
 from ...engine.declaring.operation import Operation
 from ...io import tables
 from ...io.propagation import resolve_arguments
 from ..layers.domains import with_domain
-from ..widgets.adjacency import AdjacencyWidget
 from ..widgets.compare import CompareWidget
 from ..widgets.filter_widget import FilterWidget, NoiseWidget
 from ..widgets.form import Form
@@ -17,7 +15,16 @@ from ..widgets.measure import MeasureWidget
 from ..widgets.open_raw import OpenRawWidget
 from ..widgets.open_series import OpenSeriesWidget
 from ..widgets.panel import Task
+from ..widgets.regions.adjacency import AdjacencyWidget
+from ..widgets.regions.region_table import RegionTableWidget
+from ..widgets.regions.segment import SegmentWidget
 
+_OWN_WIDGETS: dict[str, type[Form]] = {
+    "segment": SegmentWidget,
+    "segment_objects": SegmentWidget,
+    "region_table": RegionTableWidget,
+    "adjacency_matrix": AdjacencyWidget,
+}
 _OTHERS = {
     "noise": NoiseWidget,
     "open_raw": OpenRawWidget,
@@ -58,7 +65,7 @@ def __getattr__(name: str) -> type:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     operation = catalogue()[name]
     base: type[Form] = FilterWidget if operation.result != "measure" else FigureWidget
-    base = AdjacencyWidget if operation.returns is Adjacency else base
+    base = _OWN_WIDGETS.get(name, base)
 
     def initialise(self: Any, napari_viewer: Any) -> None:
         base.__init__(self, napari_viewer, operation)

@@ -11,7 +11,7 @@ from ...io.formats import registry
 from ...io.storage.output import check_output
 from ...io.storage.pyramid import block_edges
 from ...io.writing import write_from
-from ..layers.matrix import MATRIX
+from ..layers.regions.matrix import MATRIX
 from ..layers.source import DESCRIPTION, described, description_of
 
 
@@ -25,13 +25,13 @@ def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 def _write(path: str, data: Any, attributes: dict[str, Any]) -> None:
     target, known = registry.local_path(path), attributes.get("metadata", {}).get(DESCRIPTION)
-    if target.suffix.lower() in tables.MATRIX_EXTENSIONS:
+    check_output(target, True, getattr(known, "files", ()))
+    if target.suffix.lower() in (*tables.MATRIX_EXTENSIONS, *tables.GRAPH_EXTENSIONS):
         matrix = attributes.get("metadata", {}).get(MATRIX)
         if matrix is None:
             raise FileError(f"{path}: only an adjacency matrix can be saved as {target.suffix}")
-        tables.write_matrix(target, matrix.adjacency, matrix.transition, overwrite=True)
+        matrix.save(target)
         return
-    check_output(target, True, getattr(known, "files", ()))
     array, metadata = described(data[0] if attributes.get("multiscale") else data, attributes)
     mask = getattr(description_of(attributes.get("metadata", {}), array), "mask", None)
     source = Copy(array, block_edges(array.shape, metadata))

@@ -39,6 +39,12 @@ class LayerData:
             _free_with_layer(workspace, viewer.layers)
         return layer
 
+    def put_in(self, layer: Any, viewer: Any) -> None:
+        """In place of a layer's pixels and metadata. Its name and its look stay."""
+        layer.data, layer.metadata = self.data, self.keywords["metadata"]
+        if workspace := layer.metadata.get(_SCRATCH):
+            _free_with_layer(workspace, viewer.layers)
+
 
 def _free_with_layer(workspace: Workspace, layers: Any) -> None:
     """napari keeps a deleted layer alive, so its files go once neither it nor a duplicate is in the list."""

@@ -91,7 +91,7 @@ class FilterWidget(Form):
         self._show_chosen(job.parameters)
         self.found.say("\n".join([*lines, *self._notes(job.notes)]))
 
-    def _request(self, then: Callable[[], None] = lambda: None) -> Task:
+    def _request(self, then: Callable[[], None] = lambda: None, samples: dict[Any, Any] | None = None) -> Task:
         operation, (source,), request = self._operation, self._sources(), self._current()
         arguments, metadata = resolve_arguments(operation, source.metadata, request.arguments)
         if "seed" in arguments and (previewed := self._preview.job_for(request)):
@@ -99,7 +99,7 @@ class FilterWidget(Form):
 
         def work() -> tuple[LayerData, Job]:
             with unpacked(source.array) as array:
-                job = operation.run([array], with_domain(operation, source, arguments), metadata.alpha)
+                job = operation.run([array], with_domain(operation, source, arguments), metadata.alpha, samples)
                 return run_to_layer(operation, job, source, metadata), job
 
         def finished(answer: tuple[LayerData, Job]) -> None:

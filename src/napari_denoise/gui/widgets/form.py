@@ -28,6 +28,8 @@ _RARE = (
     "tolerance",
     "max_iterations",
     "settings",
+    "pixel_size",
+    "channel_names",
 )
 
 
@@ -61,6 +63,11 @@ class Form(Panel):
     @property
     def _main_input(self) -> Any:
         return list(self._inputs.values())[-1]
+
+    @property
+    def _described_layer(self) -> Any:
+        """The one that the options are about."""
+        return self._main_input.value
 
     @property
     def _parameters(self) -> dict[str, Parameter]:
@@ -111,9 +118,9 @@ class Form(Panel):
         self._preset("spacing")
 
     def _preset(self, *names: str) -> None:
-        if self._main_input.value is None:
+        if self._described_layer is None:
             return
-        source = LayerSource.of(self._main_input.value)
+        source = LayerSource.of(self._described_layer)
         volumetric = {"volumetric": self._fields["volumetric"].value} if "volumetric" in self._fields else {}
         self._implied, _ = resolve_arguments(self._operation, source.metadata, volumetric)
         for name in self._fields.keys() & names:

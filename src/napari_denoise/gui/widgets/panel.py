@@ -42,14 +42,15 @@ class Panel(Container):
     def __call__(self) -> None:
         self._attempt(self._request)
 
-    def _attempt(self, request: Callable[[], Task]) -> None:
-        """Start a run. A bad value is shown in place."""
+    def _attempt(self, request: Callable[[], Task | None]) -> None:
+        """Start a run, unless the user has thought better of it. A bad value is shown in place."""
         try:
-            work, then = request()
+            task = request()
         except (TypeError, ValueError) as error:
             self.message.complain(str(error))
         else:
-            self._start(work, then)
+            if task:
+                self._start(*task)
 
     def _added(self, answer: LayerData) -> Any:
         layer = answer.add_to(self._viewer)

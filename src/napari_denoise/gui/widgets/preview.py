@@ -19,7 +19,7 @@ from .background import Worker
 _POLL_MILLISECONDS = 20  # about a frame of the screen
 # Beyond these edges only the middle is previewed. A wide halo marks a slow filter.
 _EDGE, _SLOW_EDGE, _SLOW_HALO = 1536, 640, 100
-_QUICK_TO_SWEEP = 2**24  # pixels
+_QUICK_TO_SWEEP, _QUICK_TO_SEGMENT = 2**24, 2**16  # pixels
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,8 @@ class Preview:
             self.worker.start(lambda: request.operation.function(np.ones((8, 8), np.float32)), lambda _: None)
             return
         source = LayerSource.of(request.layer)
-        if view is None and request.operation.result == "labels" and source.array.size > _QUICK_TO_SWEEP:
+        quick = _QUICK_TO_SEGMENT if request.operation.leads else _QUICK_TO_SWEEP
+        if view is None and request.operation.result == "labels" and source.array.size > quick:
             self.worker.cancel()  # it may read the whole image, which nobody has asked for yet
             return
         if self._samples[0] != key[1:3]:

@@ -42,7 +42,7 @@ class ResultTable:
 
     def save(self, path: str | Path) -> None:
         try:
-            tables.write_table(Path(path), self.rows, overwrite=True)
+            tables.write_rows(Path(path), self.rows, overwrite=True)
         except (OSError, ValueError) as error:
             self._message.complain(one_line(error))
         else:

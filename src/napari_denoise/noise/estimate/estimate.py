@@ -97,6 +97,16 @@ def examine(
     return Findings(model, repair)
 
 
+def evident_domain(image: Image, modality: str | None) -> SarDomain | None:
+    """What the values are if they surely have speckle, by the first of joint channels."""
+    first = image.mapped(lambda window: window[0])
+    planes = planes_of(first)
+    if modality != "sar" and _without_patches(planes, None):
+        return None
+    model = _speckle(first, Survey(planes), None, modality)
+    return model.domain if model and (modality == "sar" or not model.unsure) else None
+
+
 def _without_patches(planes: list[Plane], kind: Kind | None) -> NoiseModel | None:
     if kind in (None, "poisson_gaussian") and (photons := sparse_photons(planes)):
         return photons

@@ -18,6 +18,7 @@ _SAMPLE = 512
 _FEWEST_PIXELS = 4
 # A patch that is flatter than this is a fill, or an edge between fills.
 _MOST_PLATEAU = 0.6
+_VANISHING = 1e-20  # of the range of a lively patch: the tail of a computed spot, whose squares would underflow
 _CLIPPED = 0.01  # of the pixels; with more at the highest value, noise reaches both ends of the scale
 
 # A slope belongs to the first cosine alone. Taking it out of the others costs them at most 1% of the noise.
@@ -126,7 +127,9 @@ def _usable(patches: np.ndarray) -> np.ndarray:
     patches, level = patches.reshape(-1, BLOCK**2), plateau.sum((1, 2))
     absent = np.isnan(patches).sum(1)
     lowest, highest = np.fmin.reduce(patches, 1), np.fmax.reduce(patches, 1)
-    varied = (highest > lowest) & (absent <= BLOCK**2 - _FEWEST_PIXELS)
+    ranges = highest.astype(np.float64) - lowest
+    faintest = _VANISHING * np.quantile(ranges[ranges > 0], 0.9) if (ranges > 0).any() else 0
+    varied = (ranges > faintest) & (absent <= BLOCK**2 - _FEWEST_PIXELS)
     usable = varied & (level <= _MOST_PLATEAU * (BLOCK - 1) ** 2 * (1 - absent / BLOCK**2))
     if not usable.any():
         return usable

@@ -1,17 +1,19 @@
 """An adjacency matrix as an image layer beside its source."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.utils.colormaps import Colormap, ensure_colormap
 from scipy import sparse
 
-from ...analysis.adjacency.adjacency import Adjacency
-from ...engine.layout import Region
-from ...io.storage.arrays import LazyArray
-from .results import LayerData
-from .source import LayerSource
+from ....analysis.adjacency.adjacency import Adjacency
+from ....engine.layout import Region
+from ....io.regions.matrices import Values, matrix_of, write_graph, write_matrix
+from ....io.storage.arrays import LazyArray
+from ..results import LayerData
+from ..source import LayerSource
 
 MATRIX = "adjacency"
 """The key, in a matrix layer's metadata, of its `Matrix`."""
@@ -28,8 +30,15 @@ _DIMMEST = 0.4  # the place in the colormap from which a cell stands out from th
 @dataclass(frozen=True)
 class Matrix:
     adjacency: Adjacency
-    transition: bool
-    """Whether the layer shows probabilities rather than counts."""
+    values: Values
+    """Which of its matrices the layer shows."""
+
+    def save(self, path: Path) -> None:
+        """A dialog has asked before an existing file is replaced."""
+        if path.suffix.lower() == ".graphml":
+            write_graph(path, self.adjacency, overwrite=True)
+        else:
+            write_matrix(path, self.adjacency, values=self.values, overwrite=True)
 
 
 class _SparseLevel(LazyArray):
@@ -43,12 +52,13 @@ class _SparseLevel(LazyArray):
 
 def matrix_layer(matrix: Matrix, source: LayerSource, extent: np.ndarray) -> LayerData:
     """`extent` holds the world corners of the source's plane. The matrix is as high as that, to its right."""
-    values = matrix.adjacency.transition if matrix.transition else matrix.adjacency.counts
+    values = matrix_of(matrix.adjacency, matrix.values)
     if not values.shape[0]:
         raise ValueError("there are no labels: every pixel is missing or background")
     (top, left), (bottom, right) = extent
     cell = (bottom - top) / values.shape[0]
-    low, high = (float(values.data.min()), float(values.data.max())) if values.nnz else (1.0, 1.0)
+    shown = values.data[np.isfinite(values.data) & (values.data > 0)]
+    low, high = (float(shown.min()), float(shown.max())) if len(shown) else (1.0, 1.0)
     keywords = {
         "name": f"{source.name} adjacency",
         "scale": (cell, cell),
@@ -63,6 +73,18 @@ def matrix_layer(matrix: Matrix, source: LayerSource, extent: np.ndarray) -> Lay
         "metadata": {MATRIX: matrix, "ids": matrix.adjacency.ids},
     }
     return LayerData(_pyramid(values) if keywords["multiscale"] else values.toarray(), keywords, "image")
+
+
+def nearest_cell(adjacency: Adjacency, point: np.ndarray, reach: float) -> tuple[int, int] | None:
+    """The cell at a point; or if cells are smaller than the reach of a click, the nearest of two neighbours."""
+    count, (row, column) = len(adjacency.ids), np.rint(point).astype(int).tolist()
+    if reach > 1:
+        top = max(0, row - int(reach))
+        cells = adjacency.counts[top : max(top, row + int(reach) + 1)].tocoo()
+        distances = np.where(cells.row + top == cells.col, np.inf, np.hypot(cells.row + top - row, cells.col - column))
+        if distances.min(initial=np.inf) <= reach:
+            return top + int(cells.row[distances.argmin()]), int(cells.col[distances.argmin()])
+    return (row, column) if 0 <= min(row, column) <= max(row, column) < count else None
 
 
 def _logarithmic(least: float) -> Any:

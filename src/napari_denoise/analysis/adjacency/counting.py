@@ -1,0 +1,128 @@
+"""Counts the pairs of neighbouring pixels that carry each two labels, tile by tile."""
+
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...engine import Help, Image, Labels, Tile
+from ...engine.prepare import Encoding
+from ...engine.tiling.scheduling import phase
+from ...kernels.labels.pairs import forward_offsets, margin_of, sparse_pairs, touching_offsets
+
+Connectivity = Annotated[
+    Literal[4, 8, 6, 26],
+    Help(
+        "With 4, pixels touch along their sides; with 8, at their corners too. In a volume that makes 6 and 26 "
+        "neighbours, and either spelling serves."
+    ),
+]
+# Gaussian weights are summed as whole multiples of this, so that the order of the tiles cannot show.
+_WEIGHT_STEP = 2.0**-24
+_PAIRS_AT_ONCE = 2**22  # merged in one step, which bounds the memory that their sorting takes
+
+
+class _Pairs(NamedTuple):
+    """One tile's unordered pairs. All tiles' are held at once, so each array has the narrowest type."""
+
+    ids: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    weight: np.ndarray
+
+
+def neighbour_counts(
+    labels: Labels, connectivity: int, radius: float | None, background: int | None
+) -> tuple[np.ndarray, sparse.csr_array]:
+    """The labels that occur, and the symmetric matrix of their ordered pairs of neighbouring pixels."""
+    if radius is None:
+        return pair_counts(labels, touching_offsets(labels.ndim, corners=connectivity in (8, 26)), background)
+    offsets, weights = _gaussian_neighbourhood(radius, labels.spacing)
+    ids, counts = pair_counts(labels, offsets, background, weights)
+    return ids, counts * _WEIGHT_STEP
+
+
+def pair_counts(
+    labels: Labels, offsets: np.ndarray, background: int | None, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, sparse.csr_array]:
+    weights = np.ones(len(offsets), np.int64) if weights is None else weights
+    with phase("Finding neighbours"):
+        ids, upper = _total(labels.sweep(_count_tile, margin_of(offsets), (offsets, weights, background)))
+    return ids, upper + upper.T
+
+
+def counts_of_values(image: Image) -> tuple[np.ndarray, sparse.csr_array]:
+    """The matrix, with 4 neighbours, of an image whose one joint channel holds labels."""
+    offsets = touching_offsets(image.ndim)
+    ids, upper = _total(image.sweep(_count_values, margin_of(offsets), (offsets,)))
+    if len(ids) and max(-int(ids[0]), int(ids[-1])) >= 2**53:  # the tiles are floats, in which those run together
+        raise ValueError("labels must be smaller than 2**53 here: number them afresh")
+    return ids, upper + upper.T
+
+
+def _count_values(tile: Tile, offsets: np.ndarray) -> _Pairs:
+    labels, complete = Encoding(labels=True).prepare(tile.values[0], ())
+    return _count_tile(tile._replace(values=labels, complete=complete), offsets, np.ones(len(offsets), np.int64), None)
+
+
+def _gaussian_neighbourhood(radius: float, spacing: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    offsets = forward_offsets((int(radius),) * len(spacing))
+    distance = np.linalg.norm(offsets * np.array(spacing), axis=1)
+    near = distance <= radius
+    weights = np.exp(-0.5 * (distance[near] / (radius / 2)) ** 2)
+    return offsets[near], np.rint(weights / _WEIGHT_STEP).astype(np.int64)
+
+
+def _count_tile(tile: Tile, offsets: np.ndarray, weights: np.ndarray, background: int | None) -> _Pairs:
+    values = np.ma.getdata(tile.values)
+    # The margin beyond the image's border is a mirror, whose pixels have no neighbours.
+    real = tuple(
+        slice(max(0, margin - start), length - start + margin)
+        for margin, start, length in zip(margin_of(offsets), tile.origin, tile.extent, strict=True)
+    )
+    counted = np.zeros(values.shape, bool)
+    counted[real] = True if tile.complete else ~np.ma.getmaskarray(tile.values)[real]
+    if background is not None:
+        counted &= values != background
+
+    numbers = np.zeros(values.shape, np.uint32)
+    ids, numbers[counted] = renumbered(values[counted])
+    pairs = sparse_pairs(numbers, len(ids), offsets, weights)
+    return _Pairs(ids, *(part.astype(np.min_scalar_type(part.max(initial=0))) for part in (*pairs.coords, pairs.data)))
+
+
+def renumbered(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values in rising order, and the place of each value among them, counted from 1."""
+    if not len(values):
+        return values, values
+    least = values.min()
+    if int(values.max()) - int(least) < len(values):  # a table of the whole range is quicker than sorting
+        above = (values - least).view(np.int64)
+        occurs = np.bincount(above) > 0
+        return np.flatnonzero(occurs).astype(values.dtype) + least, np.cumsum(occurs, dtype=np.uint32)[above]
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+    ids, places = np.unique(values[starts], return_inverse=True)
+    return ids, np.repeat(places.astype(np.uint32) + 1, np.diff(starts, append=len(values)))
+
+
+def _total(tiles: list[_Pairs]) -> tuple[np.ndarray, sparse.csr_array]:
+    """The ids of all tiles, and the sum of their pairs as an upper triangle. The list is used up."""
+    ids = np.sort(np.concatenate([tile.ids for tile in tiles]))
+    ids = np.append(ids[:1], ids[1:][ids[1:] != ids[:-1]])
+    index_type = np.int32 if len(ids) < 2**31 else np.int64
+    total = sparse.csr_array((len(ids), len(ids)), dtype=np.int64)
+    while tiles:
+        batch, size = [], 0
+        while tiles and size < _PAIRS_AT_ONCE:
+            tile = tiles.pop()
+            places = np.searchsorted(ids, tile.ids).astype(index_type)
+            batch.append((places[tile.low], places[tile.high], tile.weight.astype(np.int64)))
+            size += len(tile.weight)
+        low, high, weight = map(np.concatenate, zip(*batch, strict=True))
+        total += sparse.csr_array((weight, (low, high)), shape=total.shape)
+    return ids, total
+
+
+def between_labels(counts: sparse.csr_array) -> sparse.csr_array:
+    """Without the diagonal."""
+    return (counts - sparse.diags_array(counts.diagonal(), dtype=counts.dtype)).tocsr()

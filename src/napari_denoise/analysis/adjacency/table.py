@@ -1,0 +1,101 @@
+"""A table with a row for each region of a label image."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from ...engine import Family, Image, Labels, Limits, Off, Parser, operation
+from ...noise.estimate.estimate import Modality
+from .counting import Connectivity, between_labels, neighbour_counts
+from .geometry import Geometry, PixelSize
+from .sums import MeasuredDomain, region_sums
+
+Table = dict[str, np.ndarray]
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in value.split(",")) if isinstance(value, str) else tuple(value)
+    if len(names) < 2 or len(set(names)) < len(names) or not all(name and isinstance(name, str) for name in names):
+        raise ValueError("it takes two or more, which all differ")
+    return names
+
+
+@operation(Family.MEASUREMENT, "Region table", result="measure", volumes=True)
+def region_table(
+    labels: Labels,
+    image: Image | None = None,
+    *,
+    background: Annotated[int | None, Off()] = 0,
+    connectivity: Connectivity = 4,
+    radius: Annotated[float | None, Limits(1, 16), Off()] = None,
+    pixel_size: PixelSize = None,
+    channel_names: Annotated[tuple[str, ...] | None, Parser(_names, "names between commas"), Off("auto")] = None,
+    domain: MeasuredDomain = None,
+    modality: Modality = None,
+) -> Table:
+    """Measure each region: its area, its centroid, the mean and deviation of each channel, and its neighbours.
+
+    A region is all the pixels with one label, in any plane. The figures are exact for an image of any size. Missing
+    pixels of the image count towards the area, and not towards the mean.
+
+    Parameters
+    ----------
+    labels : array
+        Whole numbers, from any segmentation. One plane may serve all the planes of the image.
+    image : array
+        The image under the labels. With it, `channel_axis` and `nodata` are those of the image.
+    background : int
+        A label that has no row and is nobody's neighbour.
+    radius : float
+        Count the regions up to this many pixels away as neighbours, for objects that do not touch.
+    channel_names : tuple
+        For the headings. A file gives its own; without either, the channels are numbered from 0.
+
+    Returns
+    -------
+    dict
+        A NumPy array for each column, ready for `write_table` or `pandas.DataFrame`. The columns are `label`; `plane`
+        in a stack, which is -1 for a label in several; `pixels`; `area` or `volume`, and its `unit`; `centroid_y`
+        and `centroid_x` in the file's coordinates, and `row` and `column` in pixels, with `centroid_z` and `slice` in a
+        volume; `mean` and `deviation`, over N, with the name of the channel if there are several; `values`, which
+        says "linear intensity" for SAR; and `neighbours`.
+
+    References
+    ----------
+    .. [1] Chan, T. F., Golub, G. H. and LeVeque, R. J. (1983). Algorithms for computing the sample variance. The
+           American Statistician 37(3). doi:10.1080/00031305.1983.10483115
+
+    Examples
+    --------
+    >>> labels = np.array([[1, 1, 2, 5], [1, 1, 2, 5]])
+    >>> table = nd.region_table(labels, 10.0 * labels, pixel_size="10 m")
+    >>> print(table["area"], table["unit"][0], table["mean"], table["neighbours"])
+    [400. 200. 200.] m² [10. 20. 50.] [1 2 1]
+    """
+    count = image.channels if image else 0
+    if image and channel_names and len(channel_names) != count:
+        raise ValueError(f"channel_names must have a name for each of {count} channels, not {len(channel_names)}")
+    geometry = pixel_size or Geometry(labels.spacing)
+    geometry.sizes(np.zeros((1, labels.ndim)))  # a size that does not fit is refused before the work
+    sums = region_sums(labels, image, background, modality)
+
+    table = {"label": sums.ids}
+    if labels.planes:
+        first, last = sums.boxes[..., 0].T
+        table["plane"] = np.where(first == last, first, -1)
+    table["pixels"] = sums.pixels
+    table["area" if labels.ndim == 2 else "volume"] = sums.pixels * geometry.sizes(sums.centres)
+    table["unit"] = np.full(len(sums.ids), geometry.unit_to(labels.ndim))
+    for names, points in (
+        (("centroid_z", "centroid_y", "centroid_x"), geometry.coordinates(sums.centres)),
+        (("slice", "row", "column"), sums.centres),
+    ):
+        table |= dict(zip(names[-labels.ndim :], points.T, strict=True))
+    for number, own in enumerate(sums.channels):
+        ending = f"_{channel_names[number] if channel_names else number}" * (count > 1)
+        table[f"mean{ending}"] = own.means
+        table[f"deviation{ending}"] = np.sqrt(own.squares / np.where(own.counts > 0, own.counts, np.nan))
+    if sums.is_sar:
+        table["values"] = np.full(len(sums.ids), "linear intensity")
+    neighbours = between_labels(neighbour_counts(labels, connectivity, radius, background)[1])
+    return table | {"neighbours": np.diff(neighbours.indptr).astype(np.int64)}

@@ -1,0 +1,1 @@
+"""Bright objects on a background."""

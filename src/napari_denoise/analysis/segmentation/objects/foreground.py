@@ -1,0 +1,157 @@
+"""Tells the pixels of bright objects from an uneven, noisy background. Arrays have the axes (z, y, x)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ....kernels.separable import gaussian_taps, halo_of, smooth
+from ....noise.spectrum import correlations_at
+from ....noise.stabilise import Stabiliser
+from .trend import trend
+
+# Lengths are in radii of an object.
+_LEAST_BLUR, _MOST_BLUR = 0.06, 0.5
+_NARROWEST = 0.5  # pixels, for any blur
+_BACKGROUND = 5  # the width of the opening; whatever is wider is background
+_BACKGROUND_BLUR = 0.8
+_PEAK_BLUR, _PEAK_WINDOW = 0.3, 0.9
+_SHARPENING = 0.5  # the blur whose loss is added again, which deepens the dark line between two objects
+_OUTLINE = 0.55  # of the brightness nearby, where an object ends
+_DIMMEST = 0.9  # of Otsu's threshold
+_WANTED_CONTRAST = 10  # deviations of the blurred noise, at which an outline is smooth
+_SINKING = 2.0  # deviations by which the opening of noise lies below its mean
+_ABOVE_NOISE, _BEYOND_NOISE = 2.0, 6.5  # deviations above the background, of any pixel and of an object's peak
+_ROUNDING = 64  # units in the last place, within which an image without noise is flat
+
+
+@dataclass(frozen=True)
+class Noise:
+    scale: Stabiliser | None
+    correlation: tuple[float, ...]
+    """Along z, y and x."""
+    sign: int
+    """-1 if the values were negated, to make dark objects bright."""
+    strength: float = 1.0
+
+    def reach(self, values: np.ndarray, sigmas: Sequence[float], deviations: float) -> np.ndarray:
+        """How far that many deviations lead up from the values, after a Gaussian blur of those widths."""
+        least = _ROUNDING * np.finfo(values.dtype).eps * np.abs(values)
+        if self.scale is None:
+            return least
+        remaining = math.prod(map(_remaining, sigmas, self.correlation))
+        uniform = self.scale.forward(self.sign * values)
+        moved = self.scale.backward(uniform + self.sign * deviations * self.strength * remaining)
+        return np.maximum(np.abs(moved - self.scale.backward(uniform)), least)
+
+
+def _remaining(sigma: float, correlation: float) -> float:
+    """The share of the noise's deviation that a blur along one axis leaves."""
+    taps = gaussian_taps(sigma, 3)
+    distances = np.arange(1 - len(taps), len(taps))
+    return math.sqrt(np.correlate(taps, taps, "full") @ correlations_at(distances, max(correlation, 0)))
+
+
+class Lit(NamedTuple):
+    mask: np.ndarray
+    brightness: np.ndarray
+    """Relative to that of the objects nearby."""
+    is_certain: np.ndarray
+    """Where noise alone would not reach."""
+
+
+@dataclass(frozen=True)
+class Foreground:
+    radius: float
+    spacing: tuple[float, ...]
+    """Infinite along z for a plane."""
+    noise: Noise
+    blur: float = _MOST_BLUR
+    threshold: float = 0.0
+
+    @classmethod
+    def of(cls, windows: Sequence[np.ndarray], radius: float, spacing: tuple[float, ...], noise: Noise) -> "Foreground":
+        """With no more blur than the noise calls for."""
+        found = cls(radius, spacing, noise)
+        excess, background = found._sampled(windows)
+        if not len(excess):
+            return found
+        bright = excess[
+            excess > np.maximum(noise.reach(background, found.sigmas(_MOST_BLUR), _BEYOND_NOISE), _otsu(excess))
+        ]
+        contrast, level = np.median(bright) if len(bright) else 0, np.median(background, keepdims=True)
+        blurs = np.geomspace(_LEAST_BLUR, _MOST_BLUR, 10).tolist()
+        enough = (blur for blur in blurs if noise.reach(level, found.sigmas(blur), _WANTED_CONTRAST) < contrast)
+        found = replace(found, blur=next(enough, _MOST_BLUR))
+        return replace(found, threshold=_otsu(found._sampled(windows)[0]))
+
+    def __call__(self, values: np.ndarray) -> Lit:
+        excess, background = self._excess(values)
+        sigmas, valid = self.sigmas(self.blur), ~np.isnan(values)
+        sharp = 2 * excess - self.blurred(excess, _SHARPENING)
+        nearby = ndimage.maximum_filter(np.nan_to_num(self.blurred(excess, _PEAK_BLUR)), self._window(_PEAK_WINDOW))
+        nearby = self.blurred(nearby, _PEAK_BLUR / 2)
+        floor = np.maximum(self.noise.reach(background, sigmas, _ABOVE_NOISE), _DIMMEST * self.threshold)
+        mask = _with_holes((excess > floor) & (sharp > _OUTLINE * nearby) | ~valid, excess > floor / 2) & valid
+        with np.errstate(invalid="ignore", divide="ignore"):
+            brightness = np.nan_to_num(excess / np.maximum(nearby, floor), posinf=0).astype(np.float32)
+        # Beside a border or a gap, the blur had fewer pixels and left more noise.
+        margins = self._margins(self.blur)
+        covered = smooth(np.pad(valid.astype(np.float32), margins), self._taps(self.blur))
+        return Lit(mask, brightness, excess * np.sqrt(covered) > self.noise.reach(background, sigmas, _BEYOND_NOISE))
+
+    def sigmas(self, radii: float) -> list[float]:
+        return [max(radii * self.radius, _NARROWEST) / step for step in self.spacing]
+
+    def blurred(self, values: np.ndarray, radii: float) -> np.ndarray:
+        """Without the missing pixels."""
+        return smooth(np.pad(values, self._margins(radii), "symmetric"), self._taps(radii), not np.isnan(values).any())
+
+    def _taps(self, radii: float) -> list[np.ndarray]:
+        return [gaussian_taps(sigma, 2.5) for sigma in self.sigmas(radii)]
+
+    def _margins(self, radii: float) -> list[tuple[int, int]]:
+        return [(reach, reach) for reach in halo_of(self._taps(radii))]
+
+    def _window(self, radii: float) -> list[int]:
+        return [int(radii * self.radius / step) | 1 for step in self.spacing]
+
+    def _excess(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What lies above the background, and the background; NaN where a pixel is missing."""
+        missing, window, smoothed = np.isnan(values), self._window(_BACKGROUND), self.blurred(values, self.blur)
+        smoothed[missing] = np.nan
+        slope = trend(smoothed, window)
+        smoothed -= slope
+        smoothed[missing] = np.inf
+        background = ndimage.minimum_filter(smoothed, window)
+        background[missing] = -np.inf
+        background = ndimage.maximum_filter(background, window)
+        background[missing] = smoothed[missing] = np.nan
+        background = self.blurred(background, _BACKGROUND_BLUR) + slope
+        background += self.noise.reach(background, self.sigmas(self.blur), _SINKING)
+        return np.maximum(smoothed + slope - background, 0), background
+
+    def _sampled(self, windows: Sequence[np.ndarray]) -> np.ndarray:
+        parts = [np.stack(self._excess(window)).reshape(2, -1) for window in windows]
+        sample = np.concatenate([np.empty((2, 0), np.float32), *parts], 1)
+        return sample[:, ~np.isnan(sample[0])]
+
+
+def _otsu(excess: np.ndarray) -> float:
+    """On the square root, so that a few bright objects do not set it above the dim ones."""
+    from skimage.filters import threshold_otsu
+
+    return float(threshold_otsu(np.sqrt(excess.astype(float)))) ** 2
+
+
+def _with_holes(mask: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """Fill what each plane encloses, unless it sinks to the background, as a gap between touching objects does."""
+    within_planes = np.pad(ndimage.generate_binary_structure(2, 1)[np.newaxis], ((1, 1), (0, 0), (0, 0)))
+    gaps, count = ndimage.label(~mask, within_planes)
+    is_hole = np.ones(count + 1, bool)
+    for reaching in (gaps[~above & ~mask], gaps[:, [0, -1]], gaps[..., [0, -1]]):
+        is_hole[reaching] = False
+    return mask | is_hole[gaps]

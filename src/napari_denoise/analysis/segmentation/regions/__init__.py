@@ -1,0 +1,1 @@
+"""Regions by merging the basins of the gradient."""

@@ -1,0 +1,1 @@
+"""Regions, their table and their neighbours as layers."""

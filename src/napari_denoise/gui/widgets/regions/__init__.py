@@ -1,0 +1,1 @@
+"""The widgets that find regions, measure them and show their neighbours."""

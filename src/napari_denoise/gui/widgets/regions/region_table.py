@@ -1,0 +1,55 @@
+"""The widget that measures the regions of any label image."""
+
+from functools import partial
+from typing import Any
+
+from napari.layers import Labels
+
+from ....analysis.adjacency.table import Table
+from ....engine.declaring.operation import Operation
+from ...layers.regions.labelled import features_of
+from ..fields import side_by_side
+from ..panel import Task
+from ..table import ResultTable
+from .form import RegionsForm
+from .saving import Writer, region_buttons
+
+_MOST_SHOWN = 200  # rows; Qt fills its cells one by one
+
+
+class RegionTableWidget(RegionsForm):
+    def __init__(self, viewer: Any, operation: Operation) -> None:
+        super().__init__(viewer, operation)
+        self._write: Writer | None = None
+        self.results = ResultTable(self.message)
+        self.table_button, self.polygons_button = region_buttons(self, self._writer)
+        self._add_run_controls(side_by_side(self.table_button, self.polygons_button), self.results.view)
+
+    def _writer(self) -> Writer:
+        if self._write is None:
+            raise ValueError("there is no table yet: press Run first")
+        return self._write
+
+    def _request(self) -> Task:
+        source, arguments, layer = self._labelled(), self._arguments(), self._main_input.value
+
+        def finished(table: Table) -> None:
+            count = len(table["label"])
+            self._write = partial(source.save, table=table, background=arguments["background"])
+            first = zip(*(column[:_MOST_SHOWN].tolist() for column in table.values()), strict=True)
+            self.results.show([dict(zip(table, row, strict=True)) for row in first])
+            self.results.save_button.visible = False
+            lines = [f"{count:,} regions." + f" The first {_MOST_SHOWN} are shown." * (count > _MOST_SHOWN)]
+            if isinstance(layer, Labels):
+                layer.features = _beside_own(table, layer.features)
+                lines.append(f"The table is the features of “{layer.name}”.")
+            self.message.say(" ".join(lines))
+
+        return partial(source.measure, self._operation, arguments), finished
+
+
+def _beside_own(table: Table, features: Any) -> dict[str, Any]:
+    """Columns that the layer has from elsewhere stay, in the rows of their labels."""
+    by_label = features.drop_duplicates("index").set_index("index") if "index" in features else features
+    own = [name for name in by_label if name not in table and not str(name).startswith(("mean", "deviation"))]
+    return features_of(table) | {name: by_label[name].reindex(table["label"]).to_numpy() for name in own}

@@ -1,0 +1,137 @@
+"""The widget of a segmentation whose labels come with their table, and whose scale has a slider."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import Slider
+
+from ....analysis.adjacency.table import Table
+from ....analysis.segmentation.regions.hierarchy import FINEST
+from ....engine.declaring.catalogue import find
+from ....engine.declaring.operation import Operation
+from ....io.propagation import resolve_arguments
+from ....io.storage.unpacking import unpacked
+from ....noise.specification import speckle_domain
+from ...layers.regions.labelled import Labelled, features_of
+from ...layers.results import LayerData, run_to_layer
+from ...layers.source import DESCRIPTION, LayerSource
+from ..fields import side_by_side, tooltip
+from ..filter_widget import FilterWidget
+from ..panel import Task
+from .saving import Writer, region_buttons
+
+_NOTCHES = 4  # of the slider, for a factor of 2
+_COARSEST = 128
+_CUTS = ("scale", "min_size")
+"""The parameters that need no new hierarchy."""
+
+
+@dataclass
+class _Latest:
+    """The last run, with what it found of its image."""
+
+    image: LayerSource
+    arguments: dict[str, Any]
+    samples: dict[Any, Any]
+    layer: Any
+    is_painted: bool = False
+    table: Table | None = None
+
+
+class SegmentWidget(FilterWidget):
+    def __init__(self, viewer: Any, operation: Operation) -> None:
+        self._latest: _Latest | None = None
+        super().__init__(viewer, operation)
+        self.table_button, self.polygons_button = region_buttons(self, self._writer)
+        self._add(side_by_side(self.table_button, self.polygons_button), at=self.index(self.message) + 1)
+        if "scale" not in self._fields:
+            return
+        help = "After a run, it changes that run's layer without segmenting again. Further right gives fewer regions."
+        self.slider = Slider(
+            name="slider",
+            min=_notch(FINEST),
+            max=_notch(_COARSEST),
+            readout=False,
+            gui_only=True,
+            tooltip=tooltip(help),
+        )
+        self._add(self.slider, at=self.index(self["scale"]) + 1)
+        self.slider.changed.connect(self._slid)
+        self["scale"].text.native.editingFinished.connect(self._cut_again)
+        self["min_size"].changed.connect(self._cut_again)
+
+    def _slid(self, notch: int) -> None:
+        self["scale"].value = float(f"{2 ** (notch / _NOTCHES):.3g}")
+        self._cut_again()
+
+    def _request(self, then: Callable[[], None] = lambda: None, samples: dict[Any, Any] | None = None) -> Task:
+        (image,), arguments, samples = self._sources(), self._arguments(), {}
+        self._latest = None
+
+        def added() -> None:
+            latest = self._latest = _Latest(image, arguments, samples, self._last[1])
+            latest.layer.events.paint.connect(lambda _: setattr(latest, "is_painted", True))
+            self._tabulate(latest)
+            self._cut_again()  # the slider may have moved meanwhile
+
+        return super()._request(added, samples)
+
+    def _cut_again(self) -> None:
+        if "scale" not in self._fields:
+            return
+        try:
+            cuts = {name: self[name].value for name in _CUTS}
+        except ValueError:
+            return  # the field's error is shown already
+        with self.slider.changed.blocked():
+            self.slider.value = min(max(_notch(cuts["scale"]), self.slider.min), self.slider.max)
+        latest = self._latest
+        if latest is None or latest.layer not in self._viewer.layers or latest.arguments | cuts == latest.arguments:
+            return
+        latest.arguments, latest.table = latest.arguments | cuts, None
+        arguments, metadata = resolve_arguments(self._operation, latest.image.metadata, latest.arguments)
+
+        def work() -> LayerData:
+            with unpacked(latest.image.array) as array:
+                job = self._operation.run([array], arguments, metadata.alpha, latest.samples)
+                return run_to_layer(self._operation, job, latest.image, metadata)
+
+        def finished(new: LayerData) -> None:
+            if latest.is_painted or latest.layer not in self._viewer.layers:  # what a user has corrected is kept
+                latest.layer, latest.is_painted = new.add_to(self._viewer), False
+                latest.layer.events.paint.connect(lambda _: setattr(latest, "is_painted", True))
+            else:
+                latest.layer.features = {}
+                new.put_in(latest.layer, self._viewer)
+            self._last = (None, latest.layer)
+            self._tabulate(latest)
+
+        self._start(work, finished)
+
+    def _measuring(self, latest: _Latest) -> tuple[Labelled, Callable[[], Table]]:
+        parameters = latest.layer.metadata[DESCRIPTION].lineage.steps[-1].parameters
+        given = {name: parameters[name] for name in ("channel_axis", "nodata", "volumetric", "spacing")}
+        given |= {"domain": domain} if (domain := speckle_domain(parameters)) else {}
+        source = Labelled(LayerSource.of(latest.layer), latest.image)
+        return source, partial(source.measure, find("region_table"), given)
+
+    def _tabulate(self, latest: _Latest) -> None:
+        def finished(table: Table) -> None:
+            latest.layer.features, latest.table = features_of(table), table
+            found = "objects" if "radius" in self._fields else "regions"
+            self.message.say(f"“{latest.layer.name}” has {len(table['label']):,} {found}.")
+
+        self._start(self._measuring(latest)[1], finished)
+
+    def _writer(self) -> Writer:
+        if (latest := self._latest) is None or self.running:
+            raise ValueError("there are no regions yet: press Run, and wait for it")
+        (source, measure), table = self._measuring(latest), None if latest.is_painted else latest.table
+        return lambda path: source.save(path, table or measure())
+
+
+def _notch(scale: float) -> int:
+    return round(_NOTCHES * math.log2(scale))

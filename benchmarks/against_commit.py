@@ -28,6 +28,8 @@ import dask, numpy as np, napari_denoise as nd
 def numbers(answer):
     if isinstance(answer, nd.Adjacency):
         return answer.counts.toarray()
+    if isinstance(answer, dict):
+        return np.array([each for each in answer.values() if each.dtype.kind != "U"])
     return np.array(repr(answer)) if dataclasses.is_dataclass(answer) or isinstance(answer, tuple) else np.array(answer)
 
 def signatures():
@@ -72,7 +74,7 @@ def compared(name: str, parameters: list[str], old: Version, new: Version) -> tu
     """Whether a plane, colours with gaps and a volume give identical answers, and the ratio of the speeds."""
 
     def request(values: np.ndarray, **options: Any) -> tuple[Any, ...]:
-        values = np.round(values / 20) if name == "adjacency_matrix" else values
+        values = np.round(values / 20) if name in ("adjacency_matrix", "region_table") else values
         images = [values, values[::-1]] if "reference" in parameters else [values]
         return name, images, old("calibrate", name, images, options | ({"seed": 1} if "seed" in parameters else {}))
 

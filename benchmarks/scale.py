@@ -50,8 +50,12 @@ def measure(folder: Path, case: str, small: bool) -> tuple[float, float]:
         write(path, tenth(shape) if small else shape)
     elif not path.exists():
         measure(folder, next(name for name, (_, _, made) in CASES.items() if made == source), small)
+    return run_command(*command.split(), path, folder / target)
+
+
+def run_command(*words: str | Path) -> tuple[float, float]:
     start = time.perf_counter()
-    arguments = [sys.executable, "-c", REPORTING, *command.split(), path, folder / target, "--overwrite", "--quiet"]
+    arguments = [sys.executable, "-c", REPORTING, *words, "--overwrite", "--quiet"]
     said = subprocess.run(arguments, stdout=subprocess.PIPE, check=True).stdout
     return time.perf_counter() - start, int(said) / 1024
 

@@ -89,7 +89,7 @@ def operations() -> str:
     speeds = {}
     for name, operation in catalogue().items():
         for edge in (256, 512, 1024, 2048, 4096):
-            values = np.round(image(edge) / 20) if name == "adjacency_matrix" else image(edge)
+            values = np.round(image(edge) / 20) if name in ("adjacency_matrix", "region_table") else image(edge)
             given = {} if operation.result == "measure" else nd.calibrate(name, values)
             call = on_threads(1, partial(operation.function, *[values] * len(operation.inputs), **given))
             (seconds,) = best(call, budget=0.1)

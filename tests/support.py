@@ -2,6 +2,7 @@
 
 import io
 import os
+import runpy
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
@@ -27,6 +28,11 @@ def data_path(name):
     if not (DATA / name).exists():
         pytest.skip(f"the public test image {name} is not in {DATA}; set NAPARI_DENOISE_DATA")
     return DATA / name
+
+
+def reference_code(name):
+    """A module of the cases that lie beside the public images."""
+    return SimpleNamespace(**runpy.run_path(str(data_path(f"../cases/{name}.py"))))
 
 
 def public_files():

@@ -41,7 +41,8 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", [name for name in nd.__all__ if dataclasses.is_dataclass(getattr(nd, name))])
 def test_help_describes_every_field(name):
     kind = getattr(nd, name)
-    assert list(Documentation.of(kind.__doc__).parameters) == [each.name for each in dataclasses.fields(kind)]
+    public = [each.name for each in dataclasses.fields(kind) if not each.name.startswith("_")]
+    assert list(Documentation.of(kind.__doc__).parameters) == public
 
 
 def test_the_command_line_cites_too():

@@ -2963,7 +2963,8 @@ def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, deno
     noise : a NoiseModel, or words such as "speckle, 4.4 looks, amplitude" or None (auto), default None
         Overrules the estimate, as in `denoise`.
     domain : one of 'intensity', 'amplitude', 'db' or None (auto), default None
-        What the values of a SAR image are. Giving it says that the image is SAR.
+        What the values of a SAR image are. Giving it says that the image is SAR, which cannot be told
+        once its speckle is gone.
     modality : one of 'sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct' or None (auto), default None
         The kind of instrument, which a file's header may give. "sar" says that the noise is speckle,
         and any other that it is not.
@@ -3012,7 +3013,7 @@ def segment(image: ArrayLike, *, scale: float = 1.0, min_size: int = 20, denoise
 def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Label bright objects, such as nuclei and spots, and split those that touch.
 
-    It takes off an uneven background, outlines each object at half its own brightness, and parts touching ones at
+    It takes off an uneven background, outlines each object where its brightness falls off, and parts touching ones at
     their necks and along dark lines. An object must stand out from the noise, which it measures, so noise alone gives
     none. It suits roundish objects whose sizes differ by less than about three times. The whole image is read before
     any result is ready.
@@ -3023,8 +3024,8 @@ def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | No
         A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
     radius : a finite number from 1 to 200 or None (auto), default None
         Of a usual object, in pixels of the finest axis. Raise it if objects are cut up, and lower it if
-        touching ones stay together or small ones are lost. Anything over twice as wide as such an
-        object counts as background.
+        touching ones stay together or small ones are lost. Anything wider than about five radii counts
+        as background.
     dark : True or False, default False
         Look for dark objects on a bright background.
     channel : an integer of at least 0 or None (mean), default None

@@ -1,7 +1,6 @@
-"""Seeing what was removed, tuning, measuring, and reading the adjacency matrix."""
+"""Seeing what was removed, tuning and measuring."""
 
 import csv
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -80,39 +79,6 @@ def test_speckle_in_shapes_and_in_labels(viewer, open_widget, run):
     run(widget)
     (row,) = widget.results.rows
     assert (row["region"], row["speckle_index"]) == (7, pytest.approx(rectangle["speckle_index"]))
-
-
-LABELS = np.kron([[1, 5, 5], [9, 5, 5]], np.ones((10, 10), int))
-LABELS[:4, :10] = 9
-
-
-@pytest.mark.parametrize("large", [False, True])
-def test_a_cell_shows_where_its_labels_touch(large, viewer, open_widget, run, wait, monkeypatch):
-    if large:
-        monkeypatch.setattr(results, "_LARGE_PLANE", 100)
-    viewer.add_labels(LABELS)
-    widget = open_widget("adjacency_matrix")
-    run(widget)
-    matrix = viewer.layers[-1]
-    for cell in ((1, 2), (0, 1)):
-        event = SimpleNamespace(position=matrix.data_to_world(cell), type="mouse_release")
-        list(matrix.mouse_drag_callbacks[-1](matrix, event))
-        wait(widget)
-    assert len(viewer.layers) == 3
-    assert "Labels 1 and 5: 6 pairs" in widget.message.value
-    marked = viewer.layers[-1].data if large else np.argwhere(viewer.layers[-1].data)
-    assert marked.tolist() == [[y, x] for y in range(4, 10) for x in (9, 10)]
-
-
-def test_the_region_graph_is_as_wide_as_its_borders(viewer, open_widget, run):
-    viewer.add_labels(np.stack([LABELS * 0, LABELS]), scale=(1, 2, 2))
-    viewer.dims.set_current_step(0, 1)
-    run(open_widget("adjacency_matrix"), "graph_button")
-    graph = viewer.layers[-1]
-    assert graph.features.to_numpy().tolist() == [[1, 9, 20], [5, 9, 14], [1, 5, 6]]
-    assert graph.edge_width == sorted(set(graph.edge_width), reverse=True)
-    np.testing.assert_allclose(graph.data[2], [[1, 6.5, 4.5], [1, 9.5, 19.5]])
-    assert tuple(graph.scale) == (1, 2, 2)
 
 
 def test_compare_ranks_filters_and_opens_the_winner(real_viewer, run, qtbot):

@@ -25,8 +25,10 @@ class Adjacency:
     counts : sparse.csr_array
         For each two labels, the number of ordered pairs of neighbouring pixels that carry them. It is symmetric.
     contrast : sparse.csr_array or None
-        For each two neighbours, the distance between their means in the image, over all its channels. For SAR it is
-        in decibels. It is None without an image.
+        For each two neighbours, the distance between their means in the image, over all its channels. It is None
+        without an image.
+    in_decibels : bool
+        Whether the contrast is in decibels, as it is for SAR, and not in the image's units.
     unit : str
         The unit of `length`.
     """
@@ -34,6 +36,7 @@ class Adjacency:
     ids: np.ndarray
     counts: sparse.csr_array
     contrast: sparse.csr_array | None = None
+    in_decibels: bool = False
     unit: str = "pixel"
     _borders: tuple[sparse.csr_array, float] | None = field(default=None, repr=False)
 
@@ -120,7 +123,9 @@ def adjacency_matrix(
             means = 10 * np.log10(means) if sums.is_sar else means
             distances = np.sqrt(sum((own[pairs.row] - own[pairs.col]) ** 2 for own in means))
         contrast = sparse.csr_array((distances, pairs.coords), shape=pairs.shape)
-    return Adjacency(ids, counts, contrast, geometry.unit_to(labels.ndim - 1), (borders, sides or 1.0))
+    return Adjacency(
+        ids, counts, contrast, bool(sums and sums.is_sar), geometry.unit_to(labels.ndim - 1), (borders, sides or 1.0)
+    )
 
 
 def _lengths(labels: Labels, background: int | None, geometry: Geometry, sums: RegionSums | None) -> sparse.csr_array:

@@ -61,6 +61,10 @@ def write_polygons(
     None
         The file appears only when it is whole.
 
+    References
+    ----------
+    .. [1] Open Geospatial Consortium (2014). GeoPackage Encoding Standard. OGC 12-128.
+
     Examples
     --------
     >>> import json, pathlib

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from operator import itemgetter
 from typing import Annotated, NamedTuple, cast
 
 from ...engine import Family, Help, Image, Off, operation
@@ -22,6 +23,7 @@ Modality = Annotated[
         "that it is not."
     ),
 ]
+_POLARISATIONS = 4
 _RECONSTRUCTED = ("ct", "mr", "nuclear", "ultrasound", "oct")
 """Their pixels are not those of a detector, so their noise is correlated, and a sharp point or a layer is real."""
 
@@ -98,13 +100,15 @@ def examine(
 
 
 def evident_domain(image: Image, modality: str | None) -> SarDomain | None:
-    """What the values are if they surely have speckle, by the first of joint channels."""
-    first = image.mapped(lambda window: window[0])
-    planes = planes_of(first)
-    if modality != "sar" and _without_patches(planes, None):
-        return None
-    model = _speckle(first, Survey(planes), None, modality)
-    return model.domain if model and (modality == "sar" or not model.unsure) else None
+    """What the values of joint channels are, if one of the first few surely has speckle."""
+    for number in range(min(image.channels, _POLARISATIONS)):
+        channel = image.mapped(itemgetter(number))
+        planes = planes_of(channel)
+        if modality == "sar" or not _without_patches(planes, None):
+            model = _speckle(channel, Survey(planes), None, modality)
+            if model and (modality == "sar" or not model.unsure):
+                return model.domain
+    return None
 
 
 def _without_patches(planes: list[Plane], kind: Kind | None) -> NoiseModel | None:

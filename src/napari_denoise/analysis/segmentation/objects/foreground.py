@@ -16,11 +16,11 @@ from .trend import trend
 # Lengths are in radii of an object.
 _LEAST_BLUR, _MOST_BLUR = 0.06, 0.5
 _NARROWEST = 0.5  # pixels, for any blur
-_BACKGROUND = 5  # the width of the opening; whatever is wider is background
+_BACKGROUND = 4.5  # the width of the opening; whatever is wider is background
 _BACKGROUND_BLUR = 0.8
-_PEAK_BLUR, _PEAK_WINDOW = 0.3, 0.9
+_PEAK_BLUR, _PEAK_WINDOW = 0.2, 0.9
 _SHARPENING = 0.5  # the blur whose loss is added again, which deepens the dark line between two objects
-_OUTLINE = 0.55  # of the brightness nearby, where an object ends
+_OUTLINE = 0.5  # of the brightness nearby, where an object ends
 _DIMMEST = 0.9  # of Otsu's threshold
 _WANTED_CONTRAST = 10  # deviations of the blurred noise, at which an outline is smooth
 _SINKING = 2.0  # deviations by which the opening of noise lies below its mean

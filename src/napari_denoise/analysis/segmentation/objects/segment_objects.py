@@ -30,7 +30,7 @@ def segment_objects(
 ) -> Plan:
     """Label bright objects, such as nuclei and spots, and split those that touch.
 
-    It takes off an uneven background, outlines each object at about half its brightness, and parts touching ones at
+    It takes off an uneven background, outlines each object where its brightness falls off, and parts touching ones at
     their necks and along dark lines. An object must stand out from the noise, which it measures, so noise alone gives
     none. It suits roundish objects whose sizes differ by less than about three times. The whole image is read before
     any result is ready.
@@ -39,7 +39,7 @@ def segment_objects(
     ----------
     radius : float
         Of a usual object, in pixels of the finest axis. Raise it if objects are cut up, and lower it if touching ones
-        stay together or small ones are lost. Anything over five radii wide counts as background.
+        stay together or small ones are lost. Anything wider than about five radii counts as background.
     dark : bool
         Look for dark objects on a bright background.
     channel : int

@@ -10,7 +10,9 @@ _REACH = 3  # cells, beyond which one has no weight
 
 def trend(values: np.ndarray, window: list[int]) -> np.ndarray:
     """Local straight lines through the least values of cells about as large as the window. NaN is left out."""
-    edges = [np.linspace(0, n, max(1, n // w) + 1).astype(int) for n, w in zip(values.shape, window, strict=True)]
+    # A small image gets cells down to half the window, which one object still cannot fill.
+    counts = (max(1, n // w, min(_REACH, 2 * n // (w + 1))) for n, w in zip(values.shape, window, strict=True))
+    edges = [np.linspace(0, n, count + 1).astype(int) for n, count in zip(values.shape, counts, strict=True)]
     cells = values
     for axis, own in enumerate(edges):
         cells = np.fmin.reduceat(cells, own[:-1], axis)
@@ -32,7 +34,7 @@ def _lines(edges: np.ndarray) -> sparse.csr_array:
     offsets = cells - places[:, np.newaxis]
     weights = np.exp(-0.5 * offsets**2) * ((cells >= 0) & (cells < count))
     weights /= weights.sum(1, keepdims=True)
-    if count > 2:  # one object could tilt a line through two
+    if count > 1:
         mean = (weights * offsets).sum(1, keepdims=True)
         weights *= 1 - mean * (offsets - mean) / (weights * (offsets - mean) ** 2).sum(1, keepdims=True)
     rows = np.arange(len(places) + 1) * cells.shape[1]

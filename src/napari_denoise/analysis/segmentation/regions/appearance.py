@@ -1,7 +1,7 @@
 """Puts an image's channels on one scale, on which equal distances look equally different."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import helmert
@@ -9,7 +9,6 @@ from scipy.linalg import helmert
 from ....engine import Image
 from ....filters.automatic.colours import are_colours, rotated
 from ....noise.estimate.level import typical_value
-from ....noise.model import NoiseModel
 from ....noise.stabilise import to_intensity
 
 _SPECKLED_SPREAD = 0.7  # of the logarithm of intensity: 3 dB, whatever else the scene holds
@@ -21,65 +20,66 @@ _FARTHEST = 1e4  # spreads; the square of an outlier must not swallow the other 
 
 
 @dataclass(frozen=True)
-class Appearance:
-    speckle: tuple[tuple[str | None, float] | None, ...]
-    """For each channel with speckle, the domain that it is still in and its typical intensity."""
+class Backscatter:
+    """SAR, in the logarithm of intensity."""
+
+    domain: str | None
+    """What the values still are, unless the engine has made intensity of them."""
+    levels: tuple[float, ...]
+    """The typical intensity of each channel."""
+
+    @classmethod
+    def of(cls, image: Image, domain: str | None) -> "Backscatter":
+        channels = (image.mapped(partial(_intensity, number, domain)) for number in range(image.channels))
+        return cls(domain, tuple(level if (level := typical_value(each)) > 0 else 1.0 for each in channels))
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Of (channel, ...), as float32."""
+        out = np.empty(values.shape, np.float32)
+        for number, level in enumerate(self.levels):
+            np.log(np.clip(_intensity(number, self.domain, values) / level, _DARKEST, _DARKEST**-2), out=out[number])
+        return out / np.float32(_SPECKLED_SPREAD * np.sqrt(len(out)))
+
+
+def _intensity(number: int, domain: str | None, values: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return to_intensity(values[number], domain)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Any other image, in units of its own spread."""
+
     centres: np.ndarray
     spreads: np.ndarray
     mixing: np.ndarray | None = None
     """From red, green and blue to brightness and two differences of colour."""
 
     @classmethod
-    def of(cls, image: Image, models: Sequence[NoiseModel]) -> "Appearance":
-        speckle = tuple(_speckle(image, number, model) for number, model in enumerate(models))
-        count = len(speckle)
-        plain = cls(speckle, np.zeros(count), np.ones(count))
-        if plain.is_sar:
-            return cls(speckle, np.zeros(count), np.full(count, _SPECKLED_SPREAD * np.sqrt(count)))
-        sample = np.concatenate([np.empty((count, 0)), *(_binned(plain._logged(w)) for w in image.windows)], 1)
+    def of(cls, image: Image) -> "Picture":
+        sample = np.concatenate([np.empty((image.channels, 0)), *map(_binned, image.windows)], 1)
         if not sample.size:
-            return plain
+            return cls(np.zeros(image.channels), np.ones(image.channels))
         centres = np.median(sample, 1)
         sample = sample - centres[:, np.newaxis]
-        if count == 3 and not any(speckle) and are_colours(image):
+        if image.channels == 3 and are_colours(image):
             mixing = helmert(3, full=True) * [[1], [_CHROMA], [_CHROMA]]
             spread = np.linalg.norm(list(map(_spread, mixing @ sample)))
-            return cls(speckle, centres, np.full(3, spread or 1.0), mixing.astype(np.float32))
+            return cls(centres, np.full(3, spread or 1.0), mixing.astype(np.float32))
         spreads = np.array(list(map(_spread, sample)))
-        return cls(speckle, centres, np.where(spreads > 0, spreads * np.sqrt(np.count_nonzero(spreads)), 1))
-
-    @property
-    def is_sar(self) -> bool:
-        return all(self.speckle)
+        return cls(centres, np.where(spreads > 0, spreads * np.sqrt(np.count_nonzero(spreads)), 1))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Of (channel, ...), as float32."""
         out = np.empty(values.shape, np.float32)
         with np.errstate(over="ignore"):
-            for own, channel, centre, spread in zip(out, self._logged(values), self.centres, self.spreads, strict=True):
+            for own, channel, centre, spread in zip(out, values, self.centres, self.spreads, strict=True):
                 np.clip((channel - float(centre)) / float(spread), -_FARTHEST, _FARTHEST, out=own, casting="same_kind")
         return rotated(out, self.mixing)
 
-    def _logged(self, values: np.ndarray) -> list[np.ndarray]:
-        return [own if sar is None else _logarithm(own, *sar) for own, sar in zip(values, self.speckle, strict=True)]
 
-
-def _logarithm(values: np.ndarray, domain: str | None, level: float) -> np.ndarray:
-    with np.errstate(over="ignore"):
-        return np.log(np.clip(to_intensity(values, domain) / level, _DARKEST, 1 / _DARKEST**2))
-
-
-def _speckle(image: Image, number: int, model: NoiseModel) -> tuple[str | None, float] | None:
-    if model.kind != "speckle":
-        return None
-    domain = None if image.domain else model.domain
-    level = typical_value(image.mapped(lambda window: to_intensity(window[number], domain)))
-    return domain, level if level > 0 else 1.0
-
-
-def _binned(channels: Sequence[np.ndarray]) -> np.ndarray:
+def _binned(values: np.ndarray) -> np.ndarray:
     """(channel, bin): the means of the valid pixels in small squares, or the pixels of a window too small for them."""
-    values = np.stack(channels)
     edge = _BIN if min(values.shape[-2:]) >= 4 * _BIN else 1
     height, width = (length - length % edge for length in values.shape[-2:])
 

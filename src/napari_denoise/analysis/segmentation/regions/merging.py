@@ -21,6 +21,9 @@ LENGTH, STEPS, LONGEST, COST = range(4)
 # Values are in units of the image's spread. The constants were chosen on speckled fields and on photographs together.
 _LEAST_VARIANCE = 0.1  # added to each region's, so that a faint shading is no reason to keep two regions apart
 _SHORTEST = 10  # pixels added to each border, so that the parts of a road join though they meet only end to end
+# A border starts with this many pixels whose step is this share of the difference of the means. Otherwise two unlike
+# regions that meet at a corner, where a stray pixel hides the step, would merge for nothing.
+_PRIOR_LENGTH, _PRIOR_STEP = 2, 0.15
 _MOST_CLEANNESS = 64  # the factor for a step between two regions that are both flat
 # A region whose cheapest border costs this share of the limit joins without being chosen in return. Otherwise a large
 # one would take in one neighbour a round, and a flat area, where all costs are equal, would take as many rounds.
@@ -97,7 +100,7 @@ def _cost(regions: np.ndarray, a: int, b: int, length: float, steps: float) -> f
     loss = share * math.log(both / (spread_a + _LEAST_VARIANCE)) + (1 - share) * math.log(
         both / (spread_b + _LEAST_VARIANCE)
     )
-    step = steps / length
+    step = (steps + _PRIOR_LENGTH * _PRIOR_STEP * math.sqrt(apart)) / (length + _PRIOR_LENGTH)
     cleanness = min(1 + step**2 / (spread_a + spread_b + 1e-9), _MOST_CLEANNESS)
     return (first + second) * max(loss, 0) / (length + _SHORTEST) * step * cleanness
 

@@ -13,10 +13,10 @@ from ....filters.automatic.denoise import NOISE, denoising
 from ....filters.automatic.models import channel_findings
 from ....kernels.separable import gaussian_taps, halo_of, smooth
 from ....noise.estimate.estimate import Modality
-from ....noise.model import NoiseModel, SarDomain
+from ....noise.model import SarDomain
 from ....noise.specification import NoiseSpecification
 from ..pieces import Patch, Pieces, Surroundings, in_three_axes, painted, swept
-from .appearance import Appearance
+from .appearance import Backscatter, Picture
 from .hierarchy import Hierarchy, graph_of_block
 from .merging import Graph
 
@@ -58,7 +58,8 @@ def segment(
     noise : NoiseModel or str
         Overrules the estimate, as in `denoise`.
     domain : str
-        What the values of a SAR image are. Giving it says that the image is SAR.
+        What the values of a SAR image are. Giving it says that the image is SAR, which cannot be told once its
+        speckle is gone.
 
     Returns
     -------
@@ -92,17 +93,16 @@ def segment(
 def _hierarchies(
     image: Image, denoise: bool, noise: NoiseSpecification | None, modality: str | None
 ) -> tuple[dict[int, Hierarchy], dict[str, Any]]:
+    cleaning, domain = Stencil(unchanged, 0), None
     if denoise or noise or (modality == "sar" and not image.domain):
         findings = channel_findings(image, noise, modality)
-        cleaning, models = denoising(image, findings, strength=float(denoise)), [each.model for each in findings]
-    else:
-        cleaning, models = (
-            Stencil(unchanged, 0),
-            [NoiseModel("speckle" if image.domain else "gaussian")] * image.channels,
-        )
-    appearance = Appearance.of(image, models)
+        cleaning = denoising(image, findings, strength=float(denoise))
+        # One channel is enough: the speckle of a cross-polarised one may drown in thermal noise.
+        domain = next((model.domain or "intensity" for model, _ in findings if model.kind == "speckle"), None)
+    is_sar = bool(image.domain or domain)
+    appearance = Backscatter.of(image, None if image.domain else domain) if is_sar else Picture.of(image)
     across = math.prod(np.multiply(image.extent, image.spacing)) ** (1 / image.ndim)
-    limit = _SAR_LIMIT if appearance.is_sar else _PICTURE_LIMIT * min(1, across / _PICTURE)
+    limit = _SAR_LIMIT if is_sar else _PICTURE_LIMIT * min(1, across / _PICTURE)
     work = _Blocks(cleaning, appearance, image.spacing, limit)
     with phase("Segmenting"):
         planes = swept(image, work, work.halo, _BLOCK[image.ndim])
@@ -112,7 +112,7 @@ def _hierarchies(
 @dataclass(frozen=True)
 class _Blocks:
     cleaning: Stencil
-    appearance: Appearance
+    appearance: Backscatter | Picture
     spacing: tuple[float, ...]
     limit: float
 

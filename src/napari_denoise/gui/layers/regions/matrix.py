@@ -20,9 +20,10 @@ MATRIX = "adjacency"
 
 _DENSE = 2048  # labels
 _REDUCTION = 4  # from one level of the pyramid to the next
-_GAP = 0.05  # between the source and the matrix, as a share of the source's width
+_GAP = 0.15  # between the source and the matrix, as a share of their height, with room for the rows' labels
 # The colormap is sampled evenly after the gamma, which leaves it room for the smallest values.
 _GAMMA = 0.2
+_FAINTEST = 2  # percent of the contrasts, which may fade into the ground
 _GROUND = (0.07, 0.06, 0.16, 1)  # a dark blue that differs from the black canvas
 _DIMMEST = 0.4  # the place in the colormap from which a cell stands out from that ground
 
@@ -55,14 +56,16 @@ def matrix_layer(matrix: Matrix, source: LayerSource, extent: np.ndarray) -> Lay
     values = matrix_of(matrix.adjacency, matrix.values)
     if not values.shape[0]:
         raise ValueError("there are no labels: every pixel is missing or background")
-    (top, left), (bottom, right) = extent
+    (top, _), (bottom, right) = extent
     cell = (bottom - top) / values.shape[0]
     shown = values.data[np.isfinite(values.data) & (values.data > 0)]
     low, high = (float(shown.min()), float(shown.max())) if len(shown) else (1.0, 1.0)
+    if matrix.values == "contrast" and len(shown):  # it comes as near to 0 as it likes
+        low = float(np.percentile(shown, _FAINTEST))
     keywords = {
         "name": f"{source.name} adjacency",
         "scale": (cell, cell),
-        "translate": (top + cell / 2, right + _GAP * (right - left) + cell / 2),
+        "translate": (top + cell / 2, right + _GAP * (bottom - top) + cell / 2),
         "units": source.placement.units[-2:],
         "axis_labels": source.placement.axis_labels[-2:],
         "contrast_limits": (0, high),

@@ -138,14 +138,19 @@ class AdjacencyWidget(RegionsForm):
         source, arguments, by = self._labelled(), self._arguments(), self["values"].value
         if by == "contrast" and source.image is None:
             raise ValueError("there is no contrast without an image: choose the one that lies under the labels")
-        leading = tuple(start for start, _ in View.of(self._viewer, self._main_input.value).bounds[:-2])
-        plane, arguments = source.plane(leading, arguments)
+        view, selected = View.of(self._viewer, self._main_input.value), self._viewer.layers.selection.active
+        plane, arguments = source.plane(tuple(start for start, _ in view.bounds[:-2]), arguments)
 
         def work() -> LayerData:
             counted = self._count(plane, arguments)
-            return graph_layer(source.labels, leading, counted.adjacency, counted.sums, by)
+            return graph_layer(source.labels, view, counted.adjacency, counted.sums, by)
 
-        return work, self._added
+        def finished(answer: LayerData) -> None:
+            self._added(answer)
+            if selected is not None and selected in self._viewer.layers and MATRIX in selected.metadata:
+                self._viewer.layers.selection.active = selected  # for the next click
+
+        return work, finished
 
 
 def _write_graph(adjacency: Adjacency, path: Path) -> None:
@@ -161,4 +166,5 @@ def _described(adjacency: Adjacency, cell: tuple[int, int]) -> str:
         return f"{names} are not neighbours."
     unit = "pixels" if adjacency.unit == "pixel" else adjacency.unit
     contrast = "" if adjacency.contrast is None else f", and their contrast is {adjacency.contrast[cell]:.3g}"
+    contrast += " dB" * adjacency.in_decibels
     return f"{names} share a border of {adjacency.length[cell]:,.6g} {unit}{contrast}."

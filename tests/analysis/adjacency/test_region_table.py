@@ -1,0 +1,109 @@
+import dask.array as da
+import numpy as np
+import pytest
+import rasterio
+from PIL import Image
+from rasterio.control import GroundControlPoint
+from skimage.measure import regionprops_table
+
+import napari_denoise as nd
+from files import gdal_file
+from support import scene
+
+LABELS = np.kron(np.array([[3, 7, 7], [0, 7, 90]], np.int32), np.ones((24, 20), np.int32))
+
+
+def test_against_scikit_image():
+    image = np.stack([scene(seed=1), scene(seed=2)], -1).astype(float)
+    expected = regionprops_table(
+        LABELS, image, ["label", "area", "centroid", "intensity_mean", "intensity_std"], spacing=(2, 3)
+    )
+    table = nd.region_table(
+        da.from_array(LABELS, 13), image, channel_axis=-1, pixel_size="2 3 µm", channel_names="a, b", domain="intensity"
+    )
+    names = ["label", "area", "centroid_y", "centroid_x", "mean_a", "mean_b", "deviation_a", "deviation_b"]
+    np.testing.assert_allclose([table[name] for name in names], list(expected.values()))
+    assert (table["neighbours"].tolist(), table["unit"][0]) == ([1, 2, 1], "µm²")
+
+
+@pytest.mark.parametrize("form", [np.sqrt, lambda x: 10 * np.log10(x), lambda x: 1j * np.sqrt(x)])
+def test_sar_is_measured_in_linear_intensity(form):
+    labels = np.kron([[1, 2]], np.ones((128, 64), int))
+    intensity = labels**2 * np.random.default_rng(0).gamma(1, 0.05, labels.shape)
+    means = [intensity[labels == label].mean() for label in (1, 2)]
+    table, adjacency = nd.region_table(labels, form(intensity)), nd.adjacency_matrix(labels, form(intensity))
+    np.testing.assert_allclose(table["mean"], means)
+    assert (table["values"][0], adjacency.in_decibels) == ("linear intensity", True)
+    assert adjacency.contrast[0, 1] == pytest.approx(10 * np.log10(means[1] / means[0]))
+
+
+def test_the_images_missing_pixels_are_not_the_labels():
+    image = np.where(LABELS == 90, 7, 2.0 * LABELS)
+    image[0, 0] = np.nan
+    table = nd.region_table(LABELS, image, nodata=7)
+    np.testing.assert_array_equal([table["pixels"], table["mean"]], [[480, 1440, 480], [6, 14, np.nan]])
+
+
+def test_stacks_and_volumes():
+    stack = np.stack([LABELS, np.where(LABELS == 3, 4, LABELS)])
+    assert nd.region_table(stack)["plane"].tolist() == [0, 1, -1, -1]
+    assert nd.region_table(LABELS, np.stack([LABELS, 3 * LABELS]))["mean"].tolist() == [6, 14, 180]
+    table = nd.region_table(stack, volumetric=True, pixel_size=(5, 1, 2))
+    assert (table["volume"][0], table["centroid_z"].tolist(), table["neighbours"][0]) == (4800, [0, 5, 2.5, 2.5], 2)
+    assert nd.adjacency_matrix(stack, volumetric=True, pixel_size=(5, 1, 2), background=0).length[
+        0
+    ].toarray().tolist() == [0, 960, 120, 0]
+    assert len(nd.region_table(0 * stack, stack)["mean"]) == 0
+
+
+def test_neighbours_across_a_gap():
+    labels = np.array([[1, 0, 0, 2, 0, 0, 0, 0, 3]])
+    assert nd.region_table(labels)["neighbours"].tolist() == [0, 0, 0]
+    assert nd.region_table(labels, radius=3)["neighbours"].tolist() == [1, 1, 0]
+
+
+@pytest.mark.parametrize("options", [{}, {"connectivity": 8}, {"radius": 3}])
+def test_length_and_contrast_do_not_depend_on_who_counts_as_a_neighbour(options):
+    colours = np.stack([3.0 * LABELS, 4.0 * LABELS])
+    found = nd.adjacency_matrix(LABELS, colours, channel_axis=0, background=0, pixel_size="2 3 m", **options)
+    assert found.length.toarray().tolist() == [[0, 48, 0], [48, 0, 108], [0, 108, 0]]
+    assert (found.contrast.toarray().tolist(), found.unit) == ([[0, 20, 0], [20, 0, 415], [0, 415, 0]], "m")
+
+
+def table_of(path, **profile):
+    with gdal_file(path, LABELS, **profile):
+        pass
+    return nd.region_table(nd.read(path))
+
+
+def test_a_files_place_on_the_ground(tmp_path):
+    table = table_of(tmp_path / "utm.tif")
+    assert [table[key][0] for key in ("area", "unit", "centroid_x", "centroid_y")] == [48000, "m²", 500100, 3999880]
+    corners = [GroundControlPoint(y, x, 5e5 + 10 * x, 4e6 - 10 * y) for y in (0, 48) for x in (0, 60)]
+    tied = table_of(tmp_path / "points.tif", transform=None, gcps=corners)
+    for key in ("area", "centroid_x", "centroid_y"):
+        np.testing.assert_allclose(tied[key], table[key])
+    # At 60° north, a degree is 111,412 m high and 55,800 m wide.
+    table = table_of(tmp_path / "degrees.tif", crs="EPSG:4326", transform=rasterio.Affine(1e-4, 0, 5, 0, -1e-4, 60))
+    assert table["area"][0] == pytest.approx(480 * 11.1412 * 5.58, rel=1e-3)
+    assert nd.adjacency_matrix(nd.read(tmp_path / "degrees.tif")).length[1, 2] == pytest.approx(24 * 11.1412, rel=1e-3)
+
+
+def test_a_palette_map_over_a_file_with_named_channels(tmp_path):
+    classes = Image.fromarray(LABELS.astype(np.uint8), "P")
+    classes.putpalette(np.random.default_rng(0).integers(0, 256, 768, np.uint8).tobytes())
+    classes.save(tmp_path / "classes.png")
+    with gdal_file(tmp_path / "scene.tif", np.stack([LABELS, 2 * LABELS]).astype("f4"), nodata=3) as file:
+        file.descriptions = ("VV", "VH")
+    table = nd.region_table(nd.read(tmp_path / "classes.png"), nd.read(tmp_path / "scene.tif"))
+    np.testing.assert_array_equal([table["mean_VV"], table["mean_VH"]], [[np.nan, 7, 90], [6, 14, 180]])
+    assert table["area"][0] == 48000
+
+
+def test_what_does_not_fit_is_refused():
+    with pytest.raises(ValueError, match="the shapes differ"):
+        nd.region_table(LABELS, LABELS[1:])
+    with pytest.raises(ValueError, match="pixel_size must be"):
+        nd.region_table(LABELS, pixel_size="-1 m")
+    with pytest.raises(ValueError, match="one size or three"):
+        nd.region_table(LABELS[None], pixel_size=(1, 2), volumetric=True)

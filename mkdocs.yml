@@ -54,6 +54,7 @@ nav:
       - tutorials/microscopy.md
       - tutorials/medical.md
       - tutorials/segmentation.md
+      - tutorials/nuclei.md
   - How to:
       - how-to/install.md
       - how-to/choosing.md
@@ -70,5 +71,6 @@ nav:
       - reference/performance.md
   - Design:
       - design/automatic.md
+      - design/segmentation.md
       - design/training.md
       - design/architecture.md

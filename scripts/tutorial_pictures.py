@@ -116,29 +116,48 @@ def medical() -> napari.Viewer:
 
 def segmentation() -> napari.Viewer:
     viewer = open_viewer("sar")
-    press(dock(viewer, "Denoise"))
-    widget = dock(viewer, "Segment: Kruskal regions")
-    widget["min_size"].value = 300
+    widget = dock(viewer, "Segment: Regions")
     press(widget)
+    regions = viewer.layers[-1]
+    regions.contour, regions.opacity = 2, 1
     save(viewer, "regions")
+    widget.slider.value = 8
+    settle(widget)
+    print(widget["scale"].value, widget.message.value)
 
     widget = dock(viewer, "Measure: Adjacency matrix")
+    widget["values"].value = "contrast"
     press(widget)
-    matrix, regions = viewer.layers[-1], widget["labels"].value
-    regions.opacity = 0.25
+    pick_longest_border(viewer, widget)
+    save(viewer, "regions-matrix")
+    return viewer
+
+
+def nuclei() -> napari.Viewer:
+    viewer = open_viewer("nuclei")
+    press(dock(viewer, "Segment: Objects"))
+    save(viewer, "nuclei")
+    widget = dock(viewer, "Measure: Region table")
+    widget["radius"].value = 12
+    press(widget)
+    print(viewer.layers[-1].features.describe().T)
+    save(viewer, "nuclei-table")
+    widget = dock(viewer, "Measure: Adjacency matrix")
+    widget["radius"].value, widget["background"].value = 12, 0
+    viewer.layers[-1].opacity = 0.3
+    press(widget, "graph_button")
+    save(viewer, "nuclei-graph")
+    return viewer
+
+
+def pick_longest_border(viewer: napari.Viewer, widget: Any) -> None:
+    matrix = viewer.layers.selection.active
     widen(viewer)
-    borders = np.triu(np.nan_to_num(matrix.data), 1)
-    click(viewer, matrix.data_to_world(np.unravel_index(borders.argmax(), borders.shape)))
+    viewer.scene.camera.zoom *= 0.92
+    lengths = matrix.metadata["adjacency"].adjacency.length.toarray()
+    click(viewer, matrix.data_to_world(np.unravel_index(lengths.argmax(), lengths.shape)))
     settle(widget)
     print(widget.message.value)
-    save(viewer, "regions-matrix")
-
-    while viewer.layers[-1] is not regions:
-        viewer.layers.pop()
-    press(widget, "graph_button")
-    widen(viewer, False)
-    save(viewer, "regions-graph")
-    return viewer
 
 
 def click(viewer: napari.Viewer, world: Any) -> None:
@@ -151,6 +170,6 @@ def click(viewer: napari.Viewer, world: Any) -> None:
 
 
 if __name__ == "__main__":
-    tutorials = {each.__name__: each for each in (first_steps, sar, microscopy, medical, segmentation)}
+    tutorials = {each.__name__: each for each in (first_steps, sar, microscopy, medical, segmentation, nuclei)}
     for name in sys.argv[1:] or tutorials:
         tutorials[name]().close()

@@ -254,6 +254,9 @@ contributions:
   - id: napari-denoise.sample_colour
     title: Colour image
     python_name: napari_denoise.gui.hooks.samples:colour
+  - id: napari-denoise.sample_nuclei
+    title: Nuclei
+    python_name: napari_denoise.gui.hooks.samples:nuclei
   - id: napari-denoise.read
     title: Open an image
     python_name: napari_denoise.gui.hooks.reader:get_reader
@@ -545,6 +548,9 @@ contributions:
   - key: colour
     display_name: Colour image
     command: napari-denoise.sample_colour
+  - key: nuclei
+    display_name: Nuclei
+    command: napari-denoise.sample_nuclei
   writers:
   - command: napari-denoise.write
     display_name: TIFF

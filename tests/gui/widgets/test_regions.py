@@ -43,18 +43,18 @@ def test_the_slider_moves_through_the_scales_without_segmenting(large, viewer, o
     if large:
         monkeypatch.setattr(results, "_LARGE_PLANE", 100)
     viewer.add_image(AMPLITUDE)
-    widget, coarse = open_widget("segment", domain="amplitude"), nd.segment(AMPLITUDE, domain="amplitude", scale=1024)
+    widget, fine = open_widget("segment", domain="amplitude"), nd.segment(AMPLITUDE, domain="amplitude", scale=0.01)
     assert run(widget).endswith("has 4 regions.")
     layer = viewer.layers[-1]
     np.testing.assert_allclose(layer.features["mean"], [1, 2, 8, 16], rtol=0.05)
     monkeypatch.setattr(widget._preview, "refresh", lambda: None)
     monkeypatch.setattr(segment, "swept", None)
-    widget.slider.value = widget.slider.max
+    widget.slider.value = widget.slider.min
     wait(widget)
     assert viewer.layers[-1] is layer
-    np.testing.assert_array_equal(layer.data[0][:] if layer.multiscale else layer.data[:], coarse)
-    assert len(layer.features) == coarse.max() < 4
-    assert layer.metadata["provenance"]["parameters"]["scale"] == 1024
+    np.testing.assert_array_equal(layer.data[0][:] if layer.multiscale else layer.data[:], fine)
+    assert len(layer.features) == fine.max() > 4
+    assert layer.metadata["provenance"]["parameters"]["scale"] == 0.0312
 
 
 def test_the_slider_keeps_what_was_painted(viewer, open_widget, run, wait):

@@ -73,6 +73,24 @@ def colour() -> Layers:
     return _layers("Colour image", noisy, clean, metadata, contrast_limits=(0, 255), rgb=True)
 
 
+def nuclei() -> Layers:
+    """Oval nuclei of unequal brightness, some of them touching, in uneven light and at few photons."""
+    size, random = 512, np.random.default_rng(4)
+    y, x = np.indices((size, size), float)
+    centres, density = np.empty((0, 2)), np.zeros((size, size))
+    for centre in random.normal(size / 2, size / 3.5, (420, 2)):
+        if (np.linalg.norm(centres - centre, axis=1) > 24).all():
+            centres = np.vstack([centres, centre])
+            turned = (x - centre[1] + 1j * (y - centre[0])) * np.exp(1j * random.uniform(0, np.pi))
+            inside = np.hypot(turned.real / random.uniform(12, 15), turned.imag / random.uniform(9, 12)) < 1
+            density[inside] = random.uniform(18, 40)
+    density *= 1 + _smooth(random, density.shape, 2)
+    clean = 3 + 14 * x / size + ndimage.gaussian_filter(density, 1.2)
+    metadata = Metadata((Axis("y", 0.5, "µm"), Axis("x", 0.5, "µm")))
+    placement = {"scale": (0.5, 0.5), "units": ("micrometer",) * 2, "axis_labels": ("y", "x")}
+    return _layers("Nuclei", random.poisson(clean), clean, metadata, contrast_limits=(0, 60), **placement)
+
+
 def _smooth(random: np.random.Generator, shape: tuple[int, ...], width: Any) -> np.ndarray:
     return ndimage.gaussian_filter(random.normal(size=shape), width)
 

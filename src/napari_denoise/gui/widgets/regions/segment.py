@@ -24,7 +24,7 @@ from ..panel import Task
 from .saving import Writer, region_buttons
 
 _NOTCHES = 4  # of the slider, for a factor of 2
-_COARSEST = 1024
+_COARSEST = 256
 _CUTS = ("scale", "min_size")
 """The parameters that need no new hierarchy."""
 

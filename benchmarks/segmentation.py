@@ -2,7 +2,7 @@
 
     python benchmarks/segmentation.py [scores] [speed] [growth]
 
-All three parts take about twenty minutes. The mosaics and the scores come from the folder `cases` beside the images.
+All three parts take about a quarter of an hour. The mosaics and the scores come from the folder `cases` beside the images.
 """
 
 import itertools
@@ -25,11 +25,12 @@ from cases import DATA
 from napari_denoise.io.storage.workspace import Workspace
 from pages import publish, table
 from scale import run_command
-from scenes import tenth, write_scene
+from scenes import tenth
 from timing import best, on_threads
 
 PAGE = "design/segmentation.md"
 SCORES = runpy.run_path(str(DATA.parent / "cases" / "scores.py"))
+REAL_SCENE = DATA / "sar" / "s1_lely_1look_amplitude.npy"
 LARGE = (10_000, 10_000)
 
 
@@ -112,11 +113,13 @@ def region_column(cases: list[Case]) -> list[str]:
     is_sar = cases[0].noisy.ndim == 2
     score, better = ("adjusted_rand", max) if is_sar else ("variation_of_information", min)
     noisy, denoised = ([(case[which], case.truth) for case in cases] for which in (0, 1))
-    scales, sizes = ((15, 30, 60, 120, 240), (50, 150)) if is_sar else ((500, 1000, 2000, 4000), (500, 2000))
+    # The grids lie around the best settings that a wider search found.
+    plain = ((15, 30), (1.2, 1.8), (200, 400)) if is_sar else ((240, 500), (0.8,), (1600, 3200))
+    after = ((2, 4, 8), (0,), (200, 400)) if is_sar else ((240, 500), (0,), (1600, 3200))
     rows = [
         ([lambda image: nd.segment(image, **channels(image))], noisy),
-        (settings(felzenszwalb, scales, (1.5, 2.5) if is_sar else (0.8, 1.5), sizes), noisy),
-        (settings(felzenszwalb, scales, (0, 0.8), sizes), denoised),
+        (settings(felzenszwalb, *plain), noisy),
+        (settings(felzenszwalb, *after), denoised),
         (settings(slic_and_merging, (4, 6, 8) if is_sar else (15, 20, 27)), denoised),
         ([lambda image: nd.kruskal_segmentation(image, **channels(image))], noisy),
     ]
@@ -135,14 +138,14 @@ def scores() -> None:
     header = ["Method", "Fields, 1 look (ARI)", "Fields, 4.4 looks (ARI)", "Photographs (VI)", "With noise 20 (VI)"]
     publish(PAGE, "regions", table(header, zip(names, *columns, strict=True)))
 
-    amplitude = np.load(DATA / "sar" / "s1_lely_1look_amplitude.npy")
+    amplitude = np.load(REAL_SCENE)
     ours, kruskal = nd.segment(amplitude).max(), nd.kruskal_segmentation(amplitude).max()
     text = f"On a real single-look scene of 500 × 500 pixels, `segment` finds {ours:,} regions"
     publish(PAGE, "real", f"{text} and `kruskal_segmentation` {kruskal:,}.")
 
     methods = {
         "`segment_objects`": [nd.segment_objects],
-        "Otsu's threshold, distance watershed": settings(otsu_and_watershed, (1, 2), (5, 8, 12)),
+        "Otsu's threshold, distance watershed": settings(otsu_and_watershed, (1, 2), (6, 8, 12)),
         "`kruskal_segmentation`": [nd.kruskal_segmentation],
     }
     pairs = list(nuclei())
@@ -177,9 +180,9 @@ def speed() -> None:
 
 def file_to_file(folder: Path, shape: tuple[int, ...]) -> dict[str, tuple[float, float]]:
     scene, labels, spots = folder / "scene.tif", folder / "labels.tif", folder / "nuclei.tif"
-    write_scene(scene, shape, tiled=True)
     crowded = max(nuclei(), key=lambda pair: np.mean(pair[1] > 0))[0]
-    nd.write(spots, np.pad(crowded, [(0, n) for n in np.subtract(shape, crowded.shape)], "symmetric"), overwrite=True)
+    for path, part in ((scene, np.load(REAL_SCENE)), (spots, crowded)):
+        nd.write(path, np.pad(part, [(0, n) for n in np.subtract(shape, part.shape)], "symmetric"), overwrite=True)
     commands = {
         "`segment`": ("segment", scene, labels),
         "`segment-objects`": ("segment-objects", spots, folder / "objects.tif"),
@@ -192,7 +195,7 @@ def file_to_file(folder: Path, shape: tuple[int, ...]) -> dict[str, tuple[float,
 
 def growth() -> None:
     with Workspace() as folder:
-        _, small, large = (file_to_file(folder.path, shape) for shape in ((1600, 1600), tenth(LARGE), LARGE))
+        _, small, large = (file_to_file(folder.path, shape) for shape in ((1100, 1100), tenth(LARGE), LARGE))
     rows = [
         [name, *(f"{each:.0f}" for pair in zip(small[name], large[name], strict=True) for each in pair)]
         for name in small

@@ -2959,7 +2959,7 @@ def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, deno
         A region of fewer pixels joins a neighbour, if it has one.
     denoise : True or False, default True
         Remove the noise first, which takes most of the time. Turn it off for an image that is already
-        clean, and give the domain if that is a SAR scene.
+        clean, and then give the domain of a SAR scene, since speckle is not looked for either.
     noise : a NoiseModel, or words such as "speckle, 4.4 looks, amplitude" or None (auto), default None
         Overrules the estimate, as in `denoise`.
     domain : one of 'intensity', 'amplitude', 'db' or None (auto), default None
@@ -3400,7 +3400,8 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _
         distance with a standard deviation of half the radius. Larger links regions across gaps, and
         takes longer.
     background : an integer or None (none), default None
-        A label to leave out, usually 0.
+        A label to leave out, usually 0. A label 0 that covers only missing pixels of the image is left
+        out anyway.
     pixel_size : a size, or one for each of (z,) y and x, with or without a unit, such as "10 m" or None (auto), default None
         The size of a pixel. A file gives its own; without either, lengths are in pixels.
     domain : one of 'intensity', 'amplitude', 'db' or None (auto), default None

@@ -56,6 +56,9 @@ def export(
     tell(notes)
     if isinstance(answer, tuple):
         raise ValueError(f"a label image has one channel, and this has {len(answer)}")
+    stated = ((opened.metadata.provenance or {}).get("parameters") or {}).get("domain")
+    if image and stated and not (answer.in_decibels if is_matrix else "values" in answer):
+        tell([f"it was made from SAR {stated}, but the image was measured as it is; if that is SAR, give --domain"])
 
     suffix = target.suffix.lower()
     if not is_matrix and suffix == ".csv":

@@ -44,6 +44,11 @@ def test_the_images_missing_pixels_are_not_the_labels():
     np.testing.assert_array_equal([table["pixels"], table["mean"]], [[480, 1440, 480], [6, 14, np.nan]])
 
 
+def test_a_label_0_over_missing_pixels_is_no_region():
+    assert nd.adjacency_matrix(LABELS, np.where(LABELS, 1, np.nan)).ids.tolist() == [3, 7, 90]
+    assert nd.adjacency_matrix(LABELS, LABELS).ids.tolist() == [0, 3, 7, 90]
+
+
 def test_stacks_and_volumes():
     stack = np.stack([LABELS, np.where(LABELS == 3, 4, LABELS)])
     assert nd.region_table(stack)["plane"].tolist() == [0, 1, -1, -1]

@@ -89,6 +89,14 @@ def test_a_scene_of_two_bands_goes_to_qgis(viewer, open_widget, run, save, tmp_p
     assert edges["1", "2"]["length"] == pytest.approx(480, rel=0.3)
 
 
+def test_an_open_table_takes_new_labels_with_their_image_and_domain(viewer, open_widget, run):
+    viewer.add_image(np.sqrt(FIELDS))
+    table = open_widget("region_table")
+    run(open_widget("segment", domain="amplitude", denoise=False))
+    assert run(table).startswith("4 regions")
+    np.testing.assert_allclose([row["mean"] for row in table.results.rows], [1, 2, 8, 16], rtol=0.01)
+
+
 def test_the_table_joins_the_features_that_a_layer_has(viewer, open_widget, run):
     image = viewer.add_image(2.0 * LABELS)
     layer = viewer.add_labels(LABELS, scale=(2, 2), units="um", features={"index": [9, 5], "name": ["a", "b"]})

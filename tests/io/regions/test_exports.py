@@ -75,6 +75,12 @@ def test_a_stack_and_an_image_without_regions(files):
     assert np.transpose(pyogrio.raw.read("stack.gpkg")[3]).tolist() == [[1, 0], [3, 2], [7, 2], [90, 2]]
     nd.write_polygons("none.gpkg", LABELS * 0, table=nd.region_table(LABELS * 0))
     assert pyogrio.read_info("none.gpkg")["features"] == 0
+    assert "area" in pyogrio.read_info("none.gpkg")["fields"]
+
+
+def test_a_forgotten_georeference_is_told(files):
+    with pytest.warns(UserWarning, match="the coordinates are pixels"):
+        nd.write_polygons("out.gpkg", LABELS, table=nd.region_table(LABELS, nd.read("scene.tif")))
 
 
 def test_the_table_as_csv(files):

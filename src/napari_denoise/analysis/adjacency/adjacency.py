@@ -85,7 +85,7 @@ def adjacency_matrix(
         Count all pairs up to this many pixels apart instead, each weighted by a Gaussian of its distance
         with a standard deviation of half the radius. Larger links regions across gaps, and takes longer.
     background : int
-        A label to leave out, usually 0.
+        A label to leave out, usually 0. A label 0 that covers only missing pixels of the image is left out anyway.
 
     Returns
     -------
@@ -110,11 +110,13 @@ def adjacency_matrix(
      [2 2 2]
      [0 2 2]]
     """
-    ids, counts = neighbour_counts(labels, connectivity, radius, background)
     geometry = pixel_size or Geometry(labels.spacing)
+    sums = region_sums(labels, image, background, modality) if image or not geometry.is_even else None
+    if image and sums and background is None and np.isnan(sums.means[:, sums.ids == 0]).all(0).any():
+        background, sums = 0, region_sums(labels, image, 0, modality)
+    ids, counts = neighbour_counts(labels, connectivity, radius, background)
     sides, contrast = geometry.even_side(labels.ndim), None
     borders = counts if sides and radius is None and connectivity in (4, 6) else None
-    sums = region_sums(labels, image, background, modality) if image or not geometry.is_even else None
     if borders is None:
         borders, sides = _lengths(labels, background, geometry, sums), 1.0
     if image and sums:

@@ -28,6 +28,8 @@ class Geometry(Record):
             found = re.fullmatch(r"(.*[\d.])\s*([^\W\d]*)", value.strip())
             value, unit = found.groups() if found else (value, "")
         steps = number_sequence([value] if np.ndim(value) == 0 and not isinstance(value, str) else value)
+        if unit.endswith(("²", "³")):
+            raise ValueError("its unit is one of length")
         if not 0 < len(steps) <= 3 or min(steps) <= 0:
             raise ValueError("it takes one to three sizes above 0")
         return cls(steps, unit or "unit")

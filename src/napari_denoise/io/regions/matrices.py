@@ -21,6 +21,8 @@ _GRAPHML_TYPES = {"b": "boolean", "i": "long", "u": "long", "f": "double"}
 
 
 def matrix_of(adjacency: Adjacency, values: str) -> sparse.csr_array:
+    if not isinstance(adjacency, Adjacency):
+        raise TypeError(f"adjacency must be what adjacency_matrix gives, not {type(adjacency).__name__}")
     if values not in get_args(Values):
         raise ValueError(f"values must be one of {', '.join(get_args(Values))}, not {values!r}")
     if (matrix := getattr(adjacency, values)) is None:
@@ -60,7 +62,7 @@ def write_matrix(path: PathName, adjacency: Adjacency, *, values: Values = "coun
     >>> print(sparse.load_npz("borders.npz").toarray()[0])
     [0. 2.]
     """
-    target, ids, matrix = named_for("a matrix", path, MATRIX_EXTENSIONS), adjacency.ids, matrix_of(adjacency, values)
+    target, matrix, ids = named_for("a matrix", path, MATRIX_EXTENSIONS), matrix_of(adjacency, values), adjacency.ids
     with staged(target, overwrite) as (partial, _):
         if target.suffix.lower() == ".npz":
             parts = {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape")}
@@ -80,7 +82,7 @@ def write_matrix(path: PathName, adjacency: Adjacency, *, values: Values = "coun
 
 def edges_of(adjacency: Adjacency) -> dict[str, np.ndarray]:
     """A row for each two neighbours."""
-    pairs = sparse.triu(adjacency.counts, 1).tocsr().tocoo()
+    pairs = sparse.triu(matrix_of(adjacency, "counts"), 1).tocsr().tocoo()
     edges = {"source": adjacency.ids[pairs.row], "target": adjacency.ids[pairs.col], "count": pairs.data}
     for name, matrix in (("length", adjacency.length), ("contrast", adjacency.contrast)):
         if matrix is not None:

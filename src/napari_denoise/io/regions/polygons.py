@@ -79,6 +79,8 @@ def write_polygons(
     ground, driver = Ground.under(metadata.geo if metadata else None), _DRIVERS[target.suffix.lower()]
     crs = _crs_text(target, ground)
     check_output(target, overwrite)
+    if metadata is None and not np.array_equal(columns.get("centroid_x", ()), columns.get("column", ())):
+        warnings.warn("write_polygons: the coordinates are pixels; for a map, give the scene's metadata", stacklevel=2)
     inputs = inputs_of(operation, [labels], {})
     if inputs.arguments.get("channel_axis") is not None:
         raise ValueError("labels must have one channel: make a label image first, with a segmentation")
@@ -141,7 +143,7 @@ def _append(
     import pyogrio.raw
 
     masks = [np.zeros(len(shapes), bool)] * len(fields)
-    if columns and len(columns["label"]):
+    if columns and (len(columns["label"]) or not shapes):
         order = np.argsort(columns["label"], kind="stable")
         rows = order[np.searchsorted(columns["label"], fields["label"], sorter=order).clip(0, len(order) - 1)]
         further = {name: column[rows] for name, column in columns.items() if name not in fields}

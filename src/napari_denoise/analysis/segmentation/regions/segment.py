@@ -54,7 +54,7 @@ def segment(
         A region of fewer pixels joins a neighbour, if it has one.
     denoise : bool
         Remove the noise first, which takes most of the time. Turn it off for an image that is already clean, and
-        give the domain if that is a SAR scene.
+        then give the domain of a SAR scene, since speckle is not looked for either.
     noise : NoiseModel or str
         Overrules the estimate, as in `denoise`.
     domain : str

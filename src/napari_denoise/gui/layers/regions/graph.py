@@ -27,7 +27,7 @@ _MARKS = Colormap(
 
 
 def graph_layer(source: LayerSource, view: View, adjacency: Adjacency, sums: RegionSums, by: str) -> LayerData:
-    """Lines between the centres of a plane's neighbours, coloured by a column of the edges or else by their length.
+    """Lines between the centres of a plane's neighbours, coloured by a column of the edges or else by their count.
 
     They are vectors, as napari takes seconds to outline a few thousand shapes. Of very many, it draws those in view.
     """
@@ -41,7 +41,7 @@ def graph_layer(source: LayerSource, view: View, adjacency: Adjacency, sums: Reg
         drawn = np.lexsort((-edges["length"], ~is_seen))[:_MOST_LINES]
         start, end, edges = start[drawn], end[drawn], {name: column[drawn] for name, column in edges.items()}
     some = f", {len(start):,} of {total:,} borders" * (len(start) < total)
-    lines, by = np.stack([start, end - start], 1), by if by in edges else "length"
+    lines, by = np.stack([start, end - start], 1), by if by in edges else "count"
     finite = edges[by][np.isfinite(edges[by])]
     shades = np.interp(edges[by], np.percentile(finite, _SHADES), (0.15, 1)) if len(finite) else np.ones(len(lines))
     keywords = source.placement.keywords(start.shape[1]) | {

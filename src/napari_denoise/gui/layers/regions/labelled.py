@@ -77,7 +77,7 @@ class Labelled:
         if path.suffix.lower() == ".csv":
             tables.write_table(path, table, overwrite=True)
             return
-        metadata = next((each.metadata for each in sources if each.metadata.geo), None)
+        metadata = next((each.metadata for each in sources if each.metadata.geo), self.labels.metadata)
         write_polygons(path, self.array, table=table, metadata=metadata, background=background, overwrite=True)
 
 

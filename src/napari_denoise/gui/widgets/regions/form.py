@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from napari.layers import Labels
+
 from ....engine.declaring.operation import Operation
 from ....io.propagation import is_segmented_volume
+from ....noise.specification import speckle_domain
 from ...layers.regions.labelled import Labelled, segmented_layer
 from ...layers.source import LayerSource
 from ..form import Form
@@ -14,17 +17,28 @@ class RegionsForm(Form):
         super().__init__(viewer, operation)
         self._main_input.changed.connect(self._follow_labels)
         self["image"].changed.connect(self._follow_layer)
+        self._viewer.layers.events.inserted.connect(self._take_new_labels)
         self._follow_labels()
 
     @property
     def _described_layer(self) -> Any:
         return self._main_input.value if self["image"].value is None else self["image"].value
 
+    def _take_new_labels(self, event: Any) -> None:
+        if self.is_open and isinstance(event.value, Labels):
+            self._main_input.reset_choices()
+            if event.value in self._main_input.choices:
+                self._main_input.value = event.value
+
     def _follow_labels(self) -> None:
-        if (labels := self._main_input.value) is not None:
-            self["image"].reset_choices()
-            self["image"].value = segmented_layer(labels, filter(None, self["image"].choices))
-            self["volumetric"].value = is_segmented_volume(LayerSource.of(labels).metadata)
+        if (labels := self._main_input.value) is None:
+            return
+        source = LayerSource.of(labels)
+        self["image"].reset_choices()
+        self["image"].value = segmented_layer(labels, filter(None, self["image"].choices))
+        self["volumetric"].value = is_segmented_volume(source.metadata)
+        if self["image"].value is not None and (domain := speckle_domain(source.lineage.steps[-1].parameters)):
+            self["domain"].value = domain
 
     def _labelled(self) -> Labelled:
         image = self["image"].value

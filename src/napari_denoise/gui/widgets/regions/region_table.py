@@ -15,6 +15,8 @@ from .form import RegionsForm
 from .saving import Writer, region_buttons
 
 _MOST_SHOWN = 200  # rows; Qt fills its cells one by one
+_MEASURED = ("mean", "deviation", "values", "area", "volume", "plane", "slice", "centroid_")
+"""How the columns begin that an earlier table may have had, and this one lacks."""
 
 
 class RegionTableWidget(RegionsForm):
@@ -51,5 +53,5 @@ class RegionTableWidget(RegionsForm):
 def _beside_own(table: Table, features: Any) -> dict[str, Any]:
     """Columns that the layer has from elsewhere stay, in the rows of their labels."""
     by_label = features.drop_duplicates("index").set_index("index") if "index" in features else features
-    own = [name for name in by_label if name not in table and not str(name).startswith(("mean", "deviation"))]
+    own = [name for name in by_label if name not in table and not str(name).startswith(_MEASURED)]
     return features_of(table) | {name: by_label[name].reindex(table["label"]).to_numpy() for name in own}

@@ -38,7 +38,6 @@ class _Latest:
     samples: dict[Any, Any]
     layer: Any
     is_painted: bool = False
-    table: Table | None = None
 
 
 class SegmentWidget(FilterWidget):
@@ -62,6 +61,11 @@ class SegmentWidget(FilterWidget):
         self.slider.changed.connect(self._slid)
         self["scale"].text.native.editingFinished.connect(self._cut_again)
         self["min_size"].changed.connect(self._cut_again)
+
+    def cancel(self) -> None:
+        if self._latest and "scale" in self._fields:  # the layer may not have got what was asked for
+            self._latest.arguments["scale"] = None
+        super().cancel()
 
     def _slid(self, notch: int) -> None:
         self["scale"].value = float(f"{2 ** (notch / _NOTCHES):.3g}")
@@ -91,7 +95,7 @@ class SegmentWidget(FilterWidget):
         latest = self._latest
         if latest is None or latest.layer not in self._viewer.layers or latest.arguments | cuts == latest.arguments:
             return
-        latest.arguments, latest.table = latest.arguments | cuts, None
+        latest.arguments |= cuts
         arguments, metadata = resolve_arguments(self._operation, latest.image.metadata, latest.arguments)
 
         def work() -> LayerData:
@@ -120,7 +124,7 @@ class SegmentWidget(FilterWidget):
 
     def _tabulate(self, latest: _Latest) -> None:
         def finished(table: Table) -> None:
-            latest.layer.features, latest.table = features_of(table), table
+            latest.layer.features = features_of(table)
             found = "objects" if "radius" in self._fields else "regions"
             self.message.say(f"“{latest.layer.name}” has {len(table['label']):,} {found}.")
 
@@ -129,8 +133,9 @@ class SegmentWidget(FilterWidget):
     def _writer(self) -> Writer:
         if (latest := self._latest) is None or self.running:
             raise ValueError("there are no regions yet: press Run, and wait for it")
-        (source, measure), table = self._measuring(latest), None if latest.is_painted else latest.table
-        return lambda path: source.save(path, table or measure())
+        (source, measure), features = self._measuring(latest), latest.layer.features
+        table = {name: features[name].to_numpy() for name in features if name != "index"}
+        return lambda path: source.save(path, measure() if latest.is_painted or "label" not in table else table)
 
 
 def _notch(scale: float) -> int:

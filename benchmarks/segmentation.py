@@ -2,7 +2,7 @@
 
     python benchmarks/segmentation.py [scores] [speed] [growth]
 
-All three parts take about a quarter of an hour. The mosaics and the scores come from the folder `cases` beside the images.
+All three parts take about half an hour. The mosaics and the scores come from the folder `cases` beside the images.
 """
 
 import itertools

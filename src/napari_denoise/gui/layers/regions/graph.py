@@ -15,7 +15,8 @@ from ..source import PREVIEW, LayerSource
 from ..view import View
 from .labelled import Labelled
 
-_WIDTH = 0.045  # of a line, as a share of the usual distance between neighbours
+_DIMMEST = 0.45  # the place in the colour map from which a line shows on a dark image
+_WIDTH = 0.06  # of a line, as a share of the usual distance between neighbours
 _SHADES = (5, 95)  # the percentiles at the ends of the colour map
 _MOST_LINES = 30_000  # napari prepares more than these for over a second
 _MARKS = Colormap(
@@ -43,7 +44,7 @@ def graph_layer(source: LayerSource, view: View, adjacency: Adjacency, sums: Reg
     some = f", {len(start):,} of {total:,} borders" * (len(start) < total)
     lines, by = np.stack([start, end - start], 1), by if by in edges else "count"
     finite = edges[by][np.isfinite(edges[by])]
-    shades = np.interp(edges[by], np.percentile(finite, _SHADES), (0.15, 1)) if len(finite) else np.ones(len(lines))
+    shades = np.interp(edges[by], np.percentile(finite, _SHADES), (_DIMMEST, 1)) if len(finite) else np.ones(len(lines))
     keywords = source.placement.keywords(start.shape[1]) | {
         "name": f"{source.name} graph by {by}{some}",
         "vector_style": "line",

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
-from napari.layers import Image, Labels
+from napari.layers import Image, Labels, Points
 
 import napari_denoise as nd
 from support import assert_same, data_path, scene
@@ -23,13 +23,13 @@ def test_filter_segment_and_count(real_viewer, run, source, tmp_path):
         for name, value in values.items():
             widget[name].value = value
         assert run(widget).startswith("Added")
-        return real_viewer.layers[-1]
+        return real_viewer.layers.selection.active
 
     smooth = through("Speckle: Lee", looks=4.4, domain="amplitude", tile=256)
     regions = through("Segment: Kruskal regions", min_size=200)
     matrix = through("Measure: Adjacency matrix")
 
-    assert list(map(type, real_viewer.layers)) == [Image, Image, Labels, Image]
+    assert list(map(type, real_viewer.layers)) == [Image, Image, Labels, Image, Points]
     assert_same(smooth.data, nd.lee(tifffile.imread(path), looks=4.4, domain="amplitude"))
     assert_same(regions.data, nd.kruskal_segmentation(smooth.data, min_size=200))
     assert regions.data.max() > 3

@@ -77,7 +77,7 @@ def test_a_layers_own_scale_is_saved(extension, viewer, tmp_path):
 def test_a_matrix_layer_saves_sparse(viewer, open_widget, run, tmp_path):
     viewer.add_labels(np.array([[1, 2], [3, 4]]))
     run(open_widget("adjacency_matrix"))
-    viewer.layers[-1].save(str(tmp_path / "a.npz"), plugin=PLUGIN)
+    viewer.layers.selection.active.save(str(tmp_path / "a.npz"), plugin=PLUGIN)
     assert sparse.load_npz(tmp_path / "a.npz").sum() == 8
 
 

@@ -186,7 +186,7 @@ def test_the_matrix_shows_probabilities_on_a_log_scale(viewer, open_widget, run)
     labels = np.kron([[1, 2], [3, 7]], np.ones((200, 200), int))
     viewer.add_labels(labels)
     run(open_widget("adjacency_matrix", values="transition"))
-    layer = viewer.layers[-1]
+    layer = viewer.layers.selection.active
     np.testing.assert_allclose(layer.data, nd.adjacency_matrix(labels).transition.toarray())
     brightness = layer.colormap.map((layer.data[0] / layer.contrast_limits[1]) ** layer.gamma)[:, :3].sum(1)
     assert brightness[0] > brightness[1] > 3 * brightness[3]
@@ -195,7 +195,7 @@ def test_the_matrix_shows_probabilities_on_a_log_scale(viewer, open_widget, run)
 def test_many_regions_stay_sparse(viewer, open_widget, run):
     viewer.add_labels(np.arange(300 * 300).reshape(300, 300))
     run(open_widget("adjacency_matrix"))
-    levels = viewer.layers[-1].data
+    levels = viewer.layers.selection.active.data
     assert levels[0].shape == (90_000, 90_000)
     np.testing.assert_array_equal(levels[0][500:501, 499:502], [[1, 0, 1]])
     assert np.asarray(levels[-1]).max() == 1

@@ -128,6 +128,15 @@ def test_a_cell_shows_its_two_regions(viewer, open_widget, run, wait, qtbot, mon
     qtbot.waitUntil(lambda: axes not in viewer.layers)
 
 
+def test_a_cell_shows_the_right_regions_beside_missing_pixels(viewer, open_widget, run, wait):
+    image = viewer.add_image(np.where(LABELS == 1, np.nan, LABELS))
+    viewer.add_labels(np.where(LABELS == 1, 0, LABELS))
+    widget = open_widget("adjacency_matrix", image=image)
+    run(widget)
+    assert click(widget, viewer.layers.selection.active, (0, 1), wait).startswith("Regions 5 (cyan) and 9")
+    assert viewer.layers[-1].name == "regions 5 and 9"
+
+
 def test_a_click_finds_a_border_among_100_000_regions(viewer, open_widget, run, wait):
     viewer.add_labels(np.arange(1, 100_001).reshape(250, 400))
     widget = open_widget("adjacency_matrix")

@@ -73,7 +73,10 @@ class AdjacencyWidget(RegionsForm):
 
     def _count(self, source: Labelled, arguments: dict[str, Any]) -> _Counted:
         labels = labels_of(source.array, arguments["volumetric"], None if source.image else arguments.get("nodata"))
-        adjacency, sums = source.measure(self._operation, arguments), region_sums(labels, None, arguments["background"])
+        adjacency, background = source.measure(self._operation, arguments), arguments["background"]
+        if background is None and 0 not in adjacency.ids:  # the matrix leaves out a 0 over missing pixels
+            background = 0
+        sums = region_sums(labels, None, background)
         return _Counted(source, adjacency, sums, arguments["connectivity"] in (8, 26))
 
     def _request(self) -> Task:

@@ -107,6 +107,15 @@ def test_the_table_joins_the_features_that_a_layer_has(viewer, open_widget, run)
     ]
 
 
+def test_a_new_table_replaces_only_the_columns_of_the_last(viewer, open_widget, run):
+    image = viewer.add_image(2.0 * LABELS)
+    layer = viewer.add_labels(LABELS, features={"index": [1, 5, 9], "mean_score": [3, 2, 1]})
+    run(open_widget("region_table", image=image))
+    run(open_widget("region_table"))
+    assert "mean" not in layer.features
+    assert layer.features["mean_score"].tolist() == [3, 2, 1]
+
+
 def test_a_cell_shows_its_two_regions(viewer, open_widget, run, wait, qtbot, monkeypatch):
     threads, count = set(), counting._total
     monkeypatch.setattr(counting, "_total", lambda tiles: threads.add(threading.current_thread()) or count(tiles))

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ....analysis.adjacency.table import Table
 from ....engine.declaring.catalogue import find
 from ....engine.declaring.operation import Operation
@@ -18,6 +16,9 @@ from ....io.storage.masks import WithoutValue
 from ....io.storage.output import check_output
 from ....io.storage.unpacking import unpacked
 from ..source import DESCRIPTION, LayerSource
+
+_COLUMNS = "napari_denoise_columns"
+"""The key, in a layer's metadata, of the names of the features that we measured."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,11 @@ def segmented_layer(labels: Any, layers: Any) -> Any:
     return next((layer for layer in layers if LayerSource.of(layer).lineage == before), None)
 
 
-def features_of(table: Table) -> dict[str, np.ndarray]:
-    """napari finds a label's row by the column "index"."""
-    return table | {"index": table["label"]}
+def set_features(layer: Any, table: Table) -> None:
+    """In place of any earlier table. Columns that the layer has from elsewhere stay, in the rows of their labels."""
+    features, earlier = layer.features, layer.metadata.get(_COLUMNS, ())
+    by_label = features.drop_duplicates("index").set_index("index") if "index" in features else features
+    own = [name for name in by_label if name not in table and name not in earlier]
+    kept = {name: by_label[name].reindex(table["label"]).to_numpy() for name in own}
+    layer.features = table | {"index": table["label"]} | kept  # napari finds a label's row by that column
+    layer.metadata[_COLUMNS] = tuple(table)

@@ -7,7 +7,7 @@ from napari.layers import Labels
 
 from ....analysis.adjacency.table import Table
 from ....engine.declaring.operation import Operation
-from ...layers.regions.labelled import features_of
+from ...layers.regions.labelled import set_features
 from ..fields import side_by_side
 from ..panel import Task
 from ..table import ResultTable
@@ -15,8 +15,6 @@ from .form import RegionsForm
 from .saving import Writer, region_buttons
 
 _MOST_SHOWN = 200  # rows; Qt fills its cells one by one
-_MEASURED = ("mean", "deviation", "values", "area", "volume", "plane", "slice", "centroid_")
-"""How the columns begin that an earlier table may have had, and this one lacks."""
 
 
 class RegionTableWidget(RegionsForm):
@@ -43,15 +41,8 @@ class RegionTableWidget(RegionsForm):
             self.results.save_button.visible = False
             lines = [f"{count:,} regions." + f" The first {_MOST_SHOWN} are shown." * (count > _MOST_SHOWN)]
             if isinstance(layer, Labels):
-                layer.features = _beside_own(table, layer.features)
+                set_features(layer, table)
                 lines.append(f"The table is the features of “{layer.name}”.")
             self.message.say(" ".join(lines))
 
         return partial(source.measure, self._operation, arguments), finished
-
-
-def _beside_own(table: Table, features: Any) -> dict[str, Any]:
-    """Columns that the layer has from elsewhere stay, in the rows of their labels."""
-    by_label = features.drop_duplicates("index").set_index("index") if "index" in features else features
-    own = [name for name in by_label if name not in table and not str(name).startswith(_MEASURED)]
-    return features_of(table) | {name: by_label[name].reindex(table["label"]).to_numpy() for name in own}

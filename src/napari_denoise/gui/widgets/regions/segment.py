@@ -15,7 +15,7 @@ from ....engine.declaring.operation import Operation
 from ....io.propagation import resolve_arguments
 from ....io.storage.unpacking import unpacked
 from ....noise.specification import speckle_domain
-from ...layers.regions.labelled import Labelled, features_of
+from ...layers.regions.labelled import Labelled, set_features
 from ...layers.results import LayerData, run_to_layer
 from ...layers.source import DESCRIPTION, LayerSource
 from ..fields import side_by_side, tooltip
@@ -124,7 +124,7 @@ class SegmentWidget(FilterWidget):
 
     def _tabulate(self, latest: _Latest) -> None:
         def finished(table: Table) -> None:
-            latest.layer.features = features_of(table)
+            set_features(latest.layer, table)
             found = "objects" if "radius" in self._fields else "regions"
             self.message.say(f"“{latest.layer.name}” has {len(table['label']):,} {found}.")
 

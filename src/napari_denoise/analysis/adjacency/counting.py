@@ -74,24 +74,28 @@ def _gaussian_neighbourhood(radius: float, spacing: tuple[float, ...]) -> tuple[
 
 
 def _count_tile(tile: Tile, offsets: np.ndarray, weights: np.ndarray, background: int | None) -> _Pairs:
-    values = np.ma.getdata(tile.values)
     # The margin beyond the image's border is a mirror, whose pixels have no neighbours.
     real = tuple(
         slice(max(0, margin - start), length - start + margin)
         for margin, start, length in zip(margin_of(offsets), tile.origin, tile.extent, strict=True)
     )
-    counted = np.zeros(values.shape, bool)
-    counted[real] = True if tile.complete else ~np.ma.getmaskarray(tile.values)[real]
-    if background is not None:
-        counted &= values != background
-
-    numbers = np.zeros(values.shape, np.uint32)
-    ids, numbers[counted] = renumbered(values[counted])
+    ids, numbers = numbered(tile.values, background, real)
     pairs = sparse_pairs(numbers, len(ids), offsets, weights)
     return _Pairs(ids, *(part.astype(np.min_scalar_type(part.max(initial=0))) for part in (*pairs.coords, pairs.data)))
 
 
-def renumbered(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def numbered(labels: np.ndarray, background: int | None, part: tuple[slice, ...] = ()) -> tuple[np.ndarray, np.ndarray]:
+    """The labels in a part, and each pixel's place among them from 1; 0 outside, in the background and where masked."""
+    values, counted = np.ma.getdata(labels), np.zeros(labels.shape, bool)
+    counted[part] = ~np.ma.getmaskarray(labels)[part] if np.ma.is_masked(labels) else True
+    if background is not None:
+        counted &= values != background
+    numbers = np.zeros(values.shape, np.uint32)
+    ids, numbers[counted] = _renumbered(values[counted])
+    return ids, numbers
+
+
+def _renumbered(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct values in rising order, and the place of each value among them, counted from 1."""
     if not len(values):
         return values, values

@@ -12,7 +12,7 @@ import numpy as np
 from ...engine import Labels, Tile, kernel
 from ...engine.tiling.scheduling import phase, report
 from ..segmentation.pieces import Mosaic, Patch, Pieces, Surroundings, swept
-from .counting import renumbered
+from .counting import numbered
 
 _BLOCK = (1024, 1024)
 _SIDES_AT_ONCE = 2**18
@@ -44,12 +44,8 @@ def outlines(labels: Labels, background: int | None) -> Iterator[Outlines]:
 def _block(background: int | None, tile: Tile) -> tuple[Pieces, tuple[np.ndarray, np.ndarray]]:
     from skimage.measure import label
 
-    counted, values = ~np.ma.getmaskarray(tile.values), np.ma.getdata(tile.values)
-    if background is not None:
-        counted &= values != background
-    numbers = np.zeros(values.shape, np.int32)
-    ids, numbers[counted] = renumbered(values[counted])
-    place, inner = Surroundings.cut(tile._replace(values=numbers), (1, 1), (0, 0))
+    ids, numbers = numbered(tile.values, background)
+    place, inner = Surroundings.cut(tile._replace(values=numbers.view(np.int32)), (1, 1), (0, 0))
     own = place.of_patch(inner.values[np.newaxis])
     parts, count = label(own[0], return_num=True, connectivity=1)
     patch, owners = Patch(place, parts.astype(np.int32)[np.newaxis], count), np.zeros(count + 1, np.int64)

@@ -11,7 +11,7 @@ from ...noise.estimate.estimate import evident_domain
 from ...noise.model import SarDomain
 from ...noise.stabilise import to_intensity
 from ..metrics.moments import Moments, moments, pooled
-from .counting import renumbered
+from .counting import numbered
 
 MeasuredDomain = Annotated[
     SarDomain | None,
@@ -65,19 +65,14 @@ class _TileSums(NamedTuple):
 
 
 def _tile_sums(domain: str | None, background: int | None, labels: Tile, image: Tile | None = None) -> _TileSums:
-    values = np.ma.getdata(labels.values)
-    counted = ~np.ma.getmaskarray(labels.values)
-    if background is not None:
-        counted &= values != background
-    numbers = np.zeros(values.shape, np.uint32)
-    ids, numbers[counted] = renumbered(values[counted])
-    columns = [0, *range(-values.ndim, 0)]
-    sums, boxes = (each[1:, ..., columns] for each in _positions(numbers.reshape(-1, *values.shape[-2:]), len(ids)))
+    ids, numbers = numbered(labels.values, background)
+    columns = [0, *range(-numbers.ndim, 0)]
+    sums, boxes = (each[1:, ..., columns] for each in _positions(numbers.reshape(-1, *numbers.shape[-2:]), len(ids)))
     boxes += (labels.plane, *labels.origin)
     sums[:, 1:] += sums[:, :1] * labels.origin
     channels = []
     for channel in image.values if image else ():
-        valid = counted & ~np.isnan(channel)
+        valid = (numbers > 0) & ~np.isnan(channel)
         channels.append(
             moments(to_intensity(channel[valid].astype(float), domain), ids, numbers[valid].astype(np.intp) - 1)
         )

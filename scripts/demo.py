@@ -1,4 +1,4 @@
-"""Open napari with our first widget docked; or, with no window, filter the image and save a picture of the effect."""
+"""Open napari with the workbench docked; or, with no window, filter the image and save a picture of the effect."""
 
 import argparse
 import itertools
@@ -9,7 +9,8 @@ import numpy as np
 from PIL import Image
 
 from napari_denoise.engine.declaring.catalogue import catalogue
-from napari_denoise.gui.hooks import reader, samples
+from napari_denoise.gui.layers import samples
+from napari_denoise.gui.layers.opening import layers_of
 from napari_denoise.gui.layers.source import described
 from napari_denoise.io.errors import one_line
 from napari_denoise.io.propagation import resolve_arguments
@@ -33,7 +34,7 @@ def with_window(file: Path | None) -> None:
 
 
 def without_window(file: Path | None) -> None:
-    data, keywords, _ = reader.layer_of(open_stored(file), file) if file else samples.sar()[-1]
+    data, keywords, _ = layers_of(open_stored(file), file, {})[0] if file else samples.sar()[-1]
     array, metadata = described(data[0] if keywords.get("multiscale") else data, keywords)
     operation = catalogue()["denoise"]
     arguments, metadata = resolve_arguments(operation, metadata, {})

@@ -46,8 +46,7 @@ def dock(viewer: napari.Viewer, title: str) -> Any:
 
 def settle(widget: Any) -> None:
     """Wait for the widget's run, and for its estimates and preview, which have a thread of their own."""
-    preview = getattr(widget, "_preview", None)
-    wait(lambda: widget.running or (preview is not None and preview.worker.busy))
+    wait(lambda: widget.is_working)
 
 
 def side_by_side(viewer: napari.Viewer, *layers: Any) -> None:

@@ -14,6 +14,7 @@ _EXPORTS = {
     "Georeference": "io.metadata",
     "Metadata": "io.metadata",
     "NoiseModel": "noise.model",
+    "Outcome": "io.recipes.reports",
     "Raster": "io.raster",
     "SpeckleStatistics": "analysis.metrics.speckle",
     "Tuning": "analysis.tuning.tuning",
@@ -22,11 +23,14 @@ _EXPORTS = {
     "operations": "engine.declaring.catalogue",
     "process": "io.processing",
     "read": "io.reading",
+    "read_recipe": "io.recipes.recipe",
+    "run_recipe": "io.recipes.batch",
     "tune": "analysis.tuning.tuning",
     "write": "io.writing",
     "write_graph": "io.regions.matrices",
     "write_matrix": "io.regions.matrices",
     "write_polygons": "io.regions.polygons",
+    "write_recipe": "io.recipes.recipe",
     "write_table": "io.tables",
 }
 _SUBMODULES = {"analysis", "cli", "engine", "filters", "gui", "io", "kernels", "noise"}

@@ -10,6 +10,7 @@ from .io.metadata import Axis as Axis
 from .io.metadata import Georeference as Georeference
 from .io.metadata import Metadata as Metadata
 from .noise.model import NoiseModel as NoiseModel
+from .io.recipes.reports import Outcome as Outcome
 from .io.raster import Raster as Raster
 from .analysis.metrics.speckle import SpeckleStatistics as SpeckleStatistics
 from .analysis.tuning.tuning import Tuning as Tuning
@@ -18,11 +19,14 @@ from .engine.declaring.catalogue import calibrate as calibrate
 from .engine.declaring.catalogue import operations as operations
 from .io.processing import process as process
 from .io.reading import read as read
+from .io.recipes.recipe import read_recipe as read_recipe
+from .io.recipes.batch import run_recipe as run_recipe
 from .analysis.tuning.tuning import tune as tune
 from .io.writing import write as write
 from .io.regions.matrices import write_graph as write_graph
 from .io.regions.matrices import write_matrix as write_matrix
 from .io.regions.polygons import write_polygons as write_polygons
+from .io.recipes.recipe import write_recipe as write_recipe
 from .io.tables import write_table as write_table
 
 __version__: str

@@ -11,6 +11,9 @@ categories:
 - Simulation
 contributions:
   commands:
+  - id: napari-denoise.workbench
+    title: Denoise workbench
+    python_name: napari_denoise.gui.hooks.widgets:workbench
   - id: napari-denoise.denoise
     title: Denoise
     python_name: napari_denoise.gui.hooks.widgets:denoise
@@ -261,6 +264,8 @@ contributions:
     title: Open an image
     python_name: napari_denoise.gui.hooks.reader:get_reader
   widgets:
+  - command: napari-denoise.workbench
+    display_name: Workbench
   - command: napari-denoise.denoise
     display_name: Denoise
   - command: napari-denoise.remove_hot_pixels
@@ -416,6 +421,8 @@ contributions:
   - command: napari-denoise.open_series
     display_name: Open one image of several
   submenus:
+  - id: automatic
+    label: Automatic
   - id: speckle
     label: Speckle
   - id: correlation
@@ -438,10 +445,8 @@ contributions:
     label: Detect
   menus:
     napari/layers/filter:
-    - command: napari-denoise.denoise
-    - command: napari-denoise.remove_hot_pixels
-    - command: napari-denoise.remove_pickup
-    - command: napari-denoise.remove_stripes
+    - command: napari-denoise.workbench
+    - submenu: automatic
     - submenu: speckle
     - submenu: correlation
     - submenu: graph
@@ -452,6 +457,11 @@ contributions:
     - submenu: frequency
     - submenu: multiscale
     - submenu: detection
+    automatic:
+    - command: napari-denoise.denoise
+    - command: napari-denoise.remove_hot_pixels
+    - command: napari-denoise.remove_pickup
+    - command: napari-denoise.remove_stripes
     speckle:
     - command: napari-denoise.boxcar
     - command: napari-denoise.crimmins
@@ -517,10 +527,10 @@ contributions:
     - command: napari-denoise.kruskal_segmentation
     - command: napari-denoise.quantize
     - command: napari-denoise.spectral_segmentation
-    - command: napari-denoise.edges
-    - command: napari-denoise.isolated_points
     detection:
+    - command: napari-denoise.edges
     - command: napari-denoise.gradient_magnitude
+    - command: napari-denoise.isolated_points
     napari/layers/measure:
     - command: napari-denoise.adjacency_matrix
     - command: napari-denoise.estimate_noise

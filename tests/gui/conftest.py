@@ -3,6 +3,7 @@ import os
 import pytest
 from napari.components import ViewerModel
 from npe2 import PluginManager
+from qtpy.QtWidgets import QFileDialog
 
 
 @pytest.fixture(autouse=True)
@@ -31,6 +32,7 @@ def real_viewer(qtbot):
     import napari
 
     viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1366, 730)  # what a laptop's screen leaves
     yield viewer
     viewer.close()
 
@@ -49,11 +51,27 @@ def open_widget(viewer, plugins):
 
 
 @pytest.fixture
+def dock(real_viewer):
+    return lambda title: real_viewer.window.add_plugin_dock_widget("napari-denoise", title)[1]
+
+
+@pytest.fixture
+def type_name(monkeypatch):
+    """Answers the next dialogs that ask for a file."""
+
+    def answer(path):
+        for name in ("getSaveFileName", "getOpenFileName"):
+            monkeypatch.setattr(QFileDialog, name, lambda *_: (str(path), ""))
+        return path
+
+    return answer
+
+
+@pytest.fixture
 def wait(qtbot):
     def until_idle(widget):
-        preview = getattr(widget, "_preview", None)
-        qtbot.waitUntil(lambda: not widget.running and not (preview and preview.worker.busy), timeout=180_000)
-        return widget.message.value
+        qtbot.waitUntil(lambda: not widget.is_working, timeout=180_000)
+        return getattr(widget, "form", widget).message.value
 
     return until_idle
 

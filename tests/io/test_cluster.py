@@ -5,7 +5,7 @@ import pytest
 import tifffile
 
 import napari_denoise as nd
-from napari_denoise.engine.tiling.scheduling import watching
+from napari_denoise.engine.tiling.progress import watching
 from support import assert_same, command, scene
 
 distributed = pytest.importorskip("distributed")
@@ -40,6 +40,20 @@ def test_the_scheduler_option(arguments, cluster, source, tmp_path):
         < 1000
     )
     assert_same(nd.read(clustered).data, np.asarray(nd.read(threaded).data))
+
+
+def test_a_recipe_gives_the_same_pixels_on_a_cluster(cluster, source, tmp_path):
+    recipe = tmp_path / "recipe.json"
+    nd.write_recipe(recipe, [{"operation": "lee", "parameters": {"tile": 300}}, "quantize", "adjacency_matrix"])
+    (threaded,) = nd.run_recipe(recipe, source, tmp_path / "threads")
+    with distributed.Client(cluster, set_as_default=False) as client, distributed.get_task_stream(client) as stream:
+        assert (
+            command("run", recipe, source, tmp_path / "cluster", "--scheduler", cluster.scheduler_address).status == 0
+        )
+    assert len({task["worker"] for task in stream.data}) == 2
+    for path in threaded.outputs[:2]:
+        assert (tifffile.imread(path) == tifffile.imread(tmp_path / "cluster" / path.name)).all()
+    assert threaded.outputs[3].read_text() == (tmp_path / "cluster" / threaded.outputs[3].name).read_text()
 
 
 def test_an_active_client_serves_arrays_too(cluster):

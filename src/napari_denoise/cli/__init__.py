@@ -15,7 +15,10 @@ from .terminal import complain, guarded
 _INTERRUPTED = 130  # the status that shells give to Ctrl-C
 _OTHER_COMMANDS = {
     "Parameters": {"tune": "Find a filter's best parameters for an image."},
-    "Files": {"info": "Say what image files hold."},
+    "Files": {
+        "info": "Say what image files hold.",
+        "run": "Run a recipe, which is a chain of operations, on many images.",
+    },
 }
 
 
@@ -26,7 +29,7 @@ def _index() -> dict[str, dict[str, str]]:
 
 class _Operations(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return ["info", "tune", *(name for family in _index().values() for name in family)]
+        return ["info", "run", "tune", *(name for family in _index().values() for name in family)]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         name = cmd_name.replace("_", "-")
@@ -34,6 +37,10 @@ class _Operations(click.Group):
             from .info import info
 
             return info
+        if name == "run":
+            from .recipe import run
+
+            return run
         if name == "tune":
             from .tune import tune
 

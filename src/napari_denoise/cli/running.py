@@ -8,7 +8,7 @@ import click
 import dask
 from tqdm import tqdm
 
-from ..engine.tiling.scheduling import watching
+from ..engine.tiling.progress import watching
 from ..io.errors import one_line, printable
 
 _CONNECT_SECONDS = 10  # after which a mistyped address is an error, and no hang

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.tiling.scheduling import phase, report
+from ..engine.tiling.progress import phase, report
 from .errors import FileError
 from .formats.registry import PathName, local_path
 from .storage.output import staged

@@ -11,7 +11,8 @@ from ..engine.declaring.parameters import plain
 from ..engine.doubts import looks_like_colours
 from ..engine.source import as_array
 from ..engine.tiling.job import Allocate, Copy, Job
-from ..engine.tiling.scheduling import phase, shares_memory
+from ..engine.tiling.progress import phase, share
+from ..engine.tiling.scheduling import shares_memory
 from .encoding import encoding, holds_scale, wanted_type
 from .errors import FileError, blaming
 from .formats import registry
@@ -167,14 +168,19 @@ def write_from(
             allocate, rounds = ZarrLevels(workspace.path / "tiles", metadata.plane), Rounds(workspace.path)
         if direct:
             allocate = writer.allocator(partial, metadata)
-        base, losses = store(source, cast, allocate, rounds)
+        stored = 0.7 if direct or isinstance(source, Job) else 0.2  # of the progress
+        with phase("Copying"), share(0, stored):
+            base, losses = store(source, cast, allocate, rounds)
         if labels and losses.clipped:
             raise FileError(f"{path}: the labels do not fit {dtype}, and clipping would merge regions")
         classes = labels or bool(metadata.palette)
-        levels = with_reductions(base, metadata, classes, allocate) if _wants_pyramid(form, base, metadata) else [base]
+        levels = [base]
+        if _wants_pyramid(form, base, metadata):
+            with share(stored, stored + 0.15):
+                levels = with_reductions(base, metadata, classes, allocate)
         unmarked = losses.unmarked or (labels and metadata.nodata is None)
         mask = mask if unmarked and metadata.geo and form.name == "TIFF" and not metadata.alpha else None
-        with phase("Writing"), blaming(path):
+        with phase("Writing"), share(stored + 0.15, 1), blaming(path):
             image = Stored([Sliced(level, getattr(level, "chunks", None)) for level in levels], metadata, mask)
             notes = list(writer.write(partial, image, **form.options) or ())
 

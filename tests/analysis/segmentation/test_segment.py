@@ -10,7 +10,7 @@ from skimage.metrics import adapted_rand_error
 import napari_denoise as nd
 from napari_denoise.analysis.segmentation.regions import segment as module
 from napari_denoise.engine.declaring.catalogue import catalogue, find
-from napari_denoise.engine.tiling.scheduling import Cancelled, watching
+from napari_denoise.engine.tiling.progress import Cancelled, watching
 from support import data_path, picture, reference_code, with_gaussian_noise, with_holes
 
 TRUTH = np.kron(np.arange(1, 13).reshape(3, 4), np.ones((45, 38), int))

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 import napari_denoise as nd
 from napari_denoise.analysis.tuning.tuning import tune_arrays
 from napari_denoise.engine.declaring.catalogue import catalogue, find
-from napari_denoise.engine.tiling.scheduling import Cancelled, watching
+from napari_denoise.engine.tiling.progress import Cancelled, watching
 from support import decibels, picture, scene, with_gaussian_noise, with_holes
 
 SMOOTHERS = [operation for operation in catalogue().values() if operation.result == "smoothed"]

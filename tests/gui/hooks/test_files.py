@@ -23,14 +23,14 @@ OURS = [name for name in public_files() if not name.endswith((".png", ".jpg"))]
 
 @pytest.mark.parametrize("name", OURS or ["formats/envi_aster_3n"])
 def test_every_public_file_opens_as_a_layer(name, viewer):
-    layer, *_ = viewer.open(data_path(name), plugin=PLUGIN)
+    layer, *_ = layers = viewer.open(data_path(name), plugin=PLUGIN)
     expected = nd.read(data_path(name))
     values = np.abs(expected.data) if expected.data.dtype.kind == "c" else expected.data
     assert ("amplitude" in layer.name) or expected.data.dtype.kind != "c"
     assert layer.rgb == (expected.metadata.colour == "rgb")
-    assert_same(
-        np.moveaxis(layer.data, -1, expected.metadata.channel_axis) if layer.rgb else layer.data, values.compute()
-    )
+    axis = expected.metadata.channel_axis
+    shown = np.stack([each.data for each in layers], axis) if layers[1:] else layer.data
+    assert_same(np.moveaxis(shown, -1, axis) if layer.rgb else shown, values.compute())
 
 
 def test_other_files_are_left_to_other_plugins(tmp_path):
@@ -45,15 +45,16 @@ def test_open_filter_and_save_keeps_the_georeferencing(viewer, open_widget, run,
     values = scene((2, 48, 60))
     values[:, :9] = -1
     nd.write(tmp_path / "in.TIF", values, like=nd.Metadata.plain(3, 0, geo=geo, nodata=-1, channel_names=("VV", "VH")))
-    (layer,) = viewer.open(tmp_path / "in.TIF", plugin=PLUGIN)
-    assert tuple(layer.scale) == (1, 10, 10)
+    _, layer = viewer.open(tmp_path / "in.TIF", plugin=PLUGIN)
+    assert tuple(layer.scale) == (10, 10)
     for name, expected in (("median", nd.median), ("kruskal_segmentation", nd.kruskal_segmentation)):
         run(open_widget(name, image=layer))
         viewer.layers[-1].save(str(tmp_path / f"{name}.tif"), plugin=PLUGIN)
         with rasterio.open(tmp_path / f"{name}.tif") as file:
             assert (file.crs.to_epsg(), file.transform[:6]) == (32633, geo.transform)
             assert (file.read_masks(1) == 0).sum() == 9 * 60
-            assert_same(file.read().squeeze()[..., 9:, :], expected(values, channel_axis=0, nodata=-1)[..., 9:, :])
+            last = expected(values, channel_axis=0, nodata=-1).reshape(-1, 48, 60)[-1]
+            assert_same(file.read(1)[9:], last[9:])
 
 
 def test_saving_never_replaces_the_input(viewer, open_widget, run, tmp_path):
@@ -136,9 +137,11 @@ def test_scratch_space_is_checked_first(all_is_large, viewer, open_widget, run, 
 
 @pytest.mark.parametrize("name", VENDOR_FILES)
 def test_every_vendor_file_opens_as_a_layer(name, viewer):
-    layer, *_ = viewer.open(data_path(name), plugin=PLUGIN)
+    layer, *_ = layers = [each for each in viewer.open(data_path(name), plugin=PLUGIN) if hasattr(each, "rgb")]
     expected = read_quietly(data_path(name))
-    assert np.sum(layer.data, dtype=float) == pytest.approx(float(expected.data.sum(dtype=float)))
+    assert sum(np.sum(each.data, dtype=float) for each in layers) == pytest.approx(
+        float(expected.data.sum(dtype=float))
+    )
     assert layer.scale[-1] == (expected.metadata.axis("x").step or 1)
 
 
@@ -153,7 +156,7 @@ def test_one_image_of_several_opens_through_its_widget(viewer, open_widget, run,
     qtbot.waitUntil(lambda: len(widget["image"].choices) == 3 and not widget.running)
     widget["image"].value = 1
     run(widget)
-    assert (viewer.layers[0].name, viewer.layers[0].data.shape) == ("leica_three_images x_y_lambdaExc", (15, 64, 64))
+    assert (viewer.layers[0].name, len(viewer.layers)) == ("leica_three_images x_y_lambdaExc 490 nm", 15)
 
 
 def test_a_class_map_is_shown_filtered_and_saved_as_one(viewer, open_widget, run, tmp_path):
@@ -171,5 +174,7 @@ def test_a_class_map_is_shown_filtered_and_saved_as_one(viewer, open_widget, run
 def test_a_doubt_is_a_note_in_the_widget(viewer, open_widget, run):
     viewer.add_image(np.pad(scene((64, 64)), ((0, 0), (9, 0))))
     run(widget := open_widget("lee"))
-    assert "zeros at the border were taken for data" in widget.found.value
+    assert (
+        "zeros at the border were taken for data; if they are missing pixels, set “nodata” to 0." in widget.found.value
+    )
     assert "the values were taken for" in widget.found.value

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import napari_denoise as nd
-from napari_denoise.gui.hooks import samples
-from napari_denoise.gui.widgets import preview
+from napari_denoise.gui.layers import samples
+from napari_denoise.gui.widgets.judging import crop
 from support import assert_same, scene
 
 
@@ -23,7 +23,7 @@ def previewed(qtbot, wait):
         widget.preview.value = True
         qtbot.wait(50)
         wait(widget)
-        return widget._preview.layer
+        return widget.judge.preview.layers[0]
 
     return settled
 
@@ -68,7 +68,7 @@ def test_it_follows_parameters_panning_and_sliders(viewer, open_widget, previewe
 
 
 def test_zoomed_out_it_shows_a_marked_middle_at_full_resolution(viewer, open_widget, previewed, monkeypatch):
-    monkeypatch.setattr(preview, "_EDGE", 50)
+    monkeypatch.setattr(crop, "_EDGE", 50)
     image = scene((200, 200))
     source = viewer.add_image([image, image[::2, ::2]], multiscale=True)
     source.data_level = 1

@@ -47,7 +47,7 @@ def test_the_slider_moves_through_the_scales_without_segmenting(large, viewer, o
     assert run(widget).endswith("has 4 regions.")
     layer = viewer.layers[-1]
     np.testing.assert_allclose(layer.features["mean"], [1, 2, 8, 16], rtol=0.05)
-    monkeypatch.setattr(widget._preview, "refresh", lambda: None)
+    monkeypatch.setattr(widget.judge.preview, "refresh", lambda: None)
     monkeypatch.setattr(segment, "swept", None)
     widget.slider.value = widget.slider.min
     wait(widget)
@@ -71,7 +71,7 @@ def test_the_slider_keeps_what_was_painted(viewer, open_widget, run, wait):
 def test_a_scene_of_two_bands_goes_to_qgis(viewer, open_widget, run, save, tmp_path):
     with gdal_file(tmp_path / "scene.tif", np.stack([AMPLITUDE, AMPLITUDE / 2])) as file:
         file.descriptions = ("VV", "VH")
-    image = viewer.open(tmp_path / "scene.tif", plugin="napari-denoise")[0]
+    images = viewer.open(tmp_path / "scene.tif", plugin="napari-denoise")
     widget = open_widget("segment", domain="amplitude")
     run(widget)
     features = viewer.layers[-1].features
@@ -82,7 +82,7 @@ def test_a_scene_of_two_bands_goes_to_qgis(viewer, open_widget, run, save, tmp_p
     assert len(save(widget, "table_button", "fields.csv").read_text("utf-8").splitlines()) == 5
 
     widget = open_widget("adjacency_matrix", values="contrast")
-    assert widget["image"].value is image
+    assert widget["image"].value in images
     assert "of 4 labels" in run(widget)
     assert "graph by contrast" in run(widget, "graph_button")
     edges = nx.read_graphml(save(widget, "edges_button", "fields.graphml")).edges

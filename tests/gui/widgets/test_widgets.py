@@ -25,7 +25,7 @@ def test_every_widget_gives_what_its_function_gives(op, viewer, open_widget, run
     for part in (*op.documentation.references, op.documentation.example):
         assert part in html.unescape(widget.summary.tooltip)
     assert widget.native.minimumSizeHint().width() <= 320  # a laptop's dock
-    assert widget.native.minimumSizeHint().height() <= 600
+    assert widget.native.minimumSizeHint().height() <= 200
     message = run(widget)
     assert not widget.message.native.styleSheet(), message
     if op.result != "measure":

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...engine import Help, Image, Labels, Tile
 from ...engine.prepare import Encoding
-from ...engine.tiling.scheduling import phase
+from ...engine.tiling.progress import phase
 from ...kernels.labels.pairs import forward_offsets, margin_of, sparse_pairs, touching_offsets
 
 Connectivity = Annotated[

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine import Labels, Tile, kernel
-from ...engine.tiling.scheduling import phase, report
+from ...engine.tiling.progress import phase, report
 from ..segmentation.pieces import Mosaic, Patch, Pieces, Surroundings, swept
 from .counting import numbered
 

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ...engine import Help, Image, Labels, Off, Tile, kernel
-from ...engine.tiling.scheduling import phase
+from ...engine.tiling.progress import phase
 from ...noise.estimate.estimate import evident_domain
 from ...noise.model import SarDomain
 from ...noise.stabilise import to_intensity

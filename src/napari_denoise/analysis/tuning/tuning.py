@@ -16,7 +16,7 @@ from ...engine.described import inputs_of
 from ...engine.image import Image
 from ...engine.source import Source, as_array
 from ...engine.tiling.job import Job
-from ...engine.tiling.scheduling import phase, report, watching
+from ...engine.tiling.progress import phase, report, watching
 from ...noise.estimate.estimate import examine
 from ...noise.model import NoiseModel
 from ..metrics.metrics import default_range

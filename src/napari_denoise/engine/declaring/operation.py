@@ -119,6 +119,11 @@ class Operation:
         return self.result in ("smoothed", "noisy")
 
     @property
+    def share_of_calibration(self) -> float:
+        """Roughly how much of a run's time `run` takes. A segmentation does its work there, and only numbers later."""
+        return 0.8 if self.family is Family.SEGMENTATION else 0.05
+
+    @property
     def measures_regions(self) -> bool:
         """Whether it takes labels and perhaps the image under them. The options are then those of the image."""
         return list(self.inputs.values()) == [Labels] and "image" in self.optional_inputs

@@ -17,7 +17,8 @@ from ..stencil import Plan, Stencil, unchanged
 from .blocks import Apply, Block, Cutter
 from .graph import block_graph
 from .grid import Grid, grow, relative, shape_of, split
-from .scheduling import execute, memory_limit, phase, run_here, shares_memory, thread_count
+from .progress import phase, share
+from .scheduling import execute, memory_limit, run_here, shares_memory, thread_count
 
 _BYTES_AT_WORK = 8  # for each value of a tile: as float32, and in one copy
 _SURELY_FITS = 2**28  # bytes
@@ -155,7 +156,9 @@ class Job:
     def _run(self, work: Apply, array: Any, task: Callable[[Region, Block], Any]) -> list[Any]:
         name, layout = f"{self.name}-{uuid.uuid4().hex}", work.source.layout
         number = next(n for n, each in enumerate(self.passes, 1) if each is work)
-        with phase("Filtering" if len(self.passes) == 1 else f"Filtering, round {number} of {len(self.passes)}"):
+        count = len(self.passes)
+        title = "Filtering" if count == 1 else f"Filtering, round {number} of {count}"
+        with phase(title), share((number - 1) / count, number / count):
             return execute(block_graph(name, task, [array], [layout], work.halo, self._grid(work), layout), name)
 
     def _grid(self, work: Apply) -> Grid:

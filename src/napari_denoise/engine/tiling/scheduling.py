@@ -1,10 +1,8 @@
 """Runs a graph on threads or on the active cluster, with progress and cancellation."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
 
 import dask
@@ -12,39 +10,9 @@ import dask.threaded
 from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 
-Watcher = Callable[[str, int, int], None]
+from .progress import report
 
-_watcher: ContextVar[Watcher] = ContextVar("watcher", default=lambda phase, done, total: None)
-_phase: ContextVar[str] = ContextVar("phase", default="Reading")
 _ONE_THREAD = ("sync", "synchronous", "single-threaded")
-
-
-@contextmanager
-def watching(watcher: Watcher) -> Iterator[None]:
-    """Call ``watcher(phase, done, total)`` as the blocks of each pass finish. If it raises, the run stops."""
-    token = _watcher.set(watcher)
-    try:
-        yield
-    finally:
-        _watcher.reset(token)
-
-
-@contextmanager
-def phase(name: str) -> Iterator[None]:
-    """Tell the watcher what the passes in this block are for."""
-    token = _phase.set(name)
-    try:
-        yield
-    finally:
-        _phase.reset(token)
-
-
-def report(done: int, total: int) -> None:
-    _watcher.get()(_phase.get(), done, total)
-
-
-class Cancelled(BaseException):
-    """What a watcher raises to stop a run. Like KeyboardInterrupt, it is not an error to be handled."""
 
 
 def shares_memory() -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.layout import Region
-from ...engine.tiling.scheduling import Cancelled, watching
+from ...engine.tiling.progress import Cancelled, watching
 from ...io.errors import one_line
 from ...io.metadata import Metadata
 from ...io.storage.arrays import LazyArray, Sliced, byte_count, grain_of

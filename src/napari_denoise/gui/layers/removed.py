@@ -1,6 +1,6 @@
 """What a filter took away: the residual, or for speckle the ratio image."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,42 +8,77 @@ import numpy as np
 from ...engine.layout import Region
 from ...engine.prepare import Encoding, result_dtype
 from ...engine.tiling.job import Copy
+from ...io.metadata import Metadata
 from ...io.storage.arrays import LazyArray
 from ...io.storage.pyramid import block_edges
 from ...noise.specification import speckle_domain
 from .contrast import sample_of
-from .results import LayerData, computed
-from .source import DESCRIPTION, Description, LayerSource
+from .results import LayerData, computed, on_source
+from .source import Description, LayerSource
+
+_BINS = 61  # odd, so that 0 lies in the middle of one
+_COUNTED = 2**17  # values, at most
 
 
-class _Removed(LazyArray):
-    def __init__(self, noisy: Any, result: Any, encoding: Encoding, alpha: bool) -> None:
+class Removed(LazyArray):
+    """A ratio is of intensities. It should look like pure speckle with mean 1, and a residual like pure noise."""
+
+    def __init__(self, source: LayerSource, noisy: Any, result: Any, parameters: dict[str, Any]) -> None:
+        if tuple(result.shape) != tuple(noisy.shape):
+            raise ValueError("this result has another shape than its source, so nothing can be subtracted")
+        alpha = source.rgb and source.metadata.alpha
         super().__init__((*noisy.shape[:-1], noisy.shape[-1] - alpha), result_dtype(result.dtype))
-        self._noisy, self._result, self._encoding = noisy, result, encoding
+        self._source, self._noisy, self._result = source, noisy, result
+        self._encoding = Encoding(parameters["nodata"], speckle_domain(parameters))
+        self.is_ratio = self._encoding.domain is not None
 
     def _read(self, region: Region) -> np.ndarray:
         before = self._encoding.prepare(np.asanyarray(self._noisy[region]), ())[0]
         after = Encoding(domain=self._encoding.domain).prepare(np.asarray(self._result[region]), ())[0]
         with np.errstate(all="ignore"):
-            removed = np.where(after > 0, before / after, np.nan) if self._encoding.domain else before - after
+            removed = np.where(after > 0, before / after, np.nan) if self.is_ratio else before - after
         return removed.astype(self.dtype)
 
+    def layers(self, operation: str) -> list[LayerData]:
+        source = self._source
+        blank: dict[str, Any] = {"nodata": None, "domain": None, "bands": {}, "provenance": None, "palette": ()}
+        metadata = replace(source.metadata, alpha=False, **blank)
+        levels, scratch = computed(Copy(self, block_edges(self.shape, metadata)), metadata, labels=False)
 
-def removed_layer(source: LayerSource, result: Any, name: str, parameters: dict[str, Any]) -> LayerData:
-    """A ratio is of intensities. It should look like pure speckle with mean 1, and a residual like pure noise."""
-    if tuple(result.shape) != tuple(source.array.shape):
-        raise ValueError("this result has another shape than its source, so nothing can be subtracted")
-    domain, alpha = speckle_domain(parameters), source.rgb and source.metadata.alpha
-    metadata = replace(source.metadata, nodata=None, domain=None, bands={}, provenance=None, alpha=False, palette=())
-    removed = _Removed(source.array, result, Encoding(parameters["nodata"], domain), alpha)
-    levels, scratch = computed(Copy(removed, block_edges(removed.shape, metadata)), metadata, labels=False)
-    values = sample_of(levels[-1], metadata)
-    top = float(np.percentile(np.abs(values), 99)) if values.any() else 1.0
-    keywords = source.placement.keywords(removed.ndim - source.rgb) | {
-        "name": f"{name} {'ratio' if domain else 'residual'}",
-        "rgb": source.rgb,
-        "multiscale": len(levels) > 1,
-        "contrast_limits": (0 if domain else -top, top or 1),
-        "metadata": {DESCRIPTION: Description(metadata, removed.shape, files=source.files), **scratch},
-    }
-    return LayerData(levels if len(levels) > 1 else levels[0], keywords, "image")
+        def look(part: LayerSource, coarsest: Any, described: Metadata) -> dict[str, Any]:
+            values = sample_of(coarsest, described)
+            top = float(np.percentile(np.abs(values), 99)) if values.any() else 1.0
+            colour = {name: part.look[name] for name in ("colormap", "blending") if source.parts}
+            return colour | {"rgb": source.rgb, "contrast_limits": (0 if self.is_ratio else -top, top or 1)}
+
+        suffix = f"{operation} {'ratio' if self.is_ratio else 'residual'}"
+        layers = on_source(source, levels, Description(metadata, self.shape, files=source.files), suffix, look)
+        for layer in layers:
+            layer.keywords["metadata"].update(scratch)
+        return layers
+
+    def histogram(self) -> "Histogram | None":
+        """Of all of it, so this is for a crop."""
+        values = np.asarray(self).ravel()
+        values = values[:: -(-values.size // _COUNTED) | 1].astype(float)
+        if not (values := values[np.isfinite(values)]).size:
+            return None
+        top = float(np.percentile(np.abs(values), 99.5)) or float(np.abs(values).max()) or 1.0
+        ends = (0.0, max(top, 2.0)) if self.is_ratio else (-top, top)
+        return Histogram(np.histogram(values, _BINS, ends)[0], ends, values.mean(), values.std(), self.is_ratio)
+
+
+@dataclass(frozen=True)
+class Histogram:
+    counts: np.ndarray
+    ends: tuple[float, float]
+    mean: float
+    deviation: float
+    is_ratio: bool
+
+    def __str__(self) -> str:
+        if not self.deviation:
+            return "Nothing was removed here."
+        if self.is_ratio:
+            return f"Ratio image: mean {self.mean:.3f}, {(self.mean / self.deviation) ** 2:.1f} looks."
+        return f"Residual: mean {self.mean:.2g}, deviation {self.deviation:.4g}."

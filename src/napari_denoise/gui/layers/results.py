@@ -1,8 +1,9 @@
 """Turns a job into a layer that lies on its source."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -10,6 +11,7 @@ from qtpy.QtCore import QTimer
 
 from ...engine.declaring.operation import Operation
 from ...engine.tiling.job import Copy, Job
+from ...engine.tiling.progress import share
 from ...io.metadata import Metadata, moved, with_axis_order, with_channel_axis
 from ...io.propagation import result_metadata
 from ...io.storage.arrays import Stacked, byte_count, transposed
@@ -17,17 +19,18 @@ from ...io.storage.cast import Cast
 from ...io.storage.pyramid import Rounds, ZarrLevels, store, with_reductions
 from ...io.storage.workspace import Workspace
 from ...io.writing import room_for
+from .channels import split
 from .contrast import contrast_limits
-from .source import DESCRIPTION, Description, LayerSource, Step
+from .source import DESCRIPTION, Description, LayerSource, Step, placed
 
 _SCRATCH = "napari_denoise_scratch"
 _LARGE_PLANE = 2**26  # pixels
 _LARGE_IMAGE = 2**30  # bytes
+_STORING = 0.8  # of the progress; the rest is for the pyramid
 
 
-@dataclass(frozen=True)
-class LayerData:
-    """A layer to be made on the GUI thread."""
+class LayerData(NamedTuple):
+    """A layer to be made on the GUI thread, in the form that napari takes from a reader."""
 
     data: Any
     keywords: dict[str, Any]
@@ -70,13 +73,17 @@ def fits_in_memory(array: Any, metadata: Metadata) -> bool:
     return byte_count(array) <= room and not has_large_plane(array, metadata)
 
 
-def run_to_layer(operation: Operation, job: Job, source: LayerSource, metadata: Metadata) -> LayerData:
+def run_to_layers(
+    operation: Operation, job: Job, source: LayerSource, metadata: Metadata, given: Mapping[str, Any]
+) -> list[LayerData]:
     """Into memory, or into a pyramid on disk: napari would compute all of a lazy result on its own thread."""
     result = result_metadata(operation, job, metadata)
-    levels, scratch = computed(job, result, operation.result == "labels")
-    layer = as_layer(operation, job, levels, result, source)
-    layer.keywords["metadata"].update(scratch)
-    return layer
+    with share(operation.share_of_calibration, 1):
+        levels, scratch = computed(job, result, operation.result == "labels")
+    layers = as_layers(operation, job, levels, result, source, given)
+    for layer in layers:
+        layer.keywords["metadata"].update(scratch)
+    return layers
 
 
 def computed(work: Job | Copy, metadata: Metadata, labels: bool) -> tuple[list[Any], dict[str, Any]]:
@@ -87,9 +94,10 @@ def computed(work: Job | Copy, metadata: Metadata, labels: bool) -> tuple[list[A
     try:
         workspace.require(room_for(work, work.dtype, copies=1))
         allocate = ZarrLevels(workspace.path / "result.zarr", metadata.plane)
-        with Workspace(workspace.path) as rounds:
+        with Workspace(workspace.path) as rounds, share(0, _STORING):
             base, _ = store(work, Cast(work.dtype, None), allocate, Rounds(rounds.path))
-        levels = with_reductions(base, replace(metadata, nodata=None), labels, allocate)
+        with share(_STORING, 1):
+            levels = with_reductions(base, replace(metadata, nodata=None), labels, allocate)
     except BaseException:
         workspace.close()
         raise
@@ -97,12 +105,14 @@ def computed(work: Job | Copy, metadata: Metadata, labels: bool) -> tuple[list[A
     return levels, {_SCRATCH: workspace}
 
 
-def as_layer(operation: Operation, job: Job, levels: list[Any], metadata: Metadata, source: LayerSource) -> LayerData:
+def as_layers(
+    operation: Operation, job: Job, levels: list[Any], metadata: Metadata, source: LayerSource, given: Mapping[str, Any]
+) -> list[LayerData]:
     channel_axis = job.source.layout.whole_axis
     ndim, labels = len(levels[0].shape), operation.result == "labels"
     rgb = metadata.colour == "rgb" and metadata.channel_axis == ndim - 1 and not labels
     # napari lines layers up by their last axes, so those must be the source's.
-    if ndim < len(source.array.shape) and channel_axis and not source.rgb:
+    if ndim < len(source.array.shape) and channel_axis and not source.rgb and not source.parts:
         count, order = source.array.shape[channel_axis], moved(ndim + 1, 0, channel_axis)
         levels = [transposed(_repeated(level, count), order) for level in levels]
         metadata = replace(metadata, axes=with_channel_axis(source.metadata, channel_axis).axes)
@@ -113,21 +123,53 @@ def as_layer(operation: Operation, job: Job, levels: list[Any], metadata: Metada
     shape, given_axis, alpha = tuple(levels[0].shape), job.parameters["channel_axis"], job.source.layout.alpha
     given_axis = None if given_axis is None else given_axis % len(source.array.shape)
     own = given_axis == source.metadata.channel_axis
-    step = Step(operation.name, job.parameters, own, given_axis if alpha else None, job.layout.alpha)
-    lineage = replace(source.lineage, steps=(*source.lineage.steps, step))
-    inherited = {key: value for key, value in source.extra.items() if key != _SCRATCH}
+    taken, alpha_axis = source.lineage.taken, given_axis if alpha else None
+    step = Step(operation.name, job.parameters, own, alpha_axis, job.layout.alpha, taken, given)
+    lineage = replace(source.lineage, steps=(*source.lineage.steps, step), taken=None)
+
+    def look(part: LayerSource, coarsest: Any, described: Metadata) -> dict[str, Any]:
+        if labels:
+            return {}
+        own = {} if job.keeps_values and part.look else {"contrast_limits": contrast_limits(coarsest, described)}
+        return {"rgb": rgb} | (part.look if not own or part is not source else {}) | own
+
     description = Description(metadata, shape, files=source.files, lineage=lineage)
-    keywords = source.placement.keywords(len(shape) - rgb) | {
-        "name": f"{source.name} {operation.name}",
-        "multiscale": len(levels) > 1,
-        "metadata": inherited | {DESCRIPTION: description, "provenance": metadata.provenance},
-    }
-    if not labels:
-        own_look = (
-            {} if job.keeps_values and source.look else {"contrast_limits": contrast_limits(levels[-1], metadata)}
-        )
-        keywords |= {"rgb": rgb} | (own_look or source.look)
-    return LayerData(levels if len(levels) > 1 else levels[0], keywords, "labels" if labels else "image")
+    return on_source(source, levels, description, operation.name, look)
+
+
+def on_source(
+    source: LayerSource,
+    levels: list[Any],
+    description: Description,
+    suffix: str,
+    look: Callable[[LayerSource, Any, Metadata], dict[str, Any]],
+) -> list[LayerData]:
+    """Layers that lie on the source's, one for each of its channels if both have them.
+
+    `look` gives the keywords of each from its source, its coarsest level and its metadata; none make it labels.
+    """
+    description, axis = replace(description, made_from=source.ids), description.metadata.channel_axis
+    parts = [(source, (levels, description))]
+    if source.parts and axis is not None and description.metadata.colour != "rgb":
+        if description.shape[axis] == len(source.parts):
+            parts = list(zip(source.parts, split(f"{source.name} {suffix}", levels, description), strict=True))
+        else:  # napari lines layers up by their last axes
+            order = moved(len(description.shape), axis, 0)
+            levels, metadata = (
+                [transposed(each, order) for each in levels],
+                with_axis_order(description.metadata, order),
+            )
+            parts = [(source, (levels, replace(description, metadata=metadata, shape=tuple(levels[0].shape))))]
+    layers = []
+    for part, (own, known) in parts:
+        shown = look(part, own[-1], known.metadata)
+        ndim = len(known.shape) - shown.get("rgb", False)
+        place = part.placement.keywords(ndim)
+        extra = {key: value for key, value in part.extra.items() if key != _SCRATCH}
+        extra |= {DESCRIPTION: replace(known, placed=placed(place, ndim)), "provenance": known.metadata.provenance}
+        keywords = place | shown | {"name": f"{part.name} {suffix}", "multiscale": len(own) > 1, "metadata": extra}
+        layers.append(LayerData(own if len(own) > 1 else own[0], keywords, "image" if shown else "labels"))
+    return layers
 
 
 def _repeated(array: Any, count: int) -> Any:

@@ -1,6 +1,7 @@
 """A layer as an operation's input, taken at one moment so that a worker need not touch the layer."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,21 @@ import dask
 import numpy as np
 
 from ...io.inputs import without_transparent
-from ...io.metadata import Axis, Metadata, with_channel_axis
+from ...io.metadata import Metadata, with_channel_axis
+from ...io.recipes.recipe import Instruction
 from ...io.storage.arrays import LazyArray, Sliced
 from ...io.storage.masks import Masked
 from ...io.units import unit_symbol
 from .placement import Placement
+from .view import View
 
 DESCRIPTION = "napari_denoise"
 """The key, in a layer's metadata, of its `Description`."""
 PREVIEW = "napari_denoise_preview"
 """The key that marks a layer as a passing view, which is no input for anything."""
+
+Taken = tuple[int, tuple[int, ...]]
+"""The axis of an image's channels, and the numbers of some of them."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,9 @@ class Step:
     """Whether its channel axis was the one that its input declared."""
     alpha_axis: int | None
     keeps_alpha: bool
+    taken: Taken | None
+    given: Mapping[str, Any]
+    """The parameters that were chosen, and neither estimated nor read from the file."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,12 @@ class Lineage:
     """Whether the layer holds the numbers under the file's palette."""
     others: tuple[Path, ...] = ()
     """The further files of a stack."""
+    taken: Taken | None = None
+    """The channels that it holds, if not all."""
+
+    @property
+    def recipe(self) -> list[Instruction]:
+        return [Instruction(step.operation, step.given, step.taken[1] if step.taken else ()) for step in self.steps]
 
 
 @dataclass(frozen=True)
@@ -60,6 +75,25 @@ class Description:
     files: tuple[Path, ...] = ()
     """The input behind the layer, which saving must not replace."""
     lineage: Lineage | None = None
+    channel: "tuple[Channels, int] | None" = None
+    made_from: tuple[Any, ...] = ()
+    """The `unique_id` of each layer that was its input."""
+    placed: tuple[Any, ...] = ()
+    """The step, origin and unit that we gave each axis of the layer, to tell what the user has changed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """An image whose channels have a layer each."""
+
+    name: str
+    array: Any
+    parts: tuple[Any, ...]
+    description: Description
+
+    def __deepcopy__(self, memo: object) -> "Channels":
+        """A copy of a layer, with its metadata, is a channel of the same image."""
+        return self
 
 
 @dataclass(frozen=True)
@@ -74,6 +108,9 @@ class LayerSource:
     extra: dict[str, Any]
     """The rest of its metadata."""
     lineage: Lineage
+    ids: tuple[Any, ...]
+    parts: "tuple[LayerSource, ...]" = ()
+    """The layers of its channels, if it has one for each. Its placement then lacks their axis."""
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -81,15 +118,46 @@ class LayerSource:
 
     @classmethod
     def of(cls, layer: Any) -> "LayerSource":
-        rgb = getattr(layer, "rgb", False)
-        state = {"rgb": rgb, "metadata": layer.metadata, "scale": layer.scale, "translate": layer.translate}
-        array, metadata = described(layer.data[0] if layer.multiscale else layer.data, state | {"units": layer.units})
+        array, metadata = described(full_size(layer), state_of(layer))
         names = ("colormap", "contrast_limits", "gamma", "blending") if hasattr(layer, "gamma") else ()
-        look = {name: getattr(layer, name) for name in names}
+        look, rgb = {name: getattr(layer, name) for name in names}, getattr(layer, "rgb", False)
         known = description_of(layer.metadata, array)
         lineage = (known and known.lineage) or Lineage(layer.name, layer.multiscale)
-        array = without_transparent(array, metadata)
-        return cls(layer.name, array, metadata, rgb, Placement.of(layer), look, dict(layer.metadata), lineage)
+        array, placement = without_transparent(array, metadata), Placement.of(layer)
+        return cls(layer.name, array, metadata, rgb, placement, look, dict(layer.metadata), lineage, (layer.unique_id,))
+
+    def index(self, view: View) -> tuple[slice, ...]:
+        return self.spread(view).index(self.array.shape)
+
+    def spread(self, view: View) -> View:
+        """A view of one of its layers, as a view of its array."""
+        axis = self.metadata.channel_axis
+        if not self.parts or axis is None:
+            return view
+        return replace(view, bounds=(*view.bounds[:axis], (0, len(self.parts)), *view.bounds[axis:]))
+
+    def shifted(self, start: Sequence[int]) -> "LayerSource":
+        """For the layers of a crop that starts at that index of its array."""
+        start = [at for axis, at in enumerate(start) if not self.parts or axis != self.metadata.channel_axis]
+        parts = tuple(part.shifted(start) for part in self.parts)
+        return replace(self, placement=self.placement.shifted(start), parts=parts)
+
+
+def full_size(layer: Any) -> Any:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def state_of(layer: Any) -> dict[str, Any]:
+    """What we need of the attributes that napari hands to a writer."""
+    names = ("rgb", "multiscale", "metadata", "scale", "translate", "units")
+    return {name: getattr(layer, name) for name in names if hasattr(layer, name)}
+
+
+def placed(state: Mapping[str, Any], ndim: int) -> tuple[tuple[float, float, str | None], ...]:
+    """The step, the origin and the unit of each axis, from a layer's attributes or keywords."""
+    steps, origins = state.get("scale", [1] * ndim), state.get("translate", [0] * ndim)
+    units = [unit_symbol(str(unit)) for unit in state.get("units") or [""] * ndim]
+    return tuple(zip(map(float, steps), map(float, origins), units, strict=True))
 
 
 def description_of(extra: Mapping[str, Any], array: Any) -> Description | None:
@@ -115,11 +183,12 @@ def described(array: Any, state: Mapping[str, Any]) -> tuple[Any, Metadata]:
         metadata = replace(with_channel_axis(metadata, -1), colour="rgb", alpha=shape[-1] == 4)
 
     # The layer has the last word on the pixel size, since the user may have corrected it.
-    axes = list(metadata.axes)
-    for index, step in enumerate(state.get("scale", ())):
-        unit = unit_symbol(str(state["units"][index])) if state.get("units") else None
-        if axes[index].name != "c" and (step != 1 or unit):
-            axes[index] = Axis(
-                axes[index].name, float(step), unit or axes[index].unit, float(state["translate"][index])
-            )
+    axes, ours = list(metadata.axes), getattr(description_of(state.get("metadata", {}), array), "placed", ())
+    for index, (step, origin, unit) in enumerate(placed(state, len(shape) - rgb)):
+        axis = axes[index]
+        is_changed = not ours or unit != ours[index][2] or not math.isclose(step, ours[index][0])
+        if axis.name != "c" and is_changed and (step != 1 or unit or ours):
+            axis = replace(axis, step=step, unit=unit or axis.unit)
+        # On a map, a layer's origin only places it among the others.
+        axes[index] = replace(axis, origin=origin) if axis.step and axis.name != "c" and not metadata.geo else axis
     return array, replace(metadata, axes=tuple(axes))

@@ -18,7 +18,12 @@ class View:
     @classmethod
     def of(cls, viewer: Any, layer: Any) -> "View":
         shape, extra = layer.level_shapes[0], viewer.dims.ndim - layer.ndim
-        first = np.clip(np.round(layer.world_to_data(viewer.dims.point[extra:])), 0, shape - 1).astype(int)
+        point = list(viewer.dims.point[extra:])
+        # The sliders count in the smallest unit that any layer has.
+        for axis, unit in enumerate((viewer.layers.extent.units or ())[extra:]):
+            if unit != layer.units[axis]:
+                point[axis] = (point[axis] * unit).to(layer.units[axis]).magnitude
+        first = np.clip(np.round(layer.world_to_data(point)), 0, shape - 1).astype(int)
         bounds = [(int(start), int(start) + 1) for start in first]
         # The corners are inclusive, and in pixels of the level that is drawn.
         low, high = (layer.corner_pixels + np.array([[0], [1]])) * layer.downsample_factors[layer.data_level]

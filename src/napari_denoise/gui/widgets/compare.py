@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,15 @@ from npe2 import PluginManager
 
 from ...engine.declaring.catalogue import catalogue, find
 from ...engine.declaring.operation import Operation
+from ...engine.tiling.progress import phase, share
+from ...io.errors import one_line
 from ...io.propagation import resolve_arguments
 from ..layers.domains import with_domain
 from ..layers.results import LayerData
 from ..layers.source import PREVIEW, LayerSource
 from ..layers.view import View
+from .advice import Advice
+from .background import Worker
 from .fields import Message, button, tooltip
 from .panel import Panel, Task
 from .table import ResultTable
@@ -24,7 +30,7 @@ from .table import ResultTable
 _EDGE = 512  # pixels across a panel, so that slow filters answer in seconds
 _GAP = 0.02  # of a panel's width
 _NOT_ONE_IMAGE = ("scale_space", "multitemporal")
-_USUAL = {True: ("denoise", "kuan", "improved_lee_sigma"), False: ("denoise", "nl_means", "total_variation")}
+_OFFERED = 3  # filters that are chosen at first
 
 
 @dataclass(frozen=True)
@@ -45,55 +51,92 @@ class CompareWidget(Panel):
             self._layer_choice("reference", (Image,), "The clean image, to score against.", optional=True),
             Select(name="filters", choices=names, gui_only=True, tooltip=tooltip("Ctrl-click to choose several.")),
         )
-        speckled = self["image"].value is not None and LayerSource.of(self["image"].value).metadata.domain is not None
-        self["filters"].value = list(_USUAL[speckled])
         self["filters"].max_height = 150
         self.results = ResultTable(self.message)
         self.open_button = button("Open the selected filter", self.open_selected, "Its widget, with these parameters.")
         self.open_button.visible = False
-        self._add_run_controls(self.results.view, self.open_button, self.results.save_button)
+        self._add(self.results.view, self.open_button, self.results.save_button)
+        self.open_form: Callable[[str], Any] = self._in_own_dock
+        self._advised: list[str] = []
+        self.adviser = Worker(self.native, lambda _: None)
+        self._follow_with(self["image"], (Image,))
+        self["image"].changed.connect(self._seek_advice)
+        self._seek_advice()
         self._trials: list[_Trial] = []
         self._compared: Any = None
         self._shown: list[Any] = []
 
     def open_selected(self) -> Any:
         trial = self._trials[max(0, self.results.view.native.currentRow())]
-        command = f"napari-denoise.{trial.operation.name}"
-        title = next(each.display_name for each in PluginManager.instance().iter_widgets() if each.command == command)
-        dock, widget = self._viewer.window.add_plugin_dock_widget("napari-denoise", title, tabify=True)
-        dock.show()
-        dock.raise_()
         self._clear()
+        widget = self.open_form(trial.operation.name)
         if self._compared in self._viewer.layers:
+            widget.together.value = False
             widget.adopt(self._compared, trial.parameters)
         return widget
 
+    @property
+    def is_working(self) -> bool:
+        return self.running or self.adviser.busy
+
+    def shut(self) -> None:
+        super().shut()
+        self._clear()
+
+    def _in_own_dock(self, name: str) -> Any:
+        command = f"napari-denoise.{name}"
+        title = next(each.display_name for each in PluginManager.instance().iter_widgets() if each.command == command)
+        return self._viewer.window.add_plugin_dock_widget("napari-denoise", title)[1]
+
+    @property
+    def _is_left_to_us(self) -> bool:
+        return set(self["filters"].value) in (set(), set(self._advised))
+
+    def _seek_advice(self) -> None:
+        if (layer := self["image"].value) is not None and self.is_active:
+            self.adviser.start(partial(_suited, LayerSource.of(layer)), self._choose)
+
+    def _choose(self, names: list[str]) -> None:
+        if self._is_left_to_us:
+            self["filters"].value = self._advised = names
+
     def _request(self) -> Task:
-        layer, truth, operations = self["image"].value, self["reference"].value, list(map(find, self["filters"].value))
-        if layer is None or not operations:
-            raise ValueError("choose a layer, and at least one filter")
+        layer, truth = self["image"].value, self["reference"].value
+        names = None if self._is_left_to_us else self["filters"].value
+        if layer is None:
+            raise ValueError("there is no layer to compare filters on: open one first")
         source, view = LayerSource.of(layer), View.of(self._viewer, layer).middle(_EDGE)
         reference = None if truth is None else LayerSource.of(truth).array
         if reference is not None and tuple(reference.shape) != tuple(source.array.shape):
             raise ValueError(f"the shapes differ: reference is {reference.shape}, and image {source.array.shape}")
 
-        def work() -> tuple[np.ndarray, list[_Trial]]:
+        def work() -> tuple[np.ndarray, list[_Trial], list[str]]:
             index = view.index(source.array.shape)
             samples: dict[Any, Any] = {}
             noisy = np.ma.getdata(np.asanyarray(source.array[index]))
             clean = None if reference is None else np.asanyarray(reference[index])
-            trials = [_try(operation, source, view, samples, noisy, clean) for operation in operations]
-            return noisy, sorted(trials, key=lambda trial: -trial.figures.get("PSNR", 0))
+            trials, failures, chosen = [], [], names or _suited(source)
+            for number, name in enumerate(chosen):
+                try:
+                    with phase(f"Trying {name}"), share(number / len(chosen), (number + 1) / len(chosen)):
+                        trials.append(_try(find(name), source, view, samples, noisy, clean))
+                except Exception as error:  # the others are still worth seeing
+                    failures.append(f"{name} failed: {one_line(error)}.")
+            if not trials:
+                raise ValueError(" ".join(failures))
+            return noisy, sorted(trials, key=lambda trial: -trial.figures.get("PSNR", 0)), failures
 
-        def finished(answer: tuple[np.ndarray, list[_Trial]]) -> None:
+        def finished(answer: tuple[np.ndarray, list[_Trial], list[str]]) -> None:
             self._clear()
             self._compared, self._trials = layer, answer[1]
-            self._shown = [each.add_to(self._viewer) for each in _side_by_side(source, view, *answer)]
-            self._viewer.layers.selection.active = layer
+            with self._adding():
+                self._shown = [each.add_to(self._viewer) for each in _side_by_side(source, view, *answer[:2])]
+                self._viewer.layers.selection = [layer] if layer in self._viewer.layers else []
             self.results.show([{"filter": trial.operation.name, **trial.figures} for trial in self._trials])
             self.results.view.native.selectRow(0)
             self.open_button.visible = True
-            self.message.say("The best is first." if truth else "With a reference they would be scored; judge by eye.")
+            verdict = "The best is first." if truth else "With a reference they would be scored; judge by eye."
+            self.message.say("\n".join([verdict, *answer[2]]))
 
         return work, finished
 
@@ -101,6 +144,10 @@ class CompareWidget(Panel):
         while self._shown:
             if (layer := self._shown.pop()) in self._viewer.layers:
                 self._viewer.layers.remove(layer)
+
+
+def _suited(source: LayerSource) -> list[str]:
+    return [name for name in Advice.of(source).suited if find(name).result == "smoothed"][:_OFFERED]
 
 
 def _try(
@@ -144,6 +191,8 @@ def _side_by_side(source: LayerSource, view: View, noisy: np.ndarray, trials: li
         "translation": np.eye(ndim)[y] * height / 14,
     }
     return [
-        LayerData(sheet, place | source.look | {"name": "comparison", "rgb": source.rgb}, "image"),
+        LayerData(
+            sheet, place | source.look | {"name": "comparison", "rgb": source.rgb, "blending": "translucent"}, "image"
+        ),
         LayerData(corners, place | {"name": "comparison titles", "size": 0, "text": text}, "points"),
     ]

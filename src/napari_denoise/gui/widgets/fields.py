@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, LineEdit, PushButton, SpinBox
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QSizePolicy, QWidget
 
 from ...engine.declaring.documentation import Documentation
 from ...engine.declaring.parameters import Parameter, to_text
@@ -103,18 +103,28 @@ class Message(Label):
         self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
 
     def say(self, text: str) -> None:
-        self.native.setStyleSheet("")
-        self.value, self.visible = text, bool(text)
+        self._show(text, "")
 
     def complain(self, text: str) -> None:
-        self.native.setStyleSheet("color: #e5534b")
-        self.value, self.visible = text, True
+        self._show(text, "color: #e5534b")
+
+    def _show(self, text: str, style: str) -> None:
+        if style != self.native.styleSheet():  # setting it is slow
+            self.native.setStyleSheet(style)
+        self.value, self.visible = text, bool(text)
 
 
 def button(text: str, action: Callable[[], Any], help: str) -> Any:
     made = PushButton(text=text, name=text.lower().replace(" ", "_"), gui_only=True, tooltip=tooltip(help))
     made.changed.connect(lambda: action())
     return made
+
+
+def hosting(widget: QWidget) -> Any:
+    """A row for a plain Qt widget."""
+    row = side_by_side()
+    row.native.layout().addWidget(widget)
+    return row
 
 
 def side_by_side(*buttons: Any) -> Any:

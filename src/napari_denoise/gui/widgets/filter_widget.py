@@ -1,41 +1,61 @@
 """The widget of an operation that makes an image or labels."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox
-from napari.layers import Image
+import numpy as np
+from magicgui.widgets import ComboBox
+from napari.layers import Image, Labels
 from qtpy.QtWidgets import QApplication
 
 from ...analysis.tuning.tuning import Tuning, tune_arrays
 from ...engine.declaring.catalogue import catalogue
 from ...engine.declaring.operation import Family, Operation
 from ...engine.tiling.job import Job
+from ...engine.tiling.progress import share
 from ...io.propagation import resolve_arguments
 from ...io.storage.unpacking import unpacked
+from ..layers.channels import siblings, together
+from ..layers.descent import last_operation
 from ..layers.domains import with_domain
-from ..layers.removed import removed_layer
-from ..layers.results import LayerData, run_to_layer
+from ..layers.removed import Histogram, Removed
+from ..layers.results import LayerData, run_to_layers
+from ..layers.saving import Savable
 from ..layers.source import DESCRIPTION, LayerSource, Lineage
+from ..layers.view import View
+from .choices import offered
+from .code import as_command, as_python
 from .fields import Message, button, narrow, side_by_side, tooltip
 from .form import Form
+from .judging.judge import Judge
+from .judging.request import Request
+from .judging.strength import Strength, deciding_parameter
 from .panel import Task
-from .preview import Preview, Request
-from .recipes import as_command, as_python
+from .saving import ask_for_image_path, saving
+
+_COUNTED_EDGE = 512  # pixels across the part of a result that its histogram is made from
 
 
 class FilterWidget(Form):
+    judge: Judge
+
     def __init__(self, viewer: Any, operation: Operation) -> None:
+        self._is_built = False
         super().__init__(viewer, operation)
-        self._last: tuple[Any, Any] = (None, None)  # the request, and the layer that it made
+        self._last: tuple[Any, list[Any]] = (None, [])  # the request's key, and the layers that it made
+        self._chosen: dict[str, Any] = {}
         self.found = Message("found")
-        help = "Filter what is on screen as you change the parameters, pan, or move the sliders."
-        self.preview = CheckBox(name="preview", text="live preview", gui_only=True, tooltip=tooltip(help))
+        self.save_button = button(
+            "Save…", self.save, "Write the result to a file in the background, with all its channels and metadata."
+        )
+        self._buttons.addWidget(self.save_button.native)
         self.removed_button = button(
-            "Show removed",
+            "Add removed",
             self.show_removed,
-            "Add the residual, or for speckle the ratio image. Any structure in it was lost.",
+            "Add the whole residual as a layer, or for speckle the ratio image. Any structure in it was lost.",
         )
         self.tune_button = button(
             "Tune",
@@ -48,90 +68,150 @@ class FilterWidget(Form):
         self.command_button = button(
             "Copy as command", partial(self._copy, as_command), "The same for the command line."
         )
-        tools = [side_by_side(self.python_button, self.command_button)]
+        judge = Judge(self._viewer, self.native, self, operation)
+        self._strength: Strength | None = None
+        if parameter := deciding_parameter(operation):
+            estimate, moved = lambda: self._chosen.get(parameter.name), partial(judge.switch.set_value, True)
+            self._strength = Strength(parameter, self._fields[parameter.name], estimate, moved)
+            self._add(self._strength.slider, at=self.index(self[parameter.name]) + 1)
+        self._add(self.found, *judge.rows, at=self.index(self.more))
         if operation.result == "smoothed":
-            tools.insert(0, side_by_side(self.removed_button, self.tune_button))
-            self._add_rare(
-                self._layer_choice("reference", (Image,), "A clean image for Tune to aim at.", optional=True)
-            )
-        self._add(self.found, self.preview)
-        self._add_run_controls(*tools)
-
-        self._preview = Preview(
-            self._viewer, self.native, self._current, self._calibrated, self.found.complain, self._stop_preview
-        )
-        self.preview.changed.connect(self._preview.set_visible)
+            reference = self._layer_choice("reference", (Image,), "A clean image for Tune to aim at.", optional=True)
+            self._add_rare(reference, side_by_side(self.removed_button, self.tune_button))
+        self._add_rare(side_by_side(self.python_button, self.command_button))
+        self.judge, self._is_built = judge, True
         self._edited()
 
-    def adopt(self, layer: Any, parameters: dict[str, Any]) -> None:
-        """Take over a layer and values from another widget."""
-        self._main_input.value = layer
-        for name in parameters.keys() & self._fields.keys():
-            self._fields[name].value = parameters[name]
+    @property
+    def results(self) -> list[Any]:
+        """The layers that its latest run made."""
+        return self._last[1]
+
+    @property
+    def is_working(self) -> bool:
+        return self.running or self.judge.preview.worker.busy
+
+    def current(self) -> Request:
+        return Request(self._operation, self._layers_of(self._main_input.value), self._arguments())
+
+    def adding(self) -> AbstractContextManager[None]:
+        return self._adding()
+
+    def calibrated(self, job: Job, estimates: list[str]) -> None:
+        # A number is shown in its own field. Words need more room than a field has.
+        lines = [line.removeprefix("noise: ") for line in estimates if line.startswith(("noise:", "Zoomed"))]
+        self._chosen = job.parameters
+        self._show_chosen(job.parameters)
+        self.found.say("\n".join([*lines, *self._notes(job.notes)]))
+
+    def failed(self, text: str) -> None:
+        self.found.complain(text)
 
     def show_removed(self) -> None:
-        self._attempt(self._removed_task)
+        self._attempt(partial(self._after_run, self._subtraction))
 
     def tune(self) -> None:
         self._attempt(self._tuning_task)
 
+    def save(self, path: str | Path | None = None) -> None:
+        """Without a path it asks for one."""
+        self._attempt(partial(self._saving_task, None if path is None else Path(path)))
+
+    def set_active(self, active: bool) -> None:
+        was = self.is_active
+        super().set_active(active)
+        if self._is_built and self.is_open and active != was:
+            self._edited() if active else self.judge.retire()
+
     def _edited(self) -> None:
-        if "_preview" in vars(self):
-            self._preview.refresh()
+        if self._is_built and self.is_active:
+            self.judge.follow(self._layers_of(self._main_input.value))
+            self.judge.preview.refresh()
 
-    def _stop_preview(self) -> None:
-        self.preview.value = False
-
-    def _current(self) -> Request:
-        return Request(self._operation, self._main_input.value, self._arguments())
-
-    def _calibrated(self, job: Job, estimates: list[str]) -> None:
-        # A number is shown in its own field. Words need more room than a field has.
-        lines = [line.removeprefix("noise: ") for line in estimates if line.startswith(("noise:", "Zoomed"))]
-        self._show_chosen(job.parameters)
-        self.found.say("\n".join([*lines, *self._notes(job.notes)]))
+    def _follow_layer(self) -> None:
+        if self._is_built and self._strength and self._layers_of(self._main_input.value) != tuple(self.judge.before):
+            self._chosen = {}
+            self._strength.follow_image()
+        super()._follow_layer()
 
     def _request(self, then: Callable[[], None] = lambda: None, samples: dict[Any, Any] | None = None) -> Task:
-        operation, (source,), request = self._operation, self._sources(), self._current()
+        operation, (source,), request, judge = self._operation, self._sources(), self.current(), self.judge
         arguments, metadata = resolve_arguments(operation, source.metadata, request.arguments)
-        if "seed" in arguments and (previewed := self._preview.job_for(request)):
+        if "seed" in arguments and (previewed := judge.preview.job_for(request)):
             arguments["seed"] = previewed.parameters["seed"]  # the noise that was shown
+        given, key = self._given(), request.key("domain" if operation.assumes_domain else None)
+        open_values = ["seed"] * ("seed" in arguments) + ["domain"] * (operation.assumes_domain and not metadata.domain)
+        index = source.index(View.of(self._viewer, request.layers[0]).middle(_COUNTED_EDGE))
 
-        def work() -> tuple[LayerData, Job]:
+        def work() -> tuple[list[LayerData], Job, Histogram | None]:
             with unpacked(source.array) as array:
-                job = operation.run([array], with_domain(operation, source, arguments), metadata.alpha, samples)
-                return run_to_layer(operation, job, source, metadata), job
+                with share(0, operation.share_of_calibration):
+                    job = operation.run([array], with_domain(operation, source, arguments), metadata.alpha, samples)
+                # Python and the command line would not choose these as the widget has.
+                chosen = given | {name: job.parameters[name] for name in open_values}
+                layers = run_to_layers(operation, job, source, metadata, chosen)
+            return layers, job, _histogram(operation, job, source, layers, index)
 
-        def finished(answer: tuple[LayerData, Job]) -> None:
-            self._stop_preview()
-            self._preview.forget()
-            self._calibrated(answer[1], operation.estimates(arguments, answer[1].parameters))
-            layer = self._added(answer[0])
-            self._last = (
-                Request(operation, request.layer, request.arguments | _domain_of(answer[1], self._fields)).key,
-                layer,
-            )
+        def finished(answer: tuple[list[LayerData], Job, Histogram | None]) -> None:
+            new, job, histogram = answer
+            judge.retire()
+            judge.preview.forget()
+            layers = self._added(new)
+            self._last = ((key, job.parameters.get("domain") if operation.assumes_domain else None), layers)
+            if self._layers_of(self._main_input.value) == request.layers:
+                self.calibrated(job, operation.estimates(arguments, job.parameters))
+            if self.is_active:
+                judge.show_result(request.layers, layers, histogram)
+            self.ran.emit(layers[0].metadata[DESCRIPTION].lineage.recipe)
             then()
 
         return work, finished
 
-    def _removed_task(self) -> Task:
-        """From the latest result if the controls still describe it; otherwise the filter runs first."""
-        key, layer = self._last
-        if key != self._current().key or layer not in self._viewer.layers:
-            return self._request(then=lambda: self._attempt(self._subtraction))
-        return self._subtraction()
+    def _after_run(self, task: Callable[[], Task]) -> Task:
+        """With the latest result if the controls still describe it; otherwise the filter runs first."""
+        (key, layers), request = self._last, self.current()
+        domain = "domain" if self._operation.assumes_domain else None
+        if key != (request.key(domain), request.arguments.get(domain or "")) or not self._has(layers):
+            return self._request(then=lambda: self._attempt(task))
+        return task()
+
+    def _has(self, layers: list[Any]) -> bool:
+        return bool(layers) and all(layer in self._viewer.layers for layer in layers)
 
     def _subtraction(self) -> Task:
-        layer = self._last[1]
-        parameters = layer.metadata[DESCRIPTION].lineage.steps[-1].parameters
-        return partial(
-            removed_layer, self._sources()[0], LayerSource.of(layer).array, layer.name, parameters
-        ), self._added
+        (source,), result = self._sources(), together(self.results)
+        removed = Removed(source, source.array, result.array, result.lineage.steps[-1].parameters)
+
+        def finished(answer: list[LayerData]) -> None:
+            self.judge.retire()
+            self._added(answer)
+
+        return partial(removed.layers, self._operation.name), finished
+
+    def _saving_task(self, path: Path | None) -> Task | None:
+        """Of what the user is looking at: the preview's full result, or else the selected layer."""
+        layers, is_previewed = self._viewer.layers, self.judge.preview.is_on
+        layer = next((each for each in offered(layers, (Image, Labels)) if each in layers.selection), None)
+        if layer is not None and last_operation(layer) is None and layer in self._layers_of(self._main_input.value):
+            layer = self.results[0] if self._has(self.results) and self._follows_input(self.results[0]) else layer
+        chosen = [] if is_previewed or layer is None else siblings(layer, layers)
+        source = together(chosen) if chosen else self._sources()[0]
+        name = source.name if chosen else f"{source.name} {self._operation.name}"
+        if (target := path or ask_for_image_path(self.native, source, name)) is None:
+            return None
+
+        def task() -> Task:
+            return saving(self, Savable.of(chosen or self.results).save, target)
+
+        return task() if chosen else self._after_run(task)
+
+    def _follows_input(self, result: Any) -> bool:
+        made_from = result.metadata[DESCRIPTION].made_from
+        return any(layer.unique_id in made_from for layer in self._layers_of(self._main_input.value))
 
     def _tuning_task(self) -> Task:
         operation, (source,), chosen = self._operation, self._sources(), self["reference"].value
-        reference = None if chosen is None else LayerSource.of(chosen).array
+        reference = None if chosen is None else together(self._layers_of(chosen)).array
         arguments, metadata = resolve_arguments(operation, source.metadata, self._arguments())
         free = {p.name for p in operation.parameters if p.type in (int, float) and not p.parser and not p.choices}
         fixed = {name: value for name, value in arguments.items() if name not in free and value is not None}
@@ -146,19 +226,28 @@ class FilterWidget(Form):
             operation, source.array, reference, "psnr", with_domain(operation, source, fixed), metadata.alpha
         ), finished
 
-    def _copy(self, recipe: Callable[[Lineage], str]) -> None:
+    def _copy(self, code: Callable[[Lineage], str]) -> None:
         """Of the selected layer if it is a result, else of this widget's latest."""
-        for layer in (self._viewer.layers.selection.active, self._last[1]):
-            lineage = getattr(layer and layer.metadata.get(DESCRIPTION), "lineage", None)
-            if lineage and lineage.steps:
-                QApplication.clipboard().setText(recipe(lineage))
-                self.message.say(f"Copied the recipe for “{layer.name}”.")
-                return
-        self.message.complain("Run first, or select a result layer.")
+        results = (each for each in (self._viewer.layers.selection.active, *self.results) if each is not None)
+        if (layer := next(filter(last_operation, results), None)) is None:
+            self.message.complain("Run first, or select a result layer.")
+            return
+
+        def copy() -> None:
+            QApplication.clipboard().setText(code(layer.metadata[DESCRIPTION].lineage))
+            self.message.say(f"Copied the code for “{layer.name}”.")
+
+        self._attempt(copy)
 
 
-def _domain_of(job: Job, fields: dict[str, Any]) -> dict[str, Any]:
-    return {"domain": job.parameters["domain"]} if "domain" in fields else {}
+def _histogram(
+    operation: Operation, job: Job, source: LayerSource, layers: list[LayerData], index: tuple[slice, ...]
+) -> Histogram | None:
+    if operation.result != "smoothed" or job.shape != tuple(source.array.shape):
+        return None
+    channel = layers[0].keywords["metadata"][DESCRIPTION].channel
+    result = channel[0].array if channel else layers[0].data[0] if layers[0].keywords["multiscale"] else layers[0].data
+    return Removed(source, np.asanyarray(source.array[index]), np.asarray(result[index]), job.parameters).histogram()
 
 
 class NoiseWidget(FilterWidget):

@@ -1,22 +1,27 @@
 """The controls of an operation, derived from its declaration."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox
 from napari.layers import Image, Labels
+from psygnal import Signal
 
 from ...engine import Labels as LabelsInput
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import Parameter
 from ...io.inputs import mixing_note
 from ...io.propagation import resolve_arguments
+from ...io.recipes.recipe import Instruction
+from ..layers.channels import siblings, together
 from ..layers.source import LayerSource
-from .fields import Message, TextField, documentation_tooltip, field_for
-from .panel import Panel
+from .choices import likely_reference
+from .fields import Message, TextField, documentation_tooltip, field_for, tooltip
+from .panel import Panel, Task
 
-_FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain", "modality")
+_FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain", "modality", "channel")
 _RARE = (
     "channel_axis",
     "nodata",
@@ -30,7 +35,14 @@ _RARE = (
     "settings",
     "pixel_size",
     "channel_names",
+    "noise",
+    "keep_defects",
 )
+# A note says what to give in Python, and then on the command line.
+_IN_A_NOTE = {
+    r'give (\w+)="?([\w-]+)"? \(--[^)]*\)(, and if not, None)?': r"set “\1” to \2",
+    r"(\w+)=True \(--[^)]*\)": r"ticking “\1”",
+}
 
 
 def _layer_types(kind: type) -> tuple[type, ...]:
@@ -38,10 +50,15 @@ def _layer_types(kind: type) -> tuple[type, ...]:
 
 
 class Form(Panel):
+    ran = Signal(object)
+    """With the steps that lead to a new result."""
+    input_changed = Signal()
+
     def __init__(self, viewer: Any, operation: Operation) -> None:
+        self._fields: dict[str, Any] = {}
         super().__init__(viewer)
         self._operation = operation
-        self._fields: dict[str, Any] = {}
+        self._followed: tuple[Any, ...] = ()
         self._rare: list[Any] = []
         self._implied: dict[str, Any] = {}
         self._found_domain: str | None = None
@@ -54,11 +71,77 @@ class Form(Panel):
             name: self._layer_choice(name, _layer_types(kind), operation.input_help(name), optional=True)
             for name, kind in operation.optional_inputs.items()
         }
+        help = "Take the layers of all this image's channels together, and not only this one."
+        self.together = CheckBox(name="together", text="all channels", value=True, gui_only=True, tooltip=tooltip(help))
         self.more = CheckBox(name="more", text="more options", gui_only=True)
-        self._add(self._summary, *self._inputs.values(), *self._optional_inputs.values(), self.more)
+        self._add(self._summary, *self._inputs.values(), *self._optional_inputs.values(), self.together, self.more)
+        self._follow_with(self._main_input, _layer_types(list(operation.inputs.values())[-1]))
+        for choice in list(self._inputs.values())[:-1] if self.layer is not None else ():
+            choice.value = likely_reference(self.layer, self._viewer.layers)
         self.more.changed.connect(self._fold)
         self._main_input.changed.connect(self._follow_layer)
+        self.together.changed.connect(self._follow_layer)
         self._set_operation(operation)
+
+    @property
+    def operation(self) -> Operation:
+        return self._operation
+
+    @property
+    def layer(self) -> Any:
+        return self._main_input.value
+
+    @property
+    def _own_operation(self) -> str:
+        return self._operation.name
+
+    def adopt(self, layer: Any, parameters: Mapping[str, Any]) -> None:
+        """Take over a layer and values from elsewhere."""
+        self._main_input.value = layer
+        for name in [name for name in self._fields if name in parameters]:
+            self._fields[name].value = parameters[name]
+
+    def instruction(self) -> Instruction:
+        layers = self._layers_of(self._described_layer)
+        taken = together(layers).lineage.taken if layers else None
+        return Instruction(self._operation.name, self._given(), taken[1] if taken else ())
+
+    def perform(self, step: Instruction, image: Any, labels: Any) -> None:
+        """Run a step of a recipe, on the latest image and the latest labels."""
+
+        def request() -> Task:
+            layer = self._channel_for(step, image)
+            if self._operation.measures_regions and labels is not None:
+                self._main_input.value, self["image"].value = labels, layer
+            self.adopt(labels if self._operation.measures_regions and labels is not None else layer, step.parameters)
+            if "channel" in self._fields:
+                self._fields["channel"].value = step.parameters.get("channel")
+            return self._request()
+
+        self._attempt(request)
+
+    def _channel_for(self, step: Instruction, image: Any) -> Any:
+        layers = siblings(image, self._viewer.layers)
+        if not step.channels or step.channels == tuple(range(len(layers))):
+            return image
+        if len(step.channels) > 1 or step.channels[0] >= len(layers):
+            raise ValueError(f"this image has no layer for just the channels {list(step.channels)}")
+        self.together.value = False
+        return layers[step.channels[0]]
+
+    def _layers_of(self, layer: Any) -> tuple[Any, ...]:
+        """With those of its image's other channels, if they are wanted."""
+        return () if layer is None else tuple(siblings(layer, self._viewer.layers) if self.together.value else [layer])
+
+    def reset_choices(self, *_: Any) -> None:
+        super().reset_choices()
+        if (
+            self.is_open
+            and self._fields
+            and self.is_active
+            and self._layers_of(self._described_layer) != self._followed
+        ):
+            self._follow_layer()  # one of its channels has come or gone
 
     @property
     def _main_input(self) -> Any:
@@ -82,9 +165,9 @@ class Form(Panel):
     def _edited(self) -> None:
         """A control has changed."""
 
-    def _add_rare(self, widget: Any) -> None:
-        self._rare.append(widget)
-        self._add(widget)
+    def _add_rare(self, *widgets: Any) -> None:
+        self._rare += widgets
+        self._add(*widgets)
         self._fold()
 
     def _set_operation(self, operation: Operation) -> None:
@@ -97,7 +180,9 @@ class Form(Panel):
         for field in self._fields.values():
             field.changed.connect(self._edited)
         self._add(*(field for name, field in self._fields.items() if name in _RARE), at=self.index(self.more) + 1)
-        self._add(*(field for name, field in self._fields.items() if name not in _RARE), at=self.index(self.more))
+        self._add(
+            *(field for name, field in self._fields.items() if name not in _RARE), at=self.index(self.together) + 1
+        )
         if "volumetric" in self._fields:
             self._fields["volumetric"].changed.connect(self._follow_spacing)
         self._fold()
@@ -109,10 +194,13 @@ class Form(Panel):
 
     def _follow_layer(self) -> None:
         """Start from what the layer, and the file behind it, say."""
-        self._found_domain = None
+        layer, self._found_domain = self._described_layer, None
+        self._followed = self._layers_of(layer)
+        self.together.visible = layer is not None and len(siblings(layer, self._viewer.layers)) > 1
         self._preset(*_FROM_LAYER)
         self._show_chosen({})
         self._edited()
+        self.input_changed.emit()
 
     def _follow_spacing(self) -> None:
         self._preset("spacing")
@@ -120,12 +208,14 @@ class Form(Panel):
     def _preset(self, *names: str) -> None:
         if self._described_layer is None:
             return
-        source = LayerSource.of(self._described_layer)
+        layers = self._layers_of(self._described_layer)
+        source = together(layers)
         volumetric = {"volumetric": self._fields["volumetric"].value} if "volumetric" in self._fields else {}
         self._implied, _ = resolve_arguments(self._operation, source.metadata, volumetric)
+        own = {"channel": layers.index(self._described_layer)} if len(layers) > 1 else {}
         for name in self._fields.keys() & names:
-            self._fields[name].value = self._implied.get(name, self._parameters[name].default)
-        self._fields["channel_axis"].enabled = not source.rgb
+            self._fields[name].value = (self._implied | own).get(name, self._parameters[name].default)
+        self._fields["channel_axis"].enabled = not (source.rgb or source.parts)
 
     def _show_chosen(self, parameters: dict[str, Any]) -> None:
         for name, field in self._fields.items():
@@ -141,7 +231,14 @@ class Form(Panel):
             notes.append(f"the values were taken for {self._found_domain}; if they are not, choose their domain")
         if self._main_input.value is not None and LayerSource.of(self._main_input.value).metadata.palette:
             notes += mixing_note(self._operation)
+        for pattern, words in _IN_A_NOTE.items():
+            notes = [re.sub(pattern, words, note) for note in notes]
         return [f"Note: {note}." for note in notes]
+
+    def _given(self) -> dict[str, Any]:
+        """The values that differ from the defaults, and from what the layer says."""
+        usual = {name: parameter.default for name, parameter in self._parameters.items()} | self._implied
+        return {name: value for name, value in self._arguments().items() if repr(value) != repr(usual[name])}
 
     def _arguments(self) -> dict[str, Any]:
         """An option that neither the layer nor the user has set is left out, so that any doubt about it is told."""
@@ -151,10 +248,10 @@ class Form(Panel):
 
     def _optional_arrays(self) -> dict[str, Any]:
         layers = {name: choice.value for name, choice in self._optional_inputs.items()}
-        return {name: LayerSource.of(layer).array for name, layer in layers.items() if layer is not None}
+        return {name: together(self._layers_of(layer)).array for name, layer in layers.items() if layer is not None}
 
     def _sources(self) -> list[LayerSource]:
         for name, choice in self._inputs.items():
             if choice.value is None:
                 raise ValueError(f"there is no layer to take as the {name}: open one first")
-        return [LayerSource.of(choice.value) for choice in self._inputs.values()]
+        return [together(self._layers_of(choice.value)) for choice in self._inputs.values()]

@@ -38,7 +38,8 @@ class MeasureWidget(Panel):
             narrow(ComboBox(name="domain", choices=domains, tooltip=tooltip("What the values of a SAR image are."))),
         )
         self.results = ResultTable(self.message)
-        self._add_run_controls(self.results.view, self.results.save_button)
+        self._add(self.results.view, self.results.save_button)
+        self._follow_with(self["image"], (Image,))
 
     def _request(self) -> Task:
         if self["image"].value is None:

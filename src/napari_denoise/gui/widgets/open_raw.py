@@ -7,8 +7,9 @@ from magicgui.widgets import ComboBox, FileEdit, LineEdit, SpinBox
 
 from ...io.formats.raw import parse_shape
 from ...io.reading import open_stored
-from ..hooks.reader import layer_of
+from ..layers.opening import layers_of
 from ..layers.results import LayerData
+from ..layers.world import in_current_units
 from .fields import tooltip
 from .panel import Panel, Task
 
@@ -25,9 +26,11 @@ class OpenRawWidget(Panel):
             ComboBox(name="byte_order", choices=["little", "big"]),
             SpinBox(name="offset", max=2**31 - 1, tooltip=tooltip("Bytes to skip before the first pixel.")),
         )
-        self._add_run_controls()
 
     def _request(self) -> Task:
         path, options = Path(self["file"].value), {name: self[name].value for name in ("dtype", "byte_order", "offset")}
         options["shape"] = parse_shape(self["shape"].value)
-        return lambda: LayerData(*layer_of(open_stored(path, **options), path, reading=options)), self._added
+        return lambda: layers_of(open_stored(path, **options), path, options), self._opened
+
+    def _opened(self, layers: list[LayerData]) -> None:
+        self._added(in_current_units(layers, self._viewer))

@@ -8,8 +8,9 @@ from magicgui.widgets import ComboBox, FileEdit
 from ...io.errors import printable
 from ...io.reading import open_stored
 from ...io.stored import Stored
-from ..hooks.reader import layer_of
+from ..layers.opening import layers_of
 from ..layers.results import LayerData
+from ..layers.world import in_current_units
 from .fields import narrow, tooltip
 from .panel import Panel, Task
 
@@ -23,7 +24,6 @@ class OpenSeriesWidget(Panel):
             FileEdit(name="file", tooltip=tooltip(help)),
             narrow(ComboBox(name="image", choices=self._choices, tooltip=tooltip("The image to open."))),
         )
-        self._add_run_controls()
         self["file"].changed.connect(self._look_into)
 
     def _choices(self, _: Any) -> list[tuple[str, int]]:
@@ -48,12 +48,12 @@ class OpenSeriesWidget(Panel):
         path, reading = Path(self["file"].value), {"series": self["image"].value}
         title = self._names[reading["series"]] if len(self._names) > 1 else ""
 
-        def work() -> tuple[LayerData, tuple[str, ...]]:
+        def work() -> tuple[list[LayerData], tuple[str, ...]]:
             image = open_stored(path, **reading)
-            return LayerData(*layer_of(image, path, reading=reading, title=title)), image.notes
+            return layers_of(image, path, reading, title), image.notes
 
-        def finished(answer: tuple[LayerData, tuple[str, ...]]) -> None:
-            layer = answer[0].add_to(self._viewer)
-            self.message.say("\n".join([f"Added “{layer.name}”.", *(f"Note: {note}." for note in answer[1])]))
+        def finished(answer: tuple[list[LayerData], tuple[str, ...]]) -> None:
+            self._added(in_current_units(answer[0], self._viewer))
+            self.message.say("\n".join([self.message.value, *(f"Note: {note}." for note in answer[1])]))
 
         return work, finished

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...engine.layout import Region
 from ...engine.tiling.grid import Grid, shape_of
-from ...engine.tiling.scheduling import report
+from ...engine.tiling.progress import report
 from ..errors import blaming
 from .arrays import LazyArray, reading_edges
 

@@ -13,7 +13,7 @@ from isal import igzip
 
 from ...engine.layout import Region
 from ...engine.tiling.grid import Grid
-from ...engine.tiling.scheduling import report
+from ...engine.tiling.progress import report
 from ..errors import BEST_DEFLATE_RATIO, BEST_RATIO, blaming
 from .arrays import LazyArray, byte_count
 from .flat import FlatFile

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...engine.layout import Region
 from ...engine.tiling.job import Allocate, Copy, Job
-from ...engine.tiling.scheduling import phase
+from ...engine.tiling.progress import phase, share
 from ..metadata import Metadata
 from .arrays import Sliced
 from .cast import Cast, Losses
@@ -106,7 +106,8 @@ def with_reductions(base: Any, metadata: Metadata, labels: bool, allocate: Alloc
     for shape in reduced_shapes(base.shape, plane):
         finer = levels[-1]
         out = allocate(shape, finer.dtype, block_edges(shape, metadata, _CHUNK))
-        with phase(f"Building overview {len(levels)}"):
+        left = 4.0 ** (1 - len(levels))  # each level is a quarter of the one before
+        with phase(f"Building overview {len(levels)}"), share(1 - left, 1 - left / 4):
             blocks = Copy(Sliced(finer), block_edges(finer.shape, metadata, 2 * _CHUNK))
             blocks.store(partial(_put_halved, out, plane, reduce))
         levels.append(out)

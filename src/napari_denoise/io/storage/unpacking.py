@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ...engine.tiling.job import Copy
-from ...engine.tiling.scheduling import phase, shares_memory
+from ...engine.tiling.progress import phase, share
+from ...engine.tiling.scheduling import shares_memory
 from .arrays import LazyArray, byte_count, reading_edges
 from .flat import FlatFile
 from .masks import Masking
@@ -36,6 +37,6 @@ def unpacked(array: Any, folder: Path | None = None) -> Iterator[Any]:
         with (workspace.path / "pixels").open("wb") as file:
             file.truncate(byte_count(array))
         copy = FlatFile(workspace.path / "pixels", array.shape, array.dtype)
-        with phase("Unpacking"):
+        with phase("Unpacking"), share(0, 0.05):
             Copy(array, reading_edges(array)).store(copy.__setitem__)
         yield copy

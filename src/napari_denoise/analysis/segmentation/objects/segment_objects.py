@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from ....engine import Family, Image, Limits, Off, Plan, Tile, operation
-from ....engine.tiling.scheduling import phase
+from ....engine.tiling.progress import phase
 from ....noise.estimate.estimate import examine
 from ....noise.estimate.level import typical_value
 from ....noise.stabilise import stabiliser

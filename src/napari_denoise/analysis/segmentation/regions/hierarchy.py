@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....engine import kernel
-from ....engine.tiling.scheduling import phase, report
+from ....engine.tiling.progress import phase, report
 from ....kernels.labels.components import root
 from ..pieces import Mosaic, Patch, Pieces
 from .merging import COST, LENGTH, LONGEST, PIXELS, SQUARES, STEPS, SUMS, WEIGHT, Graph, choices, contracted

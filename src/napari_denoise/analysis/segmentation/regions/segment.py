@@ -8,7 +8,7 @@ import numpy as np
 
 from ....engine import Family, Image, Limits, Off, Plan, Stencil, Tile, kernel, operation, span, unchanged
 from ....engine.stencil import per_axis, without_halo
-from ....engine.tiling.scheduling import phase
+from ....engine.tiling.progress import phase
 from ....filters.automatic.denoise import NOISE, denoising
 from ....filters.automatic.models import channel_findings
 from ....kernels.separable import gaussian_taps, halo_of, smooth

@@ -15,7 +15,7 @@ from ....io.storage.arrays import Taken
 from ....io.storage.masks import WithoutValue
 from ....io.storage.output import check_output
 from ....io.storage.unpacking import unpacked
-from ..source import DESCRIPTION, LayerSource
+from ..source import LayerSource
 
 _COLUMNS = "napari_denoise_columns"
 """The key, in a layer's metadata, of the names of the features that we measured."""
@@ -85,15 +85,6 @@ class Labelled:
 def _taken(source: LayerSource, indices: dict[int, int]) -> LayerSource:
     axes = tuple(axis for number, axis in enumerate(source.metadata.axes) if number not in indices)
     return replace(source, array=Taken(source.array, indices), metadata=replace(source.metadata, axes=axes))
-
-
-def segmented_layer(labels: Any, layers: Any) -> Any:
-    """The layer that a Labels layer was made from, if it is still among them."""
-    lineage = getattr(labels.metadata.get(DESCRIPTION), "lineage", None)
-    if lineage is None or not lineage.steps:
-        return None
-    before = replace(lineage, steps=lineage.steps[:-1])
-    return next((layer for layer in layers if LayerSource.of(layer).lineage == before), None)
 
 
 def set_features(layer: Any, table: Table) -> None:

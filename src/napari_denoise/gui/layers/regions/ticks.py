@@ -19,6 +19,7 @@ class Ticks:
     def __init__(self, viewer: Any, matrix: Any) -> None:
         self._viewer, self._matrix, self._ids = viewer, matrix, matrix.metadata["ids"]
         self._shown: Any = None
+        self._keeper = lambda _: self
         self.layer = viewer.add_points(
             np.zeros((1, 2)),
             name=f"{matrix.name} axes",
@@ -32,7 +33,9 @@ class Ticks:
         )
         self.layer.editable = False
         self._timer = QTimer()
-        self._timer.timeout.connect(lambda: self.follow())  # the lambda keeps this object for as long as it runs
+        self._timer.timeout.connect(self.follow)
+        # This keeps the object. A lambda on the timer would too, but Qt may call one that another thread has collected.
+        viewer.layers.events.removed.connect(self._keeper)
         self._timer.start(_POLL_MILLISECONDS)
         self.follow()
 
@@ -40,7 +43,7 @@ class Ticks:
         layers = self._viewer.layers
         if self._matrix not in layers or self.layer not in layers:
             self._timer.stop()
-            self._timer.timeout.disconnect()
+            layers.events.removed.disconnect(self._keeper)
             if self.layer in layers:
                 layers.remove(self.layer)
             return

@@ -22,8 +22,8 @@ from ...layers.results import LayerData
 from ...layers.view import View
 from ..fields import button, narrow, side_by_side, tooltip
 from ..panel import Task
+from ..saving import Writer, save_button
 from .form import RegionsForm
-from .saving import Writer, save_button
 
 _MOST_MOVES = 3  # of the mouse in a click; more is a pan
 _REACH = 6  # pixels of the screen, within which a click finds a cell
@@ -58,7 +58,7 @@ class AdjacencyWidget(RegionsForm):
         self.edges_button = save_button(
             self, "graph", {".graphml": "GraphML", ".csv": "Edge list"}, self._graph_writer, "With length and contrast."
         )
-        self._add_run_controls(self.look_button, self.graph_button, side_by_side(self.matrix_button, self.edges_button))
+        self._add(self.look_button, self.graph_button, side_by_side(self.matrix_button, self.edges_button))
         self._latest: Matrix | None = None
         self._highlight: Any = None
         self._way_back: tuple[Any, float] | None = None
@@ -81,7 +81,7 @@ class AdjacencyWidget(RegionsForm):
 
     def _request(self) -> Task:
         source, arguments, values = self._labelled(), self._arguments(), self["values"].value
-        extent = self._main_input.value.extent
+        extent, steps = self._main_input.value.extent, self._recipe(source)
         corners = extent.world[:, -2:] + [[-0.5], [0.5]] * extent.step[-2:]
 
         def work() -> tuple[_Counted, LayerData]:
@@ -96,6 +96,7 @@ class AdjacencyWidget(RegionsForm):
             self._viewer.layers.selection.active = layer
             count = len(layer.metadata["ids"])
             self.message.say(f"Added “{layer.name}”, of {count:,} labels. Click a cell to see its two regions.")
+            self.ran.emit(steps)
 
         return work, finished
 
@@ -112,7 +113,8 @@ class AdjacencyWidget(RegionsForm):
 
         def finished(answer: tuple[LayerData, str]) -> None:
             if self._highlight is not None and self._highlight in self._viewer.layers:
-                self._viewer.layers.remove(self._highlight)
+                with self._adding():
+                    self._viewer.layers.remove(self._highlight)
             self._highlight, self._way_back = answer[0].add_to(self._viewer), None
             if layer in self._viewer.layers:
                 self._viewer.layers.selection.active = layer  # for the next click
@@ -149,7 +151,7 @@ class AdjacencyWidget(RegionsForm):
             return graph_layer(source.labels, view, counted.adjacency, counted.sums, by)
 
         def finished(answer: LayerData) -> None:
-            self._added(answer)
+            self._added([answer])
             if selected is not None and selected in self._viewer.layers and MATRIX in selected.metadata:
                 self._viewer.layers.selection.active = selected  # for the next click
 

@@ -10,9 +10,9 @@ from ....engine.declaring.operation import Operation
 from ...layers.regions.labelled import set_features
 from ..fields import side_by_side
 from ..panel import Task
+from ..saving import Writer, region_buttons
 from ..table import ResultTable
 from .form import RegionsForm
-from .saving import Writer, region_buttons
 
 _MOST_SHOWN = 200  # rows; Qt fills its cells one by one
 
@@ -23,7 +23,7 @@ class RegionTableWidget(RegionsForm):
         self._write: Writer | None = None
         self.results = ResultTable(self.message)
         self.table_button, self.polygons_button = region_buttons(self, self._writer)
-        self._add_run_controls(side_by_side(self.table_button, self.polygons_button), self.results.view)
+        self._add(side_by_side(self.table_button, self.polygons_button), self.results.view)
 
     def _writer(self) -> Writer:
         if self._write is None:
@@ -32,6 +32,7 @@ class RegionTableWidget(RegionsForm):
 
     def _request(self) -> Task:
         source, arguments, layer = self._labelled(), self._arguments(), self._main_input.value
+        steps = self._recipe(source)
 
         def finished(table: Table) -> None:
             count = len(table["label"])
@@ -44,5 +45,6 @@ class RegionTableWidget(RegionsForm):
                 set_features(layer, table)
                 lines.append(f"The table is the features of “{layer.name}”.")
             self.message.say(" ".join(lines))
+            self.ran.emit(steps)
 
         return partial(source.measure, self._operation, arguments), finished

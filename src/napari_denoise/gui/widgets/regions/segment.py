@@ -12,16 +12,17 @@ from ....analysis.adjacency.table import Table
 from ....analysis.segmentation.regions.hierarchy import FINEST
 from ....engine.declaring.catalogue import find
 from ....engine.declaring.operation import Operation
+from ....engine.tiling.progress import share
 from ....io.propagation import resolve_arguments
 from ....io.storage.unpacking import unpacked
 from ....noise.specification import speckle_domain
 from ...layers.regions.labelled import Labelled, set_features
-from ...layers.results import LayerData, run_to_layer
+from ...layers.results import LayerData, run_to_layers
 from ...layers.source import DESCRIPTION, LayerSource
 from ..fields import side_by_side, tooltip
 from ..filter_widget import FilterWidget
 from ..panel import Task
-from .saving import Writer, region_buttons
+from ..saving import Writer, region_buttons
 
 _NOTCHES = 4  # of the slider, for a factor of 2
 _COARSEST = 256
@@ -36,34 +37,75 @@ class _Latest:
     image: LayerSource
     arguments: dict[str, Any]
     samples: dict[Any, Any]
-    layer: Any
+    layer: Any = None
     is_painted: bool = False
+
+    def show_in(self, layer: Any) -> None:
+        self.layer, self.is_painted = layer, False
+        layer.events.paint.connect(lambda _: setattr(self, "is_painted", True))
 
 
 class SegmentWidget(FilterWidget):
+    _FOUND = "objects"
+
     def __init__(self, viewer: Any, operation: Operation) -> None:
         self._latest: _Latest | None = None
         super().__init__(viewer, operation)
         self.table_button, self.polygons_button = region_buttons(self, self._writer)
-        self._add(side_by_side(self.table_button, self.polygons_button), at=self.index(self.message) + 1)
-        if "scale" not in self._fields:
-            return
+        self._add(side_by_side(self.table_button, self.polygons_button), at=self.index(self.more))
+
+    def _request(self, then: Callable[[], None] = lambda: None, samples: dict[Any, Any] | None = None) -> Task:
+        (image,), arguments, samples = self._sources(), self._arguments(), {}
+        self._latest = None
+
+        def added() -> None:
+            self._latest = _Latest(image, arguments, samples)
+            self._latest.show_in(self.results[0])
+            self._segmented(self._latest, then)
+
+        return super()._request(added, samples)
+
+    def _segmented(self, latest: _Latest, then: Callable[[], None]) -> None:
+        self._tabulate(latest, then)
+
+    def _measuring(self, latest: _Latest) -> tuple[Labelled, Callable[[], Table]]:
+        parameters = latest.layer.metadata[DESCRIPTION].lineage.steps[-1].parameters
+        given = {name: parameters[name] for name in ("channel_axis", "nodata", "volumetric", "spacing")}
+        given |= {"domain": domain} if (domain := speckle_domain(parameters)) else {}
+        source = Labelled(LayerSource.of(latest.layer), latest.image)
+        return source, partial(source.measure, find("region_table"), given)
+
+    def _tabulate(self, latest: _Latest, then: Callable[[], None] = lambda: None) -> None:
+        def finished(table: Table) -> None:
+            set_features(latest.layer, table)
+            self.message.say(f"“{latest.layer.name}” has {len(table['label']):,} {self._FOUND}.")
+            then()
+
+        self._start(self._measuring(latest)[1], finished)
+
+    def _writer(self) -> Writer:
+        if (latest := self._latest) is None or self.running:
+            raise ValueError("there are no regions yet: press Run, and wait for it")
+        (source, measure), features = self._measuring(latest), latest.layer.features
+        table = {name: features[name].to_numpy() for name in features if name != "index"}
+        return lambda path: source.save(path, measure() if latest.is_painted or "label" not in table else table)
+
+
+class ScaledSegmentWidget(SegmentWidget):
+    _FOUND = "regions"
+
+    def __init__(self, viewer: Any, operation: Operation) -> None:
+        super().__init__(viewer, operation)
         help = "After a run, it changes that run's layer without segmenting again. Further right gives fewer regions."
-        self.slider = Slider(
-            name="slider",
-            min=_notch(FINEST),
-            max=_notch(_COARSEST),
-            readout=False,
-            gui_only=True,
-            tooltip=tooltip(help),
-        )
+        ends = {"min": _notch(FINEST), "max": _notch(_COARSEST)}
+        self.slider = Slider(name="slider", readout=False, gui_only=True, tooltip=tooltip(help), **ends)
         self._add(self.slider, at=self.index(self["scale"]) + 1)
         self.slider.changed.connect(self._slid)
         self["scale"].text.native.editingFinished.connect(self._cut_again)
         self["min_size"].changed.connect(self._cut_again)
 
     def cancel(self) -> None:
-        if self._latest and "scale" in self._fields:  # the layer may not have got what was asked for
+        if self._latest and self.running:  # the layer may not have got what was asked for
             self._latest.arguments["scale"] = None
         super().cancel()
 
@@ -71,21 +113,11 @@ class SegmentWidget(FilterWidget):
         self["scale"].value = float(f"{2 ** (notch / _NOTCHES):.3g}")
         self._cut_again()
 
-    def _request(self, then: Callable[[], None] = lambda: None, samples: dict[Any, Any] | None = None) -> Task:
-        (image,), arguments, samples = self._sources(), self._arguments(), {}
-        self._latest = None
-
-        def added() -> None:
-            latest = self._latest = _Latest(image, arguments, samples, self._last[1])
-            latest.layer.events.paint.connect(lambda _: setattr(latest, "is_painted", True))
-            self._tabulate(latest)
-            self._cut_again()  # the slider may have moved meanwhile
-
-        return super()._request(added, samples)
+    def _segmented(self, latest: _Latest, then: Callable[[], None]) -> None:
+        super()._segmented(latest, then)
+        self._cut_again()  # the slider may have moved meanwhile
 
     def _cut_again(self) -> None:
-        if "scale" not in self._fields:
-            return
         try:
             cuts = {name: self[name].value for name in _CUTS}
         except ValueError:
@@ -97,45 +129,25 @@ class SegmentWidget(FilterWidget):
             return
         latest.arguments |= cuts
         arguments, metadata = resolve_arguments(self._operation, latest.image.metadata, latest.arguments)
+        given = latest.layer.metadata[DESCRIPTION].lineage.steps[-1].given | cuts
 
-        def work() -> LayerData:
+        def work() -> list[LayerData]:
             with unpacked(latest.image.array) as array:
-                job = self._operation.run([array], arguments, metadata.alpha, latest.samples)
-                return run_to_layer(self._operation, job, latest.image, metadata)
+                with share(0, self._operation.share_of_calibration):
+                    job = self._operation.run([array], arguments, metadata.alpha, latest.samples)
+                return run_to_layers(self._operation, job, latest.image, metadata, given)
 
-        def finished(new: LayerData) -> None:
+        def finished(new: list[LayerData]) -> None:
             if latest.is_painted or latest.layer not in self._viewer.layers:  # what a user has corrected is kept
-                latest.layer, latest.is_painted = new.add_to(self._viewer), False
-                latest.layer.events.paint.connect(lambda _: setattr(latest, "is_painted", True))
+                latest.show_in(*self._added(new))
             else:
                 latest.layer.features = {}
-                new.put_in(latest.layer, self._viewer)
-            self._last = (None, latest.layer)
+                new[0].put_in(latest.layer, self._viewer)
+            self._last = (None, [latest.layer])
+            self.ran.emit(latest.layer.metadata[DESCRIPTION].lineage.recipe)
             self._tabulate(latest)
 
         self._start(work, finished)
-
-    def _measuring(self, latest: _Latest) -> tuple[Labelled, Callable[[], Table]]:
-        parameters = latest.layer.metadata[DESCRIPTION].lineage.steps[-1].parameters
-        given = {name: parameters[name] for name in ("channel_axis", "nodata", "volumetric", "spacing")}
-        given |= {"domain": domain} if (domain := speckle_domain(parameters)) else {}
-        source = Labelled(LayerSource.of(latest.layer), latest.image)
-        return source, partial(source.measure, find("region_table"), given)
-
-    def _tabulate(self, latest: _Latest) -> None:
-        def finished(table: Table) -> None:
-            set_features(latest.layer, table)
-            found = "objects" if "radius" in self._fields else "regions"
-            self.message.say(f"“{latest.layer.name}” has {len(table['label']):,} {found}.")
-
-        self._start(self._measuring(latest)[1], finished)
-
-    def _writer(self) -> Writer:
-        if (latest := self._latest) is None or self.running:
-            raise ValueError("there are no regions yet: press Run, and wait for it")
-        (source, measure), features = self._measuring(latest), latest.layer.features
-        table = {name: features[name].to_numpy() for name in features if name != "index"}
-        return lambda path: source.save(path, measure() if latest.is_painted or "label" not in table else table)
 
 
 def _notch(scale: float) -> int:

@@ -41,11 +41,12 @@ def files_in(folder: Path) -> Iterator[Path]:
 
 def read_files(files: Iterable[Path], nor: str = "") -> Several:
     with warnings.catch_warnings(action="ignore"):  # pydicom remarks on attributes that we never use
-        series, damaged = _series_in(files)
+        series, errors = _series_in(files)
+        damaged = {file.parent: error for file, error in reversed(errors.items())}  # the first in each folder
         images = [image for frames in series for image in images_in(frames)]
         names = [" ".join(filter(None, (_title(each.frames[0].header), each.kind, each.contrast))) for each in images]
     if not images:
-        raise next(iter(damaged.values()), ValueError(f"it holds no DICOM image{nor}"))
+        raise next(iter(errors.values()), ValueError(f"it holds no DICOM image{nor}"))
     repeated = Counter(names)
     names = [
         name if repeated[name] == 1 else f"{name} ({image.frames[0].path.name})"
@@ -69,8 +70,15 @@ def read_files(files: Iterable[Path], nor: str = "") -> Several:
     return Several(names, open_one, echoes, _refusal(len(series), [image.frames[0] for image in images]))
 
 
+def files_by_series(files: Iterable[Path]) -> tuple[list[tuple[str, list[Path]]], list[Path]]:
+    """The title and the files of each series, and the files that are damaged."""
+    with warnings.catch_warnings(action="ignore"):
+        series, damaged = _series_in(files)
+        return [(_title(each[0].header), list(dict.fromkeys(f.path for f in each))) for each in series], list(damaged)
+
+
 def _series_in(files: Iterable[Path]) -> tuple[list[list[Frame]], dict[Path, FileError]]:
-    """The frames of each series by their instance numbers, and the first error in each folder."""
+    """The frames of each series by their instance numbers, and what is wrong with each damaged file."""
     instances: dict[Any, dict[Any, list[list[Frame]]]] = defaultdict(lambda: defaultdict(list))
     damaged: dict[Path, FileError] = {}
     for file in files:
@@ -83,7 +91,7 @@ def _series_in(files: Iterable[Path]) -> tuple[list[list[Frame]], dict[Path, Fil
                     if not any(filecmp.cmp(file, other[0].path, shallow=False) for other in same):  # a backup
                         same.append(frames)
         except FileError as error:
-            damaged.setdefault(file.parent, error)
+            damaged[file] = error
     ordered = ([each[key] for key in sorted(each, key=lambda key: key[0])] for each in instances.values())
     return [[frame for same in each for frames in same for frame in frames] for each in ordered], damaged
 

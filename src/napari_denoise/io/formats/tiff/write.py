@@ -12,7 +12,8 @@ import numpy as np
 import tifffile
 
 from ....engine.tiling.job import Copy, Job
-from ....engine.tiling.scheduling import report, thread_count
+from ....engine.tiling.progress import report
+from ....engine.tiling.scheduling import thread_count
 from ...metadata import Metadata
 from ...records.extras import records_of
 from ...storage.arrays import Mapped

@@ -40,6 +40,9 @@ def as_python(lineage: Lineage) -> str:
         lines.append(f"image = np.abs({opened})" if lineage.magnitude else f"image = {opened}")
     for number, step in enumerate(lineage.steps):
         source = "result" if number else "image"
+        if step.taken:
+            axis, numbers = step.taken
+            lines.append(f"{source} = {source}[{':, ' * axis}{list(numbers) if numbers[1:] else numbers[0]}]")
         keywords = "".join(f", {name}={value!r}" for name, value in _given(step.operation, step.parameters).items())
         if step.alpha_axis is None:
             lines.append(f"result = nd.{step.operation}({source}{keywords})")
@@ -54,6 +57,8 @@ def as_python(lineage: Lineage) -> str:
 
 def as_command(lineage: Lineage) -> str:
     """A command for each step, writing to the current folder. A layer with no file must be saved first."""
+    if any(step.taken for step in lineage.steps):
+        raise ValueError("a command takes all of a file's channels; for some of them, save a recipe in the workbench")
     stem = registry.output_name(lineage.path, "x")[:-2] if lineage.path else lineage.name
     stem = re.sub(r"[^\w.-]+", "_", stem).strip("_.-")[:100] or "image"
     source, lines = str(lineage.path or f"{stem}.tif"), []

@@ -15,10 +15,10 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="the names and the sh
 
 
 def check(viewer, widget, run, folder):
-    expected, namespace = viewer.layers[-1], {"viewer": viewer}
+    expected, namespace = np.squeeze([layer.data for layer in widget.results]), {"viewer": viewer}
     run(widget, "python_button")
     exec(QApplication.clipboard().text(), namespace)
-    np.testing.assert_array_equal(np.asarray(namespace["result"]), expected.data)
+    np.testing.assert_array_equal(np.asarray(namespace["result"]), expected)
 
     run(widget, "command_button")
     before, text = set(folder.iterdir()), QApplication.clipboard().text()
@@ -27,10 +27,8 @@ def check(viewer, widget, run, folder):
     subprocess.run(["sh", "-ec", text], cwd=folder, check=True)
     assert all(path.suffix == ".tif" for path in set(folder.iterdir()) - before)
     made = nd.read(max(set(folder.iterdir()) - before, key=lambda path: len(path.name)))
-    values = (
-        np.moveaxis(made.data.compute(), made.metadata.channel_axis, -1) if expected.data.shape[-1] == 4 else made.data
-    )
-    np.testing.assert_array_equal(values, expected.data)
+    values = np.moveaxis(made.data.compute(), made.metadata.channel_axis, -1) if expected.shape[-1] == 4 else made.data
+    np.testing.assert_array_equal(values, expected)
 
 
 def test_a_chain_from_a_file(viewer, open_widget, run, tmp_path):
@@ -56,3 +54,13 @@ def test_seeded_noise_on_planar_colour_with_alpha(viewer, open_widget, run, tmp_
     widget = open_widget("noise")
     run(widget)
     check(viewer, widget, run, tmp_path)
+
+
+def test_one_channel_of_a_file(viewer, open_widget, run, tmp_path):
+    nd.write(tmp_path / "in.tif", scene((3, 2, 48, 60)), like=nd.Metadata.plain(4, 1))
+    viewer.open(tmp_path / "in.tif", plugin="napari-denoise")
+    run(widget := open_widget("median", together=False))
+    run(widget, "python_button")
+    exec(QApplication.clipboard().text(), namespace := {})
+    np.testing.assert_array_equal(np.asarray(namespace["result"]), viewer.layers[-1].data)
+    assert "save a recipe" in run(widget, "command_button")

@@ -1,0 +1,51 @@
+"""`napari-denoise run`."""
+
+import click
+
+from ..io.formats.registry import local_path
+from ..io.recipes.batch import Batch, summary
+from ..io.recipes.recipe import checked
+from .options import running_options
+from .running import progress_bar, running
+from .terminal import complain, say
+
+
+@click.command(
+    params=[
+        click.Argument(["recipe"]),
+        click.Argument(["sources"], nargs=-1, required=True, metavar="INPUT..."),
+        click.Argument(["folder"]),
+        click.Option(["--format", "extension"], metavar="EXT", help="The extension of the images. [default: tif]"),
+        click.Option(["--overwrite"], is_flag=True, help="Replace files that this recipe did not make."),
+        *running_options(),
+    ]
+)
+def run(
+    recipe: str,
+    sources: tuple[str, ...],
+    folder: str,
+    extension: str | None,
+    overwrite: bool,
+    workers: int | None,
+    scheduler: str | None,
+    quiet: bool,
+) -> int:
+    """Run a recipe on files, or on the images in folders. Each step's result and a report on each image go to FOLDER.
+
+    An image that fails does not stop the rest, and one that is done already is skipped.
+    """
+    steps, outcomes = checked(recipe), []
+    with running(workers, scheduler):
+        batch = Batch(steps, sources, local_path(folder), extension, overwrite)
+        for number, image in enumerate(batch.inputs):
+            with progress_bar(image.name, quiet):
+                outcomes.append(outcome := batch.run(number))
+            for note in outcome.notes:
+                complain(f"Note: {image.name}: {note}")
+            if outcome.error:
+                complain(f"Error: {image.name}: {outcome.error}")
+            elif not quiet:
+                say(f"{image.name}: {outcome.status}: {', '.join(path.name for path in outcome.outputs)}")
+    if not quiet:
+        say(f"{summary(outcomes)}.")
+    return int(any(outcome.error for outcome in outcomes))

@@ -1,0 +1,89 @@
+"""Where a file's image goes in napari's world, and in which units."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import napari
+import numpy as np
+import pint
+from napari.utils.notifications import show_info
+
+from ...io.metadata import Metadata
+from ...io.units import UNIT_NAMES
+from .source import DESCRIPTION, placed
+
+# For each CRS, the map position of the first raster's first pixel, and the world's units in one of the map's. The
+# graphics card has 7 digits, which at the map's own coordinates would misplace a layer by half a metre.
+_ANCHORS: list[tuple[Any, np.ndarray, float]] = []
+
+
+def place_of(metadata: Metadata, ndim: int) -> dict[str, Any]:
+    """A layer's keywords. Its first `ndim` axes are those of the metadata."""
+    axes = metadata.axes[:ndim]
+    keywords: dict[str, Any] = {
+        "scale": [axis.step or 1.0 for axis in axes],
+        "translate": [axis.origin for axis in axes],
+        "units": [UNIT_NAMES.get(axis.unit or "", "pixel") for axis in axes],
+        "axis_labels": [axis.name or str(index - ndim) for index, axis in enumerate(axes)],
+    }
+    if (ground := _on_the_ground(metadata)) is None:
+        return keywords
+    linear, corner = ground
+    steps = np.hypot(*linear)
+    keywords["scale"][-2:], keywords["translate"][-2:] = steps.tolist(), corner.tolist()
+    if not np.allclose(linear / steps, np.eye(2), rtol=0, atol=1e-12):  # turned, sheared or south up
+        keywords["translate"][-2:], keywords["affine"] = (0.0, 0.0), np.eye(ndim + 1)
+        keywords["affine"][-3:-1, -3:] = np.column_stack([linear / steps, corner])
+    return keywords
+
+
+def _on_the_ground(metadata: Metadata) -> tuple[np.ndarray, np.ndarray] | None:
+    """From a pixel's row and column to how far south and east of its CRS's anchor it lies."""
+    if not (metadata.geo and metadata.geo.transform and metadata.geo.crs):
+        return None
+    a, b, c, d, e, f = metadata.geo.transform[:6]
+    linear = np.array([[-e, -d], [b, a]], float)
+    if not (np.isfinite([c, f, *linear.flat]).all() and np.linalg.det(linear)):
+        return None
+    centre, crs = np.array([-f, c]) + linear @ (0.5, 0.5), _crs_of(metadata)
+    if not any(crs == known for known, *_ in _ANCHORS):
+        _ANCHORS.append((crs, centre, (metadata.axis("x").step or 1) / math.hypot(a, d)))
+    _, anchor, factor = next(each for each in _ANCHORS if each[0] == crs)
+    return linear * factor, (centre - anchor) * factor
+
+
+def _crs_of(metadata: Metadata | None) -> Any:
+    if not (metadata and metadata.geo and metadata.geo.transform and metadata.geo.crs):
+        return None
+    from ...io.formats.geo.tags import crs_of
+
+    return crs_of(metadata.geo.crs)
+
+
+def in_current_units(layers: list[Any], viewer: Any = None) -> list[Any]:
+    """New layers' data, with the viewer's units on the axes where napari could not convert their own.
+
+    Otherwise it would warn at every change, and drop the units of all layers. What is saved keeps the file's units.
+    """
+    viewer = napari.current_viewer() if viewer is None else viewer
+    if viewer is None or not viewer.layers:
+        return layers
+    shown, registry, notes = viewer.layers.extent.units or (), pint.get_application_registry(), {}
+    for data, keywords, _ in layers:
+        ndim = len((data[0] if keywords.get("multiscale") else data).shape) - keywords.get("rgb", False)
+        units = list(keywords.get("units", ["pixel"] * ndim))
+        for axis in range(-min(ndim, len(shown)), 0):
+            if registry.Unit(units[axis]).dimensionality != shown[axis].dimensionality:
+                if axis == -1 and units[axis] == "pixel":
+                    notes["units"] = f"The new image has no pixel size, so each pixel is drawn as 1 {shown[axis]}."
+                units[axis] = str(shown[axis])
+        keywords["units"], known = units, keywords["metadata"][DESCRIPTION]
+        keywords["metadata"] = keywords["metadata"] | {DESCRIPTION: replace(known, placed=placed(keywords, ndim))}
+        if (crs := _crs_of(known.metadata)) is not None:
+            others = (_crs_of(getattr(each.metadata.get(DESCRIPTION), "metadata", None)) for each in viewer.layers)
+            if any(other not in (None, crs) for other in others):
+                notes["crs"] = "The open images have different coordinate systems, and only those in one are aligned."
+    for note in notes.values():
+        show_info(note)
+    return layers

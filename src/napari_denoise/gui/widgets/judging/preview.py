@@ -1,0 +1,213 @@
+"""Keeps a widget's chosen values, and its preview layers, in step with its controls and the view."""
+
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, Protocol
+
+import numpy as np
+from qtpy.QtCore import QTimer
+
+from ....engine.declaring.operation import Family
+from ....engine.tiling.job import Job
+from ....io.channels import channel_of
+from ...layers.channels import together
+from ...layers.results import LayerData
+from ...layers.source import PREVIEW, LayerSource
+from ...layers.view import View
+from ..background import Worker
+from .crop import Crop, calibrated, crop_of, warm_up
+from .drafts import Drafts
+from .request import Request, is_in_memory
+from .strength import amount_of, deciding_parameter, scaled
+
+_POLL_MILLISECONDS = 20  # about a frame of the screen
+_BETWEEN_CHECKS, _AT_REST = 0.2, 0.7  # seconds
+_QUICK_TO_SWEEP, _QUICK_TO_SEGMENT = 2**24, 2**16  # pixels
+_STRONGER = 2.0  # the factor on the strength, of the result that is prepared for drafts
+_UPDATED = ("translate", "contrast_limits", "colormap", "gamma", "blending", "metadata")
+
+
+class Owner(Protocol):
+    def current(self) -> Request: ...
+    def adding(self) -> AbstractContextManager[None]: ...
+    def calibrated(self, job: Job, estimates: list[str]) -> None: ...
+    def failed(self, text: str) -> None: ...
+
+
+class Preview:
+    """Without the layers it still calibrates, which shows the chosen values and has the kernels compiled before Run."""
+
+    def __init__(
+        self, viewer: Any, parent: Any, owner: Owner, shown: Callable[[Crop], None], stopped: Callable[[], None]
+    ) -> None:
+        self._viewer, self._owner, self._shown, self._stopped = viewer, owner, shown, stopped
+        self.worker, self._spare_worker = Worker(parent, self._failed), Worker(parent, lambda _: None)
+        self.layers: list[Any] = []
+        self.as_removed = False
+        self._asked: Any = None
+        self._job: tuple[Any, Job] | None = None
+        self._samples: tuple[Any, dict[Any, Any]] = (None, {})
+        self._latest: tuple[Request, LayerSource, View, Crop] | None = None
+        self._drafts, self._checked, self._rested = Drafts(), 0.0, float("inf")
+        # napari works out what is on screen when it draws, and sends no event then.
+        self._timer = QTimer(parent)
+        self._timer.setInterval(_POLL_MILLISECONDS)
+        self._timer.timeout.connect(self._poll)
+
+    @property
+    def is_on(self) -> bool:
+        return bool(self._timer.isActive())
+
+    def start(self) -> None:
+        self._timer.start()
+        self.refresh()
+
+    def stop(self) -> None:
+        self._timer.stop()
+        self.cancel()
+        self._remove()
+
+    def cancel(self) -> None:
+        self.worker.cancel()
+        self._spare_worker.cancel()
+        self._asked = self._latest = None
+
+    def job_for(self, request: Request) -> Job | None:
+        return self._job[1] if self._job and self._job[0] == request.key() else None
+
+    def forget(self) -> None:
+        """The image has been edited, or its noise has been used."""
+        self._job = self._asked = self._latest = None
+        self._samples, self._drafts = (None, {}), Drafts()
+
+    def read_again(self) -> None:
+        """Unless the view has moved, which is reason enough."""
+        if self._latest and self._latest[2] == View.of(self._viewer, self._latest[0].layers[0]):
+            self._asked, self._drafts = None, Drafts()
+
+    def refresh(self) -> None:
+        try:
+            request = self._owner.current()
+        except (TypeError, ValueError) as error:
+            self.cancel()
+            self._failed(str(error))
+            return
+        view = View.of(self._viewer, request.layers[0]) if self.is_on and request.layers else None
+        operation, key, as_removed = request.operation, request.key(), self.as_removed
+        if self._asked == (key, view, as_removed):
+            return
+        self._asked, self._rested = (key, view, as_removed), float("inf")
+        self._spare_worker.cancel()
+        if not request.layers:
+            self._remove()
+            self.worker.start(lambda: operation.function(np.ones((8, 8), np.float32)), lambda _: None)
+            return
+        source = together(request.layers)
+        quick = _QUICK_TO_SEGMENT if operation.family is Family.SEGMENTATION and operation.leads else _QUICK_TO_SWEEP
+        if view is None and operation.result == "labels" and source.array.size > quick:
+            self.worker.cancel()  # it may read the whole image, which nobody has asked for yet
+            return
+        if self._samples[0] != request.image:
+            self._samples = (request.image, {})
+        samples, known = self._samples[1], self.job_for(request)
+
+        def work() -> tuple[Job, Crop | None]:
+            job = known or calibrated(operation, source, request.arguments, samples)
+            if samples is self._samples[1]:  # for the next view, even if this one is given up
+                self._job = (key, job)
+            if view is None:
+                warm_up(job, source)
+                return job, None
+            return job, crop_of(operation, job, source, view, as_removed)
+
+        self.worker.start(work, lambda answer: self._finished(request, source, view, *answer))
+        self._draft(request, source, view)
+
+    def _failed(self, text: str) -> None:
+        self._remove()  # or it would pass for the result of these values
+        self._owner.failed(text)
+
+    def _finished(self, request: Request, source: LayerSource, view: View | None, job: Job, crop: Crop | None) -> None:
+        estimates = request.operation.estimates(request.arguments, job.parameters)
+        if view is not None and crop is not None:
+            self._latest, self._rested = (request, source, view, crop), time.monotonic() + _AT_REST
+            self._keep(request, view, job, crop)
+            self._show(crop.layers)
+            self._shown(crop)
+            estimates += ["Zoomed out: only the framed middle is previewed."] * crop.view.reduced
+        self._owner.calibrated(job, estimates)
+
+    def _keep(self, request: Request, view: View, job: Job, crop: Crop) -> None:
+        if (parameter := deciding_parameter(request.operation)) and np.any(value := job.parameters[parameter.name]):
+            self._drafts.keep((request.key(parameter.name), view), amount_of(parameter, value), crop)
+
+    def _draft(self, request: Request, source: LayerSource, view: View | None) -> None:
+        parameter = deciding_parameter(request.operation)
+        if parameter is None or not np.any(value := request.arguments[parameter.name]) or self.as_removed:
+            return
+        values = self._drafts.at((request.key(parameter.name), view), amount_of(parameter, value))
+        for number, layer in enumerate(self.layers if values is not None else ()):
+            layer.data = channel_of(values, source.metadata.channel_axis or 0, number) if source.parts else values
+
+    def _prepare_stronger(self) -> None:
+        if self._latest is None or (parameter := deciding_parameter(self._latest[0].operation)) is None:
+            return
+        (request, source, view, _), job, samples = self._latest, self.job_for(self._latest[0]), self._samples[1]
+        if job is None or not np.any(value := job.parameters[parameter.name]):
+            return
+        if self._drafts.wants_stronger((request.key(parameter.name), view), amount_of(parameter, value)):
+            arguments = request.arguments | {parameter.name: scaled(parameter, value, _STRONGER)}
+
+            def work() -> tuple[Job, Crop]:
+                stronger = calibrated(request.operation, source, arguments, samples)
+                return stronger, crop_of(request.operation, stronger, source, view)
+
+            self._spare_worker.start(work, lambda answer: self._keep(request, view, *answer))
+
+    def _show(self, new: list[LayerData]) -> None:
+        layers = self._viewer.layers
+        if [(old.name, old.data.ndim, old.data.dtype.kind) for old in self.layers] == [
+            (each.keywords["name"], each.data.ndim, each.data.dtype.kind) for each in new
+        ]:
+            for old, each in zip(self.layers, new, strict=True):
+                old.data = each.data
+                for name in _UPDATED:
+                    if name in each.keywords and not np.array_equal(getattr(old, name), each.keywords[name]):
+                        setattr(old, name, each.keywords[name])
+        else:
+            self._remove()
+            with self._owner.adding():
+                selected = list(layers.selection)
+                self.layers = [each.add_to(self._viewer) for each in new]
+                layers.selection = selected
+        self.layers[-1].bounding_box.visible = new[0].keywords["metadata"][PREVIEW].reduced
+
+    def _remove(self) -> None:
+        layers, self.layers = self.layers, []
+        with self._owner.adding():
+            for layer in layers:
+                if layer in self._viewer.layers:
+                    self._viewer.layers.remove(layer)
+
+    def _poll(self) -> None:
+        if any(layer not in self._viewer.layers for layer in self.layers):
+            self._stopped()
+            return
+        if (now := time.monotonic()) > self._checked + _BETWEEN_CHECKS:
+            self._checked = now
+            if self._is_edited():
+                self.forget()
+        self.refresh()
+        if now > self._rested:
+            self._rested = float("inf")
+            self._prepare_stronger()
+
+    def _is_edited(self) -> bool:
+        """Whether any pixel in view has changed. The request's own sample may miss a few."""
+        if self._latest is None or not all(map(is_in_memory, self._latest[0].layers)):
+            return False
+        _, source, _, crop = self._latest
+        if crop.before is None:
+            return False
+        return np.asarray(source.array[crop.index]).tobytes() != np.asarray(crop.before).tobytes()

@@ -1,0 +1,1 @@
+"""Chains of operations as data, and their runs over many files."""

@@ -1,0 +1,160 @@
+"""A recipe as checked data, and as a file. Later versions must still read its format: see docs/formats.md."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+from ...engine.declaring.catalogue import find
+from ...engine.declaring.operation import Operation
+from ...engine.declaring.parameters import plain
+from ..errors import FileError
+from ..formats.registry import PathName, local_path
+from ..storage.output import staged
+
+_KEY, _FORMAT_VERSION = "napari_denoise_recipe", 1
+_FIELDS = ("operation", "parameters", "channels")
+_MOST_BYTES = 2**22  # so that an image chosen by mistake is not read whole
+
+Steps = Sequence[str | Callable[..., Any] | Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Instruction:
+    """One step of a recipe."""
+
+    operation: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """Only those that were chosen. The rest are estimated for each image, or come from its file."""
+    channels: tuple[int, ...] = ()
+    """Those that it takes, if not all."""
+
+    def as_data(self) -> dict[str, Any]:
+        data = {"operation": self.operation, "parameters": plain(self.parameters)}
+        return json.loads(json.dumps(data | ({"channels": self.channels} if self.channels else {})))
+
+
+def can_be_step(operation: Operation) -> bool:
+    return len(operation.inputs) == 1
+
+
+def checked(recipe: Steps | PathName) -> list[Instruction]:
+    """Nothing in a recipe is ever evaluated or imported: an operation is looked up in the catalogue."""
+    if isinstance(recipe, str | PathLike):
+        recipe = read_recipe(recipe)
+    if not isinstance(recipe, list | tuple) or not recipe:
+        raise ValueError("a recipe needs a list of one or more steps")
+    steps = []
+    for number, step in enumerate(recipe, 1):
+        try:
+            steps.append(_instruction(step if isinstance(step, Mapping) else {"operation": step}))
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"step {number}: {error}") from None
+    return steps
+
+
+def _instruction(step: Mapping[str, Any]) -> Instruction:
+    for key in step.keys() - _FIELDS:
+        raise ValueError(f"a step has no entry {key!r}; it takes {', '.join(_FIELDS)}")
+    operation, given, channels = find(step.get("operation", "")), step.get("parameters", {}), step.get("channels", ())
+    if not can_be_step(operation):
+        raise ValueError(f"{operation.name} needs a second image, which a recipe cannot give it")
+    if not isinstance(given, Mapping):
+        raise ValueError('"parameters" must map names to values, as in {"size": 5}')
+    is_list = isinstance(channels, list | tuple) and all(type(each) is int and each >= 0 for each in channels)
+    if not is_list or len(set(channels)) < len(channels):
+        raise ValueError('"channels" must be a list of different numbers counted from 0, as in [0, 2]')
+    parameters = {}
+    for name, value in given.items():
+        if name not in operation.by_name:
+            raise ValueError(f"{operation.name} has no parameter {name!r}; it takes {', '.join(operation.by_name)}")
+        value = operation.by_name[name].check(value, len(value) if isinstance(value, list | tuple) else None)
+        # JSON has no NaN or infinity. Only nodata can be one, and those are missing anyway.
+        parameters[name] = None if isinstance(value, float) and value - value else value
+    return Instruction(operation.name, parameters, tuple(channels))
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise ValueError(f"{key!r} is given twice")
+        entries[key] = value
+    return entries
+
+
+def read_recipe(path: PathName) -> list[dict[str, Any]]:
+    """Read and check a recipe that the viewer or `write_recipe` saved, or that you typed.
+
+    Parameters
+    ----------
+    path : str or path
+        A recipe, which is a JSON file.
+
+    Returns
+    -------
+    list
+        A dictionary for each step, with its "operation", its "parameters", and its "channels" if it takes only some.
+
+    References
+    ----------
+    .. [1] Bray, T. (2017). The JavaScript Object Notation (JSON) data interchange format. RFC 8259.
+
+    Examples
+    --------
+    >>> nd.write_recipe("fields.json", ["denoise", "segment"])
+    >>> print(nd.read_recipe("fields.json")[1])
+    {'operation': 'segment', 'parameters': {}}
+    """
+    with local_path(path).open("rb") as file:
+        text = file.read(_MOST_BYTES)
+    try:
+        content = json.loads(text, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise FileError(f"{path}: it is not a recipe in JSON: {error}") from None
+    version = content.get(_KEY) if isinstance(content, dict) else None
+    if type(version) is not int or version < 1:
+        raise FileError(f'{path}: it is not a recipe, which starts with {{"{_KEY}": {_FORMAT_VERSION}')
+    if version > _FORMAT_VERSION:
+        raise FileError(f"{path}: it is a recipe of format {version}, which needs a newer napari-denoise")
+    try:
+        for key in content.keys() - {_KEY, "steps"}:
+            raise ValueError(f'a recipe has no entry {key!r}; its steps belong under "steps"')
+        steps = content.get("steps")
+        return [step.as_data() for step in checked(steps if isinstance(steps, list) else [])]
+    except ValueError as error:
+        raise FileError(f"{path}: {error}") from None
+
+
+def write_recipe(path: PathName, steps: Steps, *, overwrite: bool = False) -> None:
+    """Check a chain of operations, and save it for the viewer, the command line and `run_recipe`.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file to make.
+    steps : list
+        Each is an operation or its name, or a dictionary with the "operation", its "parameters", and perhaps the
+        numbers of the "channels" to take.
+    overwrite : bool
+        Whether an existing file may be replaced.
+
+    Returns
+    -------
+    None
+        The file appears only when it is whole.
+
+    References
+    ----------
+    .. [1] Bray, T. (2017). The JavaScript Object Notation (JSON) data interchange format. RFC 8259.
+
+    Examples
+    --------
+    >>> nd.write_recipe("smooth.json", [{"operation": "median", "parameters": {"size": 5}}])
+    >>> print(nd.read_recipe("smooth.json"))
+    [{'operation': 'median', 'parameters': {'size': 5}}]
+    """
+    lines = ",\n".join(f"    {json.dumps(step.as_data())}" for step in checked(steps))
+    with staged(local_path(path), overwrite) as (partial, _):
+        partial.write_text(f'{{\n  "{_KEY}": {_FORMAT_VERSION},\n  "steps": [\n{lines}\n  ]\n}}\n', encoding="utf-8")

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-
-from cases import ROOT
+from pathlib import Path
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -13,7 +12,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def publish(page: str, name: str, text: str) -> None:
     """Print the text, and put it between the page's comments <!-- name --> and <!-- /name -->."""
     print(text, end="\n\n", flush=True)
-    path, pattern = ROOT / "docs" / page, rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)"
+    path, pattern = Path(__file__).resolve().parents[1] / "docs" / page, rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)"
     content, count = re.subn(pattern, lambda m: f"{m[1]}{text}\n{m[2]}", path.read_text("utf-8"), flags=re.DOTALL)
     if not count:
         raise LookupError(f"{path} has no place for {name}")

@@ -48,7 +48,7 @@ def first_use():
     sys.meta_path.insert(0, Imports())
     event.register("numba:compile", Compilations())
     viewer.add_image(np.random.default_rng(0).normal(size=(64, 64)))
-    for title in ("Linear: Mean", "Segment: Quantize"):
+    for title in ("Linear: Mean", "Segment: Kruskal regions"):
         _, widget = viewer.window.add_plugin_dock_widget("napari-denoise", title)
         widget()
         while widget.is_working:

@@ -1,10 +1,13 @@
 """Work in a thread, with its progress. This module is quick to import, since it is what loads the slow ones."""
 
 import functools
+import importlib
 import logging
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from qtpy.QtCore import QEventLoop, Qt
@@ -15,7 +18,25 @@ from ..io.errors import EXPLAINED, one_line
 T = TypeVar("T")
 
 STEPS = 1000  # of a progress bar
-_BEFORE_DIALOG, _BETWEEN_EVENTS = 0.7, 0.005  # seconds
+_BEFORE_DIALOG, _BETWEEN_EVENTS, _SWITCH_INTERVAL = 0.7, 0.005, 0.0002  # seconds
+
+_at_work: set[int] = set()
+_usual_interval, _lock = sys.getswitchinterval(), threading.Lock()
+
+
+@contextmanager
+def _yielding() -> Iterator[None]:
+    """Drawing gives up Python's lock at each of its many calls, and a compiling thread would keep it 5 ms each time."""
+    with _lock:
+        _at_work.add(threading.get_ident())
+        sys.setswitchinterval(min(_SWITCH_INTERVAL, _usual_interval))
+    try:
+        yield
+    finally:
+        with _lock:
+            _at_work.discard(threading.get_ident())
+            if not _at_work:
+                sys.setswitchinterval(_usual_interval)
 
 
 class Run(threading.Thread):
@@ -39,7 +60,7 @@ class Run(threading.Thread):
             self.phase, self.fraction = phase, overall.fraction
 
         try:
-            with watching(watch):
+            with watching(watch), _yielding():
                 self.answer, self.is_whole = self._work(), True
         except Cancelled:
             self.cancelled = True
@@ -98,8 +119,8 @@ def load_operations() -> None:
 
     def load() -> None:
         from ..engine.declaring.catalogue import catalogue
-        from ..io.recipes import batch  # noqa: F401
 
         catalogue()
+        importlib.import_module(".widgets.workbench.workbench", __package__)  # and with it all the others
 
     patiently("Loading the operations…", load)

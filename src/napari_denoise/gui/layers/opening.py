@@ -20,7 +20,7 @@ from .channels import has_separate_layers, look_of_channel, membership, split, t
 from .contrast import contrast_limits
 from .overviews import with_overviews
 from .palettes import look_of
-from .results import LayerData, fits_in_memory, has_large_plane
+from .results import LayerData, fits_in_memory, has_large_plane, prepare_labels
 from .source import DESCRIPTION, Description, Lineage, placed
 from .world import place_of
 
@@ -33,6 +33,7 @@ def layers_of(
     is_complex = image.levels[0].dtype.kind == "c"
     layers = _layers(image, name, Lineage(name, False, path.absolute(), reading, magnitude=is_complex, others=others))
     for own_name, labels in image.labels.items():
+        prepare_labels(labels.levels[0].dtype)
         layers += _layers(replace(labels, files=image.files), own_name, Lineage(own_name), labels=True)
     return layers
 

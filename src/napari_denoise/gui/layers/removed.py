@@ -1,5 +1,6 @@
 """What a filter took away: the residual, or for speckle the ratio image."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from .results import LayerData, computed, on_source
 from .source import Description, LayerSource
 
 _BINS = 61  # odd, so that 0 lies in the middle of one
-_COUNTED = 2**17  # values, at most
+_COUNTED = 2**16  # values, roughly
 
 
 class Removed(LazyArray):
@@ -58,9 +59,10 @@ class Removed(LazyArray):
         return layers
 
     def histogram(self) -> "Histogram | None":
-        """Of all of it, so this is for a crop."""
-        values = np.asarray(self).ravel()
-        values = values[:: -(-values.size // _COUNTED) | 1].astype(float)
+        """For a crop, whose arrays are in memory."""
+        step, plane = math.isqrt(math.prod(self.shape) // _COUNTED) | 1, self._source.metadata.plane
+        values = self._read(tuple(slice(0, n, step if axis in plane else 1) for axis, n in enumerate(self.shape)))
+        values = values.astype(float)
         if not (values := values[np.isfinite(values)]).size:
             return None
         top = float(np.percentile(np.abs(values), 99.5)) or float(np.abs(values).max()) or 1.0

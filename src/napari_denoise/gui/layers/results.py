@@ -1,5 +1,6 @@
 """Turns a job into a layer that lies on its source."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
+from napari.layers import Labels
 from qtpy.QtCore import QTimer
 
 from ...engine.declaring.operation import Operation
@@ -61,6 +63,12 @@ def _free_with_layer(workspace: Workspace, layers: Any) -> None:
         QTimer.singleShot(0, check)  # a layer that is only being moved is back by then
 
     layers.events.removed.connect(removed)
+
+
+@functools.cache
+def prepare_labels(dtype: np.dtype) -> None:
+    """napari compiles code for the first Labels layer of a type. Called from a worker, this has it done there."""
+    Labels(np.eye(2, dtype=dtype)).refresh()
 
 
 def has_large_plane(array: Any, metadata: Metadata) -> bool:
@@ -162,7 +170,8 @@ def on_source(
             parts = [(source, (levels, replace(description, metadata=metadata, shape=tuple(levels[0].shape))))]
     layers = []
     for part, (own, known) in parts:
-        shown = look(part, own[-1], known.metadata)
+        if not (shown := look(part, own[-1], known.metadata)):
+            prepare_labels(own[0].dtype)
         ndim = len(known.shape) - shown.get("rgb", False)
         place = part.placement.keywords(ndim)
         extra = {key: value for key, value in part.extra.items() if key != _SCRATCH}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.tiling.job import Job
+from .canvas import canvas_of
 
 
 @dataclass(frozen=True)
@@ -18,16 +19,26 @@ class View:
     @classmethod
     def of(cls, viewer: Any, layer: Any) -> "View":
         shape, extra = layer.level_shapes[0], viewer.dims.ndim - layer.ndim
-        point = list(viewer.dims.point[extra:])
-        # The sliders count in the smallest unit that any layer has.
-        for axis, unit in enumerate((viewer.layers.extent.units or ())[extra:]):
-            if unit != layer.units[axis]:
-                point[axis] = (point[axis] * unit).to(layer.units[axis]).magnitude
-        first = np.clip(np.round(layer.world_to_data(point)), 0, shape - 1).astype(int)
-        bounds = [(int(start), int(start) + 1) for start in first]
-        # The corners are inclusive, and in pixels of the level that is drawn.
-        low, high = (layer.corner_pixels + np.array([[0], [1]])) * layer.downsample_factors[layer.data_level]
-        for axis in (shown - extra for shown in viewer.dims.displayed[-2:] if shown >= extra):
+        shown = [axis - extra for axis in viewer.dims.displayed[-2:] if axis >= extra]
+        # The viewer counts in the smallest unit that any layer has.
+        units = zip((viewer.layers.extent.units or ())[extra:] or layer.units, layer.units, strict=True)
+        factors = [1 if common == own else (1 * common).to(own).magnitude for common, own in units]
+
+        def in_data(point: np.ndarray) -> np.ndarray:
+            return np.asarray(layer.world_to_data(point * factors))
+
+        point = np.array(viewer.dims.point[extra:], float)
+        bounds = [(int(start), int(start) + 1) for start in np.clip(np.round(in_data(point)), 0, shape - 1)]
+        if len(shown) == viewer.dims.ndisplay == 2 and canvas_of(viewer) and not viewer.canvas.grid.enabled:
+            # The camera knows it at once, and the layer only after napari's next draw.
+            camera, corners = viewer.scene.camera, np.tile(point, (4, 1))
+            reach = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) * viewer.canvas.size / (2 * camera.zoom)
+            corners[:, shown] = camera.center[-2:] + reach
+            pixels = np.array(list(map(in_data, corners))) + 0.5
+            low, high = pixels.min(0), pixels.max(0)
+        else:  # the corners are inclusive, and in pixels of the level that is drawn
+            low, high = (layer.corner_pixels + np.array([[0], [1]])) * layer.downsample_factors[layer.data_level]
+        for axis in shown:
             start = int(np.clip(low[axis], 0, shape[axis] - 1))
             bounds[axis] = (start, int(np.clip(np.ceil(high[axis]), start + 1, shape[axis])))
         return cls(tuple(bounds))

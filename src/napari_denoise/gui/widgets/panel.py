@@ -12,6 +12,7 @@ from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QScrollArea, QVBoxLayout, QWidget
 
 from ...io.errors import one_line
+from ..layers.canvas import guard_removals
 from ..layers.descent import hide_beneath
 from ..layers.results import LayerData
 from ..threads import STEPS
@@ -50,6 +51,7 @@ class Panel(Container):
         self.progress = ProgressBar(name="progress", gui_only=True, visible=False)
         self.message = Message("message")
         self._lay_out()
+        guard_removals(self._viewer)
         self._worker = Worker(self.native, self.message.complain, self._progressed, self._ended)
         self._follower: tuple[Any, type] | None = None
         self._is_adding, self.is_active = False, True

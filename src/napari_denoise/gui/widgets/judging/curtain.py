@@ -1,7 +1,7 @@
 """A line that the user drags across the canvas, with some layers drawn only to its left and some only to its right.
 
 The graphics card does the cutting, so it costs nothing at any size. napari's clipping planes do not apply to 2-D
-images, which is why this reaches into its canvas; where that is not as expected, there is no curtain.
+images, which is why this works on its canvas directly.
 """
 
 from collections.abc import Sequence
@@ -29,11 +29,6 @@ class _Cut(Filter):
 
 
 class Curtain(QWidget):
-    @classmethod
-    def of(cls, viewer: Any) -> "Curtain | None":
-        canvas = getattr(getattr(getattr(viewer, "window", None), "_qt_viewer", None), "canvas", None)
-        return cls(canvas) if hasattr(canvas, "layer_to_visual") else None
-
     def __init__(self, canvas: Any) -> None:
         super().__init__(canvas.native)
         self._canvas, self.position = canvas, 0.5

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 import numpy as np
+from qtpy.compat import isalive
 from qtpy.QtCore import QTimer
 
 from ....engine.declaring.operation import Family
@@ -50,7 +51,10 @@ class Preview:
         self._samples: tuple[Any, dict[Any, Any]] = (None, {})
         self._latest: tuple[Request, LayerSource, View, Crop] | None = None
         self._drafts, self._checked, self._rested = Drafts(), 0.0, float("inf")
-        # napari works out what is on screen when it draws, and sends no event then.
+        self._inherited: list[Any] = []
+        for event in (viewer.scene.camera.events.center, viewer.scene.camera.events.zoom):
+            event.connect(self._moved)  # so that the work overlaps napari's redraw
+        # No event tells of an edit in place, or of what napari finds to be on screen when it draws.
         self._timer = QTimer(parent)
         self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._poll)
@@ -72,6 +76,16 @@ class Preview:
         self.worker.cancel()
         self._spare_worker.cancel()
         self._asked = self._latest = None
+
+    def take_over(self, other: "Preview") -> None:
+        """Use its layers again, since napari takes half a second to remove one and add another."""
+        self._inherited, other.layers, other._inherited = other.layers or other._inherited, [], []
+        for layer in self._inherited:
+            layer.visible = False
+
+    def _moved(self, _: Any) -> None:
+        if self._latest is not None and isalive(self._timer):
+            self.refresh()
 
     def job_for(self, request: Request) -> Job | None:
         return self._job[1] if self._job and self._job[0] == request.key() else None
@@ -167,6 +181,9 @@ class Preview:
 
     def _show(self, new: list[LayerData]) -> None:
         layers = self._viewer.layers
+        for layer in self._inherited:
+            layer.visible = True
+        self.layers, self._inherited = self.layers or [each for each in self._inherited if each in layers], []
         if [(old.name, old.data.ndim, old.data.dtype.kind) for old in self.layers] == [
             (each.keywords["name"], each.data.ndim, each.data.dtype.kind) for each in new
         ]:
@@ -184,7 +201,7 @@ class Preview:
         self.layers[-1].bounding_box.visible = new[0].keywords["metadata"][PREVIEW].reduced
 
     def _remove(self) -> None:
-        layers, self.layers = self.layers, []
+        layers, self.layers, self._inherited = self.layers or self._inherited, [], []
         with self._owner.adding():
             for layer in layers:
                 if layer in self._viewer.layers:

@@ -7,6 +7,7 @@ from typing import Any
 from napari.layers import Image
 from qtpy.compat import isalive
 
+from ...layers.canvas import canvas_of
 from ...layers.descent import is_see_through
 from .curtain import Curtain
 
@@ -34,8 +35,8 @@ class Stage:
             self.clear()
             return
         is_parted = mode is Mode.CURTAIN and not self._viewer.canvas.grid.enabled
-        if is_parted and self.curtain is None:
-            self.curtain = Curtain.of(self._viewer)
+        if is_parted and self.curtain is None and (canvas := canvas_of(self._viewer)) is not None:
+            self.curtain = Curtain(canvas)
         is_parted &= self.curtain is not None
         # What lies over the source would pass for it.
         above = layers[min(map(layers.index, before)) :]

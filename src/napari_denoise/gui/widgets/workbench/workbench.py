@@ -8,7 +8,7 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from ....engine.declaring.catalogue import catalogue
-from ....engine.declaring.operation import Family
+from ....engine.declaring.operation import Family, Operation
 from ....io.recipes.recipe import Instruction
 from ...layers.channels import siblings, together
 from ...layers.descent import last_operation, source_of
@@ -85,18 +85,21 @@ class Workbench(QWidget):
         self.form.shut()
         self.recipe.shut()
 
-    def pick(self, name: str) -> Panel:
+    def pick(self, name: str, previewed: bool = False) -> Panel:
         """Put the form of that operation or tool in place of the present one, whose run is cancelled."""
         old, kind = self.form, widget_class(name)
         if kind is None:
             raise ValueError(f"there is no operation or tool {name!r}")
+        form = self.form = kind(self._viewer)
+        if isinstance(old, FilterWidget):
+            self._mode = old.judge.mode if old.judge.buttons else self._mode
+            if previewed:
+                form.judge.preview.take_over(old.judge.preview)
         if old is not None:
-            self._mode = old.judge.mode if isinstance(old, FilterWidget) and old.judge.buttons else self._mode
             old.idle.disconnect(self._next_step)
             old.shut()
             old.native.hide()
             old.native.deleteLater()
-        form = self.form = kind(self._viewer)
         self._holder.layout().addWidget(form.native)
         form.idle.connect(self._next_step)
         form.busy.connect(self._show_busy)
@@ -116,18 +119,14 @@ class Workbench(QWidget):
 
     def _picked(self, name: str) -> None:
         """A filter is previewed at once. One that follows another is an alternative to it, and gets the same input."""
-        old, operation = self.form, catalogue().get(name)
-        layer = old.layer if isinstance(old, Form) else None
-        is_filter = operation is not None and operation.result == "smoothed"
-        is_repair = (
-            isinstance(old, Form) and old.operation.family is Family.AUTOMATIC and old.operation.name != "denoise"
-        )
-        follows_filter = isinstance(old, FilterWidget) and old.operation.result == "smoothed" and not is_repair
-        form = self.pick(name)
-        if is_filter and follows_filter and layer is not None:
+        old, result = self.form, catalogue()[name].result if name in catalogue() else "measure"
+        is_alternative = result == "smoothed" and isinstance(old, Form) and _is_denoiser(old.operation)
+        layer, previewed = old.layer if is_alternative else None, result not in ("labels", "measure")
+        self.pick(name, previewed)
+        if layer is not None:
             self.form.adopt(layer, {})
-        if isinstance(form, FilterWidget) and form.operation.result != "labels" and form.layer is not None:
-            form["preview"].value = True
+        if previewed and self.form.layer is not None:
+            self.form["preview"].value = True
 
     def denoise(self) -> None:
         if not (isinstance(self.form, Form) and self.form.operation.name == "denoise"):
@@ -214,3 +213,8 @@ class Workbench(QWidget):
     def _list_suited(self) -> None:
         has_labels = isinstance(self._viewer.layers.selection.active, Labels)
         self.picker.set_suited(list(dict.fromkeys([*FOR_LABELS * has_labels, *self._suited])))
+
+
+def _is_denoiser(operation: Operation) -> bool:
+    """The other automatic filters remove a defect, and leave the noise for a next step."""
+    return operation.result == "smoothed" and (operation.family is not Family.AUTOMATIC or operation.name == "denoise")

@@ -65,6 +65,7 @@ nav:
       - how-to/troubleshooting.md
   - Reference:
       - Operations: reference/operations.md
+      - reference/viewer.md
       - reference/python.md
       - reference/command-line.md
       - formats.md

@@ -1,10 +1,10 @@
 """How soon the preview follows, and how long the window stands still, in a real viewer of a laptop's size.
 
-[xvfb-run -a] python benchmarks/viewer.py [preview] [pauses]
+[xvfb-run -a] python benchmarks/viewer.py [preview | pauses]
 """
 
 import os
-import statistics
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -46,20 +46,29 @@ def open_workbench(viewer: Any) -> Any:
 
 
 def delays(viewer: Any, form: Any, pixels: int) -> list[float]:
+    from napari_denoise.gui.layers.canvas import canvas_of
+
     preview, camera, source = form.judge.preview, viewer.scene.camera, viewer.layers[0]
+    viewer.reset_view()
     camera.zoom = np.sqrt(np.prod(viewer.canvas.size)) / pixels / source.scale[0]
     pause(0.5)
     form["preview"].value = True
     until(lambda: preview.layers and not form.is_working)
     assert preview.layers[0].data.size >= pixels**2, preview.layers[0].data.shape
 
-    def after(change: Callable[[], None]) -> float:
+    filled, drawn = [], []
+    preview.layers[0].events.data.connect(lambda _: filled.append(time.perf_counter()))
+    canvas_of(viewer).native.frameSwapped.connect(lambda: drawn.append(time.perf_counter()))
+
+    def after(change: Callable[[], None], is_previewed: bool = True) -> list[float]:
+        """The milliseconds until the layer has its new pixels, and until they are on screen."""
         pause(0.3)
         until(lambda: not form.is_working)
-        old, start = preview.layers[0].data, time.perf_counter()
+        filled[:] = [] if is_previewed else [time.perf_counter()]
+        start = time.perf_counter()
         change()
-        until(lambda: preview.layers[0].data is not old and not form.is_working)
-        return 1000 * (time.perf_counter() - start)
+        until(lambda: filled and drawn and drawn[-1] > filled[-1])
+        return [1000 * (moment - start) for moment in (filled[-1], drawn[-1])]
 
     def pan() -> None:
         camera.center = tuple(np.add(camera.center, (0, 300 * source.scale[0], 200 * source.scale[0])))
@@ -67,20 +76,32 @@ def delays(viewer: Any, form: Any, pixels: int) -> list[float]:
     def edit() -> None:
         form["size"].value ^= 2 if form["size"].value > 3 else 6
 
-    return [statistics.median(after(change) for _ in range(7)) for change in (pan, edit)]
+    times = [np.median([after(change) for _ in range(7)], 0) for change in (pan, edit)]
+    form["preview"].value = False
+    return [*np.concatenate(times), np.median([after(pan, False)[1] for _ in range(3)])]
 
 
 def preview(folder: Path) -> None:
     from scenes import write_scene
 
     write_scene(folder / "scene.tif", (20_000, 20_000), blockysize=1)
+    with (folder / "scene.tif").open("r+b") as file:
+        os.fsync(file.fileno())  # or the system would still be writing it
     viewer = open_viewer()
     (layer,) = viewer.open(folder / "scene.tif", plugin="napari-denoise")
     until(lambda: layer.data[-1].stored is not None)
     workbench = open_workbench(viewer)
     pause(0.5)
     rows = [[f"`{name}`", *(f"{each:.0f}" for each in delays(viewer, workbench.pick(name), 1000))] for name in FILTERS]
-    publish(PAGE, "preview", table(["filter", "after a pan", "after a change"], rows))
+    header = [
+        "filter",
+        "pan: computed",
+        "pan: on screen",
+        "change: computed",
+        "change: on screen",
+        "napari's pan alone",
+    ]
+    publish(PAGE, "preview", table(header, rows))
     viewer.close()
 
 
@@ -108,7 +129,7 @@ class Watch:
 
 
 def pauses(folder: Path) -> None:
-    """It must come first, while nothing of ours is imported or compiled."""
+    """Nothing of ours may be imported or compiled before it."""
     viewer, watch, docked = open_viewer(), Watch(), []
     image = np.random.default_rng(0).gamma(4, 25, (1000, 1000)).astype(np.float32)
     viewer.add_image(image)
@@ -138,8 +159,10 @@ def pauses(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory(dir=Path(__file__).parent) as name:
-        os.environ["NUMBA_CACHE_DIR"] = str(Path(name) / "compiled")
-        for part in (pauses, preview):
-            if part.__name__ in (sys.argv[1:] or [part.__name__]):
-                part(Path(name))
+    if len(sys.argv) == 2:
+        with TemporaryDirectory(dir=Path(__file__).parent) as name:
+            os.environ["NUMBA_CACHE_DIR"] = str(Path(name) / "compiled")
+            {"preview": preview, "pauses": pauses}[sys.argv[1]](Path(name))
+    else:  # each in a process of its own
+        for part in ("preview", "pauses"):
+            subprocess.run([sys.executable, __file__, part], check=True)

@@ -8,11 +8,10 @@ from typing import Any
 import napari
 import numpy as np
 from PIL import Image
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
 ROOT = Path(__file__).parents[1]
-_WIDTH, _HIGH, _LOW = 1200, 660, 540  # of the window, in pixels
+_WIDTH, _HIGH, _LOW = 1200, 700, 600  # of the window, in pixels
 _QUIET_SECONDS = 1
 _MOST_BYTES = 150_000
 
@@ -35,26 +34,16 @@ def open_viewer(sample: str | None = None) -> napari.Viewer:
     return viewer
 
 
-def dock(viewer: napari.Viewer, title: str) -> Any:
-    """Open one of our widgets, in place of those that are open."""
-    viewer.window.remove_dock_widget("all")
-    holder, widget = viewer.window.add_plugin_dock_widget("napari-denoise", title)
-    viewer.window._qt_window.resizeDocks([holder], [330], Qt.Orientation.Horizontal)
-    settle(widget)
-    return widget
+def dock(viewer: napari.Viewer) -> Any:
+    workbench = viewer.window.add_plugin_dock_widget("napari-denoise", "Workbench")[1]
+    settle(workbench)
+    viewer.reset_view()
+    return workbench
 
 
 def settle(widget: Any) -> None:
     """Wait for the widget's run, and for its estimates and preview, which have a thread of their own."""
     wait(lambda: widget.is_working)
-
-
-def side_by_side(viewer: napari.Viewer, *layers: Any) -> None:
-    """Show only these layers, from left to right, in napari's grid mode."""
-    for layer in viewer.layers:
-        layer.visible = layer in layers
-    viewer.canvas.grid.shape, viewer.canvas.grid.enabled = (1, -1), True
-    widen(viewer)
 
 
 def widen(viewer: napari.Viewer, wide: bool = True) -> None:
@@ -80,11 +69,9 @@ def save(viewer: napari.Viewer, name: str) -> None:
 
 def screenshot() -> None:
     viewer = open_viewer("sar")
-    widget = dock(viewer, "Denoise")
-    widget()
-    settle(widget)
-    viewer.layers.pop(0)
-    side_by_side(viewer, *viewer.layers)
+    workbench = dock(viewer)
+    workbench.denoise()
+    settle(workbench)
     save(viewer, "screenshot")
     viewer.close()
 

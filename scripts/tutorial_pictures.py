@@ -5,6 +5,9 @@ Each function takes the steps of its tutorial on generated data, and prints what
 
 import runpy
 import sys
+from contextlib import chdir
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import napari
@@ -13,7 +16,9 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from scipy import ndimage
 
-from screenshot import ROOT, dock, open_viewer, save, settle, side_by_side, wait, widen
+import napari_denoise as nd
+from napari_denoise.gui.widgets.judging.stage import Mode
+from screenshot import ROOT, dock, open_viewer, save, settle, wait, widen
 
 
 def press(widget: Any, button: str = "call_button") -> None:
@@ -22,48 +27,53 @@ def press(widget: Any, button: str = "call_button") -> None:
     print(type(widget).__name__, *(getattr(widget, name).value for name in ("found", "message") if name in dir(widget)))
 
 
+def pick(workbench: Any, name: str) -> Any:
+    workbench.picker.picked.emit(name)
+    settle(workbench)
+    return workbench.form
+
+
+def show(form: Any, mode: Mode) -> None:
+    form.judge.buttons[mode].native.click()
+    wait()
+    settle(form)
+
+
 def first_steps() -> napari.Viewer:
     viewer = open_viewer("colour")
-    noisy = viewer.layers[-1]
-    widget = dock(viewer, "Denoise")
-    save(viewer, "first-open")
-    viewer.scene.camera.zoom *= 2.5
-    widget.preview.value = True
-    settle(widget)
-    save(viewer, "first-preview")
-    press(widget)
-    side_by_side(viewer, noisy, viewer.layers[-1])
+    workbench = dock(viewer)
+    press(workbench.form)
+    print(workbench.line.value)
     save(viewer, "first-run")
-    press(widget, "removed_button")
-    viewer.canvas.grid.enabled = False
-    widen(viewer, False)
+    show(workbench.form, Mode.REMOVED)
     save(viewer, "first-removed")
+    pick(workbench, "nl_means")
+    workbench.tabs.setCurrentIndex(0)
+    viewer.theme = "light"
+    save(viewer, "first-pick")
     return viewer
 
 
 def sar() -> napari.Viewer:
     viewer = open_viewer("sar")
-    noisy = viewer.layers[-1]
-    widget = dock(viewer, "Denoise")
-    press(widget)
+    noisy, workbench = viewer.layers[-1], dock(viewer)
+    press(workbench.form)
     result = viewer.layers[-1]
-    press(widget, "removed_button")
+    show(workbench.form, Mode.REMOVED)
     save(viewer, "sar-ratio")
 
-    viewer.layers.pop()
+    widget = pick(workbench, "measure")
     corner = flat_square(viewer.layers[0].data, 40)
     field = viewer.add_shapes([[corner, corner + 39]], name="Shapes", face_color="transparent", edge_color="yellow")
     field.edge_width = 4
-    widget = dock(viewer, "Measure: Scores and regions")
     widget["image"].value, widget["regions"].value, widget["noisy"].value = result, field, noisy
     press(widget)
     widget.results.view.native.scrollToBottom()
     save(viewer, "sar-measure")
 
     viewer.layers.remove(field)
-    viewer.layers.remove(result)
     viewer.layers.selection.active = noisy
-    press(dock(viewer, "Speckle: Frost"))
+    press(pick(workbench, "frost"))
     save(viewer, "sar-frost")
     return viewer
 
@@ -77,21 +87,16 @@ def flat_square(clean: np.ndarray, size: int) -> np.ndarray:
 def microscopy() -> napari.Viewer:
     viewer = open_viewer("fluorescence")
     clean, noisy = viewer.layers
-    widget = dock(viewer, "Denoise")
-    widget["volumetric"].value = True
-    press(widget)
-    result = viewer.layers[-1]
-    side_by_side(viewer, noisy, result)
+    workbench = dock(viewer)
+    workbench.form["volumetric"].value = True
+    press(workbench.form)
     save(viewer, "stack-denoise")
-    press(widget, "removed_button")
-    viewer.canvas.grid.enabled = False
-    widen(viewer, False)
+    show(workbench.form, Mode.REMOVED)
     save(viewer, "stack-removed")
 
-    viewer.layers.pop()
-    viewer.layers.remove(result)
-    widget = dock(viewer, "Compare filters")
-    widget["image"].value, widget["reference"].value = noisy, clean
+    viewer.layers.selection.active = noisy
+    widget = pick(workbench, "compare")
+    widget["reference"].value = clean
     press(widget)
     save(viewer, "stack-compare")
     return viewer
@@ -100,23 +105,22 @@ def microscopy() -> napari.Viewer:
 def medical() -> napari.Viewer:
     instruments = runpy.run_path(str(ROOT / "benchmarks" / "instruments.py"))
     viewer = open_viewer()
+    widget = dock(viewer).form
     for name, kind, modality in (("CT slice", "CT", "ct"), ("MR slice", "uneven", "mr")):
         viewer.layers.clear()
         shot = instruments["shoot"](kind, instruments["phantom"](), np.random.default_rng(0))
-        noisy = viewer.add_image(shot.noisy.astype(np.float32), name=name, contrast_limits=(30, 210))
-        widget = dock(viewer, "Denoise")
+        viewer.add_image(shot.noisy.astype(np.float32), name=name, contrast_limits=(30, 210))
         widget["modality"].value = modality
         press(widget)
-        if modality == "mr":
-            press(widget, "removed_button")
-        side_by_side(viewer, *(viewer.layers[1:] if modality == "mr" else (noisy, viewer.layers[-1])))
+        show(widget, Mode.REMOVED if modality == "mr" else Mode.CURTAIN)
         save(viewer, f"medical-{modality}")
     return viewer
 
 
 def segmentation() -> napari.Viewer:
     viewer = open_viewer("sar")
-    widget = dock(viewer, "Segment: Regions")
+    workbench = dock(viewer)
+    widget = pick(workbench, "segment")
     press(widget)
     regions = viewer.layers[-1]
     regions.contour, regions.opacity = 2, 1
@@ -125,7 +129,7 @@ def segmentation() -> napari.Viewer:
     settle(widget)
     print(widget["scale"].value, widget.message.value)
 
-    widget = dock(viewer, "Measure: Adjacency matrix")
+    widget = pick(workbench, "adjacency_matrix")
     widget["values"].value = "contrast"
     press(widget)
     pick_longest_border(viewer, widget)
@@ -135,18 +139,36 @@ def segmentation() -> napari.Viewer:
 
 def nuclei() -> napari.Viewer:
     viewer = open_viewer("nuclei")
-    press(dock(viewer, "Segment: Objects"))
+    workbench = dock(viewer)
+    press(pick(workbench, "segment_objects"))
     save(viewer, "nuclei")
-    widget = dock(viewer, "Measure: Region table")
+    widget = pick(workbench, "region_table")
     widget["radius"].value = 12
     press(widget)
     print(viewer.layers[-1].features.describe().T)
     save(viewer, "nuclei-table")
-    widget = dock(viewer, "Measure: Adjacency matrix")
+    widget = pick(workbench, "adjacency_matrix")
     widget["radius"].value, widget["background"].value = 12, 0
     viewer.layers[-1].opacity = 0.3
     press(widget, "graph_button")
     save(viewer, "nuclei-graph")
+    return viewer
+
+
+def recipe() -> napari.Viewer:
+    viewer = open_viewer("nuclei")
+    image, workbench = viewer.layers[-1].data, dock(viewer)
+    press(workbench.form)
+    for name in ("segment_objects", "region_table"):
+        press(pick(workbench, name))
+    workbench.tabs.setCurrentIndex(2)
+    with TemporaryDirectory() as folder, chdir(folder):
+        Path("wells").mkdir()
+        for turns in range(3):
+            nd.write(f"wells/A{turns + 1}.tif", np.rot90(image, turns))
+        workbench.recipe.update(images="wells", results="results")
+        press(workbench.recipe)
+    save(viewer, "recipe")
     return viewer
 
 
@@ -170,6 +192,6 @@ def click(viewer: napari.Viewer, world: Any) -> None:
 
 
 if __name__ == "__main__":
-    tutorials = {each.__name__: each for each in (first_steps, sar, microscopy, medical, segmentation, nuclei)}
+    tutorials = {each.__name__: each for each in (first_steps, sar, microscopy, medical, segmentation, nuclei, recipe)}
     for name in sys.argv[1:] or tutorials:
         tutorials[name]().close()

@@ -97,7 +97,11 @@ def all_is_large(monkeypatch):
 
 
 @pytest.mark.parametrize("layout", [{}, {"tile": (64, 64), "compression": "zlib"}], ids=["flat", "tiled"])
-def test_a_large_file_gets_a_pyramid_in_the_background(layout, all_is_large, viewer, tmp_path, monkeypatch, qtbot):
+@pytest.mark.parametrize("sketch", [0, 2**25])
+def test_a_large_file_gets_a_pyramid_in_the_background(
+    sketch, layout, all_is_large, viewer, tmp_path, monkeypatch, qtbot
+):
+    monkeypatch.setattr(overviews, "_SKETCH_BYTES", sketch)
     values, allowed, build = scene((600, 700)), threading.Event(), overviews.with_reductions
     monkeypatch.setattr(overviews, "with_reductions", lambda *arguments: allowed.wait(60) and build(*arguments))
     tifffile.imwrite(tmp_path / "in.tif", values, **layout)

@@ -20,6 +20,7 @@ from ...io.storage.unpacking import unpacked
 from ...io.storage.workspace import Workspace
 
 _DRAFT_PIXELS = 2**24  # decoded for one draw
+_SKETCH_EDGE, _SKETCH_BYTES = 1536, 2**25  # about a screen, of a few planes at most
 
 
 class Overview(LazyArray):
@@ -27,9 +28,18 @@ class Overview(LazyArray):
         super().__init__(shape, base.dtype)
         self._base, self._plane, self._stride = base, plane, stride
         self.stored: Any = None
+        self.sketch: tuple[np.ndarray, int] | None = None
+        """One level's draft that was read beforehand, with its stride. It spares the GUI thread all decoding."""
 
     def _read(self, region: Region) -> np.ndarray:
-        return self.stored[region] if self.stored is not None else self._draft(region)
+        if self.stored is not None:
+            return self.stored[region]
+        if self.sketch is None:
+            return self._draft(region)
+        (values, stride), index = self.sketch, [np.arange(part.start, part.stop) for part in region]
+        for axis in self._plane:
+            index[axis] = index[axis] * self._stride // stride
+        return values[np.ix_(*index)]
 
     def _draft(self, region: Region) -> np.ndarray:
         """Every n-th pixel, from as many of the file's tiles or strips as can be decoded quickly."""
@@ -61,6 +71,11 @@ def with_overviews(base: Any, metadata: Metadata, labels: bool, finished: Callab
     """The levels for a layer. `finished(base)` is called from another thread once they are stored."""
     shapes = reduced_shapes(base.shape, metadata.plane)
     overviews = [Overview(base, shape, metadata.plane, 2**number) for number, shape in enumerate(shapes, 1)]
+    small = [each for each in overviews if max(each.shape[axis] for axis in metadata.plane) <= _SKETCH_EDGE]
+    if small and byte_count(small[0]) <= _SKETCH_BYTES:
+        sketch = (small[0][...], 2 ** (len(overviews) - len(small) + 1))
+        for overview in overviews:
+            overview.sketch = sketch
     arguments = (base, metadata, labels, list(map(weakref.ref, overviews)), finished)
     threading.Thread(target=_build, args=arguments, name="denoise-overviews", daemon=True).start()
     return [base, *overviews]
@@ -85,5 +100,5 @@ def _build(base: Any, metadata: Metadata, labels: bool, overviews: list[Any], fi
         return
     for reference, level in zip(overviews, levels[1:], strict=True):
         if (overview := reference()) is not None:
-            overview.stored = Sliced(level)
+            overview.stored, overview.sketch = Sliced(level), None
     finished(base)

@@ -89,7 +89,7 @@ class FilterWidget(Form):
 
     @property
     def is_working(self) -> bool:
-        return self.running or self.judge.preview.worker.busy
+        return self.running or self.judge.is_working
 
     def current(self) -> Request:
         return Request(self._operation, self._layers_of(self._main_input.value), self._arguments())

@@ -10,7 +10,7 @@ from ....engine.declaring.operation import Operation
 from ....engine.tiling.job import Job
 from ....io.propagation import resolve_arguments, result_metadata
 from ...layers.domains import with_domain
-from ...layers.removed import Histogram, Removed
+from ...layers.removed import Removed
 from ...layers.results import LayerData, as_layers
 from ...layers.source import PREVIEW, LayerSource
 from ...layers.view import View
@@ -28,7 +28,7 @@ class Crop:
     """It is None unless the result has the source's shape."""
     after: np.ndarray
     layers: list[LayerData]
-    histogram: Histogram | None
+    removed: Removed | None
     seconds: float
 
 
@@ -61,4 +61,4 @@ def crop_of(operation: Operation, job: Job, source: LayerSource, view: View, as_
         layer._replace(keywords=layer.keywords | {"name": f"{part.name} preview", "metadata": {PREVIEW: view}})
         for layer, part in zip(layers, parts, strict=True)
     ]
-    return Crop(view, index, before, after, layers, None if removed is None else removed.histogram(), seconds)
+    return Crop(view, index, before, after, layers, removed, seconds)

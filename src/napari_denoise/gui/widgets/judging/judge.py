@@ -9,6 +9,7 @@ from magicgui.widgets import CheckBox, PushButton
 from ....engine.declaring.operation import Operation
 from ...layers.descent import images_made_from
 from ...layers.removed import Histogram
+from ..background import Worker
 from ..fields import Message, hosting, side_by_side, tooltip
 from .crop import Crop
 from .plot import Plot
@@ -22,6 +23,7 @@ class Judge:
         self._viewer, self._owner = viewer, owner
         self.mode, self.stage = Mode.AFTER, Stage(viewer)
         self.preview = Preview(viewer, parent, owner, self._previewed, self.stop_preview)
+        self._counter = Worker(parent, owner.failed)
         self.before: Sequence[Any] = ()
         self._result: Sequence[Any] = ()
         self._arranged: Sequence[Any] = ()
@@ -38,6 +40,10 @@ class Judge:
         self.set_mode(Mode.AFTER)
         for event in (viewer.dims.events.ndisplay, viewer.canvas.grid.events.enabled, viewer.layers.events.removed):
             event.connect(self._arrange, position="last")
+
+    @property
+    def is_working(self) -> bool:
+        return self.preview.worker.busy or self._counter.busy
 
     def _button(self, mode: Mode) -> Any:
         made = PushButton(text=mode.name.capitalize(), name=mode.name.lower(), tooltip=tooltip(mode.value))
@@ -67,6 +73,7 @@ class Judge:
             self.preview.start()
             return
         self.preview.stop()
+        self._counter.cancel()
         self.set_mode(Mode.AFTER if self.mode is Mode.REMOVED else self.mode)
         self._show_histogram(None)
 
@@ -101,7 +108,8 @@ class Judge:
         self.stage.clear()
 
     def _previewed(self, crop: Crop) -> None:
-        self._show_histogram(crop.histogram)
+        if crop.removed is not None:  # after the pixels are shown, so as not to delay them
+            self._counter.start(crop.removed.histogram, self._show_histogram)
         if self.preview.layers != self._arranged:
             self._arrange()
 

@@ -166,7 +166,7 @@ def recipe() -> napari.Viewer:
         Path("wells").mkdir()
         for turns in range(3):
             nd.write(f"wells/A{turns + 1}.tif", np.rot90(image, turns))
-        workbench.recipe.update(images="wells", results="results")
+        workbench.recipe["images"].line_edit.value, workbench.recipe["results"].line_edit.value = "wells", "results"
         press(workbench.recipe)
     save(viewer, "recipe")
     return viewer

@@ -83,4 +83,5 @@ class Histogram:
             return "Nothing was removed here."
         if self.is_ratio:
             return f"Ratio image: mean {self.mean:.3f}, {(self.mean / self.deviation) ** 2:.1f} looks."
-        return f"Residual: mean {self.mean:.2g}, deviation {self.deviation:.4g}."
+        mean = round(self.mean, 2 - math.floor(math.log10(self.deviation))) + 0.0  # to the digits that matter
+        return f"Residual: mean {mean:g}, deviation {self.deviation:.4g}."

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from ...engine.declaring.catalogue import find
+from ...engine.declaring.operation import Family, Operation
 from ...io.metadata import Metadata, channel_count
 from ...io.propagation import resolve_arguments
-from ...noise.model import NoiseModel
 from ..layers.source import LayerSource
 
 # Each list starts with its best three filters.
@@ -15,13 +15,15 @@ _FOR_NOISE = {
     "gaussian": ("denoise", "nl_means", "total_variation", "collaborative", "bilateral", "segment"),
 }
 _FOR_DEFECTS = {"hot pixels": "remove_hot_pixels", "pickup": "remove_pickup", "stripes": "remove_stripes"}
+_FOR_FILTERED = ("segment", "segment_objects", "edges")
 FOR_LABELS = ("region_table", "adjacency_matrix")
 _MODALITIES = {"sar": "SAR", "ct": "CT", "mr": "MR", "oct": "OCT", "x-ray": "X-ray"}
 
 
 @dataclass(frozen=True)
 class Advice:
-    noise: NoiseModel | None
+    verdict: str
+    """On its noise."""
     suited: tuple[str, ...]
     """Operations, the best first."""
 
@@ -29,13 +31,21 @@ class Advice:
     def of(cls, source: LayerSource) -> "Advice":
         """It reads a sample of the image."""
         if source.metadata.palette:
-            return cls(None, ("mode", "median", *FOR_LABELS))
+            return cls("", ("mode", "median", *FOR_LABELS))
+        if source.lineage.steps and is_denoiser(last := find(source.lineage.steps[-1].operation)):
+            # What a filter leaves is no noise that could be measured.
+            return cls(f"Filtered with {last.title}.", _FOR_FILTERED)
         operation = find("estimate_noise")
         arguments, metadata = resolve_arguments(operation, source.metadata, {})
         noise = operation.run([source.array], arguments, metadata.alpha)
         repairs = [name for defect, name in _FOR_DEFECTS.items() if defect in " ".join(noise.defects)]
         has_dates = noise.kind == "speckle" and ("t" in metadata.names or metadata.names == ["", "y", "x"])
-        return cls(noise, (*_FOR_NOISE[noise.kind], *["multitemporal"] * has_dates, *repairs))
+        return cls(f"Noise: {noise}.", (*_FOR_NOISE[noise.kind], *["multitemporal"] * has_dates, *repairs))
+
+
+def is_denoiser(operation: Operation) -> bool:
+    """The other automatic filters remove a defect, and leave the noise for a next step."""
+    return operation.result == "smoothed" and (operation.family is not Family.AUTOMATIC or operation.name == "denoise")
 
 
 def in_words(source: LayerSource) -> str:

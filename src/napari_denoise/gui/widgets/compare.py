@@ -44,14 +44,16 @@ class _Trial:
 class CompareWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Compare")
-        names = [name for name, each in catalogue().items() if each.result == "smoothed" and name not in _NOT_ONE_IMAGE]
+        names = self._names = [
+            name for name, each in catalogue().items() if each.result == "smoothed" and name not in _NOT_ONE_IMAGE
+        ]
         self._add(
             Message("summary", "Run filters with their defaults on the middle of the view."),
             self._layer_choice("image", (Image,), "The noisy layer."),
             self._layer_choice("reference", (Image,), "The clean image, to score against.", optional=True),
             Select(name="filters", choices=names, gui_only=True, tooltip=tooltip("Ctrl-click to choose several.")),
         )
-        self["filters"].max_height = 150
+        self["filters"].max_height = 110
         self.results = ResultTable(self.message)
         self.open_button = button("Open the selected filter", self.open_selected, "Its widget, with these parameters.")
         self.open_button.visible = False
@@ -98,6 +100,8 @@ class CompareWidget(Panel):
 
     def _choose(self, names: list[str]) -> None:
         if self._is_left_to_us:
+            for choices in ([], list(dict.fromkeys([*names, *self._names]))):  # magicgui would keep the old order
+                self["filters"].choices = choices
             self["filters"].value = self._advised = names
 
     def _request(self) -> Task:
@@ -147,7 +151,8 @@ class CompareWidget(Panel):
 
 
 def _suited(source: LayerSource) -> list[str]:
-    return [name for name in Advice.of(source).suited if find(name).result == "smoothed"][:_OFFERED]
+    names = [name for name in Advice.of(source).suited if find(name).result == "smoothed"]
+    return names[:_OFFERED] or ["median", "gaussian"]  # gentle ones, for what is filtered already
 
 
 def _try(

@@ -52,7 +52,6 @@ def _layer_types(kind: type) -> tuple[type, ...]:
 class Form(Panel):
     ran = Signal(object)
     """With the steps that lead to a new result."""
-    input_changed = Signal()
 
     def __init__(self, viewer: Any, operation: Operation) -> None:
         self._fields: dict[str, Any] = {}
@@ -86,10 +85,6 @@ class Form(Panel):
     @property
     def operation(self) -> Operation:
         return self._operation
-
-    @property
-    def layer(self) -> Any:
-        return self._main_input.value
 
     @property
     def _own_operation(self) -> str:
@@ -200,7 +195,6 @@ class Form(Panel):
         self._preset(*_FROM_LAYER)
         self._show_chosen({})
         self._edited()
-        self.input_changed.emit()
 
     def _follow_spacing(self) -> None:
         self._preset("spacing")

@@ -47,7 +47,6 @@ class FigureWidget(Form):
 
     def __init__(self, viewer: Any, operation: Operation) -> None:
         super().__init__(viewer, operation)
-        self.message.native.setMaximumHeight(2**24 - 1)
         self._add(self.message)  # among the rows, since a long answer must scroll
 
     def _request(self) -> Task:

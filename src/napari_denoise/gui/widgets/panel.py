@@ -29,6 +29,13 @@ _WISHED = QSize(330, 560)
 
 
 class _Scroll(QScrollArea):
+    resized = Signal()
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if event.size().width() != event.oldSize().width():
+            self.resized.emit()
+
     def sizeHint(self) -> QSize:
         return _WISHED
 
@@ -39,6 +46,7 @@ class _Scroll(QScrollArea):
 
 
 class Panel(Container):
+    input_changed = Signal()
     busy = Signal(bool)
     idle = Signal()
     """A run has ended in any way, and has started no other."""
@@ -76,7 +84,8 @@ class Panel(Container):
         self._buttons.addWidget(self.call_button.native)
         running.addWidget(self.progress.native, 1)
         running.addWidget(self.cancel_button.native)
-        self.message.native.setMaximumHeight(_MESSAGE_HEIGHT)
+        self.message.changed.connect(self._fit_message)
+        scroll.resized.connect(self._fit_message)
         footer.setContentsMargins(6, 0, 6, 4)
         footer.addWidget(self.message.native)
         footer.addLayout(running)
@@ -86,6 +95,13 @@ class Panel(Container):
         whole.addWidget(scroll, 1)
         whole.addLayout(footer)
 
+    def _fit_message(self) -> None:
+        """Qt would give wrapped text the height that it needs in a narrow column."""
+        label = self.message.native
+        if label.parent() is self.native:
+            label.setMinimumHeight(0)  # which it would count in
+            label.setFixedHeight(min(max(0, label.heightForWidth(self.native.width() - 12)), _MESSAGE_HEIGHT))
+
     @property
     def running(self) -> bool:
         return self._worker.busy
@@ -94,6 +110,11 @@ class Panel(Container):
     def is_working(self) -> bool:
         """On a run, or on anything that it does unasked."""
         return self.running
+
+    @property
+    def layer(self) -> Any:
+        """Its main input, if it has one."""
+        return self._follower[0].value if self._follower else None
 
     @property
     def is_open(self) -> bool:
@@ -214,6 +235,7 @@ class Panel(Container):
     def _follow_with(self, choice: Any, kinds: Sequence[Any]) -> None:
         """Make that drop-down follow the selected layer."""
         self._follower = (choice, kinds[0])
+        choice.changed.connect(lambda: self.input_changed.emit())
         if (layer := first_choice(self._viewer.layers, kinds, self._own_operation)) is not None:
             choice.value = layer
 

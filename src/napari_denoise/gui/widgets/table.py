@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import Table
-from qtpy.QtWidgets import QAbstractItemView, QFileDialog, QHeaderView, QStyledItemDelegate
+from qtpy.compat import isalive
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QAbstractItemView, QFileDialog, QHeaderView, QScrollArea, QStyledItemDelegate
 
 from ...io import tables
 from ...io.errors import one_line
@@ -14,6 +16,7 @@ from .fields import Message, button
 Rows = Sequence[Mapping[str, Any]]
 
 _MOST_SHOWN = 2000  # lines; the file has them all
+_LAID_OUT = 50  # milliseconds, after which Qt has made room for the table
 
 
 class ResultTable:
@@ -39,6 +42,14 @@ class ResultTable:
         self.view.value = [{key: tables.shown(value) for key, value in line.items()} for line in shown]
         self.view.native.horizontalHeader().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.view.visible = self.save_button.visible = True
+        QTimer.singleShot(_LAID_OUT, self._scroll_into_view)
+
+    def _scroll_into_view(self) -> None:
+        parent = self.view.native if isalive(self.view.native) else None
+        while parent is not None and not isinstance(parent, QScrollArea):
+            parent = parent.parentWidget()
+        if parent is not None:
+            parent.ensureWidgetVisible(self.view.native, 0, 0)
 
     def save(self, path: str | Path) -> None:
         try:

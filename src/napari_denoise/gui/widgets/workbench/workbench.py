@@ -8,11 +8,10 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from ....engine.declaring.catalogue import catalogue
-from ....engine.declaring.operation import Family, Operation
 from ....io.recipes.recipe import Instruction
 from ...layers.channels import siblings, together
 from ...layers.descent import last_operation, source_of
-from ..advice import FOR_LABELS, Advice, in_words
+from ..advice import FOR_LABELS, Advice, in_words, is_denoiser
 from ..background import Worker
 from ..choices import first_choice
 from ..compare import CompareWidget
@@ -103,9 +102,9 @@ class Workbench(QWidget):
         self._holder.layout().addWidget(form.native)
         form.idle.connect(self._next_step)
         form.busy.connect(self._show_busy)
+        form.input_changed.connect(self._describe)
         if isinstance(form, Form):
             form.ran.connect(self._ran)
-            form.input_changed.connect(self._describe)
         if isinstance(form, FilterWidget):
             form.judge.set_mode(Mode.CURTAIN if self._mode in (Mode.BEFORE, Mode.REMOVED) else self._mode)
         if isinstance(form, CompareWidget):
@@ -120,7 +119,7 @@ class Workbench(QWidget):
     def _picked(self, name: str) -> None:
         """A filter is previewed at once. One that follows another is an alternative to it, and gets the same input."""
         old, result = self.form, catalogue()[name].result if name in catalogue() else "measure"
-        is_alternative = result == "smoothed" and isinstance(old, Form) and _is_denoiser(old.operation)
+        is_alternative = result == "smoothed" and isinstance(old, Form) and is_denoiser(old.operation)
         layer, previewed = old.layer if is_alternative else None, result not in ("labels", "measure")
         self.pick(name, previewed)
         if layer is not None:
@@ -180,7 +179,7 @@ class Workbench(QWidget):
     @property
     def _layer(self) -> Any:
         """The one that the open form takes."""
-        layer = self.form.layer if isinstance(self.form, Form) else first_choice(self._viewer.layers, [Image])
+        layer = first_choice(self._viewer.layers, [Image]) if self.form.layer is None else self.form.layer
         source = source_of(layer, self._viewer.layers) if isinstance(layer, Labels) else None
         return layer if source is None else source
 
@@ -203,7 +202,7 @@ class Workbench(QWidget):
         self._list_suited()
 
     def _advised(self, advice: Advice) -> None:
-        self.line.say(self._words + f" Noise: {advice.noise}." * bool(advice.noise))
+        self.line.say(f"{self._words} {advice.verdict}".strip())
         self._suited = advice.suited
         self._list_suited()
 
@@ -213,8 +212,3 @@ class Workbench(QWidget):
     def _list_suited(self) -> None:
         has_labels = isinstance(self._viewer.layers.selection.active, Labels)
         self.picker.set_suited(list(dict.fromkeys([*FOR_LABELS * has_labels, *self._suited])))
-
-
-def _is_denoiser(operation: Operation) -> bool:
-    """The other automatic filters remove a defect, and leave the noise for a next step."""
-    return operation.result == "smoothed" and (operation.family is not Family.AUTOMATIC or operation.name == "denoise")

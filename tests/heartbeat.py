@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication
 
 class Heartbeat:
     def __init__(self):
-        self.timer, self._beat, self.heard = QTimer(), threading.Event(), []
+        self.timer, self._beat, self.heard = QTimer(QApplication.instance()), threading.Event(), []
         self.timer.timeout.connect(self.beat)
         self.timer.start(5)
 

@@ -23,7 +23,7 @@ OURS = [name for name in public_files() if not name.endswith((".png", ".jpg"))]
 
 @pytest.mark.parametrize("name", OURS or ["formats/envi_aster_3n"])
 def test_every_public_file_opens_as_a_layer(name, viewer):
-    layer, *_ = layers = viewer.open(data_path(name), plugin=PLUGIN)
+    layer, *_ = layers = [each for each in viewer.open(data_path(name), plugin=PLUGIN) if hasattr(each, "rgb")]
     expected = nd.read(data_path(name))
     values = np.abs(expected.data) if expected.data.dtype.kind == "c" else expected.data
     assert ("amplitude" in layer.name) or expected.data.dtype.kind != "c"

@@ -8,6 +8,7 @@ import rasterio
 from rasterio import Affine
 
 import napari_denoise as nd
+from napari_denoise.gui.layers import world
 from support import scene
 
 PLUGIN = "napari-denoise"
@@ -15,15 +16,16 @@ PLUGIN = "napari-denoise"
 
 @pytest.mark.parametrize(("crs", "x", "y", "step"), [(32634, 5e5, 6e6, 0.3), (4326, 12, 50, 1e-4), (2263, 1e6, 2e5, 9)])
 def test_rasters_in_one_crs_are_placed_by_their_transforms(crs, x, y, step, viewer, open_widget, run, wait, tmp_path):
+    world._anchors.clear()  # the layers of other tests may still be in memory
     first = Affine(step, 0, x, 0, -step, y)
     changes = [Affine.identity(), Affine.scale(2), Affine.rotation(25), Affine.scale(1, -3), Affine.shear(10)]
-    ground, places = first * (20.5, 30.5), []
+    ground, places = first @ (20.5, 30.5), []
     for number, change in enumerate(changes):
-        transform = first * Affine.translation(7 * number, 3 * number) * change
+        transform = first @ Affine.translation(7 * number, 3 * number) @ change
         like = nd.Metadata.plain(2, geo=nd.Georeference(f"EPSG:{crs}", transform[:6]))
         viewer.open(nd.write(tmp_path / f"{number}.tif", scene(), like=like).path, plugin=PLUGIN)
         run(widget := open_widget("mean"))
-        pixel = np.subtract(~transform * ground, 0.5)[::-1]
+        pixel = np.subtract(~transform @ ground, 0.5)[::-1]
         places += [layer.data_to_world(pixel) for layer in viewer.layers[-2:]]
         widget.save(tmp_path / "out.tif")
         wait(widget)

@@ -76,7 +76,7 @@ def _layers(image: Stored, name: str, lineage: Lineage, labels: bool = False) ->
         keywords = place_of(known.metadata, len(known.shape) - rgb)
         known = replace(known, placed=placed(keywords, len(known.shape) - rgb))
         keywords |= look | {"name": name, "multiscale": len(own) > 1}
-        keywords["metadata"] = {DESCRIPTION: known, "provenance": metadata.provenance}
+        keywords["metadata"] |= {DESCRIPTION: known, "provenance": metadata.provenance}
         if metadata.colour == "inverted":
             keywords["colormap"] = "gray_r"
         if len(parts) > 1:

@@ -1,7 +1,8 @@
 """Where a file's image goes in napari's world, and in which units."""
 
 import math
-from dataclasses import replace
+import weakref
+from dataclasses import dataclass, replace
 from typing import Any
 
 import napari
@@ -13,9 +14,26 @@ from ...io.metadata import Metadata
 from ...io.units import UNIT_NAMES
 from .source import DESCRIPTION, placed
 
-# For each CRS, the map position of the first raster's first pixel, and the world's units in one of the map's. The
-# graphics card has 7 digits, which at the map's own coordinates would misplace a layer by half a metre.
-_ANCHORS: list[tuple[Any, np.ndarray, float]] = []
+_ANCHOR = "napari_denoise_anchor"
+
+
+@dataclass(frozen=True, eq=False)
+class _Anchor:
+    """The world's origin for one CRS, for as long as a layer's metadata holds it.
+
+    The graphics card has 7 digits, which at the map's own coordinates would misplace a layer by half a metre.
+    """
+
+    crs: Any
+    position: np.ndarray
+    factor: float
+    """The world's units in one of the map's."""
+
+    def __deepcopy__(self, memo: object) -> "_Anchor":
+        return self
+
+
+_anchors: weakref.WeakSet[_Anchor] = weakref.WeakSet()
 
 
 def place_of(metadata: Metadata, ndim: int) -> dict[str, Any]:
@@ -26,10 +44,11 @@ def place_of(metadata: Metadata, ndim: int) -> dict[str, Any]:
         "translate": [axis.origin for axis in axes],
         "units": [UNIT_NAMES.get(axis.unit or "", "pixel") for axis in axes],
         "axis_labels": [axis.name or str(index - ndim) for index, axis in enumerate(axes)],
+        "metadata": {},
     }
     if (ground := _on_the_ground(metadata)) is None:
         return keywords
-    linear, corner = ground
+    linear, corner, keywords["metadata"][_ANCHOR] = ground
     steps = np.hypot(*linear)
     keywords["scale"][-2:], keywords["translate"][-2:] = steps.tolist(), corner.tolist()
     if not np.allclose(linear / steps, np.eye(2), rtol=0, atol=1e-12):  # turned, sheared or south up
@@ -38,7 +57,7 @@ def place_of(metadata: Metadata, ndim: int) -> dict[str, Any]:
     return keywords
 
 
-def _on_the_ground(metadata: Metadata) -> tuple[np.ndarray, np.ndarray] | None:
+def _on_the_ground(metadata: Metadata) -> tuple[np.ndarray, np.ndarray, _Anchor] | None:
     """From a pixel's row and column to how far south and east of its CRS's anchor it lies."""
     if not (metadata.geo and metadata.geo.transform and metadata.geo.crs):
         return None
@@ -47,10 +66,9 @@ def _on_the_ground(metadata: Metadata) -> tuple[np.ndarray, np.ndarray] | None:
     if not (np.isfinite([c, f, *linear.flat]).all() and np.linalg.det(linear)):
         return None
     centre, crs = np.array([-f, c]) + linear @ (0.5, 0.5), _crs_of(metadata)
-    if not any(crs == known for known, *_ in _ANCHORS):
-        _ANCHORS.append((crs, centre, (metadata.axis("x").step or 1) / math.hypot(a, d)))
-    _, anchor, factor = next(each for each in _ANCHORS if each[0] == crs)
-    return linear * factor, (centre - anchor) * factor
+    anchor = next((each for each in _anchors if each.crs == crs), None)
+    _anchors.add(anchor := anchor or _Anchor(crs, centre, (metadata.axis("x").step or 1) / math.hypot(a, d)))
+    return linear * anchor.factor, (centre - anchor.position) * anchor.factor, anchor
 
 
 def _crs_of(metadata: Metadata | None) -> Any:

@@ -8,7 +8,7 @@ from qtpy.QtCore import QTimer
 from ..source import PREVIEW
 from ..view import View
 
-_POLL_MILLISECONDS = 100  # napari works out what is on screen when it draws, and sends no event then
+_DELAY = 100  # milliseconds, so that napari has finished with its event and has drawn
 # In pixels of the screen.
 _DIGIT, _LINE, _GAP = 8, 22, 12
 
@@ -19,7 +19,8 @@ class Ticks:
     def __init__(self, viewer: Any, matrix: Any) -> None:
         self._viewer, self._matrix, self._ids = viewer, matrix, matrix.metadata["ids"]
         self._shown: Any = None
-        self._keeper = lambda _: self
+        # napari holds a method weakly, and a lambda keeps this object for as long as it is connected.
+        self._soon = lambda *_: QTimer.singleShot(_DELAY, lambda: self.follow())
         self.layer = viewer.add_points(
             np.zeros((1, 2)),
             name=f"{matrix.name} axes",
@@ -32,18 +33,18 @@ class Ticks:
             **{name: getattr(matrix, name) for name in ("scale", "translate", "units", "axis_labels")},
         )
         self.layer.editable = False
-        self._timer = QTimer()
-        self._timer.timeout.connect(self.follow)
-        # This keeps the object. A lambda on the timer would too, but Qt may call one that another thread has collected.
-        viewer.layers.events.removed.connect(self._keeper)
-        self._timer.start(_POLL_MILLISECONDS)
+        camera = viewer.scene.camera.events
+        self._events = [camera.center, camera.zoom, viewer.canvas.events.size, matrix.events.visible]
+        self._events.append(viewer.layers.events.removed)
+        for event in self._events:
+            event.connect(self._soon)
         self.follow()
 
     def follow(self) -> None:
         layers = self._viewer.layers
         if self._matrix not in layers or self.layer not in layers:
-            self._timer.stop()
-            layers.events.removed.disconnect(self._keeper)
+            while self._events:
+                self._events.pop().disconnect(self._soon)
             if self.layer in layers:
                 layers.remove(self.layer)
             return

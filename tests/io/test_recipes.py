@@ -98,6 +98,16 @@ def test_what_another_recipe_or_a_person_made_is_kept(folder, tmp_path):
     assert statuses(["median", "gaussian"], folder, out, overwrite=True) == {"a": "done", "b": "done"}
 
 
+def test_a_namesake_or_a_damaged_result_is_not_taken_for_done(folder, tmp_path):
+    out = tmp_path / "out"
+    nd.run_recipe(SMOOTH, folder, out)
+    assert statuses(SMOOTH, folder.rename(tmp_path / "moved"), out) == {"a": "skipped", "b": "skipped"}
+    assert statuses(SMOOTH, nd.write(tmp_path / "a.tif", scene(seed=5)).path, out) == {"a": "failed"}
+    (out / "b_median.tif").write_bytes(b"damaged")
+    assert statuses(SMOOTH, tmp_path / "moved", out) == {"a": "skipped", "b": "failed"}
+    assert statuses(SMOOTH, tmp_path / "moved", out, overwrite=True) == {"a": "skipped", "b": "done"}
+
+
 def test_progress_only_rises_and_a_cancelled_run_is_taken_up_again(folder, tmp_path):
     overall, seen = Overall(), []
 
@@ -126,7 +136,7 @@ def test_what_counts_as_an_image_in_a_folder(folder, tmp_path):
     save_dicom(dicom_image(scene().astype("u2"), series="1.2.4"), folder / "chest.dcm")
     expected = dict.fromkeys(["patient", "a_npy", "a_tif", "b", "pair", "store", "chest"], "done")
     assert statuses(["mean"], folder, folder / "results") == expected
-    assert nd.read(folder / "results" / "patient_mean.tif").data.shape == (3, 48, 60)
+    assert nd.read(folder / "results" / "patient_mean.nii.gz").metadata.affine
     assert statuses(["mean"], folder, folder / "results") == dict.fromkeys(expected, "skipped")
 
 

@@ -15,7 +15,11 @@ from .terminal import complain, say
         click.Argument(["recipe"]),
         click.Argument(["sources"], nargs=-1, required=True, metavar="INPUT..."),
         click.Argument(["folder"]),
-        click.Option(["--format", "extension"], metavar="EXT", help="The extension of the images. [default: tif]"),
+        click.Option(
+            ["--format", "extension"],
+            metavar="EXT",
+            help="The images' extension. [default: nii.gz for scans, else tif]",
+        ),
         click.Option(["--overwrite"], is_flag=True, help="Replace files that this recipe did not make."),
         *running_options(),
     ]

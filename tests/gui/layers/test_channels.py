@@ -5,6 +5,7 @@ import pytest
 
 import napari_denoise as nd
 from napari_denoise.gui.layers import results
+from napari_denoise.gui.widgets.judging.stage import Mode
 from support import assert_same, scene
 
 STACK = scene((4, 3, 40, 50))
@@ -88,3 +89,18 @@ def test_a_large_file_has_a_pyramid_for_each(viewer, tmp_path, monkeypatch):
     _, second = viewer.open(tmp_path / "in.tif", plugin="napari-denoise")
     assert (second.multiscale, second.data[1].shape) == (True, (300, 350))
     assert_same(second.data[0][...], values[1])
+
+
+def test_a_pixel_size_corrected_on_any_of_them_is_saved(channels, open_widget, wait, tmp_path):
+    channels[1].scale = (3, 1, 1)
+    (widget := open_widget("mean")).save(tmp_path / "out.ome.tif")
+    wait(widget)
+    assert [axis.step for axis in nd.read(tmp_path / "out.ome.tif").metadata.axes] == [3, None, 1, 1]
+
+
+def test_they_come_back_when_results_are_deleted_while_being_judged(channels, viewer, open_widget, run):
+    run(widget := open_widget("mean"))
+    widget.judge.set_mode(Mode.BEFORE)
+    for layer in widget.results:
+        viewer.layers.remove(layer)
+    assert all(layer.visible for layer in channels)

@@ -40,7 +40,8 @@ def test_rasters_in_one_crs_are_placed_by_their_transforms(crs, x, y, step, view
 def test_images_with_and_without_units_bring_no_warning(order, real_viewer, qtbot, tmp_path, monkeypatch):
     monkeypatch.setattr("napari._vispy.canvas.show_warning", said := lambda text: warnings.warn(text, stacklevel=1))
     plane = (nd.Axis("y", 0.5, "µm"), nd.Axis("x", 0.5, "µm"))
-    kinds = [(nd.Axis("z", 2, "µm"), *plane), (nd.Axis("t", 3, "s"), *plane), nd.Metadata.plain(3).axes][::order]
+    kinds = [(nd.Axis("z", 2, "µm"), *plane), (nd.Axis("t", 3, "s"), *plane), nd.Metadata.plain(3).axes]
+    kinds = [*kinds, (nd.Axis(), nd.Axis("y", 900, "m"), nd.Axis("x", 900, "m"))][::order]
     with warnings.catch_warnings(record=True) as caught:
         said("a check")
         for number, axes in enumerate(kinds):

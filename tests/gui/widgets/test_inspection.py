@@ -96,5 +96,5 @@ def test_compare_ranks_filters_and_opens_the_winner(real_viewer, run, qtbot):
     assert_same(sheet[123:243, :120], nd.mean(noisy))
 
     winner = widget.open_selected()
-    assert (winner.image.value, winner.kappa.value) == (source, nd.calibrate("perona_malik", noisy)["kappa"])
+    assert (winner.image.value, winner.kappa.value) == (source, None)
     assert len(real_viewer.layers) == 2

@@ -102,3 +102,13 @@ def test_a_preview_hides_what_would_add_to_it_and_puts_it_back(viewer, open_widg
     wait(widget)
     widget.preview.value = False
     assert (list(viewer.layers), source.visible) == ([source], True)
+
+
+def test_there_is_no_preview_of_one_plane_in_a_view_of_the_volume(viewer, open_widget, wait, qtbot):
+    viewer.add_image(scene((4, 30, 30)))
+    wait(widget := open_widget("mean", preview=True))
+    viewer.dims.ndisplay = 3
+    qtbot.waitUntil(lambda: "2-D view" in widget.found.value)
+    assert len(viewer.layers) == 1
+    viewer.dims.ndisplay = 2
+    qtbot.waitUntil(lambda: len(viewer.layers) == 2)

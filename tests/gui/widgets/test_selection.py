@@ -90,3 +90,17 @@ def test_compare_starts_with_filters_that_suit_and_outlives_a_failure(viewer, op
     widget.filters.value = ["midpoint", "mean"]
     assert "midpoint failed: division by zero" in run(widget)
     assert [row["filter"] for row in widget.results.rows] == ["mean"]
+
+
+def test_the_input_stays_while_the_selection_does(viewer, open_widget):
+    first, second, third = (viewer.add_image(scene(seed=seed)) for seed in range(3))
+    viewer.layers.selection.active = second
+    widget = open_widget("median")
+    second.name = "renamed"
+    assert (widget.layer, widget["image"].current_choice) == (second, "renamed")
+    widget["image"].value = first
+    widget.set_active(False)
+    widget.set_active(True)
+    assert widget.layer is first
+    viewer.layers.selection.active = third
+    assert widget.layer is third

@@ -113,3 +113,13 @@ def test_a_failing_step_ends_the_rest(workbench, viewer, wait):
     workbench.apply(checked(["mean", {"operation": "lee", "parameters": {"domain": "intensity"}}, "median"]))
     assert 'domain="db"' in wait(workbench)
     assert len(viewer.layers) == 2
+
+
+def test_a_step_holds_what_was_set_and_nothing_that_the_file_says(viewer, open_widget, run, tmp_path):
+    axes = (nd.Axis("z", 3, "mm"), nd.Axis("y", 1, "mm"), nd.Axis("x", 1, "mm"))
+    path = nd.write(tmp_path / "in.tif", scene((5, 30, 30)).astype("i2"), like=nd.Metadata(axes, nodata=-3024)).path
+    viewer.open(path, plugin="napari-denoise")
+    run(widget := open_widget("gaussian", volumetric=True))
+    assert widget.instruction().parameters == {"volumetric": True}
+    (outcome,) = nd.run_recipe([widget.instruction().as_data()], path, tmp_path / "out")
+    np.testing.assert_array_equal(tifffile.imread(outcome.outputs[0]), viewer.layers[-1].data)

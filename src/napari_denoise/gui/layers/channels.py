@@ -85,7 +85,8 @@ def together(layers: Sequence[Any]) -> LayerSource:
         array = channels.array if whole.mask is None else Masked(channels.array, whole.mask, whole.metadata.plane)
     else:
         array = joined([part.array for part in parts], axis)
-    axes = list(parts[0].metadata.axes)
+    stated = metadata_of_channels(whole.metadata, [0]).axes  # a pixel size that was corrected on any layer counts
+    axes = list(next((part.metadata.axes for part in parts if part.metadata.axes != stated), stated))
     axes.insert(axis, whole.metadata.axes[axis])
     return replace(
         parts[0],

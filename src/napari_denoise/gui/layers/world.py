@@ -15,6 +15,7 @@ from ...io.units import UNIT_NAMES
 from .source import DESCRIPTION, placed
 
 _ANCHOR = "napari_denoise_anchor"
+_MOST_DIGITS = 4  # of the factor between two units
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,11 @@ def _crs_of(metadata: Metadata | None) -> Any:
     return crs_of(metadata.geo.crs)
 
 
+def _go_together(unit: Any, other: Any) -> bool:
+    """napari's sliders count a map's metres in a microscope's steps, and overflow."""
+    return bool(unit.dimensionality == other.dimensionality and abs(math.log10((1 * unit).m_as(other))) < _MOST_DIGITS)
+
+
 def in_current_units(layers: list[Any], viewer: Any = None) -> list[Any]:
     """New layers' data, with the viewer's units on the axes where napari could not convert their own.
 
@@ -92,9 +98,11 @@ def in_current_units(layers: list[Any], viewer: Any = None) -> list[Any]:
         ndim = len((data[0] if keywords.get("multiscale") else data).shape) - keywords.get("rgb", False)
         units = list(keywords.get("units", ["pixel"] * ndim))
         for axis in range(-min(ndim, len(shown)), 0):
-            if registry.Unit(units[axis]).dimensionality != shown[axis].dimensionality:
-                if axis == -1 and units[axis] == "pixel":
-                    notes["units"] = f"The new image has no pixel size, so each pixel is drawn as 1 {shown[axis]}."
+            if not _go_together(registry.Unit(units[axis]), shown[axis]):
+                if axis == -1:
+                    notes["units"] = (
+                        f"To lie beside the open layers, it is drawn with each {units[axis]} as a {shown[axis]}."
+                    )
                 units[axis] = str(shown[axis])
         keywords["units"], known = units, keywords["metadata"][DESCRIPTION]
         keywords["metadata"] = keywords["metadata"] | {DESCRIPTION: replace(known, placed=placed(keywords, ndim))}

@@ -40,7 +40,8 @@ class Advice:
         noise = operation.run([source.array], arguments, metadata.alpha)
         repairs = [name for defect, name in _FOR_DEFECTS.items() if defect in " ".join(noise.defects)]
         has_dates = noise.kind == "speckle" and ("t" in metadata.names or metadata.names == ["", "y", "x"])
-        return cls(f"Noise: {noise}.", (*_FOR_NOISE[noise.kind], *["multitemporal"] * has_dates, *repairs))
+        kind = "speckle" if noise.unsure and metadata.geo else noise.kind  # as SAR that was averaged down
+        return cls(f"Noise: {noise}.", (*_FOR_NOISE[kind], *["multitemporal"] * has_dates, *repairs))
 
 
 def is_denoiser(operation: Operation) -> bool:

@@ -3,11 +3,26 @@
 from collections.abc import Sequence
 from typing import Any
 
+from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels
 
 from ..layers.descent import last_operation, source_of
 from ..layers.regions.matrix import MATRIX
 from ..layers.source import PREVIEW
+
+
+class LayerChoice(ComboBox):
+    value: Any
+
+    def reset_choices(self, *_: Any) -> None:
+        """magicgui knows a choice by its text, and would let go of a layer that is renamed."""
+        before = self.value
+        with self.changed.blocked():
+            super().reset_choices()
+            if before in self.choices:
+                self.value = before
+        if self.value is not before:
+            self.changed.emit(self.value)
 
 
 def offered(layers: Sequence[Any], kinds: Sequence[type]) -> list[Any]:

@@ -36,7 +36,6 @@ _OFFERED = 3  # filters that are chosen at first
 @dataclass(frozen=True)
 class _Trial:
     operation: Operation
-    parameters: dict[str, Any]
     picture: np.ndarray
     figures: dict[str, float]
 
@@ -55,7 +54,7 @@ class CompareWidget(Panel):
         )
         self["filters"].max_height = 110
         self.results = ResultTable(self.message)
-        self.open_button = button("Open the selected filter", self.open_selected, "Its widget, with these parameters.")
+        self.open_button = button("Open the selected filter", self.open_selected, "Its controls, on this layer.")
         self.open_button.visible = False
         self._add(self.results.view, self.open_button, self.results.save_button)
         self.open_form: Callable[[str], Any] = self._in_own_dock
@@ -73,8 +72,7 @@ class CompareWidget(Panel):
         self._clear()
         widget = self.open_form(trial.operation.name)
         if self._compared in self._viewer.layers:
-            widget.together.value = False
-            widget.adopt(self._compared, trial.parameters)
+            widget.adopt(self._compared, {})  # it ran with its defaults
         return widget
 
     @property
@@ -170,7 +168,7 @@ def _try(
     scores = {"removed": ("rmse", noisy)} if clean is None else {"PSNR": ("psnr", clean), "SSIM": ("ssim", clean)}
     for title, (name, other) in scores.items():
         figures[title] = float(f"{find(name).run([other, picture], options, source.rgb and metadata.alpha):.4g}")
-    return _Trial(operation, job.parameters, picture, figures)
+    return _Trial(operation, picture, figures)
 
 
 def _side_by_side(source: LayerSource, view: View, noisy: np.ndarray, trials: list[_Trial]) -> list[LayerData]:

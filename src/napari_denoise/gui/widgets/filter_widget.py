@@ -19,7 +19,7 @@ from ...engine.tiling.progress import share
 from ...io.propagation import resolve_arguments
 from ...io.storage.unpacking import unpacked
 from ..layers.channels import siblings, together
-from ..layers.descent import last_operation
+from ..layers.descent import last_operation, source_of
 from ..layers.domains import with_domain
 from ..layers.removed import Histogram, Removed
 from ..layers.results import LayerData, run_to_layers
@@ -99,7 +99,9 @@ class FilterWidget(Form):
 
     def calibrated(self, job: Job, estimates: list[str]) -> None:
         # A number is shown in its own field. Words need more room than a field has.
-        lines = [line.removeprefix("noise: ") for line in estimates if line.startswith(("noise:", "Zoomed"))]
+        lines = [
+            line.removeprefix("noise: ") for line in estimates if line.startswith(("noise:", "Zoomed", "The preview"))
+        ]
         self._chosen = job.parameters
         self._show_chosen(job.parameters)
         self.found.say("\n".join([*lines, *self._notes(job.notes)]))
@@ -189,11 +191,12 @@ class FilterWidget(Form):
         return partial(removed.layers, self._operation.name), finished
 
     def _saving_task(self, path: Path | None) -> Task | None:
-        """Of what the user is looking at: the preview's full result, or else the selected layer."""
+        """Of the previewed settings' full result; or else the selected layer, for which its top result stands."""
         layers, is_previewed = self._viewer.layers, self.judge.preview.is_on
         layer = next((each for each in offered(layers, (Image, Labels)) if each in layers.selection), None)
-        if layer is not None and last_operation(layer) is None and layer in self._layers_of(self._main_input.value):
-            layer = self.results[0] if self._has(self.results) and self._follows_input(self.results[0]) else layer
+        if layer is not None and last_operation(layer) is None:
+            made = (each for each in reversed(layers) if last_operation(each) and source_of(each, [layer]) is not None)
+            layer = next(made, layer)
         chosen = [] if is_previewed or layer is None else siblings(layer, layers)
         source = together(chosen) if chosen else self._sources()[0]
         name = source.name if chosen else f"{source.name} {self._operation.name}"
@@ -204,10 +207,6 @@ class FilterWidget(Form):
             return saving(self, Savable.of(chosen or self.results).save, target)
 
         return task() if chosen else self._after_run(task)
-
-    def _follows_input(self, result: Any) -> bool:
-        made_from = result.metadata[DESCRIPTION].made_from
-        return any(layer.unique_id in made_from for layer in self._layers_of(self._main_input.value))
 
     def _tuning_task(self) -> Task:
         operation, (source,), chosen = self._operation, self._sources(), self["reference"].value

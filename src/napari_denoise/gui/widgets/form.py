@@ -205,7 +205,8 @@ class Form(Panel):
         layers = self._layers_of(self._described_layer)
         source = together(layers)
         volumetric = {"volumetric": self._fields["volumetric"].value} if "volumetric" in self._fields else {}
-        self._implied, _ = resolve_arguments(self._operation, source.metadata, volumetric)
+        resolved, _ = resolve_arguments(self._operation, source.metadata, volumetric)
+        self._implied = {name: value for name, value in resolved.items() if name not in volumetric}
         own = {"channel": layers.index(self._described_layer)} if len(layers) > 1 else {}
         for name in self._fields.keys() & names:
             self._fields[name].value = (self._implied | own).get(name, self._parameters[name].default)
@@ -232,7 +233,8 @@ class Form(Panel):
     def _given(self) -> dict[str, Any]:
         """The values that differ from the defaults, and from what the layer says."""
         usual = {name: parameter.default for name, parameter in self._parameters.items()} | self._implied
-        return {name: value for name, value in self._arguments().items() if repr(value) != repr(usual[name])}
+        changed = {name: value for name, value in self._arguments().items() if value != usual[name]}
+        return {name: value for name, value in changed.items() if value == value}  # NaN is missing anyway
 
     def _arguments(self) -> dict[str, Any]:
         """An option that neither the layer nor the user has set is left out, so that any doubt about it is told."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, ProgressBar, PushButton
+from magicgui.widgets import Container, ProgressBar, PushButton
 from magicgui.widgets.bases import ButtonWidget
 from psygnal import Signal
 from qtpy.compat import isalive
@@ -17,7 +17,7 @@ from ..layers.descent import hide_beneath
 from ..layers.results import LayerData
 from ..threads import STEPS
 from .background import Worker
-from .choices import first_choice, offered, selected
+from .choices import LayerChoice, first_choice, offered, selected
 from .docking import Docking
 from .fields import Message, narrow, tooltip
 
@@ -62,6 +62,7 @@ class Panel(Container):
         guard_removals(self._viewer)
         self._worker = Worker(self.native, self.message.complain, self._progressed, self._ended)
         self._follower: tuple[Any, type] | None = None
+        self._selected: Any = None
         self._is_adding, self.is_active = False, True
         self._docking = Docking(self.native, self._viewer, self.set_active, self.shut, lambda: self.running)
         self.call_button.changed.connect(self.__call__)
@@ -225,7 +226,7 @@ class Panel(Container):
         def choices(_: Any) -> list[tuple[str, Any]]:
             return [*[("none", None)] * optional, *((each.name, each) for each in offered(self._viewer.layers, kinds))]
 
-        return narrow(ComboBox(choices=choices, name=name, tooltip=tooltip(help)))
+        return narrow(LayerChoice(choices=choices, name=name, tooltip=tooltip(help)))
 
     @property
     def _own_operation(self) -> str | None:
@@ -235,14 +236,19 @@ class Panel(Container):
     def _follow_with(self, choice: Any, kinds: Sequence[Any]) -> None:
         """Make that drop-down follow the selected layer."""
         self._follower = (choice, kinds[0])
+        self._selected = getattr(selected(self._viewer.layers, kinds[0]), "unique_id", None)
         choice.changed.connect(lambda: self.input_changed.emit())
         if (layer := first_choice(self._viewer.layers, kinds, self._own_operation)) is not None:
             choice.value = layer
 
     def _follow_selection(self, *_: Any) -> None:
-        if self._follower is None or self._is_adding or not (self.is_active and self.is_open):
+        """Only when it moves to another layer, so that an input that was chosen otherwise stays."""
+        if self._follower is None or not (self.is_active and self.is_open):
             return
-        choice, kind = self._follower
-        if (layer := selected(self._viewer.layers, kind, self._own_operation)) is not None:
+        (choice, kind), layers = self._follower, self._viewer.layers
+        if (now := selected(layers, kind)) is None or now.unique_id == self._selected:
+            return
+        self._selected = now.unique_id
+        if not self._is_adding:
             choice.reset_choices()  # napari may select a layer before it tells of it
-            choice.value = layer
+            choice.value = selected(layers, kind, self._own_operation) or now

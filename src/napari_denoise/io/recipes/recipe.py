@@ -55,8 +55,8 @@ def checked(recipe: Steps | PathName) -> list[Instruction]:
 
 
 def _instruction(step: Mapping[str, Any]) -> Instruction:
-    for key in step.keys() - _FIELDS:
-        raise ValueError(f"a step has no entry {key!r}; it takes {', '.join(_FIELDS)}")
+    if unknown := step.keys() - _FIELDS:
+        raise ValueError(f"a step has no entry {unknown.pop()!r}; it takes {', '.join(_FIELDS)}")
     operation, given, channels = find(step.get("operation", "")), step.get("parameters", {}), step.get("channels", ())
     if not can_be_step(operation):
         raise ValueError(f"{operation.name} needs a second image, which a recipe cannot give it")
@@ -119,8 +119,8 @@ def read_recipe(path: PathName) -> list[dict[str, Any]]:
     if version > _FORMAT_VERSION:
         raise FileError(f"{path}: it is a recipe of format {version}, which needs a newer napari-denoise")
     try:
-        for key in content.keys() - {_KEY, "steps"}:
-            raise ValueError(f'a recipe has no entry {key!r}; its steps belong under "steps"')
+        if unknown := content.keys() - {_KEY, "steps"}:
+            raise ValueError(f'a recipe has no entry {unknown.pop()!r}; its steps belong under "steps"')
         steps = content.get("steps")
         return [step.as_data() for step in checked(steps if isinstance(steps, list) else [])]
     except ValueError as error:

@@ -3,12 +3,13 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
 from ..storage.output import staged
 
-KEY, FORMAT_VERSION = "napari_denoise_report", 1
+_KEY, _FORMAT_VERSION = "napari_denoise_report", 1
 
 
 @dataclass(frozen=True)
@@ -39,25 +40,77 @@ class Outcome:
     error: str | None = None
 
 
-def stamp(paths: Iterable[Path]) -> list[int]:
+def _stamp(paths: Iterable[Path]) -> list[int]:
     """The number of files in or at those paths, their bytes and their latest change, which tell if any has changed."""
     files = [file for path in paths for file in (path.rglob("*") if path.is_dir() else [path]) if file.is_file()]
     facts = [file.stat() for file in files]
     return [len(facts), sum(each.st_size for each in facts), max((each.st_mtime_ns for each in facts), default=0)]
 
 
-def read_report(path: Path) -> dict[str, Any]:
+class Report:
+    """A run's own, beside what an earlier run left under the same name."""
+
+    def __init__(self, path: Path, source: Path, recipe: list[dict[str, Any]], overwrite: bool) -> None:
+        self.path, self._earlier, self._overwrite = path, _read(path), overwrite
+        self.notes: list[str] = []
+        self._entries: dict[str, Any] = {_KEY: _FORMAT_VERSION, "source": str(source.resolve()), "status": "unfinished"}
+        self._entries |= {"recipe": recipe, "package_version": version("napari-denoise"), "outputs": {}, "steps": []}
+
+    def opened(self, files: Iterable[Path], notes: Iterable[str]) -> None:
+        self.notes += notes
+        self._entries |= {"source_stamp": _stamp(files), "notes": self.notes}
+        self._entries["outputs"] = dict(self._earlier["outputs"]) if self._is_the_same_run else {}
+
+    def _agrees(self, key: str) -> bool:
+        return key in self._entries and self._earlier.get(key) == self._entries[key]
+
+    @property
+    def _is_the_same_run(self) -> bool:
+        """Of this recipe on this image, which may have been either changed or moved."""
+        return self._agrees("recipe") and (self._agrees("source") or self._agrees("source_stamp"))
+
+    @property
+    def may_write(self) -> bool:
+        holds_results = self._earlier["outputs"] if self._earlier else self.path.exists()
+        return self._overwrite or self._is_the_same_run or not holds_results
+
+    def has_done(self, outputs: Iterable[Path]) -> bool:
+        """A copy of the results has other times, so only their sizes count."""
+        are_whole = all(self._entries["outputs"].get(path.name, [])[:2] == _stamp([path])[:2] for path in outputs)
+        return are_whole and self._earlier.get("status") == "done" and self._agrees("source_stamp")
+
+    def owns(self, output: Path) -> bool:
+        """Whether the same run made it, and nobody has touched it since."""
+        return bool(self._entries["outputs"].get(output.name) == _stamp([output]))
+
+    def add_step(
+        self, operation: str, parameters: dict[str, Any], outputs: Iterable[Path], notes: Iterable[str]
+    ) -> None:
+        self._entries["outputs"] |= {path.name: _stamp([path]) for path in outputs}
+        self._entries["steps"].append({"operation": operation, "parameters": parameters})
+        self.notes += notes
+        self._write()
+
+    def fail(self, error: str) -> None:
+        """An earlier report stays while its results do."""
+        if self.may_write and (self._entries["steps"] or not self._earlier.get("outputs")):
+            self._write(status="failed", error=error)
+
+    def finish(self, seconds: float) -> None:
+        self._write(status="done", seconds=round(seconds, 2))
+
+    def _write(self, **more: Any) -> None:
+        # By way of text, to turn NaN and infinity, which JSON lacks, into null.
+        content = json.loads(json.dumps(self._entries | more), parse_constant=lambda _: None)
+        with staged(self.path, True) as (partial, _):
+            partial.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+
+
+def _read(path: Path) -> dict[str, Any]:
     """It is empty if there is none of ours."""
     try:
         report = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError):
         return {}
-    is_ours = isinstance(report, dict) and report.get(KEY) == FORMAT_VERSION and isinstance(report.get("outputs"), dict)
-    return report if is_ours else {}
-
-
-def write_report(path: Path, report: dict[str, Any]) -> None:
-    # By way of text, to turn NaN and infinity, which JSON lacks, into null.
-    content = json.loads(json.dumps({KEY: FORMAT_VERSION} | report), parse_constant=lambda _: None)
-    with staged(path, True) as (partial, _):
-        partial.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+    is_ours = isinstance(report, dict) and report.get(_KEY) == _FORMAT_VERSION
+    return report if is_ours and isinstance(report.get("outputs"), dict) else {}

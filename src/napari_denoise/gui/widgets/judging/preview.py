@@ -108,6 +108,9 @@ class Preview:
             self._failed(str(error))
             return
         view = View.of(self._viewer, request.layers[0]) if self.is_on and request.layers else None
+        if self._viewer.dims.ndisplay == 3:  # one plane would pass for the volume
+            view = self._latest = None
+            self._remove()
         operation, key, as_removed = request.operation, request.key(), self.as_removed
         if self._asked == (key, view, as_removed):
             return
@@ -150,6 +153,8 @@ class Preview:
             self._show(crop.layers)
             self._shown(crop)
             estimates += ["Zoomed out: only the framed middle is previewed."] * crop.view.reduced
+        elif self.is_on:
+            estimates.append("The preview needs the 2-D view.")
         self._owner.calibrated(job, estimates)
 
     def _keep(self, request: Request, view: View, job: Job, crop: Crop) -> None:

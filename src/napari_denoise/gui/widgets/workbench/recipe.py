@@ -55,7 +55,11 @@ class RecipePanel(Panel):
             side_by_side(self.open_button, self.save_button, self.apply_button),
             _folder("images", "The folder of images. Each DICOM series in it is one image."),
             _folder("results", "The folder for each step's result, and for a report on each image."),
-            narrow(ComboBox(name="format", choices=[(f"{name} ({end})", end) for end, name in IMAGES.items()])),
+            narrow(
+                ComboBox(
+                    name="format", choices=[("auto", None), *((f"{name} ({end})", end) for end, name in IMAGES.items())]
+                )
+            ),
             CheckBox(name="overwrite", text="replace other files", tooltip=tooltip(help)),
             self._reports_row,
         )

@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -16,3 +17,10 @@ settings.load_profile("seeded")
 
 if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+
+def pytest_collection_finish():
+    """numba makes millions of small objects, and the collector would keep searching them and all the libraries."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(100_000)

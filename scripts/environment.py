@@ -23,7 +23,6 @@ def prepare(*extras: str, packages: tuple[str, ...] = ()) -> dict[str, str]:
         if not any(HOME.glob("installed-*")):
             venv.create(HOME, with_pip=True)
         pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-        pip.append("--no-compile")  # most of the modules are never imported, and compiling them takes minutes
         project = ["--editable", f".[{','.join(extras)}]", *packages]
         # The pinned versions are those tested on Linux; where one does not exist, pip chooses.
         if subprocess.call([*pip, "--constraint", "constraints.txt", *project], cwd=ROOT):

@@ -114,3 +114,13 @@ def test_the_curtain_parts_the_canvas_where_it_is_dragged(real_viewer, dock, qtb
     assert quarters() == ["noisy"] * 4
     workbench.parent().hide()
     assert (quarters(), source.visible) == (["smooth"] * 4, False)
+
+
+def test_a_message_gets_the_room_that_it_needs(dock, qtbot, wait):
+    wait(widget := dock("Linear: Mean"))
+    label, heights = widget.message.native, []
+    for words in (1, 30, 1):
+        widget.message.complain("word " * words)
+        qtbot.wait(30)
+        heights.append(label.height() / label.fontMetrics().height())
+    assert 0.9 < heights[0] == heights[2] < 2 < heights[1]

@@ -114,6 +114,7 @@ class Message(Label):
         if style != self.native.styleSheet():  # setting it is slow
             self.native.setStyleSheet(style)
         self.value, self.visible = text, bool(text)
+        self.changed.emit(text)  # which a label does not do by itself
 
 
 def button(text: str, action: Callable[[], Any], help: str) -> Any:

@@ -19,7 +19,7 @@ import instruments
 import napari_denoise as nd
 from cases import DATA, ROOT, gaussian, load, psnr, speckled
 from instruments import PHOTON, Shot
-from napari_denoise.gui.layers import samples
+from napari_denoise.gui.layers.files import samples
 from pages import publish, table
 from peers import require
 

@@ -9,7 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 import napari_denoise as nd
 from cases import DATA, NOISES, ROOT, denoisers, gaussian, impulses, load, psnr, speckled
 from napari_denoise.engine.declaring.operation import Operation
-from napari_denoise.gui.layers import samples
+from napari_denoise.gui.layers.files import samples
 from pages import publish, table
 
 PAGE = "how-to/choosing.md"

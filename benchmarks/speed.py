@@ -21,7 +21,7 @@ import reading
 from cases import gaussian
 from napari_denoise.engine import Tile
 from napari_denoise.engine.declaring.catalogue import catalogue
-from napari_denoise.gui.layers import samples
+from napari_denoise.gui.layers.files import samples
 from pages import publish, table
 from peers import require
 from timing import best, image, on_threads

@@ -9,8 +9,8 @@ import numpy as np
 from PIL import Image
 
 from napari_denoise.engine.declaring.catalogue import catalogue
-from napari_denoise.gui.layers import samples
-from napari_denoise.gui.layers.opening import layers_of
+from napari_denoise.gui.layers.files import samples
+from napari_denoise.gui.layers.files.opening import layers_of
 from napari_denoise.gui.layers.source import described
 from napari_denoise.io.errors import one_line
 from napari_denoise.io.propagation import resolve_arguments

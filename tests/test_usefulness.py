@@ -5,7 +5,7 @@ import pytest
 
 import napari_denoise as nd
 from cases import DEFECTS, NOISES, denoisers, load, speckled
-from napari_denoise.gui.layers import samples
+from napari_denoise.gui.layers.files import samples
 from support import data_path
 
 

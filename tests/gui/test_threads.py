@@ -10,7 +10,7 @@ import pytest
 import napari_denoise as nd
 from heartbeat import Heartbeat
 from napari_denoise.engine.tiling.job import Job
-from napari_denoise.gui.layers import opening, saving
+from napari_denoise.gui.layers.files import opening, saving
 from napari_denoise.gui.widgets.advice import Advice
 from napari_denoise.io.recipes.batch import Batch
 from support import ROOT, scene

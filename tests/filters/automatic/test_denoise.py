@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 import napari_denoise as nd
-from napari_denoise.gui.layers import samples
+from napari_denoise.gui.layers.files import samples
 from support import assert_same, classic_pictures, data_path, decibels, picture, with_gaussian_noise, with_holes
 
 FLAT = np.full((256, 256), 100, np.float32)

@@ -13,7 +13,8 @@ from scipy import sparse
 import napari_denoise as nd
 from files import read_quietly
 from napari_denoise.gui.hooks.reader import get_reader
-from napari_denoise.gui.layers import overviews, results
+from napari_denoise.gui.layers import results
+from napari_denoise.gui.layers.files import overviews
 from napari_denoise.io.metadata import Axis, Georeference
 from support import VENDOR_FILES, assert_same, data_path, public_files, scene
 

@@ -8,7 +8,7 @@ import rasterio
 from rasterio import Affine
 
 import napari_denoise as nd
-from napari_denoise.gui.layers import world
+from napari_denoise.gui.layers.files import world
 from support import scene
 
 PLUGIN = "napari-denoise"

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import napari_denoise as nd
-from napari_denoise.gui.layers import samples
+from napari_denoise.gui.layers.files import samples
 from napari_denoise.gui.widgets.judging import crop
 from support import assert_same, scene
 

@@ -37,8 +37,8 @@ def _read(source: str | Sequence[str]) -> list[Any]:
     """napari gives a list when files are opened as a stack."""
     load_operations()
     from ...io.reading import open_stored, paths_of
-    from ..layers.opening import layers_of
-    from ..layers.world import in_current_units
+    from ..layers.files.opening import layers_of
+    from ..layers.files.world import in_current_units
 
     path, *others = paths_of(source)
 

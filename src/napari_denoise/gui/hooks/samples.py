@@ -8,13 +8,13 @@ from ..threads import patiently
 
 def _hook(name: str) -> Callable[[], list[Any]]:
     def make() -> list[Any]:
-        from ..layers import samples
+        from ..layers.files import samples
 
         return getattr(samples, name)()
 
     def hook() -> list[Any]:
         layers = patiently("Making the sample…", make)
-        from ..layers.world import in_current_units
+        from ..layers.files.world import in_current_units
 
         return in_current_units(layers)
 

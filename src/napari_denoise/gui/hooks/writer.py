@@ -10,7 +10,7 @@ from ..threads import load_operations, patiently
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     load_operations()
-    from ..layers.saving import Savable
+    from ..layers.files.saving import Savable
 
     try:
         notes = patiently("Saving the layer…", partial(Savable.of_state(data, attributes).save, path), can_cancel=True)

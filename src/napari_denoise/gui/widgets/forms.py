@@ -9,16 +9,16 @@ from ...io import tables
 from ...io.propagation import resolve_arguments
 from ...io.recipes.recipe import can_be_step
 from ..layers.domains import with_domain
-from .compare import CompareWidget
-from .filter_widget import FilterWidget, NoiseWidget
+from .filtering.filter_widget import FilterWidget, NoiseWidget
 from .form import Form
-from .measure import MeasureWidget
-from .open_raw import OpenRawWidget
-from .open_series import OpenSeriesWidget
 from .panel import Panel, Task
 from .regions.adjacency import AdjacencyWidget
 from .regions.region_table import RegionTableWidget
 from .regions.segment import ScaledSegmentWidget, SegmentWidget
+from .tools.compare import CompareWidget
+from .tools.measure import MeasureWidget
+from .tools.open_raw import OpenRawWidget
+from .tools.open_series import OpenSeriesWidget
 
 
 class Tool(NamedTuple):

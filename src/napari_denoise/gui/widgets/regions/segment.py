@@ -20,7 +20,7 @@ from ...layers.regions.labelled import Labelled, set_features
 from ...layers.results import LayerData, run_to_layers
 from ...layers.source import DESCRIPTION, LayerSource
 from ..fields import side_by_side, tooltip
-from ..filter_widget import FilterWidget
+from ..filtering.filter_widget import FilterWidget
 from ..panel import Task
 from ..saving import Writer, region_buttons
 

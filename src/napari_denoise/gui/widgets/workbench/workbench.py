@@ -14,15 +14,15 @@ from ...layers.descent import last_operation, source_of
 from ..advice import FOR_LABELS, Advice, in_words, is_denoiser
 from ..background import Worker
 from ..choices import first_choice
-from ..compare import CompareWidget
 from ..docking import Docking
 from ..fields import Message, button
-from ..filter_widget import FilterWidget
+from ..filtering.filter_widget import FilterWidget
 from ..form import Form
 from ..forms import widget_class
 from ..judging.request import Request
 from ..judging.stage import Mode
 from ..panel import Panel
+from ..tools.compare import CompareWidget
 from .picker import Picker
 from .recipe import RecipePanel
 

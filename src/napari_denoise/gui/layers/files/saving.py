@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...engine.tiling.job import Copy
-from ...io import tables
-from ...io.errors import FileError
-from ...io.formats import registry
-from ...io.metadata import Metadata
-from ...io.storage.output import check_output
-from ...io.storage.pyramid import block_edges
-from ...io.writing import write_from
-from .channels import together
-from .regions.matrix import MATRIX
-from .source import DESCRIPTION, described, description_of, state_of
+from ....engine.tiling.job import Copy
+from ....io import tables
+from ....io.errors import FileError
+from ....io.formats import registry
+from ....io.metadata import Metadata
+from ....io.storage.output import check_output
+from ....io.storage.pyramid import block_edges
+from ....io.writing import write_from
+from ..channels import together
+from ..regions.matrix import MATRIX
+from ..source import DESCRIPTION, described, description_of, state_of
 
 
 @dataclass(frozen=True)

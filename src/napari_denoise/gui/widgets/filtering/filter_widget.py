@@ -11,30 +11,30 @@ from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels
 from qtpy.QtWidgets import QApplication
 
-from ...analysis.tuning.tuning import Tuning, tune_arrays
-from ...engine.declaring.catalogue import catalogue
-from ...engine.declaring.operation import Family, Operation
-from ...engine.tiling.job import Job
-from ...engine.tiling.progress import share
-from ...io.propagation import resolve_arguments
-from ...io.storage.unpacking import unpacked
-from ..layers.channels import siblings, together
-from ..layers.descent import last_operation, source_of
-from ..layers.domains import with_domain
-from ..layers.removed import Histogram, Removed
-from ..layers.results import LayerData, run_to_layers
-from ..layers.saving import Savable
-from ..layers.source import DESCRIPTION, LayerSource, Lineage
-from ..layers.view import View
-from .choices import offered
+from ....analysis.tuning.tuning import Tuning, tune_arrays
+from ....engine.declaring.catalogue import catalogue
+from ....engine.declaring.operation import Family, Operation
+from ....engine.tiling.job import Job
+from ....engine.tiling.progress import share
+from ....io.propagation import resolve_arguments
+from ....io.storage.unpacking import unpacked
+from ...layers.channels import siblings, together
+from ...layers.descent import last_operation, source_of
+from ...layers.domains import with_domain
+from ...layers.files.saving import Savable
+from ...layers.removed import Histogram, Removed
+from ...layers.results import LayerData, run_to_layers
+from ...layers.source import DESCRIPTION, LayerSource, Lineage
+from ...layers.view import View
+from ..choices import offered
+from ..fields import Message, button, narrow, side_by_side, tooltip
+from ..form import Form
+from ..judging.judge import Judge
+from ..judging.request import Request
+from ..judging.strength import Strength, deciding_parameter
+from ..panel import Task
+from ..saving import ask_for_image_path, saving
 from .code import as_command, as_python
-from .fields import Message, button, narrow, side_by_side, tooltip
-from .form import Form
-from .judging.judge import Judge
-from .judging.request import Request
-from .judging.strength import Strength, deciding_parameter
-from .panel import Task
-from .saving import ask_for_image_path, saving
 
 _COUNTED_EDGE = 512  # pixels across the part of a result that its histogram is made from
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ...io.metadata import Axis, Metadata
-from .source import DESCRIPTION, Description
+from ....io.metadata import Axis, Metadata
+from ..source import DESCRIPTION, Description
 
 Layers = list[tuple[np.ndarray, dict[str, Any], str]]
 

@@ -8,15 +8,15 @@ from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Shapes
 from skimage.draw import polygon2mask
 
-from ...engine.declaring.catalogue import find
-from ...io import tables
-from ...io.propagation import resolve_arguments
-from ..layers.domains import with_domain
-from ..layers.source import LayerSource
-from ..layers.view import View
-from .fields import Message, narrow, tooltip
-from .panel import Panel, Task
-from .table import ResultTable, Rows, one_per_line
+from ....engine.declaring.catalogue import find
+from ....io import tables
+from ....io.propagation import resolve_arguments
+from ...layers.domains import with_domain
+from ...layers.source import LayerSource
+from ...layers.view import View
+from ..fields import Message, narrow, tooltip
+from ..panel import Panel, Task
+from ..table import ResultTable, Rows, one_per_line
 
 SCORES = ("psnr", "ssim", "fcss", "mae", "rmse")
 Outline = tuple[View, np.ndarray]

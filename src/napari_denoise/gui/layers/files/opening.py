@@ -8,20 +8,20 @@ from typing import Any
 import napari
 import numpy as np
 
-from ...engine.prepare import result_dtype
-from ...io.errors import printable
-from ...io.formats import registry
-from ...io.formats.palette import is_class_map
-from ...io.inputs import is_scan, magnitude_of
-from ...io.metadata import moved
-from ...io.storage.arrays import Mapped
-from ...io.stored import Stored
-from .channels import has_separate_layers, look_of_channel, membership, split, title_of
-from .contrast import contrast_limits
+from ....engine.prepare import result_dtype
+from ....io.errors import printable
+from ....io.formats import registry
+from ....io.formats.palette import is_class_map
+from ....io.inputs import is_scan, magnitude_of
+from ....io.metadata import moved
+from ....io.storage.arrays import Mapped
+from ....io.stored import Stored
+from ..channels import has_separate_layers, look_of_channel, membership, split, title_of
+from ..contrast import contrast_limits
+from ..results import LayerData, fits_in_memory, has_large_plane, prepare_labels
+from ..source import DESCRIPTION, Description, Lineage, placed
 from .overviews import with_overviews
 from .palettes import look_of
-from .results import LayerData, fits_in_memory, has_large_plane, prepare_labels
-from .source import DESCRIPTION, Description, Lineage, placed
 from .world import place_of
 
 

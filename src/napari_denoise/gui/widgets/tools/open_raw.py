@@ -5,13 +5,13 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, FileEdit, LineEdit, SpinBox
 
-from ...io.formats.raw import parse_shape
-from ...io.reading import open_stored
-from ..layers.opening import layers_of
-from ..layers.results import LayerData
-from ..layers.world import in_current_units
-from .fields import tooltip
-from .panel import Panel, Task
+from ....io.formats.raw import parse_shape
+from ....io.reading import open_stored
+from ...layers.files.opening import layers_of
+from ...layers.files.world import in_current_units
+from ...layers.results import LayerData
+from ..fields import tooltip
+from ..panel import Panel, Task
 
 _TYPES = ["uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64", "complex64", "complex128"]
 

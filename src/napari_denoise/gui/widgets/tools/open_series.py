@@ -5,14 +5,14 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, FileEdit
 
-from ...io.errors import printable
-from ...io.reading import open_stored
-from ...io.stored import Stored
-from ..layers.opening import layers_of
-from ..layers.results import LayerData
-from ..layers.world import in_current_units
-from .fields import narrow, tooltip
-from .panel import Panel, Task
+from ....io.errors import printable
+from ....io.reading import open_stored
+from ....io.stored import Stored
+from ...layers.files.opening import layers_of
+from ...layers.files.world import in_current_units
+from ...layers.results import LayerData
+from ..fields import narrow, tooltip
+from ..panel import Panel, Task
 
 
 class OpenSeriesWidget(Panel):

@@ -12,20 +12,20 @@ from magicgui.widgets import Select
 from napari.layers import Image
 from npe2 import PluginManager
 
-from ...engine.declaring.catalogue import catalogue, find
-from ...engine.declaring.operation import Operation
-from ...engine.tiling.progress import phase, share
-from ...io.errors import one_line
-from ...io.propagation import resolve_arguments
-from ..layers.domains import with_domain
-from ..layers.results import LayerData
-from ..layers.source import PREVIEW, LayerSource
-from ..layers.view import View
-from .advice import Advice
-from .background import Worker
-from .fields import Message, button, tooltip
-from .panel import Panel, Task
-from .table import ResultTable
+from ....engine.declaring.catalogue import catalogue, find
+from ....engine.declaring.operation import Operation
+from ....engine.tiling.progress import phase, share
+from ....io.errors import one_line
+from ....io.propagation import resolve_arguments
+from ...layers.domains import with_domain
+from ...layers.results import LayerData
+from ...layers.source import PREVIEW, LayerSource
+from ...layers.view import View
+from ..advice import Advice
+from ..background import Worker
+from ..fields import Message, button, tooltip
+from ..panel import Panel, Task
+from ..table import ResultTable
 
 _EDGE = 512  # pixels across a panel, so that slow filters answer in seconds
 _GAP = 0.02  # of a panel's width

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.declaring.catalogue import find
-from ...engine.declaring.parameters import plain, to_text
-from ...io.formats import registry
-from ..layers.source import Lineage
+from ....engine.declaring.catalogue import find
+from ....engine.declaring.parameters import plain, to_text
+from ....io.formats import registry
+from ...layers.source import Lineage
 
 
 def _given(operation: str, parameters: dict[str, Any]) -> dict[str, Any]:

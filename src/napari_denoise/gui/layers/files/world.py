@@ -10,9 +10,9 @@ import numpy as np
 import pint
 from napari.utils.notifications import show_info
 
-from ...io.metadata import Metadata
-from ...io.units import UNIT_NAMES
-from .source import DESCRIPTION, placed
+from ....io.metadata import Metadata
+from ....io.units import UNIT_NAMES
+from ..source import DESCRIPTION, placed
 
 _ANCHOR = "napari_denoise_anchor"
 _MOST_DIGITS = 4  # of the factor between two units
@@ -75,7 +75,7 @@ def _on_the_ground(metadata: Metadata) -> tuple[np.ndarray, np.ndarray, _Anchor]
 def _crs_of(metadata: Metadata | None) -> Any:
     if not (metadata and metadata.geo and metadata.geo.transform and metadata.geo.crs):
         return None
-    from ...io.formats.geo.tags import crs_of
+    from ....io.formats.geo.tags import crs_of
 
     return crs_of(metadata.geo.crs)
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.layout import Region
-from ...engine.tiling.progress import Cancelled, watching
-from ...io.errors import one_line
-from ...io.metadata import Metadata
-from ...io.storage.arrays import LazyArray, Sliced, byte_count, grain_of
-from ...io.storage.pyramid import ZarrLevels, reduced_shapes, with_reductions
-from ...io.storage.unpacking import unpacked
-from ...io.storage.workspace import Workspace
+from ....engine.layout import Region
+from ....engine.tiling.progress import Cancelled, watching
+from ....io.errors import one_line
+from ....io.metadata import Metadata
+from ....io.storage.arrays import LazyArray, Sliced, byte_count, grain_of
+from ....io.storage.pyramid import ZarrLevels, reduced_shapes, with_reductions
+from ....io.storage.unpacking import unpacked
+from ....io.storage.workspace import Workspace
 
 _DRAFT_PIXELS = 2**24  # decoded for one draw
 _SKETCH_EDGE, _SKETCH_BYTES = 1536, 2**25  # about a screen, of a few planes at most

@@ -1,0 +1,1 @@
+"""Layers from files and samples, and files from layers."""

@@ -1,6 +1,7 @@
 """Notices input that can be read in two ways, and says which was assumed. It reads a few small windows at most."""
 
 import itertools
+import re
 from collections.abc import Collection, Iterator
 
 import dask
@@ -38,6 +39,11 @@ def doubts(source: Source, stated: Collection[str], in_windows: bool, assumes_do
             "the zeros at the border were taken for data; if they are missing pixels, give nodata=0 (--nodata 0), "
             "and if not, None"
         )
+
+
+def without_flags(note: str) -> str:
+    """A note gives its advice for Python, and then in brackets for the operation's own command."""
+    return re.sub(r" \(--[^)]*\)", "", note)
 
 
 def looks_like_colours(shape: tuple[int, ...]) -> bool:

@@ -20,8 +20,10 @@ from .formats.palette import is_class_map
 from .metadata import Metadata
 from .raster import Raster
 from .storage.arrays import Sliced, byte_count
+from .storage.cast import Cast
 from .storage.output import staged
 from .storage.pyramid import Rounds, ZarrLevels, block_edges, in_memory, store, with_reductions
+from .storage.workspace import Workspace
 from .stored import Stored
 
 _IN_MEMORY = 2**26  # bytes
@@ -204,6 +206,14 @@ def write_from(
         )
     parameters = plain(source.parameters) if isinstance(source, Job) else {}
     return Written(path, source.shape, dtype, losses.clipped, parameters, tuple(notes))
+
+
+def set_aside(work: Job | Copy, metadata: Metadata, workspace: Workspace) -> tuple[Any, ZarrLevels]:
+    """A result as a Zarr array in the workspace, and what allocates further levels beside it."""
+    workspace.require(room_for(work, work.dtype, copies=1))
+    allocate = ZarrLevels(workspace.path / "result.zarr", metadata.plane)
+    with Workspace(workspace.path) as rounds:
+        return store(work, Cast(work.dtype, None), allocate, Rounds(rounds.path))[0], allocate
 
 
 def room_for(source: Job | Copy, dtype: np.dtype, copies: int) -> float:

@@ -43,12 +43,14 @@ def test_tune_sets_the_best_parameters(viewer, open_widget, run):
     assert widget.sigma_spatial.value == nd.tune("gaussian", noisy, clean).parameters["sigma_spatial"] > 1
 
 
-def test_scores_save_as_csv_with_names_as_text(viewer, open_widget, run, tmp_path):
+def test_scores_save_as_csv_with_names_as_text(viewer, open_widget, run, wait, type_name, tmp_path):
     reference = viewer.add_image(scene(seed=1))
     viewer.add_image(scene(), name='=HYPERLINK("x"), é')
     widget = open_widget("measure", reference=reference)
     run(widget)
-    widget.results.save(tmp_path / "scores.csv")
+    type_name(tmp_path / "scores.csv")
+    widget.results.save_button.native.click()
+    wait(widget)
     (row,) = csv.DictReader((tmp_path / "scores.csv").read_text("utf-8").splitlines())
     assert row.pop("layer") == '\'=HYPERLINK("x"), é'
     assert {name: float(value) for name, value in row.items()} == {

@@ -37,8 +37,9 @@ def hide_beneath(results: Sequence[Any], layers: Any) -> None:
         layer.visible = layer in results
 
     def removed(event: Any) -> None:
-        if event.value in results and (source := source_of(event.value, layers)) is not None:
-            source.visible |= not any(each.visible for each in images_made_from([source], layers))
+        source = source_of(event.value, layers) if event.value in results else None
+        if source is not None and not any(each.visible for each in images_made_from([source], layers)):
+            source.visible = True
         if not any(result in layers for result in results):
             layers.events.removed.disconnect(removed)
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.declaring.operation import Operation
 from ...engine.layout import Region
 from ...engine.prepare import Encoding, result_dtype
-from ...engine.tiling.job import Copy
+from ...engine.tiling.job import Copy, Job
 from ...io.metadata import Metadata
 from ...io.storage.arrays import LazyArray
 from ...io.storage.pyramid import block_edges
@@ -16,9 +17,15 @@ from ...noise.specification import speckle_domain
 from .contrast import sample_of
 from .results import LayerData, computed, on_source
 from .source import Description, LayerSource
+from .view import View
 
 _BINS = 61  # odd, so that 0 lies in the middle of one
 _COUNTED = 2**16  # values, roughly
+_COUNTED_EDGE = 512  # pixels across the part of a result that its histogram is made from
+
+
+def has_removal(operation: Operation, job: Job, source: LayerSource) -> bool:
+    return operation.result == "smoothed" and job.shape == tuple(source.array.shape)
 
 
 class Removed(LazyArray):
@@ -32,6 +39,12 @@ class Removed(LazyArray):
         self._source, self._noisy, self._result = source, noisy, result
         self._encoding = Encoding(parameters["nodata"], speckle_domain(parameters))
         self.is_ratio = self._encoding.domain is not None
+
+    @classmethod
+    def within(cls, view: View, source: LayerSource, result: Any, parameters: dict[str, Any]) -> "Removed":
+        """Only the middle of the view, in memory."""
+        index = source.index(view.middle(_COUNTED_EDGE))
+        return cls(source, np.asanyarray(source.array[index]), np.asarray(result[index]), parameters)
 
     def _read(self, region: Region) -> np.ndarray:
         before = self._encoding.prepare(np.asanyarray(self._noisy[region]), ())[0]

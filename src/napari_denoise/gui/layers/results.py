@@ -17,10 +17,9 @@ from ...engine.tiling.progress import share
 from ...io.metadata import Metadata, moved, with_axis_order, with_channel_axis
 from ...io.propagation import result_metadata
 from ...io.storage.arrays import Stacked, byte_count, transposed
-from ...io.storage.cast import Cast
-from ...io.storage.pyramid import Rounds, ZarrLevels, store, with_reductions
+from ...io.storage.pyramid import with_reductions
 from ...io.storage.workspace import Workspace
-from ...io.writing import room_for
+from ...io.writing import set_aside
 from .channels import split
 from .contrast import contrast_limits
 from .source import DESCRIPTION, Description, LayerSource, Step, placed
@@ -37,6 +36,12 @@ class LayerData(NamedTuple):
     data: Any
     keywords: dict[str, Any]
     kind: str
+
+    @property
+    def whole(self) -> Any:
+        """The full-size image, with the channels that other layers show."""
+        channel = self.keywords["metadata"][DESCRIPTION].channel
+        return channel[0].array if channel else self.data[0] if self.keywords["multiscale"] else self.data
 
     def add_to(self, viewer: Any) -> Any:
         layer = getattr(viewer, f"add_{self.kind}")(self.data, **self.keywords)
@@ -100,10 +105,8 @@ def computed(work: Job | Copy, metadata: Metadata, labels: bool) -> tuple[list[A
         return [work.compute() if isinstance(work, Job) else np.asarray(work.array)], {}
     workspace = Workspace()
     try:
-        workspace.require(room_for(work, work.dtype, copies=1))
-        allocate = ZarrLevels(workspace.path / "result.zarr", metadata.plane)
-        with Workspace(workspace.path) as rounds, share(0, _STORING):
-            base, _ = store(work, Cast(work.dtype, None), allocate, Rounds(rounds.path))
+        with share(0, _STORING):
+            base, allocate = set_aside(work, metadata, workspace)
         with share(_STORING, 1):
             levels = with_reductions(base, replace(metadata, nodata=None), labels, allocate)
     except BaseException:

@@ -12,6 +12,7 @@ from psygnal import Signal
 from ...engine import Labels as LabelsInput
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import Parameter
+from ...engine.doubts import without_flags
 from ...io.inputs import mixing_note
 from ...io.propagation import resolve_arguments
 from ...io.recipes.recipe import Instruction
@@ -38,10 +39,10 @@ _RARE = (
     "noise",
     "keep_defects",
 )
-# A note says what to give in Python, and then on the command line.
+# A note says what to give in Python.
 _IN_A_NOTE = {
-    r'give (\w+)="?([\w-]+)"? \(--[^)]*\)(, and if not, None)?': r"set “\1” to \2",
-    r"(\w+)=True \(--[^)]*\)": r"ticking “\1”",
+    r'give (\w+)="?([\w-]+)"?(, and if not, None)?': r"set “\1” to \2",
+    r"(\w+)=True": r"ticking “\1”",
 }
 
 
@@ -221,7 +222,7 @@ class Form(Panel):
 
     def _notes(self, given: Sequence[str]) -> list[str]:
         """Lines that tell what was assumed, to follow `_show_chosen`."""
-        notes = list(given)
+        notes = list(map(without_flags, given))
         if self._found_domain and self._fields["domain"].value == self._found_domain:
             notes.append(f"the values were taken for {self._found_domain}; if they are not, choose their domain")
         if self._main_input.value is not None and LayerSource.of(self._main_input.value).metadata.palette:

@@ -156,7 +156,7 @@ class Panel(Container):
                 self._start(*task)
 
     @contextmanager
-    def _adding(self) -> Iterator[None]:
+    def adding(self) -> Iterator[None]:
         """napari selects a new layer, but one of our own is not our next input."""
         was, self._is_adding = self._is_adding, True
         try:
@@ -165,7 +165,7 @@ class Panel(Container):
             self._is_adding = was
 
     def _added(self, answer: Sequence[LayerData]) -> list[Any]:
-        with self._adding():
+        with self.adding():
             layers = [each.add_to(self._viewer) for each in answer]
         hide_beneath(layers, self._viewer.layers)
         self.message.say(f"Added “{layers[0].name}”" + f" and {len(layers) - 1} more" * (len(layers) > 1) + ".")

@@ -5,10 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from napari.layers import Image, Labels
 from qtpy.QtWidgets import QFileDialog
 
-from ...io.formats.registry import FORMATS
+from ...io.formats.registry import FORMATS, usual_extension
+from ..layers.channels import siblings
+from ..layers.descent import last_operation, source_of
 from ..layers.source import LayerSource
+from .choices import offered
 from .fields import button
 from .panel import Panel, Task
 
@@ -40,10 +44,19 @@ def ask_for_path(
 
 def ask_for_image_path(parent: Any, source: LayerSource, name: str) -> Path | None:
     """It starts beside the source's file, and with the format that suits it."""
-    first = ".nii.gz" if source.metadata.affine else ".tif"
+    first = f".{usual_extension(source.metadata)}"
     folder = source.lineage.path.parent if source.lineage.path else Path()
     start = folder / re.sub(r'[\s\\/:*?"<>|]+', "_", name).strip("_.")[:120]
     return ask_for_path(parent, f"Save “{name}”", start, {first: IMAGES[first]} | IMAGES, _IMAGE_ENDINGS)
+
+
+def selection_to_save(layers: Any) -> list[Any]:
+    """The layers of the selected image's channels. For a source, its top result stands."""
+    layer = next((each for each in offered(layers, (Image, Labels)) if each in layers.selection), None)
+    if layer is not None and last_operation(layer) is None:
+        made = (each for each in reversed(layers) if last_operation(each) and source_of(each, [layer]) is not None)
+        layer = next(made, layer)
+    return [] if layer is None else list(siblings(layer, layers))
 
 
 def saving(panel: Panel, write: Writer, path: Path) -> Task:

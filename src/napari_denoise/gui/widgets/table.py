@@ -1,17 +1,17 @@
 """A table of results that saves as CSV."""
 
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import Table
 from qtpy.compat import isalive
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QAbstractItemView, QFileDialog, QHeaderView, QScrollArea, QStyledItemDelegate
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QScrollArea, QStyledItemDelegate
 
 from ...io import tables
-from ...io.errors import one_line
-from .fields import Message, button
+from .panel import Panel
+from .saving import TABLE, Writer, save_button
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -20,9 +20,8 @@ _LAID_OUT = 50  # milliseconds, after which Qt has made room for the table
 
 
 class ResultTable:
-    def __init__(self, message: Message) -> None:
+    def __init__(self, panel: Panel) -> None:
         self.rows: Rows = []
-        self._message = message
         self.view = Table(name="table", gui_only=True, visible=False)
         self.view.read_only = True
         native = self.view.native
@@ -32,7 +31,7 @@ class ResultTable:
         native.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         native.horizontalHeader().setMinimumSectionSize(30)
         native.setMinimumHeight(170)
-        self.save_button = button("Save as CSV…", self._ask, "Save the table.")
+        self.save_button = save_button(panel, "table", TABLE, self._writer, "All its rows, as CSV.")
         self.save_button.visible = False
 
     def show(self, rows: Rows, lines: Callable[[Rows], Rows] = list) -> None:
@@ -51,17 +50,8 @@ class ResultTable:
         if parent is not None:
             parent.ensureWidgetVisible(self.view.native, 0, 0)
 
-    def save(self, path: str | Path) -> None:
-        try:
-            tables.write_rows(Path(path), self.rows, overwrite=True)
-        except (OSError, ValueError) as error:
-            self._message.complain(one_line(error))
-        else:
-            self._message.say(f"Saved {path}.")
-
-    def _ask(self) -> None:
-        if path := QFileDialog.getSaveFileName(self.view.native, "Save the table", "table.csv", "CSV (*.csv)")[0]:
-            self.save(path)
+    def _writer(self) -> Writer:
+        return partial(tables.write_rows, rows=self.rows, overwrite=True)
 
 
 def one_per_line(rows: Rows) -> Rows:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import FileError
+from ..metadata import Metadata
 from .companions import is_remote
 
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
@@ -176,3 +177,8 @@ def output_name(source: Path, extension: str | None) -> str:
     if extension is None and found and found.writer and found.name not in ("PNG", "RAW"):
         return name
     return f"{name[: len(name) - len(own)]}.{(extension or 'tif').lstrip('.')}"
+
+
+def usual_extension(metadata: Metadata) -> str:
+    """Of the format that keeps an image's place, in the patient or on a map."""
+    return "nii.gz" if metadata.affine and metadata.colour != "rgb" else "tif"

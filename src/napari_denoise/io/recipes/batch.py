@@ -1,13 +1,13 @@
 """A recipe on many images, of which one may fail, and some may be done already."""
 
 import logging
-import re
 import time
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from ...engine.doubts import without_flags
 from ...engine.tiling.progress import share
 from ..errors import EXPLAINED, FileError, one_line, printable
 from ..formats import registry
@@ -17,8 +17,6 @@ from .chain import run_steps, targets_of
 from .inputs import Input, inputs_in
 from .recipe import Instruction, Steps, checked
 from .reports import Outcome, Report
-
-_FLAGS = re.compile(r" \(--[^)]*\)")  # of an operation's own command; a recipe takes the parameter
 
 
 class Batch:
@@ -54,10 +52,8 @@ class Batch:
         try:
             opened = open_stored(image.files or image.source)
             report.opened(opened.files, opened.notes)
-            is_scan = opened.metadata.affine and opened.metadata.colour != "rgb"
-            targets = targets_of(
-                self._steps, self._folder, image.name, self._extension or ("nii.gz" if is_scan else "tif")
-            )
+            extension = self._extension or registry.usual_extension(opened.metadata)
+            targets = targets_of(self._steps, self._folder, image.name, extension)
             outputs = tuple(path for paths in targets for path in paths)
             if report.has_done(outputs):
                 return Outcome(image.source, image.name, "skipped", outputs)
@@ -67,7 +63,7 @@ class Batch:
                 check_output(path, self._overwrite or report.owns(path), opened.files)
             check_output(report.path, report.may_write)
             for step, made in zip(self._steps, run_steps(self._steps, opened, targets), strict=True):
-                notes = (f"{step.operation}: {_FLAGS.sub('', note)}" for note in made.notes)
+                notes = (f"{step.operation}: {without_flags(note)}" for note in made.notes)
                 report.add_step(step.operation, made.parameters, made.outputs, notes)
         except Exception as error:
             with suppress(*EXPLAINED):

@@ -20,12 +20,11 @@ from ..processing import measure
 from ..propagation import result_metadata
 from ..regions.matrices import write_graph, write_matrix
 from ..storage.arrays import Sliced, byte_count
-from ..storage.cast import Cast
-from ..storage.pyramid import Rounds, ZarrLevels, block_edges, store
+from ..storage.pyramid import block_edges
 from ..storage.unpacking import unpacked
 from ..storage.workspace import Workspace
 from ..stored import Stored
-from ..writing import room_for, write_from
+from ..writing import set_aside, write_from
 from .recipe import Instruction
 
 _IN_MEMORY = 2**28  # bytes of a result that a later step needs
@@ -92,11 +91,7 @@ def _computed(
 def _kept(job: Job, metadata: Metadata, folder: Path, scratch: ExitStack) -> Any:
     if byte_count(job) <= _IN_MEMORY and shares_memory():
         return job.compute()
-    workspace = scratch.enter_context(Workspace(folder))
-    workspace.require(room_for(job, job.dtype, copies=1))
-    with Workspace(workspace.path) as rounds:
-        allocate = ZarrLevels(workspace.path / "result", metadata.plane)
-        array, _ = store(job, Cast(job.dtype, None), allocate, Rounds(rounds.path))
+    array, _ = set_aside(job, metadata, scratch.enter_context(Workspace(folder)))
     return Sliced(array, array.chunks)
 
 

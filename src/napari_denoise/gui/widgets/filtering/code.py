@@ -4,14 +4,25 @@ import os
 import re
 import shlex
 import subprocess
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from qtpy.QtWidgets import QApplication
 
 from ....engine.declaring.catalogue import find
 from ....engine.declaring.parameters import plain, to_text
 from ....io.formats import registry
-from ...layers.source import Lineage
+from ...layers.descent import last_operation
+from ...layers.source import DESCRIPTION, Lineage
+
+
+def copy_first_result(layers: Iterable[Any], code: Callable[[Lineage], str]) -> str:
+    """Put its code on the clipboard, and return a sentence that says so."""
+    if (layer := next((each for each in layers if each is not None and last_operation(each)), None)) is None:
+        raise ValueError("Run first, or select a result layer.")
+    QApplication.clipboard().setText(code(layer.metadata[DESCRIPTION].lineage))
+    return f"Copied the code for “{layer.name}”."
 
 
 def _given(operation: str, parameters: dict[str, Any]) -> dict[str, Any]:

@@ -1,42 +1,35 @@
 """The widget of an operation that makes an image or labels."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import ComboBox
-from napari.layers import Image, Labels
-from qtpy.QtWidgets import QApplication
+from napari.layers import Image
 
-from ....analysis.tuning.tuning import Tuning, tune_arrays
 from ....engine.declaring.catalogue import catalogue
 from ....engine.declaring.operation import Family, Operation
 from ....engine.tiling.job import Job
 from ....engine.tiling.progress import share
 from ....io.propagation import resolve_arguments
 from ....io.storage.unpacking import unpacked
-from ...layers.channels import siblings, together
-from ...layers.descent import last_operation, source_of
+from ...layers.channels import together
 from ...layers.domains import with_domain
 from ...layers.files.saving import Savable
-from ...layers.removed import Histogram, Removed
+from ...layers.removed import Histogram, Removed, has_removal
 from ...layers.results import LayerData, run_to_layers
-from ...layers.source import DESCRIPTION, LayerSource, Lineage
+from ...layers.source import DESCRIPTION, Lineage
 from ...layers.view import View
-from ..choices import offered
 from ..fields import Message, button, narrow, side_by_side, tooltip
 from ..form import Form
 from ..judging.judge import Judge
 from ..judging.request import Request
 from ..judging.strength import Strength, deciding_parameter
 from ..panel import Task
-from ..saving import ask_for_image_path, saving
-from .code import as_command, as_python
-
-_COUNTED_EDGE = 512  # pixels across the part of a result that its histogram is made from
+from ..saving import ask_for_image_path, saving, selection_to_save
+from .best import Best
+from .code import as_command, as_python, copy_first_result
 
 
 class FilterWidget(Form):
@@ -45,7 +38,9 @@ class FilterWidget(Form):
     def __init__(self, viewer: Any, operation: Operation) -> None:
         self._is_built = False
         super().__init__(viewer, operation)
-        self._last: tuple[Any, list[Any]] = (None, [])  # the request's key, and the layers that it made
+        self.results: list[Any] = []
+        """The layers that its latest run made."""
+        self._results_key: tuple[Any, ...] | None = None
         self._chosen: dict[str, Any] = {}
         self.found = Message("found")
         self.save_button = button(
@@ -83,28 +78,19 @@ class FilterWidget(Form):
         self._edited()
 
     @property
-    def results(self) -> list[Any]:
-        """The layers that its latest run made."""
-        return self._last[1]
-
-    @property
     def is_working(self) -> bool:
         return self.running or self.judge.is_working
 
     def current(self) -> Request:
         return Request(self._operation, self._layers_of(self._main_input.value), self._arguments())
 
-    def adding(self) -> AbstractContextManager[None]:
-        return self._adding()
-
-    def calibrated(self, job: Job, estimates: list[str]) -> None:
-        # A number is shown in its own field. Words need more room than a field has.
-        lines = [
-            line.removeprefix("noise: ") for line in estimates if line.startswith(("noise:", "Zoomed", "The preview"))
-        ]
+    def calibrated(self, job: Job, remarks: Sequence[str] = ()) -> None:
         self._chosen = job.parameters
         self._show_chosen(job.parameters)
-        self.found.say("\n".join([*lines, *self._notes(job.notes)]))
+        # A number is shown in its own field. A noise model needs more room than a field has.
+        is_estimated = job.parameters.get("noise") is not None and self._fields["noise"].auto.value
+        model = [self._fields["noise"].text.value] if is_estimated else []
+        self.found.say("\n".join([*model, *remarks, *self._notes(job.notes)]))
 
     def failed(self, text: str) -> None:
         self.found.complain(text)
@@ -141,9 +127,8 @@ class FilterWidget(Form):
         arguments, metadata = resolve_arguments(operation, source.metadata, request.arguments)
         if "seed" in arguments and (previewed := judge.preview.job_for(request)):
             arguments["seed"] = previewed.parameters["seed"]  # the noise that was shown
-        given, key = self._given(), request.key("domain" if operation.assumes_domain else None)
+        given, view = self._given(), View.of(self._viewer, request.layers[0])
         open_values = ["seed"] * ("seed" in arguments) + ["domain"] * (operation.assumes_domain and not metadata.domain)
-        index = source.index(View.of(self._viewer, request.layers[0]).middle(_COUNTED_EDGE))
 
         def work() -> tuple[list[LayerData], Job, Histogram | None]:
             with unpacked(source.array) as array:
@@ -152,33 +137,30 @@ class FilterWidget(Form):
                 # Python and the command line would not choose these as the widget has.
                 chosen = given | {name: job.parameters[name] for name in open_values}
                 layers = run_to_layers(operation, job, source, metadata, chosen)
-            return layers, job, _histogram(operation, job, source, layers, index)
+            if not has_removal(operation, job, source):
+                return layers, job, None
+            return layers, job, Removed.within(view, source, layers[0].whole, job.parameters).histogram()
 
         def finished(answer: tuple[list[LayerData], Job, Histogram | None]) -> None:
             new, job, histogram = answer
             judge.retire()
             judge.preview.forget()
-            layers = self._added(new)
-            self._last = ((key, job.parameters.get("domain") if operation.assumes_domain else None), layers)
+            self.results = self._added(new)
+            self._results_key = request.key(**{"domain": job.parameters["domain"]} if operation.assumes_domain else {})
             if self._layers_of(self._main_input.value) == request.layers:
-                self.calibrated(job, operation.estimates(arguments, job.parameters))
+                self.calibrated(job)
             if self.is_active:
-                judge.show_result(request.layers, layers, histogram)
-            self.ran.emit(layers[0].metadata[DESCRIPTION].lineage.recipe)
+                judge.show_result(request.layers, self.results, histogram)
+            self.ran.emit(self.results[0].metadata[DESCRIPTION].lineage.recipe)
             then()
 
         return work, finished
 
     def _after_run(self, task: Callable[[], Task]) -> Task:
         """With the latest result if the controls still describe it; otherwise the filter runs first."""
-        (key, layers), request = self._last, self.current()
-        domain = "domain" if self._operation.assumes_domain else None
-        if key != (request.key(domain), request.arguments.get(domain or "")) or not self._has(layers):
-            return self._request(then=lambda: self._attempt(task))
-        return task()
-
-    def _has(self, layers: list[Any]) -> bool:
-        return bool(layers) and all(layer in self._viewer.layers for layer in layers)
+        if self._results_key == self.current().key() and all(layer in self._viewer.layers for layer in self.results):
+            return task()
+        return self._request(then=lambda: self._attempt(task))
 
     def _subtraction(self) -> Task:
         (source,), result = self._sources(), together(self.results)
@@ -191,13 +173,8 @@ class FilterWidget(Form):
         return partial(removed.layers, self._operation.name), finished
 
     def _saving_task(self, path: Path | None) -> Task | None:
-        """Of the previewed settings' full result; or else the selected layer, for which its top result stands."""
-        layers, is_previewed = self._viewer.layers, self.judge.preview.is_on
-        layer = next((each for each in offered(layers, (Image, Labels)) if each in layers.selection), None)
-        if layer is not None and last_operation(layer) is None:
-            made = (each for each in reversed(layers) if last_operation(each) and source_of(each, [layer]) is not None)
-            layer = next(made, layer)
-        chosen = [] if is_previewed or layer is None else siblings(layer, layers)
+        """Of the previewed settings' full result, or else of the selection."""
+        chosen = [] if self.judge.preview.is_on else selection_to_save(self._viewer.layers)
         source = together(chosen) if chosen else self._sources()[0]
         name = source.name if chosen else f"{source.name} {self._operation.name}"
         if (target := path or ask_for_image_path(self.native, source, name)) is None:
@@ -209,44 +186,19 @@ class FilterWidget(Form):
         return task() if chosen else self._after_run(task)
 
     def _tuning_task(self) -> Task:
-        operation, (source,), chosen = self._operation, self._sources(), self["reference"].value
-        reference = None if chosen is None else together(self._layers_of(chosen)).array
-        arguments, metadata = resolve_arguments(operation, source.metadata, self._arguments())
-        free = {p.name for p in operation.parameters if p.type in (int, float) and not p.parser and not p.choices}
-        fixed = {name: value for name, value in arguments.items() if name not in free and value is not None}
+        (source,), clean = self._sources(), self["reference"].value
+        reference = None if clean is None else together(self._layers_of(clean)).array
 
-        def finished(tuning: Tuning) -> None:
-            for name in tuning.parameters.keys() & free:
-                self._fields[name].value = tuning.parameters[name]
-            gain, kind = tuning.score - tuning.trials[0]["score"], "" if chosen else "an estimated "
-            self.message.say(f"The best of {len(tuning.trials)} trials is set: {kind}{gain:.2f} dB above the defaults.")
+        def finished(best: Best) -> None:
+            self.adopt(self.layer, best.values)
+            self.message.say(best.words)
 
-        return lambda: tune_arrays(
-            operation, source.array, reference, "psnr", with_domain(operation, source, fixed), metadata.alpha
-        ), finished
+        return partial(Best.of, self._operation, source, self._arguments(), reference), finished
 
     def _copy(self, code: Callable[[Lineage], str]) -> None:
         """Of the selected layer if it is a result, else of this widget's latest."""
-        results = (each for each in (self._viewer.layers.selection.active, *self.results) if each is not None)
-        if (layer := next(filter(last_operation, results), None)) is None:
-            self.message.complain("Run first, or select a result layer.")
-            return
-
-        def copy() -> None:
-            QApplication.clipboard().setText(code(layer.metadata[DESCRIPTION].lineage))
-            self.message.say(f"Copied the code for “{layer.name}”.")
-
-        self._attempt(copy)
-
-
-def _histogram(
-    operation: Operation, job: Job, source: LayerSource, layers: list[LayerData], index: tuple[slice, ...]
-) -> Histogram | None:
-    if operation.result != "smoothed" or job.shape != tuple(source.array.shape):
-        return None
-    channel = layers[0].keywords["metadata"][DESCRIPTION].channel
-    result = channel[0].array if channel else layers[0].data[0] if layers[0].keywords["multiscale"] else layers[0].data
-    return Removed(source, np.asanyarray(source.array[index]), np.asarray(result[index]), job.parameters).histogram()
+        layers = [self._viewer.layers.selection.active, *self.results]
+        self._attempt(lambda: self.message.say(copy_first_result(layers, code)))
 
 
 class NoiseWidget(FilterWidget):

@@ -10,7 +10,7 @@ from ....engine.declaring.operation import Operation
 from ....engine.tiling.job import Job
 from ....io.propagation import resolve_arguments, result_metadata
 from ...layers.domains import with_domain
-from ...layers.removed import Removed
+from ...layers.removed import Removed, has_removal
 from ...layers.results import LayerData, as_layers
 from ...layers.source import PREVIEW, LayerSource
 from ...layers.view import View
@@ -49,8 +49,7 @@ def crop_of(operation: Operation, job: Job, source: LayerSource, view: View, as_
     seconds, moved = time.perf_counter() - started, source.shifted(start)
     index = tuple(slice(at, at + n) for at, n in zip((*start, 0), after.shape, strict=False))
     before = np.array(source.array[index], subok=True) if job.shape == tuple(source.array.shape) else None
-    has_removal = before is not None and operation.result == "smoothed"
-    removed = Removed(moved, before, after, job.parameters) if has_removal else None
+    removed = Removed(moved, before, after, job.parameters) if has_removal(operation, job, source) else None
     if removed is not None and as_removed:
         layers = removed.layers(operation.name)
     else:

@@ -1,8 +1,9 @@
 """Keeps a widget's chosen values, and its preview layers, in step with its controls and the view."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from qtpy.QtCore import QTimer
 from ....engine.declaring.operation import Family
 from ....engine.tiling.job import Job
 from ....io.channels import channel_of
+from ....io.storage.arrays import LazyArray
 from ...layers.channels import together
 from ...layers.results import LayerData
 from ...layers.source import PREVIEW, LayerSource
@@ -19,6 +21,7 @@ from ...layers.view import View
 from ..background import Worker
 from .crop import Crop, calibrated, crop_of, warm_up
 from .drafts import Drafts
+from .remembered import Remembered
 from .request import Request, is_in_memory
 from .strength import amount_of, deciding_parameter, scaled
 
@@ -32,7 +35,7 @@ _UPDATED = ("translate", "contrast_limits", "colormap", "gamma", "blending", "me
 class Owner(Protocol):
     def current(self) -> Request: ...
     def adding(self) -> AbstractContextManager[None]: ...
-    def calibrated(self, job: Job, estimates: list[str]) -> None: ...
+    def calibrated(self, job: Job, remarks: Sequence[str]) -> None: ...
     def failed(self, text: str) -> None: ...
 
 
@@ -49,6 +52,7 @@ class Preview:
         self._asked: Any = None
         self._job: tuple[Any, Job] | None = None
         self._samples: tuple[Any, dict[Any, Any]] = (None, {})
+        self._remembered: Remembered | None = None
         self._latest: tuple[Request, LayerSource, View, Crop] | None = None
         self._drafts, self._checked, self._rested = Drafts(), 0.0, float("inf")
         self._inherited: list[Any] = []
@@ -127,6 +131,11 @@ class Preview:
             return
         if self._samples[0] != request.image:
             self._samples = (request.image, {})
+            # Only a pyramid is never edited.
+            is_fixed = request.layers[0].multiscale and isinstance(source.array, LazyArray)
+            self._remembered = Remembered(source.array) if is_fixed else None
+        if self._remembered is not None:
+            source = replace(source, array=self._remembered)
         samples, known = self._samples[1], self.job_for(request)
 
         def work() -> tuple[Job, Crop | None]:
@@ -146,16 +155,16 @@ class Preview:
         self._owner.failed(text)
 
     def _finished(self, request: Request, source: LayerSource, view: View | None, job: Job, crop: Crop | None) -> None:
-        estimates = request.operation.estimates(request.arguments, job.parameters)
+        remarks = []
         if view is not None and crop is not None:
             self._latest, self._rested = (request, source, view, crop), time.monotonic() + _AT_REST
             self._keep(request, view, job, crop)
             self._show(crop.layers)
             self._shown(crop)
-            estimates += ["Zoomed out: only the framed middle is previewed."] * crop.view.reduced
+            remarks += ["Zoomed out: only the framed middle is previewed."] * crop.view.reduced
         elif self.is_on:
-            estimates.append("The preview needs the 2-D view.")
-        self._owner.calibrated(job, estimates)
+            remarks.append("The preview needs the 2-D view.")
+        self._owner.calibrated(job, remarks)
 
     def _keep(self, request: Request, view: View, job: Job, crop: Crop) -> None:
         if (parameter := deciding_parameter(request.operation)) and np.any(value := job.parameters[parameter.name]):

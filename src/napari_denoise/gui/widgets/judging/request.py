@@ -1,8 +1,7 @@
 """What a widget's controls ask for, and how to tell that it is still the same."""
 
 import zlib
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,17 +23,19 @@ def _mark(layer: Any) -> tuple[Any, ...]:
     return layer.unique_id, id(array), zlib.crc32(values)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Request:
     operation: Operation
     layers: tuple[Any, ...]
     arguments: dict[str, Any]
+    image: tuple[Any, ...] = field(init=False)
+    """Stands for the layers' values at the time of the request."""
 
-    @cached_property
-    def image(self) -> tuple[Any, ...]:
-        return tuple(map(_mark, self.layers))
+    def __post_init__(self) -> None:
+        self.image = tuple(map(_mark, self.layers))
 
-    def key(self, without: str | None = None) -> tuple[Any, ...]:
+    def key(self, without: str | None = None, **found: Any) -> tuple[Any, ...]:
+        """`found` are values that have since been put in the controls."""
         # As text, in which a nodata value of NaN equals itself.
-        arguments = repr({name: value for name, value in self.arguments.items() if name != without})
+        arguments = repr({name: value for name, value in (self.arguments | found).items() if name != without})
         return self.operation.name, self.image, arguments

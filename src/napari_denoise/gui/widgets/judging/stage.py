@@ -8,7 +8,7 @@ from napari.layers import Image
 from qtpy.compat import isalive
 
 from ...layers.canvas import canvas_of
-from ...layers.descent import images_made_from, is_see_through
+from ...layers.descent import is_see_through
 from .curtain import Curtain
 
 
@@ -26,7 +26,6 @@ class Stage:
         self._viewer = viewer
         self.curtain: Curtain | None = None
         self._lent: dict[Any, bool] = {}
-        self._sources: Sequence[Any] = ()
 
     def arrange(self, mode: Mode, before: Sequence[Any], after: Sequence[Any], outdated: Sequence[Any] = ()) -> None:
         """`outdated` are earlier results, which would be taken for the present one."""
@@ -35,7 +34,6 @@ class Stage:
         if not (before and after):
             self.clear()
             return
-        self._sources = before
         is_parted = mode is Mode.CURTAIN and not self._viewer.canvas.grid.enabled
         if is_parted and self.curtain is None and (canvas := canvas_of(self._viewer)) is not None:
             self.curtain = Curtain(canvas)
@@ -64,12 +62,17 @@ class Stage:
             self.curtain.part(left, right)
 
     def _set_visible(self, wanted: dict[Any, bool]) -> None:
-        layers = self._viewer.layers
-        restored = {layer: self._lent.pop(layer) for layer in list(self._lent) if layer not in wanted}
-        # A source that was hidden for its result stays in sight once that is deleted.
-        restored |= {each: True for each in restored if each in self._sources and not images_made_from([each], layers)}
+        restored = {layer: visible for layer, visible in self._lent.items() if layer not in wanted}
         for layer, visible in (restored | wanted).items():
-            if layer.visible != visible and layer in layers:
-                if layer in wanted:
-                    self._lent.setdefault(layer, layer.visible)
+            own = self._lent.get(layer, layer.visible)
+            if layer.visible != visible and layer in self._viewer.layers:
                 layer.visible = visible
+            if layer in wanted and own != visible:
+                self._lent[layer] = own
+                layer.events.visible.connect(self._give_up)
+            else:
+                self._lent.pop(layer, None)
+
+    def _give_up(self, event: Any) -> None:
+        """What is set after us, by the user or by other code, is not ours to put back."""
+        self._lent.pop(event.source, None)

@@ -113,7 +113,7 @@ class AdjacencyWidget(RegionsForm):
 
         def finished(answer: tuple[LayerData, str]) -> None:
             if self._highlight is not None and self._highlight in self._viewer.layers:
-                with self._adding():
+                with self.adding():
                     self._viewer.layers.remove(self._highlight)
             self._highlight, self._way_back = answer[0].add_to(self._viewer), None
             if layer in self._viewer.layers:

@@ -21,7 +21,7 @@ class RegionTableWidget(RegionsForm):
     def __init__(self, viewer: Any, operation: Operation) -> None:
         super().__init__(viewer, operation)
         self._write: Writer | None = None
-        self.results = ResultTable(self.message)
+        self.results = ResultTable(self)
         self.table_button, self.polygons_button = region_buttons(self, self._writer)
         self._add(side_by_side(self.table_button, self.polygons_button), self.results.view)
 

@@ -143,7 +143,7 @@ class ScaledSegmentWidget(SegmentWidget):
             else:
                 latest.layer.features = {}
                 new[0].put_in(latest.layer, self._viewer)
-            self._last = (None, [latest.layer])
+            self.results, self._results_key = [latest.layer], None
             self.ran.emit(latest.layer.metadata[DESCRIPTION].lineage.recipe)
             self._tabulate(latest)
 

@@ -53,7 +53,7 @@ class CompareWidget(Panel):
             Select(name="filters", choices=names, gui_only=True, tooltip=tooltip("Ctrl-click to choose several.")),
         )
         self["filters"].max_height = 110
-        self.results = ResultTable(self.message)
+        self.results = ResultTable(self)
         self.open_button = button("Open the selected filter", self.open_selected, "Its controls, on this layer.")
         self.open_button.visible = False
         self._add(self.results.view, self.open_button, self.results.save_button)
@@ -131,7 +131,7 @@ class CompareWidget(Panel):
         def finished(answer: tuple[np.ndarray, list[_Trial], list[str]]) -> None:
             self._clear()
             self._compared, self._trials = layer, answer[1]
-            with self._adding():
+            with self.adding():
                 self._shown = [each.add_to(self._viewer) for each in _side_by_side(source, view, *answer[:2])]
                 self._viewer.layers.selection = [layer] if layer in self._viewer.layers else []
             self.results.show([{"filter": trial.operation.name, **trial.figures} for trial in self._trials])

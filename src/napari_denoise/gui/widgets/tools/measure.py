@@ -37,7 +37,7 @@ class MeasureWidget(Panel):
             ),
             narrow(ComboBox(name="domain", choices=domains, tooltip=tooltip("What the values of a SAR image are."))),
         )
-        self.results = ResultTable(self.message)
+        self.results = ResultTable(self)
         self._add(self.results.view, self.results.save_button)
         self._follow_with(self["image"], (Image,))
 

@@ -24,6 +24,7 @@ from ..judging.stage import Mode
 from ..panel import Panel
 from ..tools.compare import CompareWidget
 from .picker import Picker
+from .playback import Playback
 from .recipe import RecipePanel
 
 _PICK, _FORM, _RECIPE = range(3)
@@ -36,10 +37,7 @@ class Workbench(QWidget):
         self._is_active, self._mode = True, Mode.CURTAIN
         self._described: Any = None
         self._suited: Sequence[str] = ()
-        self._to_apply: list[Instruction] = []
-        self._has_run, self._words = False, ""
-        self._image: Any = None  # the latest of the recipe that is being applied
-        self._labels: Any = None
+        self._words, self._playback = "", Playback(self.pick)
         self.line = Message("line")
         self.denoise_button = button("Denoise", self.denoise, "Find the noise of this image, and remove it.")
         self.denoise_button.native.setStyleSheet("QPushButton { font-weight: bold; padding: 6px }")
@@ -67,7 +65,7 @@ class Workbench(QWidget):
 
     @property
     def running(self) -> bool:
-        return bool(self.form.running or self.recipe.running or self._to_apply)
+        return bool(self.form.running or self.recipe.running or self._playback.has_steps_left)
 
     @property
     def is_working(self) -> bool:
@@ -79,7 +77,8 @@ class Workbench(QWidget):
         self._describe()
 
     def shut(self) -> None:
-        self._to_apply, self._is_active, self._described = [], False, None
+        self._is_active, self._described = False, None
+        self._playback.stop()
         self.worker.cancel()
         self.form.shut()
         self.recipe.shut()
@@ -95,12 +94,12 @@ class Workbench(QWidget):
             if previewed:
                 form.judge.preview.take_over(old.judge.preview)
         if old is not None:
-            old.idle.disconnect(self._next_step)
+            old.idle.disconnect(self._playback.go_on)
             old.shut()
             old.native.hide()
             old.native.deleteLater()
         self._holder.layout().addWidget(form.native)
-        form.idle.connect(self._next_step)
+        form.idle.connect(self._playback.go_on)
         form.busy.connect(self._show_busy)
         form.input_changed.connect(self._describe)
         if isinstance(form, Form):
@@ -141,26 +140,12 @@ class Workbench(QWidget):
         if self.form.running or self._layer is None:
             raise ValueError("wait for the present run" if self.form.running else "there is no layer: open one first")
         self.recipe.set_steps(steps)
-        self._viewer.layers.selection.active = self._image = self._layer
-        self._to_apply, self._has_run, self._labels = list(steps), True, None
-        self._next_step()
-
-    def _next_step(self) -> None:
-        if not (self._has_run and self._to_apply):  # a step that failed or was cancelled ends the rest
-            self._to_apply = []
-            return
-        step, self._has_run = self._to_apply.pop(0), False
-        self.pick(step.operation)
-        self.form.perform(step, self._image, self._labels)
-        if not self.form.running:
-            self._to_apply = []
+        self._viewer.layers.selection.active = image = self._layer
+        self._playback.start(steps, image)
 
     def _ran(self, steps: Sequence[Instruction]) -> None:
-        self._has_run = True
         self.recipe.follow(steps)
-        if self._to_apply and isinstance(self.form, FilterWidget):
-            made = self.form.results[0]
-            self._image, self._labels = (self._image, made) if isinstance(made, Labels) else (made, self._labels)
+        self._playback.succeeded(self.form.results[0] if isinstance(self.form, FilterWidget) else None)
 
     def _current_step(self) -> Instruction:
         if not isinstance(self.form, Form):

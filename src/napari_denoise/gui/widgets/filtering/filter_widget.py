@@ -10,6 +10,7 @@ from napari.layers import Image
 
 from ....engine.declaring.catalogue import catalogue
 from ....engine.declaring.operation import Family, Operation
+from ....engine.declaring.parameters import Record
 from ....engine.tiling.job import Job
 from ....engine.tiling.progress import share
 from ....io.propagation import resolve_arguments
@@ -88,7 +89,7 @@ class FilterWidget(Form):
         self._chosen = job.parameters
         self._show_chosen(job.parameters)
         # A number is shown in its own field. A noise model needs more room than a field has.
-        is_estimated = job.parameters.get("noise") is not None and self._fields["noise"].auto.value
+        is_estimated = isinstance(job.parameters.get("noise"), Record) and self._fields["noise"].auto.value
         model = [self._fields["noise"].text.value] if is_estimated else []
         self.found.say("\n".join([*model, *remarks, *self._notes(job.notes)]))
 

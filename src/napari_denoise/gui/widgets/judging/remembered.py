@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....engine.layout import Region
-from ....engine.tiling.grid import relative, shape_of
+from ....engine.tiling.grid import overlap, relative, shape_of
 from ....io.storage.arrays import LazyArray
 
 _MOST = 2**26  # bytes
@@ -19,8 +19,7 @@ class Remembered(LazyArray):
 
     def _read(self, region: Region) -> np.ndarray:
         known, values = self._last
-        pairs = zip(region, known, strict=True)
-        shared = tuple(slice(max(new.start, old.start), min(new.stop, old.stop)) for new, old in pairs)
+        shared = overlap(region, known)
         if shared == region:
             return values[relative(region, known)].copy()
         if min(shape_of(shared)) <= 0 or self.may_mask:

@@ -49,7 +49,7 @@ def _annotation(parameter: Parameter) -> str:
         name = parameter.type.__name__
     elif parameter.type is Geometry:
         name = "float | Sequence[float] | str"
-    elif parameter.type == tuple[str, ...]:
+    elif parameter.type == tuple[str, ...] or parameter.name == "channel_kinds":
         name = "Sequence[str] | str"
     elif parameter.type is NoiseSpecification:
         name = "str | NoiseModel | Sequence[str | NoiseModel]"

@@ -42,7 +42,7 @@ class _Chunked(Protocol):
     def chunks(self) -> Any: ...
 
 @overload
-def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Find out what the noise is, and remove it. Start here.
 
     It measures each channel's noise as `estimate_noise` does, removes hot pixels, pickup and stripes if there
@@ -81,6 +81,12 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
         Treat the last three axes as one volume, not as separate planes.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -108,11 +114,11 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     20 True
     """
 @overload
-def denoise(image: _Labelled, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def denoise(image: _Labelled, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def denoise(image: _Chunked | Raster, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def denoise(image: _Chunked | Raster, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def denoise(image: ArrayLike, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def denoise(image: ArrayLike, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
 def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Replace pixels that stand far above their neighbours, and change no other.
@@ -255,7 +261,7 @@ def remove_stripes(image: _Chunked | Raster, *, rows: float | Sequence[float] | 
 @overload
 def remove_stripes(image: ArrayLike, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average the intensity over a square window.
 
     The plain multilook: it removes the most speckle for its size, and blurs edges and point targets. It keeps the
@@ -275,6 +281,12 @@ def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', '
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -294,13 +306,13 @@ def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', '
     1 9
     """
 @overload
-def boxcar(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def boxcar(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def boxcar(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def boxcar(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def boxcar(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def boxcar(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Wear speckle down by nudging each pixel towards its neighbours, in four directions.
 
     For three pixels a, b, c in line, counted in whole steps, one pass each raises b by a step where a ≥ b + 2,
@@ -326,6 +338,12 @@ def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -346,13 +364,13 @@ def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence
     [101. 200.]
     """
 @overload
-def crimmins(image: _Labelled, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def crimmins(image: _Labelled, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def crimmins(image: _Chunked | Raster, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def crimmins(image: _Chunked | Raster, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def crimmins(image: ArrayLike, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def crimmins(image: ArrayLike, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average flat areas, keep point targets untouched, and weigh by distance in between.
 
     The result is m where Ci ≤ Cu, and the pixel itself where Ci ≥ Cmax = √(1 + 2/looks). Between them a pixel at
@@ -378,6 +396,12 @@ def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequenc
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -403,13 +427,13 @@ def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequenc
     100 True
     """
 @overload
-def enhanced_frost(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def enhanced_frost(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def enhanced_frost(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def enhanced_frost(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def enhanced_frost(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def enhanced_frost(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average flat areas, keep point targets untouched, and blend the two in between.
 
     The result is m where Ci ≤ Cu, and the pixel itself where Ci ≥ Cmax = √(1 + 2/looks). Between them m weighs
@@ -435,6 +459,12 @@ def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -459,13 +489,13 @@ def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     100 True
     """
 @overload
-def enhanced_lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def enhanced_lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def enhanced_lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def enhanced_lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def enhanced_lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def enhanced_lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average with weights that fall off faster where the window varies more.
 
     A pixel at distance d weighs exp(−damping · Ci² · d). It needs no number of looks. It keeps the mean of a flat
@@ -487,6 +517,12 @@ def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: L
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -509,13 +545,13 @@ def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: L
     True True
     """
 @overload
-def frost(image: _Labelled, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def frost(image: _Labelled, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def frost(image: _Chunked | Raster, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def frost(image: _Chunked | Raster, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def frost(image: ArrayLike, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def frost(image: ArrayLike, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Estimate the most probable reflectivity of a Gamma-distributed scene.
 
     The result is m where Ci ≤ Cu, the pixel itself where Ci ≥ √2 Cu, and the posterior's mode between them. It
@@ -538,6 +574,12 @@ def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -560,13 +602,13 @@ def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     100 True
     """
 @overload
-def gamma_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def gamma_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def gamma_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def gamma_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def gamma_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def gamma_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Estimate the most probable reflectivity of a scene that is Gaussian within the window.
 
     The result is the root between m and z of x³ − mx² + looks · vx · (x − z), where the scene's variance is
@@ -590,6 +632,12 @@ def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -610,13 +658,13 @@ def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     10 True
     """
 @overload
-def gaussian_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def gaussian_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def gaussian_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def gaussian_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def gaussian_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def gaussian_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average the largest window around each pixel that varies no more than pure speckle does.
 
     It smooths wide fields strongly and narrows its window towards edges. Reconstructed, after Wu and Maître: a
@@ -643,6 +691,12 @@ def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float 
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -666,13 +720,13 @@ def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float 
     True
     """
 @overload
-def homogeneous_region(image: _Labelled, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def homogeneous_region(image: _Labelled, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def homogeneous_region(image: _Chunked | Raster, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def homogeneous_region(image: _Chunked | Raster, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def homogeneous_region(image: ArrayLike, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def homogeneous_region(image: ArrayLike, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Remove speckle with a filter for additive noise, run on the logarithm of the intensity.
 
     The logarithm turns speckle of L looks into additive noise of variance ψ′(L), and the filter's defaults follow
@@ -702,6 +756,12 @@ def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'a
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -723,13 +783,71 @@ def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'a
     10 True
     """
 @overload
-def homomorphic(image: _Labelled, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def homomorphic(image: _Labelled, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def homomorphic(image: _Chunked | Raster, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def homomorphic(image: _Chunked | Raster, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def homomorphic(image: ArrayLike, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def homomorphic(image: ArrayLike, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def idan(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+    r"""Grow a region of similar pixels around each pixel, in any shape, and estimate the pixel from that region.
+
+    With s the 3×3 median and Cu² = 1/looks, the region grows from the centre through neighbours within ⅔·Cu·s of s,
+    a whole ring at a time and inside 15×15. Then s becomes its mean, and the refused pixels within 2·Cu·s are added.
+    The result is Kuan's estimate over the region, or the pixel itself if that is empty. It follows thin and bent
+    features, but it darkens: a flat field keeps only 0.65 of its mean at 1 look, and 0.89 at 4 looks.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+    looks : a finite number from 0.01 to 1000000 or None (auto), default None
+        Equivalent number of looks of the speckle: 1 for single-look data, about 4.4 for Sentinel-1 IW
+        GRD. Fewer looks smooth more.
+    max_pixels : an integer from 1 to 225, default 50
+        The region stops growing once it holds this many pixels. Larger smooths more.
+    domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
+        What the values are. The work is done on linear intensity, and the result is in this domain.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
+
+    Returns
+    -------
+    array
+        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
+        lazy dask array for any other.
+
+    References
+    ----------
+    .. [1] Vasile, G., Trouvé, E., Lee, J.-S. and Buzuloiu, V. (2006). Intensity-driven
+           adaptive-neighborhood technique for polarimetric and interferometric SAR parameters
+           estimation. IEEE Transactions on Geoscience and Remote Sensing 44(6).
+
+    Examples
+    --------
+    >>> speckled = nd.add_speckle_noise(np.ones((96, 96), np.float32), looks=4, seed=0)
+    >>> result = nd.idan(speckled, looks=4)
+    >>> print(result.std() < speckled.std() / 2, round(float(result.mean()), 1))
+    True 0.9
+    """
+@overload
+def idan(image: _Labelled, *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+@overload
+def idan(image: _Chunked | Raster, *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+@overload
+def idan(image: ArrayLike, *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+@overload
+def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Smooth speckle among the pixels that fit a first estimate, and keep point targets untouched.
 
     The first estimate x₀ is Kuan's over 3×3. The result is Kuan's over the pixels within [I₁x₀, I₂x₀], a range in
@@ -758,6 +876,12 @@ def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Seq
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -780,13 +904,13 @@ def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Seq
     100 True
     """
 @overload
-def improved_lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def improved_lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def improved_lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def improved_lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def improved_lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def improved_lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Smooth speckle with the linear estimate of least squared error.
 
     Lee's filter with its weight divided by 1 + Cu², so it smooths more near edges, above all at few looks. It keeps
@@ -809,6 +933,12 @@ def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] |
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -832,13 +962,13 @@ def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] |
     True
     """
 @overload
-def kuan(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def kuan(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def kuan(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def kuan(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def kuan(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def kuan(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Smooth speckle where the window is flat, and keep the pixel where it is not.
 
     The result is m + W(z − m), with W = max(0, 1 − Cu²/Ci²). A fast first choice for SAR; some speckle remains
@@ -861,6 +991,12 @@ def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | 
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -884,13 +1020,13 @@ def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | 
     True True
     """
 @overload
-def lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average the pixels of the window that lie within two speckle deviations of the centre.
 
     The range is z(1 ± 2Cu), with Cu² = 1/looks. Where at most (size + 1)/2 pixels lie in it, the result is the mean
@@ -915,6 +1051,12 @@ def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -935,13 +1077,13 @@ def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     True True
     """
 @overload
-def lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Remove dark and bright specks in which no line segment fits, and keep thin lines.
 
     With segments in four directions, it takes the least of the closings and then the greatest of the openings,
@@ -964,6 +1106,12 @@ def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intens
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -988,13 +1136,70 @@ def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intens
     [9. 1.]
     """
 @overload
-def morphological(image: _Labelled, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def morphological(image: _Labelled, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def morphological(image: _Chunked | Raster, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def morphological(image: _Chunked | Raster, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def morphological(image: ArrayLike, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def morphological(image: ArrayLike, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def multilook(image: NDArray[Any], *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+    r"""Average each block of pixels into one, which trades resolution for less speckle and a smaller image.
+
+    The result is the mean intensity of the block's valid pixels. Incomplete blocks at the bottom and on the right are
+    dropped. The bands of a matrix are averaged as they are. In a file, the pixel size, the transform and the control
+    points follow, so the image keeps its place.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+    rows : an integer from 1 to 1000, default 2
+        Height of a block: the looks in azimuth, for an image in radar geometry.
+    columns : an integer from 1 to 1000, default 2
+        Width of a block: the looks in range. For Sentinel-1 IW SLC, 1 row and 4 columns give about
+        square pixels.
+    keep_phase : True or False, default False
+        Average complex values as they are, as an interferogram needs. Otherwise their intensity is
+        averaged.
+    domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
+        What the values are. The work is done on linear intensity, and the result is in this domain.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
+
+    Returns
+    -------
+    array
+        The smaller image, in the domain of the input, or complex with `keep_phase`. It is a NumPy array
+        for NumPy input, and a lazy dask array for any other.
+
+    References
+    ----------
+    .. [1] Oliver, C. and Quegan, S. (2004). Understanding Synthetic Aperture Radar Images. SciTech
+           Publishing.
+
+    Examples
+    --------
+    >>> print(nd.multilook(np.arange(1.0, 21).reshape(4, 5), rows=2, columns=2, domain="intensity").tolist())
+    [[4.0, 6.0], [14.0, 16.0]]
+    """
+@overload
+def multilook(image: _Labelled, *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+@overload
+def multilook(image: _Chunked | Raster, *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+@overload
+def multilook(image: ArrayLike, *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+@overload
+def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average the speckle over co-registered dates on the first axis, and keep each date's own brightness.
 
     With Eₖ the window's mean on date k, the result is Eₖ times the mean of Iᵢ/Eᵢ over the valid dates (Quegan).
@@ -1016,6 +1221,12 @@ def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intens
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -1038,13 +1249,70 @@ def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intens
     5 True
     """
 @overload
-def multitemporal(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def multitemporal(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def multitemporal(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def multitemporal(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def multitemporal(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def multitemporal(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def rabasar(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+    r"""Despeckle each of many co-registered dates with the detail of all, and keep each change in its own date.
+
+    The dates lie on the first axis. Their mean has many looks, and `denoise` makes a clean image u of it. Each date's
+    ratio to u is flat except where the scene changed, so `denoise` removes its speckle well, and the result is that
+    ratio times u. It is cleaner than `multitemporal`, and takes about as long as `denoise` on each date. A single
+    date is simply denoised.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+    looks : a finite number from 0.01 to 1000000 or None (auto), default None
+        Equivalent number of looks of one date: 1 for single-look data, about 4.4 for Sentinel-1 IW GRD.
+        Those of the mean are always estimated, since dates are seldom independent.
+    domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
+        What the values are. The work is done on linear intensity, and the result is in this domain.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
+
+    Returns
+    -------
+    array
+        The despeckled stack, with every date in its place and in the domain of the input. It is a NumPy
+        array for NumPy input, and a lazy dask array for any other.
+
+    References
+    ----------
+    .. [1] Zhao, W., Deledalle, C.-A., Denis, L., Maître, H., Nicolas, J.-M. and Tupin, F. (2019).
+           Ratio-based multitemporal SAR images denoising: RABASAR. IEEE Transactions on Geoscience and
+           Remote Sensing 57(6).
+
+    Examples
+    --------
+    >>> dates = np.ones((6, 96, 96), np.float32)
+    >>> dates[2, 32:64, 32:64] = 10  # a change on one date
+    >>> result = nd.rabasar(nd.add_speckle_noise(dates, looks=1, seed=0), looks=1)
+    >>> print(result[2, 40:56, 40:56].mean() > 8, result[3, 40:56, 40:56].mean() < 1.3, result[0].std() < 0.2)
+    True True True
+    """
+@overload
+def rabasar(image: _Labelled, *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+@overload
+def rabasar(image: _Chunked | Raster, *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+@overload
+def rabasar(image: ArrayLike, *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+@overload
+def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Smooth speckle right up to edges, using only the half of a 7×7 window on the pixel's side.
 
     Gradient masks over the means of nine 3×3 blocks give one of four edge directions, and the side whose block is
@@ -1067,6 +1335,12 @@ def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Lite
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -1088,13 +1362,13 @@ def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Lite
     [ 1.  1. 10. 10.] True
     """
 @overload
-def refined_lee(image: _Labelled, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def refined_lee(image: _Labelled, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def refined_lee(image: _Chunked | Raster, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def refined_lee(image: _Chunked | Raster, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def refined_lee(image: ArrayLike, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def refined_lee(image: ArrayLike, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Diffuse speckle away within regions, and stop at edges and point targets.
 
     Speckle-reducing anisotropic diffusion (Yu and Acton). With q the variation among a pixel and its four
@@ -1125,6 +1399,12 @@ def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[f
         A value that marks missing pixels, as NaN and infinity always do.
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+    output_domain : one of 'intensity', 'amplitude', 'db' or None (same), default None
+        The domain of the result, if not that of the input.
 
     Returns
     -------
@@ -1145,11 +1425,221 @@ def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[f
     True True
     """
 @overload
-def srad(image: _Labelled, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def srad(image: _Labelled, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def srad(image: _Chunked | Raster, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def srad(image: _Chunked | Raster, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def srad(image: ArrayLike, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def srad(image: ArrayLike, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+@overload
+def polarimetric_lee(image: NDArray[Any], *, looks: float | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
+    r"""Smooth the speckle of a covariance or coherency matrix up to edges, and keep its polarimetric meaning.
+
+    `refined_lee` on the span, which is the sum of the diagonal, gives each pixel one half window and one weight b.
+    Every band becomes its own mean m there, plus b(z − m). So no power leaks between the elements, and the matrix
+    stays positive semi-definite. The bands are as for `polarimetric_boxcar`.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+    looks : a finite number from 0.01 to 1000000 or None (local), default None
+        Equivalent number of looks of the span. Fewer looks smooth more. Left unset, each window
+        estimates them as in `refined_lee`.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+
+    Returns
+    -------
+    array
+        The filtered matrix, with the same bands. It is a NumPy array for NumPy input, and a lazy dask
+        array for any other.
+
+    References
+    ----------
+    .. [1] Lee, J.-S., Grunes, M. R. and de Grandi, G. (1999). Polarimetric SAR speckle filtering and
+           its implication for classification. IEEE Transactions on Geoscience and Remote Sensing 37(5).
+
+    Examples
+    --------
+    >>> c2 = np.random.default_rng(0).gamma(4, size=(4, 32, 32)) * np.reshape([2, -0.1, 0.1, 1], (4, 1, 1))
+    >>> result = nd.polarimetric_lee(c2, looks=8, channel_axis=0)
+    >>> print(np.allclose(result[0] + result[3], nd.refined_lee(c2[0] + c2[3], looks=8)))
+    True
+    """
+@overload
+def polarimetric_lee(image: _Labelled, *, looks: float | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
+@overload
+def polarimetric_lee(image: _Chunked | Raster, *, looks: float | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
+@overload
+def polarimetric_lee(image: ArrayLike, *, looks: float | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
+@overload
+def coherence(first: NDArray[Any], second: NDArray[Any], *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
+    r"""Measure how alike two co-registered complex images are around each pixel, from 0 to 1.
+
+    It is |Σab*| / √(Σaa* · Σbb*) over the window's pixels that are valid in both, and 0 where either has no signal.
+    Unrelated images give about 0.18 at size 5 and 0.13 at size 7. Fringes lower it, so remove the flat-earth and
+    topographic phase from one image first where they are dense.
+
+    Parameters
+    ----------
+    first : array
+        A single-look complex image.
+    second : array
+        Another, on the same grid.
+    size : an odd integer from 1 to 255, default 7
+        Width of the window in pixels. Larger lowers the bias and the noise of the estimate, and blurs
+        it.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+
+    Returns
+    -------
+    array
+        The coherence, which is missing where either image is. It is a NumPy array for NumPy input, and
+        a lazy dask array for any other.
+
+    References
+    ----------
+    .. [1] Touzi, R., Lopes, A., Bruniquel, J. and Vachon, P. W. (1999). Coherence estimation for SAR
+           imagery. IEEE Transactions on Geoscience and Remote Sensing 37(1).
+
+    Examples
+    --------
+    >>> a, b = np.random.default_rng(0).normal(size=(2, 64, 64, 2)) @ [1, 1j]
+    >>> print(nd.coherence(a, 2j * a).mean().round(2), nd.coherence(a, b).mean().round(1))
+    1.0 0.1
+    """
+@overload
+def coherence(first: _Labelled, second: _Labelled, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
+@overload
+def coherence(first: _Chunked | Raster, second: _Chunked | Raster, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
+@overload
+def coherence(first: ArrayLike, second: ArrayLike, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
+@overload
+def goldstein(image: NDArray[Any], coherence: NDArray[Any] | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
+    r"""Sharpen the fringes of a complex interferogram, so that its phase is easier to unwrap.
+
+    The spectrum of each patch is multiplied by (S / max S)^alpha, where S is its smoothed magnitude. Patches overlap
+    by half, and are blended with tent weights. The result has the new phase and the input's magnitude. Missing pixels
+    enter as 0.
+
+    Parameters
+    ----------
+    image : array
+        A complex interferogram.
+    coherence : array, optional
+        A coherence image of the same shape. Each patch then takes 1 minus its mean coherence for
+        `alpha` (Baran), so that clean areas are left alone.
+    alpha : a finite number from 0 to 1, default 0.5
+        How strongly it filters: 0 changes nothing, and 1 keeps little but each patch's main fringe.
+    patch : an integer from 4 to 256, default 32
+        Width of a patch in pixels, an even number. Larger removes more noise, and follows curved
+        fringes less well.
+    smoothing : an odd integer from 1 to 15, default 3
+        Width of the mean over the spectrum's magnitude, in bins. 1 is none, and filters harder.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+
+    Returns
+    -------
+    array
+        The filtered complex interferogram. It is a NumPy array for NumPy input, and a lazy dask array
+        for any other.
+
+    References
+    ----------
+    .. [1] Goldstein, R. M. and Werner, C. L. (1998). Radar interferogram filtering for geophysical
+           applications. Geophysical Research Letters 25(21).
+    .. [2] Baran, I., Stewart, M. P., Kampes, B. M., Perski, Z. and Lilly, P. (2003). A modification to
+           the Goldstein radar interferogram filter. IEEE Transactions on Geoscience and Remote Sensing
+           41(9).
+
+    Examples
+    --------
+    >>> fringes = np.exp(0.5j * np.arange(96)) * np.ones((96, 1))
+    >>> noisy = fringes * np.exp(1j * np.random.default_rng(0).normal(0, 0.8, fringes.shape))
+    >>> print(np.angle(noisy / fringes).std().round(1), np.angle(nd.goldstein(noisy, alpha=1) / fringes).std() < 0.3)
+    0.8 True
+    """
+@overload
+def goldstein(image: _Labelled, coherence: _Labelled | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
+@overload
+def goldstein(image: _Chunked | Raster, coherence: _Chunked | Raster | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
+@overload
+def goldstein(image: ArrayLike, coherence: ArrayLike | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
+@overload
+def polarimetric_boxcar(image: NDArray[Any], *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
+    r"""Average every element of a covariance or coherency matrix over the same square window.
+
+    The bands of C2, T2, C3 or T3 lie on `channel_axis`, in the order C11, C12_real, C12_imag and so on, row by row.
+    Off the diagonal, negative values and 0 are data. The result has no bias and stays positive semi-definite, but
+    edges and point targets are blurred.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+    size : an odd integer from 1 to 255, default 7
+        Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+
+    Returns
+    -------
+    array
+        The filtered matrix, with the same bands. It is a NumPy array for NumPy input, and a lazy dask
+        array for any other.
+
+    References
+    ----------
+    .. [1] Lee, J.-S. and Pottier, E. (2009). Polarimetric Radar Imaging: From Basics to Applications.
+           CRC Press.
+
+    Examples
+    --------
+    >>> c2 = np.zeros((4, 9, 9), np.float32)
+    >>> c2[:, 4, 4] = 9, -18, 0, 36
+    >>> print(nd.polarimetric_boxcar(c2, size=3, channel_axis=0)[:, 4, 4].round(3))
+    [ 1. -2.  0.  4.]
+    """
+@overload
+def polarimetric_boxcar(image: _Labelled, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
+@overload
+def polarimetric_boxcar(image: _Chunked | Raster, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
+@overload
+def polarimetric_boxcar(image: ArrayLike, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
 @overload
 def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Average values that often touch in this image, and keep apart those that rarely do.

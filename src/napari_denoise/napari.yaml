@@ -53,6 +53,9 @@ contributions:
   - id: napari-denoise.homomorphic
     title: Homomorphic
     python_name: napari_denoise.gui.hooks.widgets:homomorphic
+  - id: napari-denoise.idan
+    title: IDAN
+    python_name: napari_denoise.gui.hooks.widgets:idan
   - id: napari-denoise.improved_lee_sigma
     title: Improved Lee sigma
     python_name: napari_denoise.gui.hooks.widgets:improved_lee_sigma
@@ -68,15 +71,33 @@ contributions:
   - id: napari-denoise.morphological
     title: Morphological
     python_name: napari_denoise.gui.hooks.widgets:morphological
+  - id: napari-denoise.multilook
+    title: Multilook
+    python_name: napari_denoise.gui.hooks.widgets:multilook
   - id: napari-denoise.multitemporal
     title: Multitemporal
     python_name: napari_denoise.gui.hooks.widgets:multitemporal
+  - id: napari-denoise.rabasar
+    title: RABASAR
+    python_name: napari_denoise.gui.hooks.widgets:rabasar
   - id: napari-denoise.refined_lee
     title: Refined Lee
     python_name: napari_denoise.gui.hooks.widgets:refined_lee
   - id: napari-denoise.srad
     title: SRAD
     python_name: napari_denoise.gui.hooks.widgets:srad
+  - id: napari-denoise.polarimetric_lee
+    title: Polarimetric Lee
+    python_name: napari_denoise.gui.hooks.widgets:polarimetric_lee
+  - id: napari-denoise.coherence
+    title: Coherence
+    python_name: napari_denoise.gui.hooks.widgets:coherence
+  - id: napari-denoise.goldstein
+    title: Goldstein
+    python_name: napari_denoise.gui.hooks.widgets:goldstein
+  - id: napari-denoise.polarimetric_boxcar
+    title: Polarimetric boxcar
+    python_name: napari_denoise.gui.hooks.widgets:polarimetric_boxcar
   - id: napari-denoise.spatial_correlation
     title: Spatial correlation
     python_name: napari_denoise.gui.hooks.widgets:spatial_correlation
@@ -292,6 +313,8 @@ contributions:
     display_name: 'Speckle: Homogeneous region'
   - command: napari-denoise.homomorphic
     display_name: 'Speckle: Homomorphic'
+  - command: napari-denoise.idan
+    display_name: 'Speckle: IDAN'
   - command: napari-denoise.improved_lee_sigma
     display_name: 'Speckle: Improved Lee sigma'
   - command: napari-denoise.kuan
@@ -302,12 +325,24 @@ contributions:
     display_name: 'Speckle: Lee sigma'
   - command: napari-denoise.morphological
     display_name: 'Speckle: Morphological'
+  - command: napari-denoise.multilook
+    display_name: 'Speckle: Multilook'
   - command: napari-denoise.multitemporal
     display_name: 'Speckle: Multitemporal'
+  - command: napari-denoise.rabasar
+    display_name: 'Speckle: RABASAR'
   - command: napari-denoise.refined_lee
     display_name: 'Speckle: Refined Lee'
   - command: napari-denoise.srad
     display_name: 'Speckle: SRAD'
+  - command: napari-denoise.polarimetric_lee
+    display_name: 'Polarimetry and InSAR: Polarimetric Lee'
+  - command: napari-denoise.coherence
+    display_name: 'Polarimetry and InSAR: Coherence'
+  - command: napari-denoise.goldstein
+    display_name: 'Polarimetry and InSAR: Goldstein'
+  - command: napari-denoise.polarimetric_boxcar
+    display_name: 'Polarimetry and InSAR: Polarimetric boxcar'
   - command: napari-denoise.spatial_correlation
     display_name: 'Spatial correlation: Spatial correlation'
   - command: napari-denoise.spatial_correlation_iterative
@@ -425,6 +460,8 @@ contributions:
     label: Automatic
   - id: speckle
     label: Speckle
+  - id: polarimetry
+    label: Polarimetry and InSAR
   - id: correlation
     label: Spatial correlation
   - id: graph
@@ -448,6 +485,7 @@ contributions:
     - command: napari-denoise.workbench
     - submenu: automatic
     - submenu: speckle
+    - submenu: polarimetry
     - submenu: correlation
     - submenu: graph
     - submenu: diffusion
@@ -472,14 +510,22 @@ contributions:
     - command: napari-denoise.gaussian_map
     - command: napari-denoise.homogeneous_region
     - command: napari-denoise.homomorphic
+    - command: napari-denoise.idan
     - command: napari-denoise.improved_lee_sigma
     - command: napari-denoise.kuan
     - command: napari-denoise.lee
     - command: napari-denoise.lee_sigma
     - command: napari-denoise.morphological
+    - command: napari-denoise.multilook
     - command: napari-denoise.multitemporal
+    - command: napari-denoise.rabasar
     - command: napari-denoise.refined_lee
     - command: napari-denoise.srad
+    polarimetry:
+    - command: napari-denoise.polarimetric_lee
+    - command: napari-denoise.coherence
+    - command: napari-denoise.goldstein
+    - command: napari-denoise.polarimetric_boxcar
     correlation:
     - command: napari-denoise.spatial_correlation
     - command: napari-denoise.spatial_correlation_iterative
@@ -740,6 +786,16 @@ contributions:
     - '*.hdf'
     - '*.he5'
     - '*.nc'
+    - '*.safe'
+    - '*.zip'
+    - '*.dim'
+    - '*.vrt'
+    - '*.slc'
+    - '*.int'
+    - '*.cor'
+    - '*.unw'
+    - '*.amp'
+    - '*.geo'
     - '*.dm3'
     - '*.dm4'
     - '*.npy'

@@ -33,11 +33,14 @@ def command_for(name: str) -> click.Command:
     own: list[click.Parameter]
     if operation.result != "measure":
         steps: Callable[..., list[Step]] = _image_steps
+        inputs = " ".join(operation.inputs).upper() if len(operation.inputs) > 1 else "INPUT..."
         own = [
-            click.Argument(["paths"], nargs=-1, metavar="INPUT... OUTPUT"),
+            click.Argument(["paths"], nargs=-1, metavar=f"{inputs} OUTPUT"),
             click.Option(["--dtype"], metavar="TYPE", help='Round and clip to "same" (as the input) or a NumPy type.'),
             click.Option(["--format", "extension"], metavar="EXT", help="The outputs' extension, in a folder."),
-            click.Option(["--stack"], is_flag=True, help="Take the inputs for one stack, in natural order."),
+            click.Option(
+                ["--stack"], is_flag=True, help="Take the inputs for one stack, such as the dates of a scene."
+            ),
             overwrite,
         ]
     elif operation.measures_regions:
@@ -114,6 +117,10 @@ def _image_steps(
     if len(paths) < 2:
         raise click.UsageError("give an input and an output, or several inputs and a folder")
     *names, last = paths
+    if len(operation.inputs) > 1:
+        if len(names) != len(operation.inputs) or stack:
+            raise click.UsageError(f"give {', '.join(operation.inputs)} and an output")
+        stack = True  # they make one output together
     sources, stacked = list(map(Path, names)), names if stack else None
     names = names[:1] if stack else names
     targets = _targets(names, last, extension)

@@ -21,7 +21,7 @@ def option_for(parameter: "Parameter") -> click.Option:
         default = flag if parameter.default else f"--no-{flag[2:]}"
         return click.Option([f"{flag}/--no-{flag[2:]}"], default=None, help=f"{text} [default: {default[2:]}]")
     default = parameter.unset_label if parameter.default is None else to_text(parameter.default)
-    if parameter.name in ("channel_axis", "nodata", "spacing", "domain"):
+    if parameter.name in ("channel_axis", "nodata", "spacing", "domain", "channel_kinds"):
         default = f"as the file says, else {default}"
     if parameter.choices:
         return click.Option([flag], metavar="|".join(map(str, parameter.choices)), help=f"{text} [default: {default}]")
@@ -39,6 +39,21 @@ def _series(text: str) -> int | str:
     return int(text) if text.removeprefix("-").isdecimal() else text
 
 
+def calibration_options() -> list[click.Option]:
+    return [
+        click.Option(
+            ["--backscatter"],
+            type=click.Choice(["sigma0", "beta0", "gamma0"], case_sensitive=False),
+            help="Calibrate a Sentinel-1 product to this. [default: its digital numbers]",
+        ),
+        click.Option(
+            ["--thermal-noise"],
+            type=click.Choice(["keep", "remove"]),
+            help="Whether calibration subtracts the product's noise tables. [default: keep]",
+        ),
+    ]
+
+
 def reading_options() -> list[click.Option]:
     return [
         click.Option(
@@ -47,6 +62,7 @@ def reading_options() -> list[click.Option]:
             metavar="N|NAME",
             help="Which image of a file that holds several; info lists them.",
         ),
+        *calibration_options(),
         click.Option(["--raw-shape"], type=_shape, metavar="[Z,]Y,X", help="Read headerless RAW of this shape."),
         click.Option(["--raw-dtype"], metavar="TYPE", help="Its type, such as uint16."),
         click.Option(["--raw-byte-order"], type=click.Choice(["little", "big"]), help="[default: little]"),

@@ -25,7 +25,7 @@ from .terminal import complain
 
 class _Filters(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [flag_of(name)[2:] for name, operation in catalogue().items() if operation.result == "smoothed"]
+        return [flag_of(name)[2:] for name, operation in catalogue().items() if operation.is_general_filter]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         operation = catalogue().get(cmd_name.replace("-", "_"))

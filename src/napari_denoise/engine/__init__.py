@@ -6,11 +6,12 @@ This module holds all that an operation needs; docs/design/architecture.md shows
 from .declaring.operation import Family, operation
 from .declaring.parameters import Help, Limits, Off, Parser
 from .declaring.vocabulary import Domain, Iterations, Looks, NoiseLevel, Seed, Size, Threshold
-from .image import Image, Labels
+from .image import Complex, Image, Labels
 from .jit import inline, kernel, scratch_rows, span
 from .stencil import Plan, Stencil, Tile, in_rounds, unchanged
 
 __all__ = [
+    "Complex",
     "Domain",
     "Family",
     "Help",

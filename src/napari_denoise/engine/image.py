@@ -13,9 +13,10 @@ from .layout import Region
 from .sample import glimpse, read_runs, read_sample
 from .source import Source
 from .stencil import Halo, Stencil, Tile, per_axis, without_halo
-from .tiling.blocks import Block, Collect
+from .tiling.blocks import Block
 from .tiling.graph import block_graph
 from .tiling.grid import even_grid
+from .tiling.passes import Collect
 from .tiling.scheduling import execute
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -43,11 +44,15 @@ class Image:
         """The lengths of the leading axes, over which `Tile.plane` counts."""
         self.is_stack = math.prod(self.planes + self.extent[:-2]) > 1
         """Whether it has more than one plane."""
-        self.channels = layout.whole_length - layout.whole_alpha
+        rows = source.cutter.rows(channel)
+        self.kinds = tuple(rows[row] for row in source.cutter.worked(channel)) or rows
+        """Of a tile's channels."""
+        self.channels = len(self.kinds)
         """The length of a tile's channel axis."""
         self.dtype = np.dtype(source.array.dtype)
         """The stored type."""
-        self.domain = "intensity" if self.dtype.kind == "c" else source.cutter.encoding.domain
+        self._encoding = source.cutter.encoding_of(self.kinds[0])
+        self.domain = "intensity" if self.dtype.kind == "c" else self._encoding.domain
         """The stored domain, if `windows` and tiles were converted from it to linear intensity."""
         steps = source.options.spacing or (1.0,) * self.ndim
         self.spacing = tuple(step / min(steps) for step in steps)
@@ -146,7 +151,7 @@ class Image:
 
     def check_domain(self) -> None:
         """Refuse decibels that were not declared, and what was declared as decibels but cannot be."""
-        domain = self._source.cutter.encoding.domain
+        domain = self._encoding.domain
         if domain is None or self.dtype.kind in "cb" or (self.dtype.kind == "u" and domain != "db"):
             return
         values = self._glimpses(read_sample(self._source, self._channel, most=4))
@@ -175,12 +180,19 @@ class Image:
             )
 
     def _glimpses(self, blocks: list[Block]) -> np.ndarray:
-        values = np.concatenate([glimpse(self._source, block).ravel() for block in blocks] or [np.empty(0)])
+        """Of the rows that are of the first one's kind."""
+        rows = np.array(self._source.cutter.rows(self._channel)) == self.kinds[0]
+        parts = [glimpse(self._source, block)[: len(rows)][rows].ravel() for block in blocks]
+        values = np.concatenate(parts or [np.empty(0)])
         return values[~np.isnan(values)]
 
 
 class Labels(Image):
     """A label image. Its tiles are 64-bit integers, and masked arrays unless they are complete."""
+
+
+class Complex(Image):
+    """An image of complex values, which its tiles keep."""
 
 
 def remembered(estimate: F) -> F:

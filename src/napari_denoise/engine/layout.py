@@ -80,6 +80,11 @@ class Layout:
         """The array index of a region."""
         return self.with_whole(region, slice(0, self.whole_length))
 
+    def shrunk(self, factors: tuple[int, ...] | None) -> "Layout":
+        """With one pixel for each whole block of that many; see `Stencil.shrink`."""
+        steps = self.spread(factors or (1,) * len(self.extent), 1)
+        return replace(self, lengths=tuple(length // step for length, step in zip(self.lengths, steps, strict=True)))
+
     def carrying(self, state: int) -> "Layout":
         """This layout with that many further channels; see `Stencil.state`."""
         if not state:

@@ -31,6 +31,9 @@ def _survey(bits: np.ndarray, magnitude: Any, infinity: Any) -> tuple[Any, Any, 
 
 def fill_where(values: np.ndarray, where: np.ndarray, fill: float) -> None:
     """Set a contiguous array to `fill` where a mask over its last axes is true."""
+    if values.dtype.kind == "c":
+        np.copyto(values, fill, where=where)
+        return
     unsigned = np.dtype(f"u{values.itemsize}")  # one compiled loop for each width, whatever the type
     rows, mask = values.reshape(-1, where.size).view(unsigned), np.ascontiguousarray(where).reshape(-1).view(np.uint8)
     for row in rows:

@@ -29,6 +29,10 @@ class Encoding:
     nodata: float | None = None
     domain: str | None = None
     labels: bool = False
+    phase: bool = False
+    """Whether complex values stay complex. Otherwise they become intensity."""
+    least: float = 0.0
+    """The intensity that stands in for 0 and less in decibels; the type's smallest if it is 0."""
 
     def prepare(self, raw: np.ndarray, margins: Margins) -> tuple[np.ndarray, bool]:
         """A fresh float copy, with NaN for missing values, as linear intensity, and mirrored into the
@@ -43,14 +47,18 @@ class Encoding:
             return _prepare_labels(raw, declared, margins)
 
         shape = tuple(before + n + after for n, (before, after) in zip(raw.shape, margins, strict=True))
-        values = np.empty(shape, result_dtype(raw.dtype))
+        values = np.empty(shape, self.working_dtype(raw.dtype))
         inside = tuple(slice(before, before + n) for n, (before, _) in zip(raw.shape, margins, strict=True))
-        domain = "amplitude" if raw.dtype.kind == "c" else self.domain
-        values[inside] = np.abs(raw) if raw.dtype.kind == "c" else raw
+        is_magnitude = raw.dtype.kind == "c" and not self.phase
+        domain = "amplitude" if is_magnitude else self.domain
+        values[inside] = np.abs(raw) if is_magnitude else raw
         _mirror(values, margins)
         if declared is not None:
             fill_where(values, np.pad(declared, margins, "symmetric"), np.nan)
 
+        if self.phase:
+            fill_where(values, missing := ~np.isfinite(values), np.nan)
+            return values, not missing.any()
         complete = declared is None
         if raw.dtype.kind in "fc" or domain == "db":
             peak, complete = survey(values)
@@ -63,12 +71,16 @@ class Encoding:
             np.exp(np.multiply(values, _DB, out=values), out=values)
         return values, complete
 
+    def working_dtype(self, stored: Any) -> np.dtype:
+        return np.promote_types(result_dtype(stored), np.complex64) if self.phase else result_dtype(stored)
+
     def restore(self, intensity: np.ndarray, out: np.ndarray) -> None:
         """Write linear intensity to `out` in the stored domain."""
         if self.domain == "amplitude":
             np.sqrt(np.maximum(intensity, 0), out=out, casting="same_kind")
         elif self.domain == "db":
             tiniest = np.finfo(intensity.dtype).tiny  # only missing pixels may be non-finite
+            intensity = np.where(intensity <= 0, self.least, intensity) if self.least else intensity
             np.multiply(np.log10(np.maximum(intensity, tiniest)), 10, out=out, casting="same_kind")
         else:
             out[...] = intensity

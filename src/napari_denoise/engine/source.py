@@ -10,6 +10,7 @@ import numpy as np
 
 from .declaring.vocabulary import Options
 from .described import Described
+from .kinds import COPIED, Kind, matrix_kinds
 from .layout import Layout, Region
 from .prepare import Encoding
 from .tiling.blocks import Channels, Cutter
@@ -62,6 +63,27 @@ def for_tasks(array: Any, edges: tuple[int, ...]) -> Any:
     return da.from_array(array, edges, name=False)
 
 
+def _kinds(given: tuple[Kind, ...] | None, layout: Layout, channels: Channels) -> tuple[Kind, ...]:
+    """A single kind stands for every date of an image without channels."""
+    has_channels = "channel" in layout.roles
+    count = layout.separate_channels if has_channels else layout.whole_length - layout.whole_alpha
+    kinds = given * count if given and len(given) == 1 and channels == "dates" and not has_channels else given or ()
+    if kinds and len(kinds) != count:
+        raise ValueError(f"channel_kinds must name a kind for each of the {count} channels, not for {len(kinds)}")
+    if channels not in ("matrix", "joint") and "off-diagonal" in kinds:
+        raise ValueError(
+            "the bands are those of a matrix, whose elements must not be filtered apart: use polarimetric_lee, "
+            "polarimetric_boxcar or multilook"
+        )
+    if channels != "matrix":
+        return kinds
+    worked = [kind for kind in kinds if kind not in COPIED]
+    usual = iter(matrix_kinds(len(worked) if kinds else count))
+    if "off-diagonal" in kinds:
+        return kinds
+    return tuple(kind if kind in COPIED else next(usual) for kind in kinds) or tuple(usual)
+
+
 @dataclass(frozen=True)
 class Source:
     array: Any
@@ -83,7 +105,7 @@ class Source:
             raise ValueError(f"spacing must have {ndim} values, one for each spatial axis, not {options.spacing}")
         whole = {"separate": None, "dates": 0 if len(shape) - (axis is not None) > 2 else None}.get(channels, axis)
         layout = Layout.of(shape, ndim, None if whole == axis else axis, whole, alpha)
-        return cls(array, Cutter(layout, encoding, channels), options)
+        return cls(array, Cutter(layout, encoding, channels, _kinds(options.channel_kinds, layout, channels)), options)
 
     @property
     def layout(self) -> Layout:

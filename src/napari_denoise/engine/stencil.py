@@ -36,7 +36,10 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True)
 class Stencil:
-    """A calibrated pass over the image: ``kernel(tile, *args)`` returns the tile without its halo."""
+    """A calibrated pass over the image: ``kernel(tile, *args)`` returns the tile without its halo.
+
+    The tiles of an operation's further inputs follow the first, in the first pass.
+    """
 
     kernel: Callable[..., np.ndarray]
     halo: Halo
@@ -51,6 +54,8 @@ class Stencil:
     """Whether a channel axis that the input lacks goes first in the result, instead of last."""
     state: int = 0
     """How many further channels the kernel returns after the image's own, for the next round alone."""
+    shrink: tuple[int, ...] | None = None
+    """How many pixels along each axis make one of the result. The kernel gets whole blocks, and marks empty ones."""
 
     block: tuple[int, ...] | None = None
     """The edges of a tile, for a kernel that needs too much memory for the usual ones."""
@@ -59,9 +64,9 @@ class Stencil:
     notes: tuple[str, ...] = ()
     """What the user should know of the choices that calibration made."""
 
-    def __call__(self, tile: Tile) -> np.ndarray:
+    def __call__(self, tile: Tile, *others: Tile) -> np.ndarray:
         with naming_the_compiler():
-            return self.kernel(tile, *self.args)
+            return self.kernel(tile, *others, *self.args)
 
 
 Plan = Stencil | Sequence[Stencil]

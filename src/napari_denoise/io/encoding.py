@@ -62,8 +62,10 @@ def _with_nodata(
     metadata: Metadata, form: registry.Format, source: Job | Copy, dtype: np.dtype
 ) -> tuple[Metadata, Cast]:
     """Missing pixels get the nodata value where the file can declare it, or has no NaN to use instead."""
-    nodata, floats = metadata.nodata, dtype.kind in "fc"
+    floats = dtype.kind in "fc"
+    # Valid integers that equal the fill could not be told from it without changing them.
+    nodata = metadata.fill if metadata.nodata is None and floats else metadata.nodata
     usable = can_hold(dtype, nodata) and ("nodata value" in form.holds or not floats or source.dtype.kind != "f")
     declared = nodata if usable else np.nan if floats and nodata is not None else None
-    marked = isinstance(source, Copy) or source.dtype.kind != "f"
+    marked = metadata.nodata is not None and (isinstance(source, Copy) or source.dtype.kind not in "fc")
     return replace(metadata, nodata=declared), Cast(dtype, nodata if usable else None, nodata if marked else None)

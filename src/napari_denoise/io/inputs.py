@@ -11,6 +11,8 @@ from ..engine.described import Inputs
 from ..engine.image import Labels
 from ..engine.source import as_array
 from .formats.palette import is_class_map
+from .formats.sar.bands import copying_note, polarisation_of
+from .formats.sar.dates import grid_difference
 from .metadata import Metadata, moved
 from .propagation import is_segmented_volume, region_arguments, resolve_arguments
 from .storage.arrays import Mapped, Sliced, transposed
@@ -61,8 +63,25 @@ def prepare(operation: Operation, images: Sequence[Any], arguments: Mapping[str,
         array = _operand(files[name], name != by_option) if name in files else as_array(image, name)
         arrays[name] = transposed(array, order) if len(order) == len(array.shape) else array
     further = {name: arrays.pop(name) for name in operation.optional_inputs if name in arrays}
-    notes = tuple(dict.fromkeys(note for image in files.values() for note in image.notes))
+    notes = (
+        *dict.fromkeys(note for image in files.values() for note in image.notes),
+        *band_notes(operation, lead.metadata, arguments),
+    )
+    for name, image in files.items() if operation.needs_phase else ():
+        is_placed = image.metadata.geo and lead.metadata.geo
+        if is_placed and (difference := grid_difference(image.metadata, lead.metadata, image.levels[0].shape)):
+            raise ValueError(f"{name} does not lie on the grid of {leader}: its {difference}")
     return Inputs(list(arrays.values()), {**arguments, **further}, alpha, notes, order), lead
+
+
+def band_notes(operation: Operation, metadata: Metadata, arguments: Mapping[str, Any]) -> tuple[str, ...]:
+    notes, names = copying_note(metadata, arguments, operation.result == "reduced"), metadata.channel_names
+    polarisations = {polarisation_of(name) for name in names} - {None}
+    if operation.channels == "dates" and arguments.get("channel_axis") is None and len(polarisations) > 1:
+        notes += (f"its bands {', '.join(names)} were taken for dates; give the dates as a list of files (--stack)",)
+    if operation.channels == "matrix" and len(polarisations) == len(names) > 0:
+        notes += (f"its bands {', '.join(names)} were taken for the elements of a matrix, which they hardly are",)
+    return notes
 
 
 def without_transparent(array: Any, metadata: Metadata) -> Any:
@@ -85,7 +104,12 @@ def _seen_by(operation: Operation, kind: type, image: Stored, arguments: Mapping
         return replace(image.indices, files=image.files, notes=())
     if classes or image.metadata.palette:
         return image.noting(*mixing_note(operation))
-    as_sar = operation.assumes_domain or arguments.get("domain") or arguments.get("modality") == "sar"
+    as_sar = (
+        operation.assumes_domain
+        or operation.needs_phase
+        or arguments.get("domain")
+        or arguments.get("modality") == "sar"
+    )
     if image.levels[0].dtype.kind == "c" and is_scan(image.metadata) and not as_sar:
         return magnitude_of(image).noting("its values are complex, and their magnitude was used")
     return image

@@ -94,6 +94,9 @@ class Metadata:
         For a class map: the red, green and blue of each class number, from 0 to 255.
     mrc_header : bytes or None
         The header of an MRC source, for an MRC output.
+    fill : float or None
+        Where there is no nodata value: the number under the masked pixels, as 0 is under the border of a Sentinel-1
+        GRD. A result declares it as its nodata value.
     """
 
     axes: tuple[Axis, ...]
@@ -112,6 +115,7 @@ class Metadata:
     channel_colours: tuple[str, ...] = ()
     palette: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
     mrc_header: bytes | None = field(default=None, repr=False)
+    fill: float | None = None
 
     @classmethod
     def plain(cls, ndim: int, channel_axis: int | None = None, **fields: Any) -> "Metadata":

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from .errors import printable
 from .formats import registry
 from .inputs import prepare
 from .propagation import result_metadata
-from .reading import Source, open_stored
+from .raster import Raster
+from .reading import Source, open_stored, paths_of
 from .storage.output import check_output
 from .storage.unpacking import unpacked
 from .stored import Stored
@@ -52,7 +54,7 @@ def process(
         Keywords of `read`, for the source.
     **arguments
         As for the operation. `channel_axis`, `nodata`, `spacing`, `domain` and `modality` default to what the
-        source says.
+        source says. A further input, such as `second` of `coherence`, is given here by its name, as a path.
 
     Returns
     -------
@@ -94,18 +96,32 @@ def run_on_file(
 ) -> tuple[Written, tuple[str, ...]]:
     """What was written, and those of its notes that tell what was assumed of the source."""
     form = registry.for_writing(target)
+    _, *others = names = list(operation.inputs)
+    given = dict(arguments)
+    if others and not given.keys() & others:
+        if len(paths := paths_of(source)) != len(names):
+            raise ValueError(f"{operation.name} needs the files {' and '.join(names)}, and got {len(paths)}")
+        source, given = paths[0], given | dict(zip(others, paths[1:], strict=True))
     opened = open_stored(source, **reading)
-    check_output(target, overwrite, opened.files)
-    inputs, image = prepare(operation, [opened], arguments)
-    with unpacked(inputs.arrays[0], target.parent) as array:
-        job = operation.run([array], inputs.arguments, inputs.alpha)
+    for name in (*others, *operation.optional_inputs):
+        if isinstance(given.get(name), Raster):
+            given[name] = given[name]._stored
+        elif isinstance(given.get(name), str | PathLike):  # an optional input is of another kind than the image
+            given[name] = open_stored(given[name], **(reading if name in others else {}))
+    files = [each for each in (opened, *given.values()) if isinstance(each, Stored)]
+    check_output(target, overwrite, [file for each in files for file in each.files])
+    told = tuple(dict.fromkeys(note for each in files for note in each.notes))
+    inputs, image = prepare(operation, [opened, *map(given.pop, others)], given)
+    with ExitStack() as stack:
+        arrays = [stack.enter_context(unpacked(array, target.parent)) for array in inputs.arrays]
+        job = operation.run(arrays, inputs.arguments, inputs.alpha)
         result = result_metadata(operation, job, image.metadata)
         if isinstance(dtype, str) and dtype == "same":
-            dtype = packed_type(result, form) or _real_type(image)
-        labels = operation.result == "labels"
-        written = write_from(job, target, result, dtype=dtype, overwrite=overwrite, labels=labels, mask=image.mask)
-    doubts = (*opened.notes, *inputs.notes, *job.doubts)
-    return replace(written, notes=(*opened.notes, *inputs.notes, *job.notes, *written.notes)), doubts
+            dtype = packed_type(result, form) or (job.dtype if job.dtype.kind == "c" else _real_type(image))
+        labels, mask = operation.result == "labels", None if job.shrink else image.mask
+        written = write_from(job, target, result, dtype=dtype, overwrite=overwrite, labels=labels, mask=mask)
+    doubts = (*told, *inputs.notes, *job.doubts)
+    return replace(written, notes=(*told, *inputs.notes, *job.notes, *written.notes)), doubts
 
 
 def _real_type(image: Stored) -> np.dtype:

@@ -10,6 +10,8 @@ from ..engine.declaring.parameters import plain
 from ..engine.prepare import result_dtype
 from ..engine.tiling.job import Job
 from ..noise.specification import speckle_domain
+from .coarser import coarser
+from .formats.sar.bands import in_domain, is_sar, kinds_of
 from .metadata import Axis, Metadata, with_channel_axis
 from .records import provenance
 from .regions.ground import geometry_of
@@ -24,7 +26,7 @@ def resolve_arguments(
         channel_axis = None  # the bands of a time series are its dates
     elif channel_axis is None or (-len(metadata.axes) <= channel_axis < len(metadata.axes) > 2):
         metadata = with_channel_axis(metadata, channel_axis)
-    implied = {
+    implied: dict[str, Any] = {
         "channel_axis": channel_axis,
         "nodata": metadata.nodata,
         "spacing": metadata.spacing(given.get("volumetric", False)),
@@ -32,6 +34,10 @@ def resolve_arguments(
         "modality": metadata.modality,
         "even": "lower" if metadata.palette else None,
     }
+    # To `denoise`, a band named "phase" may as well come from a microscope.
+    as_sar = is_sar(metadata) or given.get("domain") or given.get("modality") == "sar"
+    if as_sar or operation.family is not Family.AUTOMATIC:
+        implied["channel_kinds"] = kinds_of(metadata)
     arguments = {name: value for name, value in implied.items() if name in operation.by_name and value is not None}
     arguments |= given
     if given.get("nodata") is not None and "packing" in metadata.bands:
@@ -84,18 +90,28 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
         added = Axis("c" if after.whole_axis == len(after.shape) - 1 and "c" not in source.names else "")
         axes = after.with_whole(before.without_whole(axes), added)
     nodata, same_channels = job.parameters["nodata"], after.shape == before.shape and after.whole_axis is None
-    domain = (speckle_domain(job.parameters) or source.domain) if job.keeps_values else None
+    nodata, converted = source.fill if nodata is None else nodata, job.parameters.get("output_domain")
+    has_domain = job.keeps_values and job.dtype.kind != "c"
+    domain = (converted or speckle_domain(job.parameters) or source.domain) if has_domain else None
+    if "output_domain" in job.parameters:
+        source = in_domain(source, job.parameters["channel_kinds"] or (), domain, bool(converted))
+    if converted and nodata is not None:  # it may be an ordinary value in the new domain
+        nodata = float("nan")
     result = replace(
         source,
         axes=axes,
         alpha=after.alpha,
         nodata=nodata,
+        fill=None,
         domain=domain,
         palette=source.palette if operation.picks else (),
         provenance=provenance.record(operation.name, plain(job.parameters), domain, source.provenance),
     )
     if job.keeps_values:
-        return result
+        return coarser(result, *job.shrink) if job.shrink else result
+    if operation.needs_phase:  # a measure of each band
+        names = tuple(f"{operation.name}_{name}" for name in source.channel_names)
+        source = replace(source, channel_names=names or (operation.name,) * (source.channel_axis is None))
     false_colour = job.dtype.kind == "f" and after.whole_length == 3 and result.channel_axis == len(axes) - 1
     return replace(
         result,

@@ -1,18 +1,22 @@
 """Opens a file of any format."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from .errors import blaming, printable
 from .formats import registry
+from .formats.sar.bands import stated_domain
+from .formats.sar.product import with_complex_bands
 from .raster import Raster
 from .storage.arrays import byte_count
 from .stored import Several, Stored
 
 Source = registry.PathName | Sequence[registry.PathName]
+Backscatter = Literal["sigma0", "beta0", "gamma0"]
+ThermalNoise = Literal["keep", "remove"]
 
 _ABSURD = 2**46  # bytes; the largest images that anyone stores in one array are some tens of terabytes
 _LISTED = 4  # images, which a note names
@@ -32,20 +36,33 @@ def format_of(path: Path, options: dict[str, Any]) -> registry.Format:
     return registry.RAW if is_raw else registry.for_reading(path)
 
 
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that are not at their defaults."""
+    for name, allowed in (("backscatter", get_args(Backscatter)), ("thermal_noise", get_args(ThermalNoise))):
+        if options.get(name) is not None and options[name] not in allowed:
+            raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {options[name]!r}")
+    if options.get("thermal_noise") == "remove" and not options.get("backscatter"):
+        raise ValueError('thermal_noise="remove" is part of calibration, so it needs backscatter too')
+    given = {name: value for name, value in options.items() if value is not None}
+    return {name: value for name, value in given.items() if name != "thermal_noise" or value != "keep"}
+
+
 def open_stored(source: Source, *, series: int | str | None = None, browsing: bool = False, **layout: Any) -> Stored:
-    """`layout` describes a RAW file. One who is `browsing` sees the first image even where a run must name one."""
+    """`layout` is for the format's reader. One who is `browsing` sees the first image where a run must name one."""
     path, *others = paths = paths_of(source)
-    layout = {key: value for key, value in layout.items() if value is not None}
+    layout = checked_options(layout)
     with blaming(path):
         form = format_of(path, layout)
         if others or form is registry.STACK:
             return _stack(paths, series, layout)
-        for option in layout if form is not registry.RAW else ():
-            raise ValueError(f"{option} does not apply to a {form.name} file")
+        for option in (each for each in layout if each not in form.reading):
+            hint = "; it needs a whole Sentinel-1 product" * (option in registry.CALIBRATION)
+            raise ValueError(f"{option} does not apply to a {form.name} file{hint}")
         image = _chosen(form.module(form.reader).read(path, **layout), series, browsing)
         if not 0 < byte_count(image.levels[0]) < _ABSURD:
             raise ValueError(f"its header claims the impossible shape {image.levels[0].shape}")
-    domain = image.metadata.domain or (image.metadata.provenance or {}).get("domain")
+    image = with_complex_bands(image)
+    domain = image.metadata.domain or (image.metadata.provenance or {}).get("domain") or stated_domain(image.metadata)
     files = tuple(file.absolute() for file in (path, *image.files))
     return replace(image, metadata=replace(image.metadata, domain=domain), files=files)
 
@@ -94,6 +111,8 @@ def read(
     dtype: Any = None,
     byte_order: Literal["little", "big"] | None = None,
     offset: int | None = None,
+    backscatter: Backscatter | None = None,
+    thermal_noise: ThermalNoise = "keep",
 ) -> Raster:
     """Open an image file. Where the format allows, pixels are read only when they are needed.
 
@@ -102,13 +121,17 @@ def read(
     Parameters
     ----------
     path : str, path, or a list of them
-        A local file, a Zarr store, or a folder of DICOM files. A list of files, or a folder of TIFFs, is one stack,
-        in the natural order of their names.
+        A local file, a Zarr store, a SAR product, or a folder of DICOM files. A list of files, or a folder of TIFFs,
+        is one stack. SAR or georeferenced images are then dates, in the order given, and must lie on one grid.
     series : int or str, optional
         Which image of a file that holds several: its number, counted from 0, or its name in `Raster.series`.
     shape, dtype, byte_order, offset : optional
         For headerless RAW: its shape with the slowest axis first, its NumPy type, "little" (the default) or "big",
         and the bytes to skip.
+    backscatter : "sigma0", "beta0" or "gamma0", optional
+        For a Sentinel-1 product: calibrate it to this, as linear intensity. Left out, the values are digital numbers.
+    thermal_noise : "keep" or "remove"
+        Whether calibration subtracts the product's noise tables. Negative results stay.
 
     Returns
     -------
@@ -130,7 +153,8 @@ def read(
     [[0 1 2]
      [3 4 5]]
     """
-    image = open_stored(path, series=series, shape=shape, dtype=dtype, byte_order=byte_order, offset=offset)
+    layout = {"shape": shape, "dtype": dtype, "byte_order": byte_order, "offset": offset}
+    image = open_stored(path, series=series, backscatter=backscatter, thermal_noise=thermal_noise, **layout)
     for note in image.notes:
         warnings.warn(printable(f"{paths_of(path)[0].name}: {note}"), stacklevel=2)
     return Raster(image)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import napari_denoise as nd
-from napari_denoise.filters.speckle.lee_sigma import sigma_range
+from napari_denoise.filters.speckle.selective.lee_sigma import sigma_range
 from support import assert_same, windows, with_holes
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # NumPy's, for sets with no valid pixel

@@ -89,5 +89,7 @@ def calibrate(operation: str | Callable[..., Any], image: Any, **arguments: Any)
     5 4
     """
     found = find_image_maker(operation)
-    inputs = inputs_of(found, [image], arguments)
+    if missing := [name for name in list(found.inputs)[1:] if name not in arguments]:
+        raise TypeError(f"{found.name} needs a further image, as {missing[0]}=")
+    inputs = inputs_of(found, [image, *map(arguments.pop, list(found.inputs)[1:])], arguments)
     return plain(found.run(inputs.arrays, inputs.arguments, inputs.alpha).parameters)

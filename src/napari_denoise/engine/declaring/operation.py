@@ -17,10 +17,10 @@ import numpy as np
 from ..broadcast import broadcast
 from ..described import inputs_of
 from ..doubts import doubts
-from ..image import Image, Labels
+from ..image import Complex, Image, Labels
 from ..jit import naming_the_compiler
 from ..prepare import Encoding
-from ..source import Source, as_array, is_lazy
+from ..source import Source, as_array
 from ..tiling.blocks import Channels
 from ..tiling.job import Job
 from .documentation import Documentation, Entry
@@ -33,6 +33,7 @@ class Family(Enum):
 
     AUTOMATIC = "Automatic"
     SPECKLE = "Speckle"
+    POLARIMETRY = "Polarimetry and InSAR"
     CORRELATION = "Spatial correlation"
     GRAPH = "Window graph"
     DIFFUSION = "Diffusion"
@@ -47,11 +48,15 @@ class Family(Enum):
     NOISE = "Noise"
 
 
-Result = Literal["smoothed", "noisy", "map", "labels", "measure"]
+Result = Literal["smoothed", "noisy", "reduced", "phase", "map", "labels", "measure"]
 """What an operation gives.
 
 smoothed, noisy
     An image whose values mean what the input's did.
+reduced
+    The same, with fewer pixels.
+phase
+    A complex image with a new phase.
 map
     An image of something else, such as a gradient.
 labels
@@ -62,11 +67,13 @@ measure
 Picks = Literal["commonest", "middle"] | None
 """How a filter chooses one of the values that it got, if it does, so that a class map stays one."""
 
+_FAINTEST = 1e-4  # of the median: the intensity that stands in, in decibels, for one that is not positive
 _ANY_ARRAY = "A NumPy, dask or Zarr array, or a `Raster`. It is never changed."
 _SAME_KIND = "It is a NumPy array for NumPy input, and a lazy dask array for any other."
-_OPTIONS = tuple(
-    Parameter.from_annotation(option.name, option.type, option.default, None) for option in dataclasses.fields(Options)
-)
+_OPTIONS = {
+    option.name: Parameter.from_annotation(option.name, option.type, option.default, None)
+    for option in dataclasses.fields(Options)
+}
 
 
 class Operation:
@@ -100,15 +107,16 @@ class Operation:
         self.optional_inputs: dict[str, type[Image]] = {
             p.name: typing.get_args(hints[p.name])[0] for p in images if p.default is None
         }
-        """Further images that a measure declares as `Image | None = None`, or `Labels | None = None`."""
-        if self.optional_inputs and result != "measure":
-            raise TypeError(f"{self.name} makes an image, and only a measure can have optional inputs")
+        """Further images, declared as `Image | None = None` or `Labels | None = None`."""
         self.parameters = tuple(
             Parameter.from_annotation(p.name, hints[p.name], p.default, self._described.get(p.name))
             for p in signature
             if p.kind == p.KEYWORD_ONLY
         )
-        self.options = _OPTIONS if volumes else _OPTIONS[:-2]
+        despeckles = result in ("smoothed", "reduced") and any(p.name == "domain" for p in self.parameters)
+        has = {"volumetric": volumes, "spacing": volumes, "output_domain": despeckles}
+        has["channel_kinds"] = despeckles or channels == "matrix" or self.needs_phase
+        self.options = tuple(option for name, option in _OPTIONS.items() if has.get(name, True))
         self.by_name = {parameter.name: parameter for parameter in (*self.parameters, *self.options)}
         self.returns = hints["return"] if result == "measure" else np.ndarray
         self.documentation = self._completed(documentation)
@@ -116,7 +124,19 @@ class Operation:
 
     @property
     def keeps_values(self) -> bool:
-        return self.result in ("smoothed", "noisy")
+        return self.result in ("smoothed", "noisy", "reduced", "phase")
+
+    @property
+    def needs_phase(self) -> bool:
+        return Complex in self.inputs.values()
+
+    def takes_phase(self, arguments: Mapping[str, Any]) -> bool:
+        return self.needs_phase or bool(arguments.get("keep_phase"))
+
+    @property
+    def is_general_filter(self) -> bool:
+        """Whether it smooths any real image, so that it can be compared and tuned."""
+        return self.result == "smoothed" and self.channels != "matrix"
 
     @property
     def share_of_calibration(self) -> float:
@@ -162,14 +182,11 @@ class Operation:
         if self.measures_regions and arguments.get("image") is not None:
             pair = _labelled(arrays[0], arguments["image"], options, checked.get("domain"), alpha)
             return self.declared(*pair, **{p.name: checked[p.name] for p in self.parameters})
+        phase = self.takes_phase(checked)
+        encoding = Encoding(options.nodata, None if phase else checked.get("domain"), phase=phase)
+        labels = Encoding(options.nodata, labels=True)
         sources = [
-            Source.of(
-                array,
-                options,
-                Encoding(options.nodata, None if kind is Labels else checked.get("domain"), kind is Labels),
-                self.channels,
-                alpha,
-            )
+            Source.of(array, options, labels if kind is Labels else encoding, self.channels, alpha)
             for array, kind in zip(arrays, self.inputs.values(), strict=True)
         ]
         further = {
@@ -177,8 +194,11 @@ class Operation:
             for name in self.optional_inputs
             if arguments.get(name) is not None
         }
-        answers = []
-        for channel in range(sources[0].layout.separate_channels):
+        # A channel that is only copied borrows another's plan, which never runs on it.
+        channels = range(sources[0].layout.separate_channels)
+        worked = [channel for channel in channels if sources[0].cutter.worked(channel)] or [0]
+        found, leading = {}, []
+        for channel in worked:
             images = [kind(source, channel) for source, kind in zip(sources, self.inputs.values(), strict=True)]
             if samples is not None:
                 images[0] = samples.setdefault(repr((sources[0].cutter, options, channel)), images[0])
@@ -186,12 +206,16 @@ class Operation:
             for image in (*images, *optional.values()):
                 image.check_domain()
             own = {p.name: _for_channel(p, checked[p.name], channel) for p in self.parameters}
-            answers.append(self.declared(*images, **optional, **own))
+            found[channel] = self.declared(*images, **optional, **own)
+            leading.append(images[0])
+        answers = [found.get(channel, found[worked[0]]) for channel in channels]
         if self.result == "measure":
             return answers[0] if len(answers) == 1 else tuple(answers)
-        job = Job.of(self.name, sources[0], answers, checked, self.keeps_values)
+        output = _output(options.output_domain, leading[0], phase)
+        job = Job.of(self.name, [*sources, *further.values()], answers, checked, self.keeps_values, output)
         job.check_room({p.name: checked[p.name] for p in self.parameters if checked[p.name] != p.default})
-        in_windows = self.result != "noisy" and self.family is not Family.AUTOMATIC and any(job.passes[0].halo)
+        mixes = any(job.passes[0].halo) or bool(job.shrink)
+        in_windows = self.result != "noisy" and self.family is not Family.AUTOMATIC and mixes
         return dataclasses.replace(job, doubts=tuple(doubts(sources[0], arguments, in_windows, self.assumes_domain)))
 
     def doubts_of_measure(self, array: Any, arguments: Mapping[str, Any]) -> tuple[str, ...]:
@@ -209,6 +233,10 @@ class Operation:
             array, encoding = broadcast(array, main.layout, name), Encoding(labels=True)
         elif tuple(array.shape) != main.layout.shape:
             raise ValueError(f"the shapes differ: {name} is {tuple(array.shape)}, and the image {main.layout.shape}")
+        elif encoding.phase:
+            if np.dtype(array.dtype).kind == "c":
+                raise TypeError(f"{name} must have real values, not complex ones")
+            encoding = Encoding()
         return Source.of(array, main.options, encoding, self.channels, alpha)
 
     def _check(self, arrays: Sequence[Any], arguments: Mapping[str, Any], alpha: bool) -> dict[str, Any]:
@@ -217,16 +245,22 @@ class Operation:
         shapes = {name: tuple(array.shape) for name, array in zip(self.inputs, arrays, strict=True)}
         if len(set(shapes.values())) > 1:
             raise ValueError("the shapes differ: " + ", ".join(f"{name} is {shape}" for name, shape in shapes.items()))
-        takes_complex = "domain" in self.by_name and not self.measures_regions
-        if not takes_complex and any(np.dtype(array.dtype).kind == "c" for array in arrays):
-            raise TypeError(
-                f"{self.name} needs real values, not complex ones: take their magnitude, or use a speckle filter"
-            )
-
         axis, shape = self.by_name["channel_axis"].check(arguments.get("channel_axis")), arrays[0].shape
         separate = self.channels in ("separate", "dates") and axis is not None and -len(shape) <= axis < len(shape)
         channels = shape[axis] - alpha if separate else None
-        return {name: p.check(arguments.get(name, p.default), channels) for name, p in self.by_name.items()}
+        checked = {name: p.check(arguments.get(name, p.default), channels) for name, p in self.by_name.items()}
+        are_complex = [np.dtype(array.dtype).kind == "c" for array in arrays]
+        if self.takes_phase(checked):
+            if not all(are_complex):
+                raise TypeError(
+                    f"{self.name if self.needs_phase else 'keep_phase'} needs complex values, not real ones; "
+                    "a wrapped phase becomes complex as exp(1j * phase)"
+                )
+        elif any(are_complex) and ("domain" not in self.by_name or self.measures_regions):
+            raise TypeError(
+                f"{self.name} needs real values, not complex ones: take their magnitude, or use a speckle filter"
+            )
+        return checked
 
     def _public_function(self) -> Callable[..., Any]:
         kinds = inspect.Parameter
@@ -254,7 +288,7 @@ class Operation:
                 warnings.warn(f"{self.name}: {note}", stacklevel=2)
             if not isinstance(answer, Job):
                 return answer
-            result = answer.lazy() if is_lazy(answer.source.array) else answer.compute()
+            result = answer.lazy() if answer.is_lazy else answer.compute()
             return result.transpose(np.argsort(found.order).tolist()) if len(found.order) == result.ndim else result
 
         # The name and module let pickle find it, for map_blocks and process pools.
@@ -284,6 +318,17 @@ def _labelled(labels: Any, data: Any, options: Options, domain: str | None, alph
     labels = broadcast(labels, source.layout.after(0, False), "labels")
     plain = dataclasses.replace(options, channel_axis=None, nodata=None)
     return Labels(Source.of(labels, plain, Encoding(labels=True), "separate", False)), image
+
+
+def _output(domain: str | None, image: Image, phase: bool) -> Encoding | None:
+    if domain is None:
+        return None
+    if phase or image.domain is None:
+        raise ValueError(f"output_domain {'does not apply to complex results' if phase else 'needs the domain too'}")
+    if domain != "db":
+        return Encoding(domain=domain)
+    values = image.values()
+    return Encoding(domain=domain, least=_FAINTEST * float(np.median(values[values > 0])) if (values > 0).any() else 0)
 
 
 def _for_channel(parameter: Parameter, value: Any, channel: int) -> Any:

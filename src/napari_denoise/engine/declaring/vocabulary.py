@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Annotated, Any, Literal
 
+from ..kinds import Kind, parse_kinds
 from .parameters import Help, Limits, Off, Parser, number_sequence, parse_number
 
 Size = Annotated[
@@ -27,8 +28,9 @@ Looks = Annotated[
         "Fewer looks smooth more."
     ),
 ]
+SarDomain = Literal["intensity", "amplitude", "db"]
 Domain = Annotated[
-    Literal["intensity", "amplitude", "db"],
+    SarDomain,
     Help("What the values are. The work is done on linear intensity, and the result is in this domain."),
 ]
 Seed = Annotated[
@@ -55,7 +57,7 @@ def _spacing(value: Any) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Options:
-    """What the engine implements for every operation. The last two exist only where a 3-D form does."""
+    """What the engine implements for every operation. The last four exist only for 3-D forms, and for SAR methods."""
 
     channel_axis: Annotated[
         int | None,
@@ -81,4 +83,19 @@ class Options:
         Parser(_spacing, "a positive pixel size for each spatial axis"),
         Off("equal"),
         Help("Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis."),
+    ] = None
+    channel_kinds: Annotated[
+        tuple[Kind, ...] | None,
+        Parser(parse_kinds, "one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel"),
+        Off("alike"),
+        Help(
+            'What each channel holds, where they differ. "same" is speckled, in the image\'s domain, and '
+            '"off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped phase) '
+            "are copied."
+        ),
+    ] = None
+    output_domain: Annotated[
+        SarDomain | None,
+        Off("same"),
+        Help("The domain of the result, if not that of the input."),
     ] = None

@@ -1,18 +1,19 @@
-"""The work of one dask task: cut a block into tiles, run the kernel on each, and assemble the result."""
+"""Cuts a block of stored values into the tiles that kernels get."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
+from ..kinds import COPIED, DOMAINS, Kind
 from ..layout import Layout, Region
 from ..missing import fill_where
-from ..prepare import Encoding
-from ..stencil import Stencil, Tile, per_axis, without_halo
+from ..prepare import Encoding, Margins
+from ..stencil import Tile, without_halo
 from .grid import grow, relative, shape_of
 
-Channels = Literal["separate", "vector", "joint", "dates"]
+Channels = Literal["separate", "vector", "matrix", "joint", "dates"]
 """How a method takes channels.
 
 separate
@@ -20,6 +21,8 @@ separate
 vector
     Together, as a colour. A pixel that lacks one channel is missing to the kernel in all of them, and
     keeps its other values unchanged.
+matrix
+    As "vector", for the real bands of a covariance or coherency matrix.
 joint
     Together, each value valid or missing by itself.
 dates
@@ -42,6 +45,61 @@ class Cutter:
     layout: Layout
     encoding: Encoding
     channels: Channels
+    kinds: tuple[Kind, ...] = ()
+    """One for each channel or, if there is no axis of channels, for each index of the whole axis."""
+
+    @property
+    def as_vector(self) -> bool:
+        return self.channels in ("vector", "matrix")
+
+    def rows(self, channel: int) -> tuple[Kind, ...]:
+        """The kind of each row in a view of that separate channel, without the opacity."""
+        count = self.layout.whole_length - self.layout.whole_alpha
+        if self.kinds and "channel" in self.layout.roles:
+            return (self.kinds[channel],) * count
+        same: tuple[Kind, ...] = ("same",)
+        return self.kinds + same * (count - len(self.kinds))
+
+    def worked(self, channel: int) -> list[int]:
+        """The rows that kernels get."""
+        return [row for row, kind in enumerate(self.rows(channel)) if kind not in COPIED]
+
+    def encoding_of(self, kind: Kind) -> Encoding:
+        if kind in DOMAINS:
+            return replace(self.encoding, domain=kind)
+        if kind == "off-diagonal":
+            return Encoding(self.encoding.nodata or None)
+        return self.encoding if kind == "same" else Encoding(self.encoding.nodata)
+
+    def prepare(self, raw: np.ndarray, channel: int, margins: Margins) -> tuple[np.ndarray, bool]:
+        """Of a view, the rows that are worked on; or all as they are, if none is."""
+        rows = self.rows(channel)
+        worked = self.worked(channel) or list(range(len(rows)))
+        if len(worked) == len(rows) and self._are_alike(rows, raw.dtype):
+            return self.encoding.prepare(raw[: len(rows)], margins)
+        kinds = [rows[row] for row in worked]
+        parts = [
+            self.encoding_of(kind).prepare(raw[row] if kind == "same" else raw[row].real, margins)
+            for row, kind in zip(worked, kinds, strict=True)
+        ]
+        values, complete = np.stack([part for part, _ in parts]), all(whole for _, whole in parts)
+        if not complete and self.encoding.nodata == 0 and "off-diagonal" in kinds:
+            crossed = np.array(kinds) == "off-diagonal"
+            values[crossed[:, None, None] & (values == 0) & np.isnan(values[~crossed]).any(0)] = np.nan
+        return values, complete
+
+    def _are_alike(self, rows: tuple[Kind, ...], stored: np.dtype) -> bool:
+        is_plain = stored.kind != "c" and self.encoding.domain in (None, "intensity") and self.encoding.nodata != 0
+        return all(kind == "same" or (kind == "off-diagonal" and is_plain) for kind in rows)
+
+    def restore(self, intensity: np.ndarray, channel: int, target: np.ndarray) -> None:
+        """Write a kernel's answer to its rows of a view."""
+        if not self.kinds:
+            self.encoding.restore(intensity, target)
+            return
+        rows = self.rows(channel)
+        for row, values in zip(self.worked(channel), intensity, strict=True):
+            self.encoding_of(rows[row]).restore(values, target[row])
 
     def slots(self, region: Region) -> Iterator[Region]:
         """The part of the region in each of its planes and separate channels."""
@@ -70,11 +128,10 @@ class Cutter:
         margins = tuple(
             (h - (a.start - b.start), h - (b.stop - a.stop)) for h, a, b in zip(halo, inner, read, strict=True)
         )
-        raw = self.view(block, outer)
-        values, complete = self.encoding.prepare(raw[:-1] if layout.whole_alpha else raw, margins)
+        values, complete = self.prepare(self.view(block, outer), self.channel(slot), margins)
         # A copy, as the kernel may write to its tile. It is needed only where the other channels of a gap come back.
         original = None
-        if not complete and self.channels == "vector" and len(values) > 1:
+        if not complete and self.as_vector and len(values) > 1:
             original = without_halo(values, halo).copy()
             fill_where(values, np.isnan(values).any(axis=0), np.nan)
 
@@ -85,77 +142,3 @@ class Cutter:
             values = values[0]
         origin = tuple(part.start for part in inner)
         return Tile(values, complete, origin, layout.extent, plane, self.channel(slot)), original
-
-
-@dataclass(frozen=True)
-class Apply:
-    """One pass of an operation, from a block with its halo to that block of the result."""
-
-    source: Cutter
-    stencils: tuple[Stencil, ...]
-    """One for each separate channel."""
-    result: Cutter
-    dtype: np.dtype
-    keeps_values: bool
-
-    @property
-    def halo(self) -> tuple[int, ...]:
-        ndim = len(self.source.layout.extent)
-        return tuple(max(each) for each in zip(*(per_axis(s.halo, ndim) for s in self.stencils), strict=True))
-
-    def __call__(self, region: Region, block: Block, out: np.ndarray | None = None) -> np.ndarray:
-        if out is None:
-            out = np.empty(shape_of(self.result.layout.index(region)), self.dtype)
-        for slot in self.source.slots(region):
-            target = self.result.view(Block(out, region), slot)
-            channel = self.source.channel(slot)
-            if channel == len(self.stencils):  # alpha
-                target[...] = self.source.view(block, slot)
-                continue
-            if self.result.layout.whole_alpha:
-                target[-1], target = self.source.view(block, slot)[-1], target[:-1]
-            self._fill(target, self.stencils[channel], block, slot)
-        return out
-
-    def _fill(self, target: np.ndarray, stencil: Stencil, block: Block, slot: Region) -> None:
-        halo = per_axis(stencil.halo, target.ndim - 1)
-        tile, original = self.source.tile(block, slot, halo)
-        if tile.complete:
-            self.result.encoding.restore(stencil(tile).reshape(target.shape), target)
-            return
-
-        blank = np.nan if self.dtype.kind == "f" else 0
-        missing = np.isnan(without_halo(tile.values, halo)).reshape(-1, *target.shape[1:])
-        if len(missing) != len(target) or self.source.channels == "vector":
-            missing = missing[0] if len(missing) == 1 else missing.any(axis=0)
-        if missing.all():
-            values = np.full(target.shape, blank, self.dtype)
-        else:
-            values = np.ascontiguousarray(stencil(tile)).reshape(target.shape)
-            fill_where(values, missing, blank)
-        if original is not None and self.keeps_values:
-            shared = min(len(original), len(values))  # a solver may carry its state in further channels
-            np.copyto(values[:shared], original[:shared], where=missing, casting="unsafe")
-        self.result.encoding.restore(values, target)
-
-
-@dataclass(frozen=True)
-class Collect:
-    """One pass that calls a kernel on the tiles of one or more equal-shaped images, and keeps its answers."""
-
-    sources: tuple[Cutter, ...]
-    stencil: Stencil
-    channel: int
-
-    @property
-    def halo(self) -> tuple[int, ...]:
-        return per_axis(self.stencil.halo, len(self.sources[0].layout.extent))
-
-    def __call__(self, region: Region, *blocks: Block) -> list[Any]:
-        answers = []
-        for slot in self.sources[0].slots(region):
-            if self.sources[0].channel(slot) == self.channel:
-                pairs = zip(self.sources, blocks, strict=True)
-                tiles = [cutter.tile(block, slot, self.halo)[0] for cutter, block in pairs]
-                answers.append(self.stencil.kernel(*tiles, *self.stencil.args))
-        return answers

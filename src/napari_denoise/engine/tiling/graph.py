@@ -15,7 +15,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from ..layout import Layout, Region
 from .blocks import Block
-from .grid import Grid, grow, overlap, relative, shape_of
+from .grid import Grid, enlarged, grow, overlap, relative, shape_of
 
 Key = Any
 
@@ -71,8 +71,10 @@ class _Pass:
     layouts: tuple[Layout, ...]
     """One for each input. They differ at most in the axis that kernels get whole."""
     halo: tuple[int, ...]
+    steps: tuple[int, ...] | None
 
     def outer(self, region: Region) -> Region:
+        region = enlarged(region, self.steps) if self.steps else region
         return grow(region, self.layouts[0].spread(self.halo, 0), self.layouts[0].lengths)
 
     def indices(self, region: Region) -> Iterator[tuple[_Sliced | _Chunked, Region]]:
@@ -135,15 +137,19 @@ def block_graph(
     halo: tuple[int, ...],
     grid: Grid,
     result: Layout,
+    steps: tuple[int, ...] | None = None,
 ) -> HighLevelGraph:
-    """The graph that calls ``work(region, *blocks)`` for each block, under the chunk keys of `result`."""
+    """The graph that calls ``work(region, *blocks)`` for each block, under the chunk keys of `result`.
+
+    `steps` are the pixels of the arrays for each one of the grid.
+    """
     inputs = tuple(
         _Chunked(array.name, tuple((0, *itertools.accumulate(sizes)) for sizes in array.chunks))
         if is_dask_collection(array)
         else _Sliced(array)
         for array in arrays
     )
-    shared, plan = _Pass(work, inputs, tuple(layouts), halo), f"plan-{name}"
+    shared, plan = _Pass(work, inputs, tuple(layouts), halo, steps), f"plan-{name}"
     upstream = [array for array in arrays if is_dask_collection(array)]
     graph = HighLevelGraph.from_collections(name, _BlockLayer(name, shared, grid, result), upstream)
     return HighLevelGraph(

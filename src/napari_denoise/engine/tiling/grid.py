@@ -115,6 +115,10 @@ def grow(region: Region, margins: tuple[int, ...], lengths: tuple[int, ...]) -> 
     )
 
 
+def enlarged(region: Region, factors: tuple[int, ...]) -> Region:
+    return tuple(slice(part.start * n, part.stop * n) for part, n in zip(region, factors, strict=True))
+
+
 def relative(region: Region, outer: Region) -> Region:
     """The index of `region` in an array that holds `outer`."""
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(region, outer, strict=True))

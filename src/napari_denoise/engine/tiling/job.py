@@ -10,13 +10,15 @@ from typing import Any
 import dask
 import numpy as np
 
+from ..kinds import DOMAINS
 from ..layout import Layout, Region, Role
-from ..prepare import Encoding, result_dtype
-from ..source import Source, for_tasks
+from ..prepare import Encoding
+from ..source import Source, for_tasks, is_lazy
 from ..stencil import Plan, Stencil, unchanged
-from .blocks import Apply, Block, Cutter
+from .blocks import Block, Cutter
 from .graph import block_graph
-from .grid import Grid, grow, relative, shape_of, split
+from .grid import Grid, enlarged, grow, relative, shape_of, split
+from .passes import Apply
 from .progress import phase, share
 from .scheduling import execute, memory_limit, run_here, shares_memory, thread_count
 
@@ -39,12 +41,21 @@ class Job:
     """Every argument, with the chosen values in place of `None`."""
     doubts: tuple[str, ...] = ()
     """What was assumed of an input that can be read in two ways."""
+    others: tuple[Source, ...] = ()
+    """The further inputs."""
 
     @classmethod
     def of(
-        cls, name: str, source: Source, plans: Sequence[Plan], arguments: dict[str, Any], keeps_values: bool
+        cls,
+        name: str,
+        sources: Sequence[Source],
+        plans: Sequence[Plan],
+        arguments: dict[str, Any],
+        keeps_values: bool,
+        output: Encoding | None = None,
     ) -> "Job":
-        """From the plan for each separate channel."""
+        """From the plan for each separate channel. `output` is the result's domain, if not the input's."""
+        source, *others = sources
         rounds = [[plan] if isinstance(plan, Stencil) else list(plan) for plan in plans]
         chosen = [{key: value for stencil in each for key, value in stencil.chosen.items()} for each in rounds]
         parameters = dict(arguments)
@@ -58,13 +69,27 @@ class Job:
         for number, stencils in enumerate(zip(*rounds, strict=True), 1):
             first = stencils[0]
             # Values stay linear intensity between rounds.
-            domain = source.cutter.encoding.domain if keeps_values and number == count else None
-            layout = layout.after(first.channels, first.channels_first)
-            result = Cutter(layout.carrying(first.state), Encoding(domain=domain), cutter.channels)
-            dtype = np.dtype(first.dtype or result_dtype(source.array.dtype))
-            passes.append(Apply(cutter, stencils, result, dtype, keeps_values))
+            is_restored, stored = keeps_values and number == count, source.cutter
+            encoding = (output or Encoding(domain=stored.encoding.domain)) if is_restored else Encoding()
+            kinds = stored.kinds
+            if output or not is_restored:
+                kinds = tuple("same" if kind in DOMAINS else kind for kind in kinds)
+            layout = layout.after(first.channels, first.channels_first).shrunk(first.shrink)
+            result = Cutter(layout.carrying(first.state), encoding, cutter.channels, kinds)
+            working = (stored.encoding if keeps_values else Encoding()).working_dtype(source.array.dtype)
+            further = tuple(each.cutter for each in others if number == 1)
+            passes.append(Apply(cutter, stencils, result, np.dtype(first.dtype or working), keeps_values, further))
             cutter = result
-        return cls(name, source, tuple(passes), parameters)
+        return cls(name, source, tuple(passes), parameters, others=tuple(others))
+
+    @property
+    def is_lazy(self) -> bool:
+        return any(is_lazy(each.array) for each in (self.source, *self.others))
+
+    @property
+    def shrink(self) -> tuple[int, ...] | None:
+        """See `Stencil.shrink`."""
+        return self.passes[0].stencils[0].shrink
 
     @property
     def layout(self) -> Layout:
@@ -107,62 +132,72 @@ class Job:
     def lazy(self) -> Any:
         import dask.array as da
 
-        array = self.source.for_tasks()
+        arrays = self._for_tasks()
         # napari and dask's own cache take equal names for equal values.
-        identity = array.name if dask.is_dask_collection(array) else uuid.uuid4().hex
-        token = dask.base.tokenize(identity, self.parameters, self.source.layout.alpha)
+        identities = [array.name if dask.is_dask_collection(array) else uuid.uuid4().hex for array in arrays]
+        token = dask.base.tokenize(identities, self.parameters, self.source.layout.alpha)
         for number, work in enumerate(self.passes):
             name, grid, layout = f"{self.name}-{token}-{number}", self._grid(work), work.result.layout
-            graph = block_graph(name, work, [array], [work.source.layout], work.halo, grid, layout)
             chunks = layout.with_whole(grid.chunks, (layout.whole_length,))
-            array = da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), work.dtype))
-        return array
+            meta = np.empty((0,) * len(chunks), work.dtype)
+            arrays = [da.Array(self._graph(name, work, work, arrays), name, chunks, meta=meta)]
+        return arrays[0]
 
     def compute(self) -> np.ndarray:
         if not shares_memory():
             return self.lazy().compute()
-        array = self.source.array
+        arrays = self._for_tasks()
         for work in self.passes:
             out = np.empty(work.result.layout.shape, work.dtype)
-            self._run(work, array, partial(_in_place, work, out))
-            array = out
-        return array
+            self._run(work, arrays, partial(_in_place, work, out))
+            arrays = [out]
+        return arrays[0]
 
     def part(self, region: Region) -> np.ndarray:
-        """The result in one region, at the cost of that region and its halos alone."""
-        if self.dtype.kind != "f":  # labels may be numbered for the tiles of the grid
+        """The result in one of its regions, at the cost of that region and its halos alone."""
+        if self.dtype.kind not in "fc":  # labels may be numbered for the tiles of the grid
             return np.asarray(self.lazy()[self.layout.index(region)])
         layout, regions = self.source.layout, [region]
         for work in reversed(self.passes):
-            regions.insert(0, grow(regions[0], layout.spread(work.halo, 0), layout.lengths))
-        block = Block(self.source.read(regions[:1])[0], regions[0])
+            regions.insert(0, grow(enlarged(regions[0], work.steps), layout.spread(work.halo, 0), layout.lengths))
+        blocks = [Block(each.read(regions[:1])[0], regions[0]) for each in (self.source, *self.others)]
         for work, wanted in zip(self.passes, regions[1:], strict=True):
             index = work.result.layout.index
             out = np.empty(shape_of(index(wanted)), work.dtype)
             bands = split(wanted, thread_count(), shortest=64 + max(work.halo))
-            run_here([partial(work, band, block, out[index(relative(band, wanted))]) for band in bands])
-            block = Block(out, wanted)
-        return block.raw
+            run_here([partial(work, band, *blocks, out=out[index(relative(band, wanted))]) for band in bands])
+            blocks = [Block(out, wanted)]
+        return blocks[0].raw
 
     def store(self, sink: Sink, allocate: Allocate) -> list[Any]:
         """Hand each block of the result to `sink`, and return its answers. Rounds meet in `allocate`d arrays."""
-        array = self.source.for_tasks()
+        arrays = self._for_tasks()
         for work in self.passes[:-1]:
             out = allocate(work.result.layout.shape, work.dtype, self._edges(work))
-            self._run(work, array, partial(_to_sink, work, out.__setitem__))
-            array = out
-        return self._run(self.passes[-1], array, partial(_to_sink, self.passes[-1], sink))
+            self._run(work, arrays, partial(_to_sink, work, out.__setitem__))
+            arrays = [out]
+        return self._run(self.passes[-1], arrays, partial(_to_sink, self.passes[-1], sink))
 
-    def _run(self, work: Apply, array: Any, task: Callable[[Region, Block], Any]) -> list[Any]:
-        name, layout = f"{self.name}-{uuid.uuid4().hex}", work.source.layout
+    def _for_tasks(self) -> list[Any]:
+        return [each.for_tasks() for each in (self.source, *self.others)]
+
+    def _graph(self, name: str, work: Apply, task: Callable[..., Any], arrays: list[Any]) -> Any:
+        layouts = [cutter.layout for cutter in (work.source, *work.others)]
+        return block_graph(name, task, arrays, layouts, work.halo, self._grid(work), work.result.layout, work.steps)
+
+    def _run(self, work: Apply, arrays: list[Any], task: Callable[..., Any]) -> list[Any]:
+        name = f"{self.name}-{uuid.uuid4().hex}"
         number = next(n for n, each in enumerate(self.passes, 1) if each is work)
         count = len(self.passes)
         title = "Filtering" if count == 1 else f"Filtering, round {number} of {count}"
         with phase(title), share((number - 1) / count, number / count):
-            return execute(block_graph(name, task, [array], [layout], work.halo, self._grid(work), layout), name)
+            return execute(self._graph(name, work, task, arrays), name)
 
     def _grid(self, work: Apply) -> Grid:
-        return self.source.grid(work.halo, work.stencils[0].block)
+        """Over the result."""
+        edges = self.source.grid(work.halo, work.stencils[0].block).edges
+        shrunk = (max(1, edge // step) for edge, step in zip(edges, work.steps, strict=True))
+        return Grid(work.result.layout.lengths, tuple(map(min, shrunk, work.result.layout.lengths)))
 
     def _edges(self, work: Apply) -> tuple[int, ...]:
         layout = work.result.layout
@@ -196,12 +231,12 @@ def _hand_over(sink: Sink, region: Region, block: Block) -> Any:
     return sink(region, block.raw)
 
 
-def _in_place(work: Apply, out: np.ndarray, region: Region, block: Block) -> None:
-    work(region, block, out[work.result.layout.index(region)])
+def _in_place(work: Apply, out: np.ndarray, region: Region, *blocks: Block) -> None:
+    work(region, *blocks, out=out[work.result.layout.index(region)])
 
 
-def _to_sink(work: Apply, sink: Sink, region: Region, block: Block) -> Any:
-    return sink(work.result.layout.index(region), work(region, block))
+def _to_sink(work: Apply, sink: Sink, region: Region, *blocks: Block) -> Any:
+    return sink(work.result.layout.index(region), work(region, *blocks))
 
 
 def _plain(value: Any) -> Any:

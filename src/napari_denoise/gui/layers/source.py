@@ -9,6 +9,7 @@ from typing import Any
 import dask
 import numpy as np
 
+from ...io.formats.registry import CALIBRATION
 from ...io.inputs import without_transparent
 from ...io.metadata import Metadata, with_channel_axis
 from ...io.recipes.recipe import Instruction
@@ -61,7 +62,12 @@ class Lineage:
 
     @property
     def recipe(self) -> list[Instruction]:
-        return [Instruction(step.operation, step.given, step.taken[1] if step.taken else ()) for step in self.steps]
+        steps = [Instruction(step.operation, step.given, step.taken[1] if step.taken else ()) for step in self.steps]
+        return [replace(first, reading=self.calibration) for first in steps[:1]] + steps[1:]
+
+    @property
+    def calibration(self) -> dict[str, Any]:
+        return {name: value for name, value in self.reading.items() if name in CALIBRATION}
 
 
 @dataclass(frozen=True)

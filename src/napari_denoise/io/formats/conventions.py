@@ -49,10 +49,18 @@ def with_coordinates(image: Stored, coordinates: Mapping[str, Any], wkt: str | N
     x, y = ((centres[name][-1] - centres[name][0]) / (len(centres[name]) - 1) for name in "xy")
     if not all(np.allclose(np.diff(centres[name]), step, rtol=0.01, atol=0) for name, step in (("x", x), ("y", y))):
         return image.noting("its coordinates are not evenly spaced, so its place on the ground is left out")
-    from .geo.tags import crs_of
-
     transform = tuple(map(float, (x, 0, centres["x"][0] - x / 2, 0, y, centres["y"][0] - y / 2)))
-    return replace(image, metadata=replace(image.metadata, geo=Georeference(crs_of(crs).to_wkt(), transform)))
+    return placed_on(image, Georeference(crs, transform))
+
+
+def placed_on(image: Stored, geo: Georeference) -> Stored:
+    """With its CRS as WKT, and the pixel size that follows."""
+    from .geo.gdal import ground_axes
+    from .geo.tags import crs_of, known_form
+
+    crs = known_form(crs_of(geo.crs)) if geo.crs else None
+    axes = ground_axes(image.metadata, crs, geo.transform)
+    return replace(image, metadata=replace(image.metadata, axes=axes, geo=replace(geo, crs=crs and crs.to_wkt())))
 
 
 def with_cf_attributes(image: Stored, attributes: Mapping[str, Any]) -> Stored:

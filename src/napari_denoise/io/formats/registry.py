@@ -13,6 +13,8 @@ from ..metadata import Metadata
 from .companions import is_remote
 
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+CALIBRATION = ("backscatter", "thermal_noise")
+MATRIX_ELEMENT = re.compile(r"([CTS])([1-6])([1-6])(_real|_imag)?\.bin", re.IGNORECASE)
 _PAIR_HEADERS = {348, 540}  # bytes, which are also the first number in the header of Analyze and NIfTI
 
 PathName = str | PathLike[str]
@@ -29,6 +31,9 @@ class Format:
     holds: frozenset[str] = frozenset()
     """What a written file keeps in a way that other programs understand."""
     options: dict[str, Any] = field(default_factory=dict)
+    """For its writer."""
+    reading: tuple[str, ...] = ()
+    """The keywords that its reader takes."""
 
     def module(self, name: str | None) -> Any:
         return importlib.import_module(f".{name}", __package__)
@@ -73,6 +78,11 @@ FORMATS = (
     Format("Leica LIF", (".lif",), "vendor.lif", None),
     Format("Imaris", (".ims",), "vendor.hdf5", None),
     Format("HDF5", (".h5", ".hdf5", ".hdf", ".he5", ".nc"), "vendor.hdf5", None, _HDF5),
+    Format("NetCDF", (), "sar.netcdf", None, _starts(b"CDF\x01", b"CDF\x02")),
+    SENTINEL := Format("Sentinel-1", (".safe", ".zip"), "sar.sentinel1.read", None, reading=CALIBRATION),
+    DIMAP := Format("BEAM-DIMAP", (".dim",), "sar.dimap", None),
+    VRT := Format("VRT", (".vrt",), "geo.vrt", None, _starts(b"<VRTDataset")),
+    ISCE := Format("ISCE", (".slc", ".int", ".cor", ".unw", ".amp", ".geo"), "sar.isce", None),
     GATAN := Format("Gatan", (".dm3", ".dm4"), "vendor.gatan", None),
     Format("NumPy", (".npy",), "npy", "npy", _starts(b"\x93NUMPY")),
     Format("PNG", (".png",), "picture", "picture", _starts(b"\x89PNG\r\n"), frozenset({"palette", "colour"})),
@@ -80,8 +90,9 @@ FORMATS = (
     Format("BMP", (".bmp",), "picture", None),
     DICOM := Format("DICOM", (".dcm", ".dicom", ".ima"), "dicom.read", None, ((128, b"DICM"),)),
     ENVI := Format("ENVI", (".hdr", ".img", ".dat", ".bsq", ".bil", ".bip"), "geo.envi", None),
-    RAW := Format("RAW", (".raw", ".bin"), "raw", "raw"),
+    RAW := Format("RAW", (".raw", ".bin"), "raw", "raw", reading=("shape", "dtype", "byte_order", "offset")),
 )
+POLSARPRO = Format("PolSARpro", (), "sar.polsarpro", None)
 STACK = Format("folder of TIFFs", (), None, None)
 
 
@@ -125,12 +136,20 @@ def for_reading(path: Path) -> Format:
     if not head:
         raise FileError(f"{path}: it is empty")
     # Raw pixels may start with any bytes, so a header beside them counts for more than a signature.
-    if named in (None, ENVI, RAW) and not head.startswith(b"DICM", 128) and (beside := _by_header(path)):
+    if named in (None, ENVI, RAW, ISCE) and not head.startswith(b"DICM", 128) and (beside := _by_description(path)):
         return beside
     # A DICOM file's free preamble may be a TIFF header.
     for each in (DICOM, *FORMATS):
         if any(head.startswith(signature, offset) for offset, signature in each.signatures):
             return named if named and named.reader == each.reader and each.reader != "picture" else each
+    if named is ISCE:
+        raise FileError(f"{path}: nothing describes it: there is no {path.name}.xml, {path.name}.vrt or ENVI header")
+    if (
+        named is SENTINEL
+        and path.suffix.lower() == ".zip"
+        and not named.module("sar.sentinel1.container").is_product_zip(path)
+    ):
+        raise FileError(f"{path}: it holds no Sentinel-1 product, and other zip files must be unpacked first")
     if named:
         return RAW if named is ENVI else named
     if is_dicom(path):
@@ -139,9 +158,24 @@ def for_reading(path: Path) -> Format:
     raise FileError(f"{path}: its format is not one of {', '.join(known)}")
 
 
-def _of_folder(path: Path) -> Format:
-    if by_extension(path) is ZARR or any((path / name).exists() for name in ZARR_MARKERS):
+def product_in(folder: Path) -> Format | None:
+    """The format of a folder that is one image, whatever files it holds."""
+    if by_extension(folder) is ZARR or any((folder / name).exists() for name in ZARR_MARKERS):
         return ZARR
+    if folder.suffix.lower() == ".safe" or (folder / "manifest.safe").exists():
+        return SENTINEL
+    if _is_in_dimap(folder):
+        return DIMAP
+    return POLSARPRO if any(MATRIX_ELEMENT.fullmatch(file.name) for file in folder.iterdir()) else None
+
+
+def _is_in_dimap(folder: Path) -> bool:
+    return folder.suffix == ".data" and folder.with_suffix(".dim").is_file()
+
+
+def _of_folder(path: Path) -> Format:
+    if product := product_in(path):
+        return product
     if any(by_extension(parent) is ZARR for parent in path.absolute().parents):
         return ZARR
     others = [each for each in path.iterdir() if by_extension(each) is not TIFF and not each.name.startswith(".")]
@@ -151,12 +185,21 @@ def _of_folder(path: Path) -> Format:
     return DICOM if any(any(DICOM.module(DICOM.reader).files_in(each)) for each in others if each.is_dir()) else STACK
 
 
+def _by_description(path: Path) -> Format | None:
+    if path.suffix in (".img", ".hdr") and _is_in_dimap(path.absolute().parent):
+        return DIMAP
+    has_xml = Path(f"{path}.xml").is_file() or path.suffix.lower() == ".xml"
+    if has_xml and ISCE.module(ISCE.reader).description_of(path):
+        return ISCE
+    return _by_header(path) or (VRT if Path(f"{path}.vrt").is_file() else None)
+
+
 def _by_header(path: Path) -> Format | None:
     envi = ENVI.module(ENVI.reader)
     header = envi.header_of(path)
     if header is None:
         return None
-    if by_extension(path) is None and header.stem != path.name and envi.data_of(header) not in (None, path):
+    if by_extension(path) in (None, ISCE) and header.stem != path.name and envi.data_of(header) not in (None, path):
         return None  # another format of the same scene
     size = _head(header)[:4]
     return PAIR if {int.from_bytes(size, "little"), int.from_bytes(size, "big")} & _PAIR_HEADERS else ENVI
@@ -172,8 +215,15 @@ def for_writing(path: Path) -> Format:
 
 def output_name(source: Path, extension: str | None) -> str:
     """The name for a source's result in a folder: its own, unless its format is unfit for results."""
-    name, found = source.resolve().name if source.name in ("", "..") else source.name, by_extension(source)
-    own = max((end for end in found.extensions if name.lower().endswith(end)), key=len) if found else ""
+    source = source.resolve() if source.name in ("", "..") else source
+    source = source.resolve().parent if source.name.lower() == "manifest.safe" else source
+    name, found = source.name, by_extension(source)
+    # The endings of ISCE tell the files of one pair apart.
+    own = (
+        max((end for end in found.extensions if name.lower().endswith(end)), key=len)
+        if found and found is not ISCE
+        else ""
+    )
     if extension is None and found and found.writer and found.name not in ("PNG", "RAW"):
         return name
     return f"{name[: len(name) - len(own)]}.{(extension or 'tif').lstrip('.')}"

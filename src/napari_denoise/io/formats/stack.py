@@ -10,12 +10,11 @@ from ..errors import FileError
 from ..metadata import moved
 from ..storage.masks import WithoutValue
 from ..stored import Stored, stacked
+from .sar import dates
 
 _SHARED = {
     "pixel size": "axes",
-    "georeferencing": "geo",
     "place in space": "affine",
-    "SAR domain": "domain",
     "naming of channels": "channel_names",
 }
 
@@ -26,31 +25,43 @@ def in_natural_order(files: Iterable[Path]) -> list[Path]:
 
 
 def read_stack(files: Sequence[Path], open_one: Callable[[Path], Stored]) -> Stored:
-    """Along a new first axis, which has no name, since the files do not say whether it is depth or time."""
-    first, *others = ordered = in_natural_order(files)
-    images = [open_one(first)]
-    if {file.absolute() for file in ordered} <= set(images[0].files):  # one image, or the parts of an OME-TIFF
+    """Along a new first axis. It has no name unless they are dates, since the files do not say what it is."""
+    images = [open_one(files[0])]
+    if {file.absolute() for file in files} <= set(images[0].files):  # one image, or the parts of an OME-TIFF
         return images[0]
-    images += (_with_channels_at(open_one(file), images[0].metadata.channel_axis) for file in others)
+    images += (_with_channels_at(open_one(file), images[0].metadata.channel_axis) for file in files[1:])
     described = [(" × ".join(map(str, image.levels[0].shape)), image.metadata.channel_axis) for image in images]
-    for file, own in zip(ordered, described, strict=True):
+    for file, own in zip(files, described, strict=True):
         if own != described[0]:
-            raise FileError(f"{file}: it is {own[0]} and {first.name} is {described[0][0]}, so they make no stack")
+            raise FileError(f"{file}: it is {own[0]} and {files[0].name} is {described[0][0]}, so they make no stack")
     if len({repr(image.metadata.nodata) for image in images}) > 1:
         images = list(map(_masked_by_own_nodata, images))
-    stack = stacked(images)
-    if ordered != list(files):
-        stack = stack.noting(
-            f"the files were put in the natural order of their names, from {first.name} to {ordered[-1].name}"
-        )
+    stack = dates.as_dates(files, images) if any(map(dates.is_date, images)) else _as_planes(files, images)
+    return replace(stack, metadata=replace(stack.metadata, provenance=None))  # each file's record is its own
+
+
+def _as_planes(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
+    """A list in alphabetical order, as a shell's * makes it, would put z10 before z2."""
+    natural, names = in_natural_order(files), list(map(str, files))
+    is_alphabetical = any(names == sorted(names, key=key) for key in (str, str.casefold, _letters))
+    ordered = natural if is_alphabetical else list(files)
+    images = list(map(dict(zip(files, images, strict=True)).__getitem__, ordered))
+    stack, first = stacked(images), ordered[0]
+    if natural != list(files):
+        order = "were put in the natural order of their names" if is_alphabetical else "keep the order that was given"
+        stack = stack.noting(f"the files {order}, from {first.name} to {ordered[-1].name}")
     for what, key in _SHARED.items():
         for file, image in zip(ordered, images, strict=True):
             if getattr(image.metadata, key) != getattr(images[0].metadata, key):
                 stack = stack.noting(f"the {what} of {file.name} is not that of {first.name}, which is used for all")
                 break
-    # Each file's bands and record are its own.
-    names = stack.metadata.channel_names if stack.metadata.channel_axis is not None else ()
-    return replace(stack, metadata=replace(stack.metadata, channel_names=names, bands={}, provenance=None))
+    channel_names = stack.metadata.channel_names if stack.metadata.channel_axis is not None else ()
+    return replace(stack, metadata=replace(stack.metadata, channel_names=channel_names, bands={}))
+
+
+def _letters(name: str) -> str:
+    """Many shells sort without regard to case or punctuation."""
+    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def _with_channels_at(image: Stored, axis: int | None) -> Stored:

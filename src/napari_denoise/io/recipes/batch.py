@@ -50,7 +50,7 @@ class Batch:
             time.monotonic(),
         )
         try:
-            opened = open_stored(image.files or image.source)
+            opened = open_stored(image.files or image.source, **self._steps[0].reading)
             report.opened(opened.files, opened.notes)
             extension = self._extension or registry.usual_extension(opened.metadata)
             targets = targets_of(self._steps, self._folder, image.name, extension)

@@ -80,12 +80,13 @@ def _computed(
         if scratch:
             with share(start, _COMPUTING):
                 kept = _kept(job, metadata, path.parent, scratch)
+        mask = None if job.shrink else seen.mask
         with share(_COMPUTING if scratch else start, 1):
             work = Copy(kept, block_edges(job.shape, metadata)) if scratch else job
-            written = write_from(work, path, metadata, dtype=None, overwrite=True, labels=is_labels, mask=seen.mask)
+            written = write_from(work, path, metadata, dtype=None, overwrite=True, labels=is_labels, mask=mask)
     made = Made((path,), plain(job.parameters), (*inputs.notes, *job.notes, *written.notes))
     # Labels have 0 where pixels are missing, and floats have NaN.
-    return made, replace(seen, levels=[kept], metadata=metadata, mask=None if is_labels else seen.mask, indices=None)
+    return made, replace(seen, levels=[kept], metadata=metadata, mask=None if is_labels else mask, indices=None)
 
 
 def _kept(job: Job, metadata: Metadata, folder: Path, scratch: ExitStack) -> Any:

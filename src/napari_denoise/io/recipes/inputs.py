@@ -14,7 +14,7 @@ from ..formats.stack import in_natural_order
 from ..reading import open_stored
 
 _LONGEST_NAME = 120  # bytes, which leaves room for the endings within a file system's 255
-_PAIRED = (".hdr", ".mhd", ".nhdr", ".hdr.gz")
+_PAIRED = (".hdr", ".mhd", ".nhdr", ".hdr.gz", ".vrt")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Input:
 def inputs_in(sources: Sequence[Path], outputs: Path) -> list[Input]:
     found: list[Input] = []
     for source in dict.fromkeys(sources):
-        if not source.is_dir() or _is_zarr(source):
+        if not source.is_dir() or registry.product_in(source):
             found.append(_named(source))
         elif outputs.exists() and source.samefile(outputs):
             raise FileError(f"{outputs}: the results need a folder of their own, or the next run would take them in")
@@ -40,16 +40,12 @@ def inputs_in(sources: Sequence[Path], outputs: Path) -> list[Input]:
     return _told_apart(found)
 
 
-def _is_zarr(folder: Path) -> bool:
-    return registry.by_extension(folder) is registry.ZARR or any((folder / m).exists() for m in registry.ZARR_MARKERS)
-
-
 def _named(path: Path) -> Input:
     return Input(path, registry.output_name(path, "x").removesuffix(".x"))
 
 
 def _in_folder(folder: Path) -> Iterator[Input]:
-    """A damaged image is listed, so that it is reported. Of the folders inside, only DICOM and Zarr ones count."""
+    """A damaged image is listed, so that it is reported. Of the folders inside, only DICOM ones and products count."""
     entries = in_natural_order(path for path in folder.iterdir() if not path.name.startswith("."))
     images, slices = [], []
     for number, path in enumerate(entries):
@@ -58,8 +54,10 @@ def _in_folder(folder: Path) -> Iterator[Input]:
         form = registry.by_extension(path)
         with suppress(*EXPLAINED):
             form = form if path.is_dir() else registry.for_reading(path)
-        if path.is_dir() and not _is_zarr(path):
+        if path.is_dir() and not registry.product_in(path):
             yield from _series(path, list(registry.DICOM.module(registry.DICOM.reader).files_in(path)))
+        elif (path.is_dir() and registry.product_in(path) is registry.DIMAP) or not _may_be_image(path, form):
+            continue
         elif form is registry.DICOM:
             slices.append(path)
         elif path.is_dir() or (form and (registry.by_extension(path) or not path.suffix)):
@@ -67,6 +65,13 @@ def _in_folder(folder: Path) -> Iterator[Input]:
     described = {file for path in images if path.name.lower().endswith(_PAIRED) for file in _data_files(path)}
     yield from (_named(path) for path in images if path.absolute() not in described)
     yield from _series(folder, slices)
+
+
+def _may_be_image(path: Path, form: registry.Format | None) -> bool:
+    """Of zip files, only Sentinel-1's are."""
+    return path.suffix.lower() != ".zip" or (
+        form is not None and form.module("sar.sentinel1.container").is_product_zip(path)
+    )
 
 
 def _data_files(header: Path) -> set[Path]:

@@ -10,11 +10,12 @@ from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import plain
 from ..errors import FileError
-from ..formats.registry import PathName, local_path
+from ..formats.registry import CALIBRATION, PathName, local_path
+from ..reading import checked_options
 from ..storage.output import staged
 
 _KEY, _FORMAT_VERSION = "napari_denoise_recipe", 1
-_FIELDS = ("operation", "parameters", "channels")
+_FIELDS = ("operation", "parameters", "channels", "reading")
 _MOST_BYTES = 2**22  # so that an image chosen by mistake is not read whole
 
 Steps = Sequence[str | Callable[..., Any] | Mapping[str, Any]]
@@ -29,10 +30,13 @@ class Instruction:
     """Only those that were chosen. The rest are estimated for each image, or come from its file."""
     channels: tuple[int, ...] = ()
     """Those that it takes, if not all."""
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    """For a first step: how a Sentinel-1 product is calibrated."""
 
     def as_data(self) -> dict[str, Any]:
         data = {"operation": self.operation, "parameters": plain(self.parameters)}
-        return json.loads(json.dumps(data | ({"channels": self.channels} if self.channels else {})))
+        further = {"channels": self.channels, "reading": dict(self.reading)}
+        return json.loads(json.dumps(data | {key: value for key, value in further.items() if value}))
 
 
 def can_be_step(operation: Operation) -> bool:
@@ -49,6 +53,8 @@ def checked(recipe: Steps | PathName) -> list[Instruction]:
     for number, step in enumerate(recipe, 1):
         try:
             steps.append(_instruction(step if isinstance(step, Mapping) else {"operation": step}))
+            if steps[-1].reading and number > 1:
+                raise ValueError('only the first step reads a file, so only it can have "reading"')
         except (TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"step {number}: {error}") from None
     return steps
@@ -72,7 +78,10 @@ def _instruction(step: Mapping[str, Any]) -> Instruction:
         value = operation.by_name[name].check(value, len(value) if isinstance(value, list | tuple) else None)
         # JSON has no NaN or infinity. Only nodata can be one, and those are missing anyway.
         parameters[name] = None if isinstance(value, float) and value - value else value
-    return Instruction(operation.name, parameters, tuple(channels))
+    reading = step.get("reading", {})
+    if not isinstance(reading, Mapping) or reading.keys() - CALIBRATION:
+        raise ValueError(f'"reading" takes {" and ".join(CALIBRATION)}, as in {{"backscatter": "sigma0"}}')
+    return Instruction(operation.name, parameters, tuple(channels), checked_options(reading))
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -136,7 +145,7 @@ def write_recipe(path: PathName, steps: Steps, *, overwrite: bool = False) -> No
         The JSON file to make.
     steps : list
         Each is an operation or its name, or a dictionary with the "operation", its "parameters", and perhaps the
-        numbers of the "channels" to take.
+        numbers of the "channels" to take. The first may have "reading", with `backscatter` and `thermal_noise`.
     overwrite : bool
         Whether an existing file may be replaced.
 

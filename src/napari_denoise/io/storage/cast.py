@@ -36,7 +36,7 @@ class Cast:
         if values.dtype == self.dtype and values is block and self.nodata is None and self.marker is None:
             return values, Losses()
         missing = np.ma.getmaskarray(block)
-        if values.dtype.kind == "f":
+        if values.dtype.kind in "fc":
             missing = missing | ~np.isfinite(values)
         if self.marker is not None:
             with np.errstate(over="ignore"):

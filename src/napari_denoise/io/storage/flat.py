@@ -53,6 +53,29 @@ class FlatFile(LazyArray):
                 file.write(run.view(np.uint8).data)
 
 
+class StridedFile(LazyArray):
+    """One band of a raw file, with any number of bytes from one line and one pixel to the next."""
+
+    def __init__(self, path: Path, shape: Sequence[int], dtype: Any, offset: int, strides: Sequence[int]) -> None:
+        super().__init__(shape, dtype)
+        self._path, self._layout = path.absolute(), (np.dtype(dtype), offset, tuple(strides))
+        reaches, size = [stride * (n - 1) for stride, n in zip(strides, shape, strict=True)], path.stat().st_size
+        first, last = (offset + sum(end(reach, 0) for reach in reaches) for end in (min, max))
+        if first < 0 or last + self.dtype.itemsize > size:
+            raise ValueError(
+                f"it is truncated or wrongly described: it has {size:,} bytes, and needs {last + self.dtype.itemsize:,}"
+            )
+
+    def _read(self, region: Region) -> np.ndarray:
+        (dtype, offset, strides), out = self._layout, np.empty(shape_of(region), self.dtype)
+        step = max(1, _SLAB // max(1, abs(strides[0])))
+        with blaming(self._path):
+            for start in range(0, len(out), step):  # in slabs, as `FlatFile` reads
+                band = np.ndarray(self.shape, dtype, np.memmap(self._path, mode="r"), offset, strides)
+                out[start : start + step] = band[region][start : start + step]
+        return out
+
+
 def append_flat(path: Path, array: Any, dtype: Any = None) -> None:
     """Add the values of an array to the end of a file, block by block."""
     dtype, offset = np.dtype(dtype or array.dtype), path.stat().st_size

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import blaming
 from ...metadata import Metadata
 from ...storage.arrays import byte_count, transposed
 from ...storage.flat import FlatFile
@@ -48,7 +49,7 @@ def files_of(path: Path) -> tuple[Path, Path]:
 
 def read(path: Path) -> Stored:
     header, data = files_of(path)
-    text = _text(header)
+    text = text_of(header)
     if not text.upper().startswith("ENVI"):
         if re.search(r"^ncols\s", text, re.IGNORECASE | re.MULTILINE):
             return replace(_through_gdal(data, "EHdr"), files=(header, data))
@@ -67,7 +68,14 @@ def read(path: Path) -> Stored:
     return replace(image, files=(header, data, *own_sidecars(data)))
 
 
-def _text(header: Path) -> str:
+def bare_pixels(header: Path) -> Stored:
+    """For a product that describes them better than their header does."""
+    data = files_of(header)[1]
+    with blaming(data):
+        return replace(_pixels(data, _Fields(header.name, text_of(header))), files=(header, data))
+
+
+def text_of(header: Path) -> str:
     with header.open("rb") as file:
         content = file.read(2**24)
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

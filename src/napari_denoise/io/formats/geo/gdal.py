@@ -137,7 +137,7 @@ def _metadata(metadata: Metadata, file: Any) -> Metadata:
         metadata,
         alpha=metadata.alpha or (metadata.channel_axis is not None and file.count > 1 and shown[-1] == "alpha"),
         colour="rgb" if shown in (_RGB, [*_RGB, "alpha"]) and metadata.channel_axis is not None else metadata.colour,
-        axes=_with_ground_steps(metadata, file),
+        axes=ground_axes(metadata, file.crs, geo.transform),
         channel_names=names if any(names) else metadata.channel_names,
         geo=geo if geo != Georeference() else None,
         tags=_lasting(file.tags()),
@@ -149,11 +149,11 @@ def _lasting(tags: dict[str, str]) -> dict[str, str]:
     return {key: value for key, value in tags.items() if not key.upper().startswith(_STALE)}
 
 
-def _with_ground_steps(metadata: Metadata, file: Any) -> tuple[Any, ...]:
+def ground_axes(metadata: Metadata, crs: Any, transform: Sequence[float] | None) -> tuple[Any, ...]:
     """Degrees are no pixel size, as one of longitude is shorter than one of latitude."""
-    if not file.crs or not file.crs.is_projected or file.transform.is_identity:
+    if not (crs and crs.is_projected and transform):
         return metadata.axes
-    t, (name, metres) = file.transform, file.crs.linear_units_factor
+    t, (name, metres) = rasterio.Affine(*transform), crs.linear_units_factor
     unit, factor = (unit_symbol(name), 1) if metres == 1 else ("m", metres)
     steps = {"x": math.hypot(t.a, t.d) * factor, "y": math.hypot(t.b, t.e) * factor}
     return tuple(

@@ -35,6 +35,13 @@ def crs_of(text: str) -> CRS:
     raise ValueError(f'crs must be WKT, a code such as "EPSG:32633" or a PROJ string that GDAL knows, not {text!r}')
 
 
+def known_form(crs: CRS) -> CRS:
+    """EPSG:4326 for plain longitude and latitude, which Java's libraries give a name of their own."""
+    with rasterio.Env():
+        plain = crs.to_dict()
+        return CRS.from_epsg(4326) if plain.get("proj") == "longlat" and plain.get("datum") == "WGS84" else crs
+
+
 def geotiff_tags(
     metadata: Metadata, records: Mapping[str, Any], bands: int, dtype: np.dtype, codes: Sequence[int]
 ) -> tuple[list[Any], bytes]:

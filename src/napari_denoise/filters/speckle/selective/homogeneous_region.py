@@ -4,10 +4,10 @@ from typing import Annotated
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Limits, Looks, Plan, Stencil, Tile, kernel, operation, span
-from ...kernels.moments import row_buffers, row_moments
-from ...noise.estimate.level import speckle_looks
-from .mmse import mmse
+from ....engine import Domain, Family, Image, Limits, Looks, Plan, Stencil, Tile, kernel, operation, span
+from ....kernels.moments import row_buffers, row_moments
+from ....kernels.speckle.mmse import mmse
+from ....noise.estimate.level import speckle_looks
 
 
 @operation(Family.SPECKLE, "Homogeneous region")

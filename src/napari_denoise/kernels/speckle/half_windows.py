@@ -1,75 +1,34 @@
-"""Lee's speckle filter over the half of the window that lies on the pixel's side of an edge."""
+"""The half of a 7×7 window that lies on its centre's side of an edge, after Lee."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Looks, Off, Plan, Stencil, Tile, inline, kernel, operation, span
-from ...kernels.arithmetic import or_zero, validity
-from ...kernels.moments import row_buffers
-from .mmse import mmse_of_sums
+from ...engine import inline, kernel, span
+from ..arithmetic import or_zero, validity
 
-_RADIUS = 3  # the edge masks exist for 7×7 only
+RADIUS = 3  # the edge masks exist for 7×7 only
 _FLATTEST_BLOCKS = 5  # of the nine, which are taken to hold no edge
-
-
-@operation(Family.SPECKLE, "Refined Lee")
-def refined_lee(image: Image, *, looks: Annotated[Looks, Off("local")] = None, domain: Domain = "intensity") -> Plan:
-    """Smooth speckle right up to edges, using only the half of a 7×7 window on the pixel's side.
-
-    Gradient masks over the means of nine 3×3 blocks give one of four edge directions, and the side whose block is
-    nearer the centre block is kept. The result is Kuan's estimate over those 28 pixels. Edges stay sharp, and flat
-    areas get a faint patchy texture. It darkens a flat 4-look field by 0.4%.
-
-    Parameters
-    ----------
-    looks : float
-        Equivalent number of looks of the speckle. Fewer looks smooth more. Left unset, each window takes the
-        mean v/m² of its five flattest blocks, which follows speckle that varies and smooths less than the true
-        number does.
-
-    Returns
-    -------
-    array
-        The despeckled image, in the domain of the input.
-
-    References
-    ----------
-    .. [1] Lee, J.-S. (1981). Refined filtering of image noise using local statistics. Computer Graphics and Image
-           Processing 15(4). doi:10.1016/S0146-664X(81)80018-4
-
-    Examples
-    --------
-    >>> scene = np.ones((64, 64), np.float32)
-    >>> scene[:, 32:] = 10
-    >>> result = nd.refined_lee(nd.add_speckle_noise(scene, looks=16, seed=0), looks=16)
-    >>> print(np.median(result[:, 30:34], axis=0).round(), result[:, 40:].std() < 1)
-    [ 1.  1. 10. 10.] True
-    """
-    return Stencil(_refined_lee, _RADIUS, (1 / looks if looks else 0.0,))
+COUNT, SUMS, SQUARES, SIDE_Y, SIDE_X, SPECKLE = 0, 1, 2, 5, 6, 7
+"""The rows that `half_windows` fills."""
 
 
 @kernel
-def _refined_lee(tile: Tile, known_speckle: float) -> np.ndarray:
-    values = tile.values
-    out, scratch = row_buffers(tile, 2 * _RADIUS + 1)
-    means, variations = _blocks(values)
-    side_y, side_x, speckle = scratch[5], scratch[6], scratch[7]
-    count, sums, squares = scratch[0], scratch[1], scratch[2]
-    speckle[:] = known_speckle
-    for y in range(len(out)):
-        row, z = out[y], values[y + _RADIUS, _RADIUS:-_RADIUS]
-        if not known_speckle:
-            _local_speckle(variations, y, speckle[: len(row)], scratch)
-        _choose_side(means, y, side_y[: len(row)], side_x)
-        _half_window_sums(values, y + _RADIUS, side_y, side_x, count, sums, squares)
-        for x in span(len(row)):
-            row[x] = mmse_of_sums(z[x], z[x], count[x], sums[x], squares[x], speckle[x])
-    return out
+def half_windows(
+    values: np.ndarray, means: np.ndarray, variations: np.ndarray, y: int, known_speckle: float, scratch: np.ndarray
+) -> None:
+    """For row `y` of the result: each pixel's side, the sums over it, and the speckle's v/m², estimated if it is 0."""
+    width = values.shape[1] - 2 * RADIUS
+    scratch[SPECKLE][:] = known_speckle
+    if not known_speckle:
+        _local_speckle(variations, y, scratch[SPECKLE][:width], scratch)
+    side_y, side_x = scratch[SIDE_Y], scratch[SIDE_X]
+    _choose_side(means, y, side_y[:width], side_x)
+    _half_window_sums(values, y + RADIUS, side_y, side_x, scratch[COUNT], scratch[SUMS], scratch[SQUARES])
 
 
 @kernel
-def _blocks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def blocks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and v/m² of each 3×3 block, by its first corner; NaN where its valid pixels are too few.
 
     `row_moments` has no answer around a missing centre, which a block beside a valid pixel may have.
@@ -158,11 +117,11 @@ def _half_window_sums(
     squares: np.ndarray,
 ) -> None:
     """Sum the differences from the centre over each half window, its dividing line included."""
-    real, z = values.dtype.type, values[y, _RADIUS:-_RADIUS]
+    real, z = values.dtype.type, values[y, RADIUS:-RADIUS]
     count[:], sums[:], squares[:] = 1, 0, 0
-    for dy in range(_RADIUS + 1):
-        for dx in range(-_RADIUS if dy else 1, _RADIUS + 1):
-            ahead, behind = values[y + dy, _RADIUS + dx :], values[y - dy, _RADIUS - dx :]
+    for dy in range(RADIUS + 1):
+        for dx in range(-RADIUS if dy else 1, RADIUS + 1):
+            ahead, behind = values[y + dy, RADIUS + dx :], values[y - dy, RADIUS - dx :]
             for x in span(len(z)):
                 a, b = ahead[x] - z[x], behind[x] - z[x]
                 along = real(dy) * side_y[x] + real(dx) * side_x[x]

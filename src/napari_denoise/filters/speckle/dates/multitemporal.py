@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Plan, Size, Stencil, Tile, kernel, operation, scratch_rows, span
-from ...kernels.separable import smooth
+from ....engine import Domain, Family, Image, Plan, Size, Stencil, Tile, kernel, operation, scratch_rows, span
+from ....kernels.separable import smooth
+from .single import notes_on_dates
 
 
 @operation(Family.SPECKLE, "Multitemporal", channels="dates")
@@ -39,7 +40,7 @@ def multitemporal(image: Image, *, size: Size = 7, domain: Domain = "intensity")
     >>> print(round(float(result[0].mean())), result[0].std() < speckled[0].std() / 2)
     5 True
     """
-    return Stencil(_multitemporal, size // 2, (size,))
+    return Stencil(_multitemporal, size // 2, (size,), notes=notes_on_dates(image))
 
 
 def _multitemporal(tile: Tile, size: int) -> np.ndarray:

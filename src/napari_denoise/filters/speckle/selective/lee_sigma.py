@@ -6,11 +6,11 @@ from typing import Annotated
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Limits, Looks, Plan, Size, Stencil, Tile, kernel, operation, span
-from ...kernels.arithmetic import or_zero, validity
-from ...kernels.moments import row_buffers, row_moments
-from ...noise.estimate.level import speckle_looks
-from .mmse import mmse, mmse_of_sums
+from ....engine import Domain, Family, Image, Limits, Looks, Plan, Size, Stencil, Tile, kernel, operation, span
+from ....kernels.arithmetic import or_zero, validity
+from ....kernels.moments import row_buffers, row_moments
+from ....kernels.speckle.mmse import mmse, mmse_of_sums
+from ....noise.estimate.level import speckle_looks
 
 _TARGET_PERCENTILE = 98  # of the intensity, above which a pixel is bright (Lee et al., 2009)
 _TARGET_PIXELS = 6  # of the nine around a point target

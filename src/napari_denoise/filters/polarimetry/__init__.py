@@ -1,0 +1,1 @@
+"""Methods for covariance matrices and for complex images."""

@@ -1,0 +1,1 @@
+"""Speckle filters for a stack of co-registered dates."""

@@ -1,0 +1,1 @@
+"""Speckle filters that choose which of a window's pixels to average."""

@@ -1,0 +1,60 @@
+"""Lee's speckle filter over the half of the window that lies on the pixel's side of an edge."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ....engine import Domain, Family, Image, Looks, Off, Plan, Stencil, Tile, kernel, operation, span
+from ....kernels.moments import row_buffers
+from ....kernels.speckle.half_windows import COUNT, RADIUS, SPECKLE, SQUARES, SUMS, blocks, half_windows
+from ....kernels.speckle.mmse import mmse_of_sums
+
+
+@operation(Family.SPECKLE, "Refined Lee")
+def refined_lee(image: Image, *, looks: Annotated[Looks, Off("local")] = None, domain: Domain = "intensity") -> Plan:
+    """Smooth speckle right up to edges, using only the half of a 7×7 window on the pixel's side.
+
+    Gradient masks over the means of nine 3×3 blocks give one of four edge directions, and the side whose block is
+    nearer the centre block is kept. The result is Kuan's estimate over those 28 pixels. Edges stay sharp, and flat
+    areas get a faint patchy texture. It darkens a flat 4-look field by 0.4%.
+
+    Parameters
+    ----------
+    looks : float
+        Equivalent number of looks of the speckle. Fewer looks smooth more. Left unset, each window takes the
+        mean v/m² of its five flattest blocks, which follows speckle that varies and smooths less than the true
+        number does.
+
+    Returns
+    -------
+    array
+        The despeckled image, in the domain of the input.
+
+    References
+    ----------
+    .. [1] Lee, J.-S. (1981). Refined filtering of image noise using local statistics. Computer Graphics and Image
+           Processing 15(4). doi:10.1016/S0146-664X(81)80018-4
+
+    Examples
+    --------
+    >>> scene = np.ones((64, 64), np.float32)
+    >>> scene[:, 32:] = 10
+    >>> result = nd.refined_lee(nd.add_speckle_noise(scene, looks=16, seed=0), looks=16)
+    >>> print(np.median(result[:, 30:34], axis=0).round(), result[:, 40:].std() < 1)
+    [ 1.  1. 10. 10.] True
+    """
+    return Stencil(_refined_lee, RADIUS, (1 / looks if looks else 0.0,))
+
+
+@kernel
+def _refined_lee(tile: Tile, known_speckle: float) -> np.ndarray:
+    values = tile.values
+    out, scratch = row_buffers(tile, 2 * RADIUS + 1)
+    means, variations = blocks(values)
+    count, sums, squares, speckle = scratch[COUNT], scratch[SUMS], scratch[SQUARES], scratch[SPECKLE]
+    for y in range(len(out)):
+        row, z = out[y], values[y + RADIUS, RADIUS:-RADIUS]
+        half_windows(values, means, variations, y, known_speckle, scratch)
+        for x in span(len(row)):
+            row[x] = mmse_of_sums(z[x], z[x], count[x], sums[x], squares[x], speckle[x])
+    return out

@@ -1,0 +1,1 @@
+"""The products of SAR missions and of the programs that process them."""

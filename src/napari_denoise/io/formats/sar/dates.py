@@ -1,0 +1,86 @@
+"""Images of one scene on several dates. Nothing is resampled, so they must lie on one grid."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...channels import with_channels
+from ...errors import FileError
+from ...metadata import Axis, Georeference, Metadata
+from ...stored import Stored, stacked
+from .bands import is_sar, kinds_of
+
+_SAME_PLACE = 1e-3  # pixels
+# What sets the same band apart on two dates: 20240204, 2024-02-04, and SNAP's _slv1_04Feb2024.
+_DATED = re.compile(r"_(mst|slv\d*|ref|sec\d*)(?=_|$)|\d{4}-?\d\d-?\d\d(T\d{6})?|\d\d[A-Za-z]{3}\d{4}")
+
+
+def is_date(image: Stored) -> bool:
+    return bool(image.metadata.geo) or is_sar(image.metadata)
+
+
+def grid_difference(metadata: Metadata, other: Metadata, shape: Sequence[int]) -> str | None:
+    """How the first's place differs from the other's, in words."""
+    from ..geo.tags import crs_of
+
+    own, theirs = metadata.geo or Georeference(), other.geo or Georeference()
+    if own.crs != theirs.crs:
+        systems = [crs_of(each.crs) if each.crs else None for each in (own, theirs)]
+        if systems[0] != systems[1]:
+            return "CRS is {}, not {}".format(*(each.to_string()[:80] if each else "none" for each in systems))
+    if own.transform and theirs.transform:
+        height, width = (shape[axis] for axis in metadata.plane)
+        apart = np.subtract(own.transform[:6], theirs.transform[:6]).reshape(2, 3)
+        corners = np.array([(0, width, 0, width), (0, 0, height, height), (1, 1, 1, 1)])
+        if np.abs(apart @ corners).max() <= _SAME_PLACE * np.hypot(own.transform[0], own.transform[3]):
+            return None
+    if own.transform != theirs.transform:
+        return f"transform is {own.transform}, not {theirs.transform}"
+    return "control points lie elsewhere, so it needs co-registration" if own.gcps != theirs.gcps else None
+
+
+def _band_names(image: Stored) -> list[str]:
+    return [_DATED.sub("", name).strip("_ ") for name in image.metadata.channel_names]
+
+
+def _matched(image: Stored, first: Stored) -> Stored:
+    """With its bands in the first one's order."""
+    own, wanted = _band_names(image), _band_names(first)
+    if any(own) and any(wanted) and own != wanted:
+        if sorted(own) != sorted(wanted) or len(set(own)) < len(own):
+            raise ValueError(f"bands are {', '.join(own)}, not {', '.join(wanted)}")
+        image = with_channels(image, list(map(own.index, wanted)))
+    if difference := grid_difference(image.metadata, first.metadata, image.levels[0].shape):
+        raise ValueError(difference)
+    values = ["complex" if each.levels[0].dtype.kind == "c" else each.metadata.domain for each in (image, first)]
+    if values[0] != values[1] and (all(values) or "complex" in values):
+        raise ValueError("values are {}, not {}".format(*(each or "real" for each in values)))
+    calibrations = [each.metadata.tags.get("BACKSCATTER") for each in (image, first)]
+    if all(calibrations) and calibrations[0] != calibrations[1]:
+        raise ValueError("values are {}, not {}".format(*calibrations))
+    return image
+
+
+def as_dates(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
+    matched = []
+    for file, image in zip(files, images, strict=True):
+        try:
+            matched.append(_matched(image, images[0]))
+        except ValueError as error:
+            raise FileError(f"{file}: it makes no stack with {files[0].name}: its {error}") from None
+    stack, each = stacked(matched), [image.metadata for image in matched]
+    first = stack.metadata
+    is_named_alike = len({metadata.channel_names for metadata in each}) == 1
+    units = {"units": first.bands["units"]} if "units" in first.bands else {}
+    metadata = replace(
+        first,
+        axes=(Axis("" if "t" in first.names else "t"), *first.axes[1:]),
+        channel_names=first.channel_names if is_named_alike else tuple(_band_names(matched[0])),
+        domain=next(filter(None, (metadata.domain for metadata in each)), None),
+        tags={key: value for key, value in first.tags.items() if all(m.tags.get(key) == value for m in each)},
+        bands=units if len({kinds_of(metadata) for metadata in each}) == 1 else {},
+    )
+    return replace(stack, metadata=metadata)

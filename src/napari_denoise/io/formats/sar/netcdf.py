@@ -1,0 +1,94 @@
+"""NetCDF with a variable for each band, as SNAP writes it. The classic format is read here, and version 4 as HDF5."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import netcdf_file
+
+from ...metadata import Metadata
+from ...storage.flat import FlatFile
+from ...stored import Several, Stored
+from ..conventions import axis_name, with_cf_attributes, with_coordinates, with_named_axes
+from ..vendor.hdf5_file import text
+from .bands import domain_of_unit
+from .dimap import with_java_transform
+from .product import Band, product_of
+
+Attributes = Mapping[str, Any]
+
+
+def with_bands(images: Several, attributes: Callable[[str], Attributes]) -> Several:
+    """The variables of a SAR product belong together. `attributes` gives those of any variable, by its name."""
+    own = [attributes(name) for name in images.names]
+    units = [text(each.get("units")) for each in own]
+    if not any(unit in ("real", "imaginary") or unit.startswith(("amplitude", "intensity")) for unit in units):
+        return images
+    crs = attributes("crs")
+
+    def product(numbers: list[int], parts: list[Stored]) -> Stored:
+        bands = [
+            Band(
+                text(own[number].get("orig_name")) or images.names[number],
+                part.levels[0],
+                units[number],
+                part.metadata.nodata,
+                log10=text(own[number].get("log10_scaled")).lower() == "true",
+            )
+            for number, part in zip(numbers, parts, strict=True)
+        ]
+        image = product_of(bands, replace(parts[0].metadata, modality="sar"))
+        image = replace(image, files=parts[0].files, notes=parts[0].notes)
+        if not {"wkt", "i2m"} <= crs.keys():
+            return image
+        return with_java_transform(image, text(crs["wkt"]), np.array(text(crs["i2m"]).split(","), float))
+
+    def together() -> Stored:
+        """Tie-point grids are smaller, and are left out."""
+        parts = [images.open(number) for number in range(len(own))]
+        first = next(n for n, unit in enumerate(units) if domain_of_unit(unit) or unit in ("real", "imaginary"))
+        numbers = [n for n, part in enumerate(parts) if part.levels[0].shape == parts[first].levels[0].shape]
+        numbers.sort(key=lambda number: _matrix_order(images.names[number]))
+        return product(numbers, [parts[number] for number in numbers])
+
+    return Several(images.names, lambda number: product([number], [images.open(number)]), together)
+
+
+def _matrix_order(name: str) -> tuple[int, bool]:
+    """The elements of a matrix come first, row by row. Other bands keep their order."""
+    is_element = name[:1] in "CT" and name[1:3].isdigit()
+    return (int(name[1:3]), "imag" in name) if is_element else (100, False)
+
+
+def read(path: Path) -> Several:
+    # It warns that its arrays outlive it; only their places in the file are kept.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), netcdf_file(path) as file:
+        variables = file.variables
+        attributes = {name: dict(each._attributes) for name, each in variables.items()}
+        axes = {name: each.data.astype(float) for name, each in variables.items() if each.dimensions == (name,)}
+        planes = {
+            name: (FlatFile(path, each.shape, each.data.dtype, _offset(each.data)), each.dimensions)
+            for name, each in variables.items()
+            if len(each.shape) > 1 and not each.isrec and each.data.dtype.kind in "iuf"
+        }
+    names = sorted(planes, key=lambda name: -planes[name][0].size)
+    if not names:
+        raise ValueError("it holds no variable of numbers with two or more fixed dimensions")
+
+    def image(number: int) -> Stored:
+        (array, dimensions), own = planes[names[number]], attributes[names[number]]
+        stored = with_named_axes(Stored([array], Metadata.plain(array.ndim)), list(map(axis_name, dimensions)))
+        mapping = attributes.get(text(own.get("grid_mapping")), {})
+        wkt = text(mapping.get("crs_wkt", mapping.get("spatial_ref")))
+        stored = with_coordinates(stored, {name: axes[name] for name in dimensions if name in axes}, wkt)
+        return with_cf_attributes(stored, own)
+
+    return with_bands(Several(names, image), lambda name: attributes.get(name, {}))
+
+
+def _offset(view: Any) -> int:
+    """Of a view of the mapped file."""
+    return int(view.ctypes.data - view.base.ctypes.data)

@@ -1,0 +1,1 @@
+"""What the speckle filters share with the polarimetric ones."""

@@ -87,9 +87,9 @@ def denoisers() -> dict[Operation, str]:
     by_family = {Family.SPECKLE: "speckle", Family.GRAPH: "colour", Family.RANK: "impulses"}
     by_name = {"geometric_mean": "speckle", "midpoint": "Gaussian"}
     by_name |= {"remove_stripes": "stripes", "remove_pickup": "pickup", "remove_hot_pixels": "hot pixels"}
-    others = ("scale_space", "multitemporal", "mode")  # for making a stack, for filtering one, and for class maps
+    others = ("scale_space", "mode")  # for making a stack, and for class maps
     return {
         operation: by_name.get(name) or by_family.get(operation.family, "Gaussian")
         for name, operation in catalogue().items()
-        if operation.result == "smoothed" and name not in others
+        if operation.is_general_filter and operation.channels != "dates" and name not in others
     }

@@ -90,8 +90,14 @@ def operations() -> str:
     for name, operation in catalogue().items():
         for edge in (256, 512, 1024, 2048, 4096):
             values = np.round(image(edge) / 20) if name in ("adjacency_matrix", "region_table") else image(edge)
-            given = {} if operation.result == "measure" else nd.calibrate(name, values)
-            call = on_threads(1, partial(operation.function, *[values] * len(operation.inputs), **given))
+            inputs, given = [values] * len(operation.inputs), {}
+            if operation.needs_phase:
+                inputs = [values * np.exp(1j * values)] * len(operation.inputs)
+            elif operation.channels == "matrix":  # its speed counts whole matrices
+                inputs, given = [np.stack([values] * 9)], {"channel_axis": 0}
+            elif operation.result != "measure":
+                given = nd.calibrate(name, values)
+            call = on_threads(1, partial(operation.function, *inputs, **given))
             (seconds,) = best(call, budget=0.1)
             if seconds > 0.05:
                 break

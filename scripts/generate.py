@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 
 from napari_denoise.engine.declaring.operation import Family
-from napari_denoise.gui.hooks.reader import CHOOSER
+from napari_denoise.gui.hooks.reader import CALIBRATOR, CHOOSER
 from napari_denoise.io.formats.registry import FORMATS
 from napari_denoise.io.tables import MATRIX_EXTENSIONS
 from reference import by_family, operations_page, python_page
@@ -39,6 +39,7 @@ def widgets() -> Iterator[tuple[str, str, str, str]]:
     yield "measure", "Scores and regions", "Measure: Scores and regions", "napari/layers/measure"
     yield "open_raw", "Open RAW file", "Open RAW file", "napari/layers/data"
     yield "open_series", CHOOSER, CHOOSER, "napari/layers/data"
+    yield "open_sentinel", CALIBRATOR, CALIBRATOR, "napari/layers/data"
 
 
 def manifest() -> str:

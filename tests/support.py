@@ -81,12 +81,19 @@ def assert_same(actual, expected, tolerance=1e-4):
     """The contract's equality: exact for labels; else within `tolerance` of the value or the usual range."""
     actual, expected = np.asarray(actual), np.asarray(expected)
     assert actual.shape == expected.shape
+    if expected.dtype.kind == "c":
+        np.testing.assert_allclose(actual, expected, rtol=10 * tolerance)  # a phase is less exact than its parts
+        return
     if expected.dtype.kind != "f":
         np.testing.assert_array_equal(actual, expected)
         return
     valid = expected[np.isfinite(expected)]
     spread = np.ptp(np.percentile(valid, [1, 99])) if valid.size else 0
     np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance * spread)
+
+
+def takes_any_image(op):
+    return not op.needs_phase and op.channels != "matrix"
 
 
 def command(*arguments):

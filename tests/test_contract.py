@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 
 import napari_denoise as nd
 from napari_denoise.engine.declaring.catalogue import catalogue
-from support import assert_same, scene, with_holes
+from support import assert_same, scene, takes_any_image, with_holes
 
 
 def for_each(condition=lambda op: True):
-    chosen = [op for op in catalogue().values() if op.result != "measure" and condition(op)]
+    chosen = [op for op in catalogue().values() if op.result != "measure" and takes_any_image(op) and condition(op)]
     return pytest.mark.parametrize("op", chosen, ids=lambda op: op.name)
 
 
@@ -184,7 +184,9 @@ def test_defaults_follow_the_units(op, factor):
     plain, scaled = run(op, image), run(op, image * np.float32(factor))
     equivariant = np.isclose(scaled, plain * factor, rtol=1e-3, atol=1e-4 * factor * np.abs(plain).max()).mean() > 0.99
     invariant = np.isclose(scaled, plain, rtol=1e-3, atol=1e-4 * np.abs(plain).max()).mean() > 0.99
-    assert {"smoothed": equivariant, "labels": invariant, "map": equivariant or invariant}[op.result]
+    assert {"smoothed": equivariant, "reduced": equivariant, "labels": invariant, "map": equivariant or invariant}[
+        op.result
+    ]
 
 
 @for_each()
@@ -194,9 +196,10 @@ def test_missing_pixels_stay_missing_and_spread_nowhere(op):
     missing = np.isnan(holes)
     expected = run(op, holes, tile=16)
     blank = blank_pixels(op, holes, expected)
-    assert blank[:, missing].all()
+    empty = missing.reshape(24, 2, 30, 2).all((1, 3)) if op.result == "reduced" else missing
+    assert blank[:, empty].all()
     if expected.dtype.kind == "f":
-        assert np.isfinite(expected).sum() == len(blank) * (~missing).sum()
+        assert np.isfinite(expected).sum() == len(blank) * (~empty).sum()
     # However they are marked, and whatever lies under the mark.
     assert_same(run(op, np.where(missing, -np.inf, holes)), expected)
     assert_same(run(op, np.where(missing, -9999, holes), nodata=-9999), expected)
@@ -308,6 +311,7 @@ class Untouchable:
 @pytest.mark.parametrize("op", catalogue().values(), ids=catalogue())
 def test_bad_arguments_are_named_before_any_work(op):
     images = [Untouchable()] * len(op.inputs)
+    images[0].dtype = np.dtype("c8" if op.needs_phase else "f4")
     for parameter in op.by_name.values():
         wrong = ["nonsense"]
         if parameter.type in (int, float) and not parameter.parser and not parameter.choices:

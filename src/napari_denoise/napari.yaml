@@ -266,6 +266,9 @@ contributions:
   - id: napari-denoise.open_series
     title: Open one image of several
     python_name: napari_denoise.gui.hooks.widgets:open_series
+  - id: napari-denoise.open_sentinel
+    title: Open Sentinel-1 product
+    python_name: napari_denoise.gui.hooks.widgets:open_sentinel
   - id: napari-denoise.write
     title: Save an image
     python_name: napari_denoise.gui.hooks.writer:write_image
@@ -455,6 +458,8 @@ contributions:
     display_name: Open RAW file
   - command: napari-denoise.open_series
     display_name: Open one image of several
+  - command: napari-denoise.open_sentinel
+    display_name: Open Sentinel-1 product
   submenus:
   - id: automatic
     label: Automatic
@@ -594,6 +599,7 @@ contributions:
     - command: napari-denoise.noise
     - command: napari-denoise.open_raw
     - command: napari-denoise.open_series
+    - command: napari-denoise.open_sentinel
   sample_data:
   - key: sar
     display_name: SAR scene

@@ -7,9 +7,9 @@ from scipy import sparse
 
 import napari_denoise as nd
 from napari_denoise.engine.declaring.catalogue import catalogue
-from support import assert_same, command, scene
+from support import assert_same, command, scene, takes_any_image
 
-IMAGE_MAKERS = [op for op in catalogue().values() if op.result != "measure"]
+IMAGE_MAKERS = [op for op in catalogue().values() if op.result != "measure" and takes_any_image(op)]
 
 
 @pytest.fixture(autouse=True)

@@ -51,7 +51,7 @@ def prepare(operation: Operation, images: Sequence[Any], arguments: Mapping[str,
         if stated or sum(kinds[name] is not Labels for name in given) < 2:
             by_option = leader
         else:
-            arguments.pop("nodata", None)
+            lead = replace(lead, metadata=replace(metadata, fill=arguments.pop("nodata", metadata.fill)))
 
     if operation.measures_regions:
         labels, under = (

@@ -9,9 +9,9 @@ from qtpy.QtCore import QLocale, Qt
 import napari_denoise as nd
 from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.engine.declaring.operation import Family
-from support import assert_same, scene
+from support import assert_same, scene, takes_any_image
 
-WITH_WIDGETS = [op for op in catalogue().values() if op.family is not Family.NOISE]
+WITH_WIDGETS = [op for op in catalogue().values() if op.family is not Family.NOISE and takes_any_image(op)]
 
 
 @pytest.mark.parametrize("op", WITH_WIDGETS, ids=lambda op: op.name)

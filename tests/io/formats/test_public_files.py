@@ -69,7 +69,7 @@ def test_a_run_needs_no_flag_and_keeps_the_metadata(name, extension, tmp_path):
             if before.geo is None
             else (after.geo.transform, after.geo.gcps) == (before.geo.transform, before.geo.gcps)
         )
-        np.testing.assert_equal(after.nodata, before.nodata)
+        np.testing.assert_equal(after.nodata, before.fill if before.nodata is None else before.nodata)
     if not before.alpha:
         expected = getattr(nd, operation)(source.data.compute(), **after.provenance["parameters"])
         actual = result.data.compute()

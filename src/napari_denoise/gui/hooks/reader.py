@@ -11,7 +11,7 @@ from napari.utils.notifications import show_warning
 from ...io.errors import printable
 from ..threads import load_operations, patiently
 
-CHOOSER = "Open one image of several"
+CHOOSER, CALIBRATOR = "Open one image of several", "Open Sentinel-1 product"
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
@@ -36,6 +36,7 @@ def _is_ours(path: str | Sequence[str]) -> bool:
 def _read(source: str | Sequence[str]) -> list[Any]:
     """napari gives a list when files are opened as a stack."""
     load_operations()
+    from ...io.formats.registry import SENTINEL, for_reading
     from ...io.reading import open_stored, paths_of
     from ..layers.files.opening import layers_of
     from ..layers.files.world import in_current_units
@@ -50,12 +51,12 @@ def _read(source: str | Sequence[str]) -> list[Any]:
     image, layers = patiently("Opening the file…", read)
     for note in image.notes:
         show_warning(printable(f"{path.name}: {note}".replace("--series or series=", f"the widget “{CHOOSER}”")))
-    if image.among and not others:
-        _offer_the_rest(path)
+    if not others and (offer := CALIBRATOR if for_reading(path) is SENTINEL else CHOOSER if image.among else None):
+        _offer(offer, path)
     return list(map(tuple, in_current_units(layers)))
 
 
-def _offer_the_rest(path: Path) -> None:
+def _offer(widget_name: str, path: Path) -> None:
     if (viewer := napari.current_viewer()) is not None:
-        _, widget = viewer.window.add_plugin_dock_widget("napari-denoise", CHOOSER)
+        _, widget = viewer.window.add_plugin_dock_widget("napari-denoise", widget_name)
         widget["file"].value = path

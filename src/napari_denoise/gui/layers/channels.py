@@ -35,6 +35,7 @@ def split(name: str, levels: Sequence[Any], whole: Description) -> list[tuple[li
                 lineage=whole.lineage and replace(whole.lineage, taken=(axis, (number,))),
                 channel=(channels, number),
                 made_from=whole.made_from[number : number + 1],
+                complex=None if whole.complex is None else channel_of(whole.complex, axis, number),
             ),
         )
         for number, own in enumerate(parts)
@@ -80,7 +81,11 @@ def together(layers: Sequence[Any]) -> LayerSource:
     channels, numbers = members[0][0], tuple(number for _, number in members)
     whole, axis = channels.description, channels.description.metadata.channel_axis
     is_all = len(numbers) == len(channels.parts)
-    if is_all and all(full_size(layer) is own for layer, own in zip(layers, channels.parts, strict=True)):
+    if (
+        is_all
+        and not whole.shows_phase
+        and all(full_size(layer) is own for layer, own in zip(layers, channels.parts, strict=True))
+    ):
         # In one piece, a file whose channels are interleaved is decoded only once.
         array = channels.array if whole.mask is None else Masked(channels.array, whole.mask, whole.metadata.plane)
     else:

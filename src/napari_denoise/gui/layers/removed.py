@@ -38,6 +38,8 @@ class Removed(LazyArray):
         super().__init__((*noisy.shape[:-1], noisy.shape[-1] - alpha), result_dtype(result.dtype))
         self._source, self._noisy, self._result = source, noisy, result
         self._encoding = Encoding(parameters["nodata"], speckle_domain(parameters))
+        self._restored = Encoding(domain=parameters.get("output_domain") or self._encoding.domain)
+        self._kinds = parameters.get("channel_kinds")
         self.is_ratio = self._encoding.domain is not None
 
     @classmethod
@@ -48,9 +50,11 @@ class Removed(LazyArray):
 
     def _read(self, region: Region) -> np.ndarray:
         before = self._encoding.prepare(np.asanyarray(self._noisy[region]), ())[0]
-        after = Encoding(domain=self._encoding.domain).prepare(np.asarray(self._result[region]), ())[0]
+        after = self._restored.prepare(np.asarray(self._result[region]), ())[0]
         with np.errstate(all="ignore"):
             removed = np.where(after > 0, before / after, np.nan) if self.is_ratio else before - after
+        if self._kinds and (axis := self._source.metadata.channel_axis) is not None:
+            np.moveaxis(removed, axis, 0)[np.array(self._kinds)[region[axis]] != "same"] = np.nan
         return removed.astype(self.dtype)
 
     def layers(self, operation: str) -> list[LayerData]:

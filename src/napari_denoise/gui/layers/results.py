@@ -22,7 +22,8 @@ from ...io.storage.workspace import Workspace
 from ...io.writing import set_aside
 from .channels import split
 from .contrast import contrast_limits
-from .source import DESCRIPTION, Description, LayerSource, Step, placed
+from .sar import PHASE_LOOK, shown_part
+from .source import ASIDE, DESCRIPTION, Description, LayerSource, Step, placed
 
 _SCRATCH = "napari_denoise_scratch"
 _LARGE_PLANE = 2**26  # pixels
@@ -87,13 +88,18 @@ def fits_in_memory(array: Any, metadata: Metadata) -> bool:
 
 
 def run_to_layers(
-    operation: Operation, job: Job, source: LayerSource, metadata: Metadata, given: Mapping[str, Any]
+    operation: Operation,
+    job: Job,
+    source: LayerSource,
+    metadata: Metadata,
+    given: Mapping[str, Any],
+    others: Mapping[str, LayerSource] | None = None,
 ) -> list[LayerData]:
     """Into memory, or into a pyramid on disk: napari would compute all of a lazy result on its own thread."""
     result = result_metadata(operation, job, metadata)
     with share(operation.share_of_calibration, 1):
         levels, scratch = computed(job, result, operation.result == "labels")
-    layers = as_layers(operation, job, levels, result, source, given)
+    layers = as_layers(operation, job, levels, result, source, given, others)
     for layer in layers:
         layer.keywords["metadata"].update(scratch)
     return layers
@@ -117,7 +123,13 @@ def computed(work: Job | Copy, metadata: Metadata, labels: bool) -> tuple[list[A
 
 
 def as_layers(
-    operation: Operation, job: Job, levels: list[Any], metadata: Metadata, source: LayerSource, given: Mapping[str, Any]
+    operation: Operation,
+    job: Job,
+    levels: list[Any],
+    metadata: Metadata,
+    source: LayerSource,
+    given: Mapping[str, Any],
+    others: Mapping[str, LayerSource] | None = None,
 ) -> list[LayerData]:
     channel_axis = job.source.layout.whole_axis
     ndim, labels = len(levels[0].shape), operation.result == "labels"
@@ -136,16 +148,27 @@ def as_layers(
     own = given_axis == source.metadata.channel_axis
     taken, alpha_axis = source.lineage.taken, given_axis if alpha else None
     step = Step(operation.name, job.parameters, own, alpha_axis, job.layout.alpha, taken, given)
+    step = replace(step, others={name: each.lineage for name, each in (others or {}).items()})
+    behind = levels[0] if job.dtype.kind == "c" else None
+    levels = levels if behind is None else [shown_part(level, metadata, as_phase=True) for level in levels]
+    # A phase's look suits no other values, and a look in one domain no other domain.
+    is_alike = job.keeps_values and source.array.dtype.kind != "c" and not job.parameters.get("output_domain")
     lineage = replace(source.lineage, steps=(*source.lineage.steps, step), taken=None)
 
     def look(part: LayerSource, coarsest: Any, described: Metadata) -> dict[str, Any]:
         if labels:
             return {}
-        own = {} if job.keeps_values and part.look else {"contrast_limits": contrast_limits(coarsest, described)}
+        if behind is not None:
+            return {"rgb": False} | (part.look if ASIDE in part.extra else PHASE_LOOK)
+        own = {} if is_alike and part.look else {"contrast_limits": contrast_limits(coarsest, described)}
+        if getattr(part.extra.get(DESCRIPTION), "shows_phase", False):
+            return {"rgb": False} | own
         return {"rgb": rgb} | (part.look if not own or part is not source else {}) | own
 
-    description = Description(metadata, shape, files=source.files, lineage=lineage)
-    return on_source(source, levels, description, operation.name, look)
+    description = Description(
+        metadata, shape, files=source.files, lineage=lineage, complex=behind, shows_phase=behind is not None
+    )
+    return on_source(source.coarser(job.shrink) if job.shrink else source, levels, description, operation.name, look)
 
 
 def on_source(
@@ -180,6 +203,10 @@ def on_source(
         extra = {key: value for key, value in part.extra.items() if key != _SCRATCH}
         extra |= {DESCRIPTION: replace(known, placed=placed(place, ndim)), "provenance": known.metadata.provenance}
         keywords = place | shown | {"name": f"{part.name} {suffix}", "multiscale": len(own) > 1, "metadata": extra}
+        if ASIDE in extra and part is not source:
+            keywords["visible"] = False
+        else:
+            extra.pop(ASIDE, None)
         layers.append(LayerData(own if len(own) > 1 else own[0], keywords, "image" if shown else "labels"))
     return layers
 

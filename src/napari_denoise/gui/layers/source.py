@@ -9,6 +9,8 @@ from typing import Any
 import dask
 import numpy as np
 
+from ...engine.declaring.operation import Operation
+from ...io.channels import joined
 from ...io.formats.registry import CALIBRATION
 from ...io.inputs import without_transparent
 from ...io.metadata import Metadata, with_channel_axis
@@ -23,6 +25,8 @@ DESCRIPTION = "napari_denoise"
 """The key, in a layer's metadata, of its `Description`."""
 PREVIEW = "napari_denoise_preview"
 """The key that marks a layer as a passing view, which is no input for anything."""
+ASIDE = "napari_denoise_aside"
+"""The key that marks a band which starts hidden, since it is no picture of the scene."""
 
 Taken = tuple[int, tuple[int, ...]]
 """The axis of an image's channels, and the numbers of some of them."""
@@ -39,6 +43,8 @@ class Step:
     taken: Taken | None
     given: Mapping[str, Any]
     """The parameters that were chosen, and neither estimated nor read from the file."""
+    others: "Mapping[str, Lineage]" = field(default_factory=dict)
+    """Of its further inputs."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,9 @@ class Lineage:
 
     @property
     def recipe(self) -> list[Instruction]:
+        """It is empty if a step had a further input, which a recipe cannot give."""
+        if any(step.others for step in self.steps):
+            return []
         steps = [Instruction(step.operation, step.given, step.taken[1] if step.taken else ()) for step in self.steps]
         return [replace(first, reading=self.calibration) for first in steps[:1]] + steps[1:]
 
@@ -86,6 +95,10 @@ class Description:
     """The `unique_id` of each layer that was its input."""
     placed: tuple[Any, ...] = ()
     """The step, origin and unit that we gave each axis of the layer, to tell what the user has changed."""
+    complex: Any = None
+    """The values whose magnitude or phase the layer shows."""
+    shows_phase: bool = False
+    """If so, it stands for the complex values in every operation, and when it is saved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +144,20 @@ class LayerSource:
         lineage = (known and known.lineage) or Lineage(layer.name, layer.multiscale)
         array, placement = without_transparent(array, metadata), Placement.of(layer)
         return cls(layer.name, array, metadata, rgb, placement, look, dict(layer.metadata), lineage, (layer.unique_id,))
+
+    def for_operation(self, operation: Operation, arguments: Mapping[str, Any]) -> "LayerSource":
+        """With the complex values behind a layer of magnitudes, if the operation wants their phase."""
+        known = [description_of(each.extra, each.array) for each in self.parts or [self]]
+        arrays = [each.complex for each in known if each and each.complex is not None]
+        if not operation.takes_phase(arguments) or len(arrays) < len(known):
+            return self
+        array = joined(arrays, self.metadata.channel_axis or 0) if self.parts else arrays[0]
+        return replace(self, array=array, lineage=replace(self.lineage, magnitude=False))
+
+    def coarser(self, factors: Sequence[int]) -> "LayerSource":
+        """For the layers of a result that has one pixel for each block of that many."""
+        parts = tuple(part.coarser(factors) for part in self.parts)
+        return replace(self, placement=self.placement.coarser(factors), parts=parts)
 
     def index(self, view: View) -> tuple[slice, ...]:
         return self.spread(view).index(self.array.shape)
@@ -179,7 +206,7 @@ def described(array: Any, state: Mapping[str, Any]) -> tuple[Any, Metadata]:
     shape, rgb = tuple(array.shape), state.get("rgb", False)
     known = state.get("metadata", {}).get(DESCRIPTION)
     if isinstance(known, Description) and known.shape == shape:
-        metadata = known.metadata
+        metadata, array = known.metadata, known.complex if known.shows_phase else array
         array = array if known.mask is None else Masked(array, known.mask, metadata.plane)
     elif isinstance(known, Description):
         metadata = Metadata.plain(len(shape), nodata=known.metadata.nodata, domain=known.metadata.domain)

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Family, Operation
+from ...io.formats.sar.bands import is_matrix
 from ...io.metadata import Metadata, channel_count
 from ...io.propagation import resolve_arguments
+from ..layers.sar import speckled_part
 from ..layers.source import LayerSource
 
 # Each list starts with its best three filters.
 _FOR_NOISE = {
-    "speckle": ("denoise", "improved_lee_sigma", "kuan", "refined_lee", "frost", "segment"),
+    "speckle": ("denoise", "improved_lee_sigma", "kuan", "refined_lee", "frost", "multilook", "segment"),
     "poisson_gaussian": ("denoise", "nl_means", "total_variation", "gaussian", "segment_objects"),
     "gaussian": ("denoise", "nl_means", "total_variation", "collaborative", "bilateral", "segment"),
 }
@@ -35,13 +37,26 @@ class Advice:
         if source.lineage.steps and is_denoiser(last := find(source.lineage.steps[-1].operation)):
             # What a filter leaves is no noise that could be measured.
             return cls(f"Filtered with {last.title}.", _FOR_FILTERED)
-        operation = find("estimate_noise")
+        if source.array.dtype.kind == "c":
+            return cls("An interferogram, shown as its phase.", ("goldstein", "multilook"))
+        if is_matrix(source.metadata):
+            return cls("A polarimetric matrix.", ("polarimetric_lee", "polarimetric_boxcar", "multilook"))
+        has_phase = source.for_operation(find("coherence"), {}) is not source
+        operation, source = find("estimate_noise"), speckled_part(source)
         arguments, metadata = resolve_arguments(operation, source.metadata, {})
         noise = operation.run([source.array], arguments, metadata.alpha)
         repairs = [name for defect, name in _FOR_DEFECTS.items() if defect in " ".join(noise.defects)]
         has_dates = noise.kind == "speckle" and ("t" in metadata.names or metadata.names == ["", "y", "x"])
         kind = "speckle" if noise.unsure and metadata.geo else noise.kind  # as SAR that was averaged down
-        return cls(f"Noise: {noise}.", (*_FOR_NOISE[kind], *["multitemporal"] * has_dates, *repairs))
+        return cls(
+            f"Noise: {noise}.",
+            (
+                *_FOR_NOISE[kind],
+                *["rabasar", "multitemporal"] * has_dates,
+                *["coherence"] * (has_phase and kind == "speckle"),
+                *repairs,
+            ),
+        )
 
 
 def is_denoiser(operation: Operation) -> bool:

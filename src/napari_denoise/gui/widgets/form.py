@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,16 +14,16 @@ from ...engine import Labels as LabelsInput
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import Parameter
 from ...engine.doubts import without_flags
-from ...io.inputs import mixing_note
+from ...io.inputs import band_notes, mixing_note
 from ...io.propagation import resolve_arguments
-from ...io.recipes.recipe import Instruction
+from ...io.recipes.recipe import Instruction, can_be_step
 from ..layers.channels import siblings, together
 from ..layers.source import LayerSource
 from .choices import likely_reference
 from .fields import Message, TextField, documentation_tooltip, field_for, tooltip
 from .panel import Panel, Task
 
-_FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain", "modality", "channel")
+_FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain", "modality", "channel", "channel_kinds")
 _RARE = (
     "channel_axis",
     "nodata",
@@ -36,6 +37,7 @@ _RARE = (
     "settings",
     "pixel_size",
     "channel_names",
+    "channel_kinds",
     "noise",
     "keep_defects",
 )
@@ -100,6 +102,10 @@ class Form(Panel):
     def instruction(self) -> Instruction:
         layers = self._layers_of(self._described_layer)
         taken = together(layers).lineage.taken if layers else None
+        if not can_be_step(self._operation) or any(
+            each.value for each in self._optional_inputs.values() if self._operation.needs_phase
+        ):
+            raise ValueError(f"{self._operation.title} has a second image, which a recipe cannot give it")
         return Instruction(self._operation.name, self._given(), taken[1] if taken else ())
 
     def perform(self, step: Instruction, image: Any, labels: Any) -> None:
@@ -227,6 +233,9 @@ class Form(Panel):
             notes.append(f"the values were taken for {self._found_domain}; if they are not, choose their domain")
         if self._main_input.value is not None and LayerSource.of(self._main_input.value).metadata.palette:
             notes += mixing_note(self._operation)
+        if "channel_kinds" in self._fields and (layers := self._layers_of(self.layer)):
+            with suppress(ValueError):  # a field's error is shown already
+                notes += band_notes(self._operation, together(layers).metadata, self._arguments())
         for pattern, words in _IN_A_NOTE.items():
             notes = [re.sub(pattern, words, note) for note in notes]
         return [f"Note: {note}." for note in notes]

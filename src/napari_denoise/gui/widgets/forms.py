@@ -8,7 +8,7 @@ from ...engine.declaring.operation import Operation
 from ...io import tables
 from ...io.propagation import resolve_arguments
 from ...io.recipes.recipe import can_be_step
-from ..layers.domains import with_domain
+from ..layers.sar import with_domain
 from .filtering.filter_widget import FilterWidget, NoiseWidget
 from .form import Form
 from .panel import Panel, Task
@@ -18,6 +18,7 @@ from .regions.segment import ScaledSegmentWidget, SegmentWidget
 from .tools.compare import CompareWidget
 from .tools.measure import MeasureWidget
 from .tools.open_raw import OpenRawWidget
+from .tools.open_sentinel import OpenSentinelWidget
 from .tools.open_series import OpenSeriesWidget
 
 
@@ -32,6 +33,9 @@ TOOLS = {
     "measure": Tool(MeasureWidget, "Scores and regions", "Score an image against a reference, or measure its speckle."),
     "open_raw": Tool(OpenRawWidget, "Open RAW file", "Open a file that has no header."),
     "open_series": Tool(OpenSeriesWidget, "Open one image of several", "Choose among the images of one file."),
+    "open_sentinel": Tool(
+        OpenSentinelWidget, "Open Sentinel-1 product", "Open a GRD or SLC as calibrated backscatter."
+    ),
     "noise": Tool(NoiseWidget, "Add noise", "Add any kind of noise."),
 }
 _OWN_WIDGETS: dict[str, type[Form]] = {
@@ -52,7 +56,7 @@ class FigureWidget(Form):
     def _request(self) -> Task:
         operation, sources = self._operation, self._sources()
         given, metadata = resolve_arguments(operation, sources[-1].metadata, self._arguments())
-        further, steps = self._optional_arrays(), [self.instruction()] * can_be_step(operation)
+        further, steps = self._optional_arrays(), [self.instruction()] if can_be_step(operation) else []
 
         def work() -> tuple[Any, dict[str, Any]]:
             arguments = with_domain(operation, sources[-1], given)

@@ -24,6 +24,7 @@ def records_of(metadata: Metadata, axes: bool = False) -> dict[str, Any]:
         "alpha": metadata.alpha or None,
         "channel_names": metadata.channel_names or None,
         "channel_colours": metadata.channel_colours or None,
+        "units": metadata.bands.get("units") if metadata.channel_axis is not None and not metadata.geo else None,
         "axes": {a.name: (a.step, a.unit, a.origin) for a in metadata.axes if axes and a.name and a.step} or None,
     }
     own = json.loads(json.dumps({key: value for key, value in own.items() if value is not None}, default=_number))
@@ -52,6 +53,8 @@ def _filled(metadata: Metadata, shape: Sequence[int], record: dict[str, Any]) ->
     for key in ("channel_names", "channel_colours"):
         if len(record.get(key, ())) == channels:
             found[key] = getattr(metadata, key) or tuple(map(str, record[key]))
+    if len(record.get("units", ())) == channels != len(metadata.bands.get("units", ())):
+        found["bands"] = {**metadata.bands, "units": tuple(map(str, record["units"]))}
     if metadata.nodata is None and isinstance(record.get("nodata"), int | float):
         found["nodata"] = record["nodata"]
     found["alpha"] = alpha = metadata.alpha or (record.get("alpha") is True and channels > 1)

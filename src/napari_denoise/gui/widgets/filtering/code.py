@@ -37,6 +37,20 @@ def _given(operation: str, parameters: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _opened(lineage: Lineage) -> str:
+    reading = "".join(f", {name}={value!r}" for name, value in lineage.reading.items())
+    files = list(map(str, (lineage.path, *lineage.others))) if lineage.others else str(lineage.path)
+    opened = f"nd.read({files!r}{reading}).{'indices' if lineage.indices else 'data'}"
+    opened += f".transpose{lineage.order}" * bool(lineage.order)
+    return f"np.abs({opened})" if lineage.magnitude else opened
+
+
+def _file_of(name: str, further: Lineage) -> Lineage:
+    if further.path is None or further.steps or further.taken or further.others:
+        raise ValueError(f"the code can only name a whole file as the {name}: save that layer, and open the file")
+    return further
+
+
 def as_python(lineage: Lineage) -> str:
     """It starts from the file if there is one, and else from the layer, in napari's console."""
     lines = ["import numpy as np", "import napari_denoise as nd", ""]
@@ -44,11 +58,7 @@ def as_python(lineage: Lineage) -> str:
         level = "[0]" * lineage.multiscale
         lines.append(f"image = viewer.layers[{lineage.name!r}].data{level}")
     else:
-        reading = "".join(f", {name}={value!r}" for name, value in lineage.reading.items())
-        files = list(map(str, (lineage.path, *lineage.others))) if lineage.others else str(lineage.path)
-        opened = f"nd.read({files!r}{reading}).{'indices' if lineage.indices else 'data'}"
-        opened += f".transpose{lineage.order}" * bool(lineage.order)
-        lines.append(f"image = np.abs({opened})" if lineage.magnitude else f"image = {opened}")
+        lines.append(f"image = {_opened(lineage)}")
     for number, step in enumerate(lineage.steps):
         source = "result" if number else "image"
         if step.taken:
@@ -56,7 +66,8 @@ def as_python(lineage: Lineage) -> str:
             lines.append(f"{source} = {source}[{':, ' * axis}{list(numbers) if numbers[1:] else numbers[0]}]")
         keywords = "".join(f", {name}={value!r}" for name, value in _given(step.operation, step.parameters).items())
         if step.alpha_axis is None:
-            lines.append(f"result = nd.{step.operation}({source}{keywords})")
+            others = "".join(f", {_opened(_file_of(name, each))}" for name, each in step.others.items())
+            lines.append(f"result = nd.{step.operation}({source}{others}{keywords})")
             continue
         before = ":, " * step.alpha_axis
         lines.append(f"visible = np.where({source}[{before}-1:] == 0, np.float32('nan'), {source}[{before}:-1])")
@@ -75,7 +86,9 @@ def as_command(lineage: Lineage) -> str:
     source, lines = str(lineage.path or f"{stem}.tif"), []
     if lineage.path is None:
         lines.append(f"{'rem' if os.name == 'nt' else '#'} First save the layer as {source}, with the Denoise writer.")
-    prefixed = {name if name == "series" else f"raw_{name}": value for name, value in lineage.reading.items()}
+    prefixed = {
+        f"raw_{name}" if name in registry.RAW.reading else name: value for name, value in lineage.reading.items()
+    }
     flags = [f"--{name.replace('_', '-')}={to_text(value)}" for name, value in prefixed.items()]
     sources, flags = [source, *map(str, lineage.others)], flags + ["--stack"] * bool(lineage.others)
     for step in lineage.steps:
@@ -91,6 +104,13 @@ def as_command(lineage: Lineage) -> str:
                 f"--{'' if value else 'no-'}{flag}"
                 if isinstance(value, bool)
                 else f"--{flag}={'none' if value is None else to_text(value)}"
+            )
+        for name, further in step.others.items():
+            path = str(_file_of(name, further).path)
+            sources, flags = (
+                ([*sources, path], flags)
+                if name in find(step.operation).inputs
+                else (sources, [*flags, f"--{name}={path}"])
             )
         words = ["napari-denoise", step.operation.replace("_", "-"), *sources, f"{stem}.tif", *flags]
         lines.append(subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words))

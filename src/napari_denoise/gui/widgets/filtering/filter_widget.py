@@ -1,6 +1,7 @@
 """The widget of an operation that makes an image or labels."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,6 @@ from ....engine.tiling.progress import share
 from ....io.propagation import resolve_arguments
 from ....io.storage.unpacking import unpacked
 from ...layers.channels import together
-from ...layers.domains import with_domain
 from ...layers.files.saving import Savable
 from ...layers.removed import Histogram, Removed, has_removal
 from ...layers.results import LayerData, run_to_layers
@@ -24,6 +24,7 @@ from ...layers.source import DESCRIPTION, Lineage
 from ...layers.view import View
 from ..fields import Message, button, narrow, side_by_side, tooltip
 from ..form import Form
+from ..judging.crop import calibrated
 from ..judging.judge import Judge
 from ..judging.request import Request
 from ..judging.strength import Strength, deciding_parameter
@@ -71,7 +72,9 @@ class FilterWidget(Form):
             self._strength = Strength(parameter, self._fields[parameter.name], estimate, moved)
             self._add(self._strength.slider, at=self.index(self[parameter.name]) + 1)
         self._add(self.found, *judge.rows, at=self.index(self.more))
-        if operation.result == "smoothed":
+        for choice in (self._inputs | self._optional_inputs).values():
+            choice.changed.connect(self._edited)
+        if operation.is_general_filter:
             reference = self._layer_choice("reference", (Image,), "A clean image for Tune to aim at.", optional=True)
             self._add_rare(reference, side_by_side(self.removed_button, self.tune_button))
         self._add_rare(side_by_side(self.python_button, self.command_button))
@@ -83,7 +86,10 @@ class FilterWidget(Form):
         return self.running or self.judge.is_working
 
     def current(self) -> Request:
-        return Request(self._operation, self._layers_of(self._main_input.value), self._arguments())
+        choices = (self._inputs | self._optional_inputs).items()
+        others = {name: self._layers_of(each.value) for name, each in choices if each is not self._main_input}
+        others = {name: layers for name, layers in others.items() if layers}
+        return Request(self._operation, self._layers_of(self.layer), self._arguments(), others)
 
     def calibrated(self, job: Job, remarks: Sequence[str] = ()) -> None:
         self._chosen = job.parameters
@@ -124,7 +130,9 @@ class FilterWidget(Form):
         super()._follow_layer()
 
     def _request(self, then: Callable[[], None] = lambda: None, samples: dict[Any, Any] | None = None) -> Task:
-        operation, (source,), request, judge = self._operation, self._sources(), self.current(), self.judge
+        self._sources()  # which tells if one is missing
+        operation, request, judge = self._operation, self.current(), self.judge
+        source, others = request.sources()
         arguments, metadata = resolve_arguments(operation, source.metadata, request.arguments)
         if "seed" in arguments and (previewed := judge.preview.job_for(request)):
             arguments["seed"] = previewed.parameters["seed"]  # the noise that was shown
@@ -134,10 +142,10 @@ class FilterWidget(Form):
         def work() -> tuple[list[LayerData], Job, Histogram | None]:
             with unpacked(source.array) as array:
                 with share(0, operation.share_of_calibration):
-                    job = operation.run([array], with_domain(operation, source, arguments), metadata.alpha, samples)
+                    job = calibrated(operation, replace(source, array=array), others, arguments, samples)
                 # Python and the command line would not choose these as the widget has.
                 chosen = given | {name: job.parameters[name] for name in open_values}
-                layers = run_to_layers(operation, job, source, metadata, chosen)
+                layers = run_to_layers(operation, job, source, metadata, chosen, others)
             if not has_removal(operation, job, source):
                 return layers, job, None
             return layers, job, Removed.within(view, source, layers[0].whole, job.parameters).histogram()
@@ -176,7 +184,7 @@ class FilterWidget(Form):
     def _saving_task(self, path: Path | None) -> Task | None:
         """Of the previewed settings' full result, or else of the selection."""
         chosen = [] if self.judge.preview.is_on else selection_to_save(self._viewer.layers)
-        source = together(chosen) if chosen else self._sources()[0]
+        source = together(chosen) if chosen else self._sources()[-1]
         name = source.name if chosen else f"{source.name} {self._operation.name}"
         if (target := path or ask_for_image_path(self.native, source, name)) is None:
             return None

@@ -1,6 +1,7 @@
 """An operation's result on what is in view. This is the preview's work, which runs in a thread."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 from ....engine.declaring.operation import Operation
 from ....engine.tiling.job import Job
 from ....io.propagation import resolve_arguments, result_metadata
-from ...layers.domains import with_domain
 from ...layers.removed import Removed, has_removal
 from ...layers.results import LayerData, as_layers
-from ...layers.source import PREVIEW, LayerSource
+from ...layers.sar import with_domain
+from ...layers.source import ASIDE, PREVIEW, LayerSource
 from ...layers.view import View
 
 # Beyond these edges only the middle is previewed. A wide halo marks a slow filter.
@@ -32,9 +33,17 @@ class Crop:
     seconds: float
 
 
-def calibrated(operation: Operation, source: LayerSource, given: dict[str, Any], samples: dict[Any, Any]) -> Job:
+def calibrated(
+    operation: Operation,
+    source: LayerSource,
+    others: Mapping[str, LayerSource],
+    given: dict[str, Any],
+    samples: dict[Any, Any] | None,
+) -> Job:
     arguments, metadata = resolve_arguments(operation, source.metadata, given)
-    return operation.run([source.array], with_domain(operation, source, arguments), metadata.alpha, samples)
+    further = {name: each.array for name, each in others.items()}
+    arrays = [further.pop(name, source.array) for name in operation.inputs]
+    return operation.run(arrays, with_domain(operation, source, arguments) | further, metadata.alpha, samples)
 
 
 def warm_up(job: Job, source: LayerSource) -> None:
@@ -57,7 +66,13 @@ def crop_of(operation: Operation, job: Job, source: LayerSource, view: View, as_
         layers = as_layers(operation, job, [after], result_metadata(operation, job, metadata), moved, {})
     parts = source.parts if len(layers) > 1 else [source]
     layers = [
-        layer._replace(keywords=layer.keywords | {"name": f"{part.name} preview", "metadata": {PREVIEW: view}})
+        layer._replace(
+            keywords=layer.keywords | {"name": f"{part.name} preview", "metadata": {PREVIEW: view} | _aside(layer)}
+        )
         for layer, part in zip(layers, parts, strict=True)
     ]
     return Crop(view, index, before, after, layers, removed, seconds)
+
+
+def _aside(layer: LayerData) -> dict[str, bool]:
+    return {ASIDE: True} if ASIDE in layer.keywords["metadata"] else {}

@@ -14,9 +14,8 @@ from ....engine.declaring.operation import Family
 from ....engine.tiling.job import Job
 from ....io.channels import channel_of
 from ....io.storage.arrays import LazyArray
-from ...layers.channels import together
 from ...layers.results import LayerData
-from ...layers.source import PREVIEW, LayerSource
+from ...layers.source import ASIDE, PREVIEW, LayerSource
 from ...layers.view import View
 from ..background import Worker
 from .crop import Crop, calibrated, crop_of, warm_up
@@ -122,15 +121,16 @@ class Preview:
         self._spare_worker.cancel()
         if not request.layers:
             self._remove()
-            self.worker.start(lambda: operation.function(np.ones((8, 8), np.float32)), lambda _: None)
+            if not operation.needs_phase and operation.channels != "matrix":  # to have it compiled
+                self.worker.start(lambda: operation.function(np.ones((8, 8), np.float32)), lambda _: None)
             return
-        source = together(request.layers)
+        source, others = request.sources()
         quick = _QUICK_TO_SEGMENT if operation.family is Family.SEGMENTATION and operation.leads else _QUICK_TO_SWEEP
         if view is None and operation.result == "labels" and source.array.size > quick:
             self.worker.cancel()  # it may read the whole image, which nobody has asked for yet
             return
-        if self._samples[0] != request.image:
-            self._samples = (request.image, {})
+        if self._samples[0] != (seen := (request.image, source.array.dtype)):
+            self._samples = (seen, {})
             # Only a pyramid is never edited.
             is_fixed = request.layers[0].multiscale and isinstance(source.array, LazyArray)
             self._remembered = Remembered(source.array) if is_fixed else None
@@ -139,7 +139,7 @@ class Preview:
         samples, known = self._samples[1], self.job_for(request)
 
         def work() -> tuple[Job, Crop | None]:
-            job = known or calibrated(operation, source, request.arguments, samples)
+            job = known or calibrated(operation, source, others, request.arguments, samples)
             if samples is self._samples[1]:  # for the next view, even if this one is given up
                 self._job = (key, job)
             if view is None:
@@ -188,7 +188,7 @@ class Preview:
             arguments = request.arguments | {parameter.name: scaled(parameter, value, _STRONGER)}
 
             def work() -> tuple[Job, Crop]:
-                stronger = calibrated(request.operation, source, arguments, samples)
+                stronger = calibrated(request.operation, source, request.sources()[1], arguments, samples)
                 return stronger, crop_of(request.operation, stronger, source, view)
 
             self._spare_worker.start(work, lambda answer: self._keep(request, view, *answer))
@@ -196,7 +196,7 @@ class Preview:
     def _show(self, new: list[LayerData]) -> None:
         layers = self._viewer.layers
         for layer in self._inherited:
-            layer.visible = True
+            layer.visible = ASIDE not in layer.metadata
         self.layers, self._inherited = self.layers or [each for each in self._inherited if each in layers], []
         if [(old.name, old.data.ndim, old.data.dtype.kind) for old in self.layers] == [
             (each.keywords["name"], each.data.ndim, each.data.dtype.kind) for each in new

@@ -1,13 +1,16 @@
 """What a widget's controls ask for, and how to tell that it is still the same."""
 
+import itertools
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ....engine.declaring.operation import Operation
-from ...layers.source import full_size
+from ...layers.channels import together
+from ...layers.source import LayerSource, full_size
 
 _WATCHED = 2**13  # values of a layer, spread all over it
 
@@ -28,11 +31,20 @@ class Request:
     operation: Operation
     layers: tuple[Any, ...]
     arguments: dict[str, Any]
+    others: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    """The layers of its further inputs."""
     image: tuple[Any, ...] = field(init=False)
     """Stands for the layers' values at the time of the request."""
 
     def __post_init__(self) -> None:
-        self.image = tuple(map(_mark, self.layers))
+        self.image = tuple(map(_mark, itertools.chain(self.layers, *self.others.values())))
+
+    def sources(self) -> tuple[LayerSource, dict[str, LayerSource]]:
+        """Of the main input, and of the further ones. Those that are required are of the main one's kind."""
+        others = {name: together(layers) for name, layers in self.others.items()}
+        for name in others.keys() & self.operation.inputs:
+            others[name] = others[name].for_operation(self.operation, self.arguments)
+        return together(self.layers).for_operation(self.operation, self.arguments), others
 
     def key(self, without: str | None = None, **found: Any) -> tuple[Any, ...]:
         """`found` are values that have since been put in the controls."""

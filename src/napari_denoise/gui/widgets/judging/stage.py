@@ -9,6 +9,7 @@ from qtpy.compat import isalive
 
 from ...layers.canvas import canvas_of
 from ...layers.descent import is_see_through
+from ...layers.source import ASIDE
 from .curtain import Curtain
 
 
@@ -21,6 +22,10 @@ class Mode(Enum):
     REMOVED = "What the filter takes away, which should look like pure noise."
 
 
+def _is_shown(layer: Any, among: Sequence[Any]) -> bool:
+    return ASIDE not in layer.metadata or len(among) == 1
+
+
 class Stage:
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
@@ -30,7 +35,9 @@ class Stage:
     def arrange(self, mode: Mode, before: Sequence[Any], after: Sequence[Any], outdated: Sequence[Any] = ()) -> None:
         """`outdated` are earlier results, which would be taken for the present one."""
         layers = self._viewer.layers
-        before, after = ([layer for layer in each if layer in layers] for each in (before, after))
+        before, after = (
+            [layer for layer in each if layer in layers and _is_shown(layer, each)] for each in (before, after)
+        )
         if not (before and after):
             self.clear()
             return

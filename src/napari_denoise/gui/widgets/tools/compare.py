@@ -17,8 +17,8 @@ from ....engine.declaring.operation import Operation
 from ....engine.tiling.progress import phase, share
 from ....io.errors import one_line
 from ....io.propagation import resolve_arguments
-from ...layers.domains import with_domain
 from ...layers.results import LayerData
+from ...layers.sar import with_domain
 from ...layers.source import PREVIEW, LayerSource
 from ...layers.view import View
 from ..advice import Advice
@@ -29,7 +29,6 @@ from ..table import ResultTable
 
 _EDGE = 512  # pixels across a panel, so that slow filters answer in seconds
 _GAP = 0.02  # of a panel's width
-_NOT_ONE_IMAGE = ("scale_space", "multitemporal")
 _OFFERED = 3  # filters that are chosen at first
 
 
@@ -43,9 +42,7 @@ class _Trial:
 class CompareWidget(Panel):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Compare")
-        names = self._names = [
-            name for name, each in catalogue().items() if each.result == "smoothed" and name not in _NOT_ONE_IMAGE
-        ]
+        names = self._names = [name for name, each in catalogue().items() if _makes_one_image(each)]
         self._add(
             Message("summary", "Run filters with their defaults on the middle of the view."),
             self._layer_choice("image", (Image,), "The noisy layer."),
@@ -148,8 +145,12 @@ class CompareWidget(Panel):
                 self._viewer.layers.remove(layer)
 
 
+def _makes_one_image(operation: Operation) -> bool:
+    return operation.is_general_filter and operation.channels != "dates" and operation.name != "scale_space"
+
+
 def _suited(source: LayerSource) -> list[str]:
-    names = [name for name in Advice.of(source).suited if find(name).result == "smoothed"]
+    names = [name for name in Advice.of(source).suited if _makes_one_image(find(name))]
     return names[:_OFFERED] or ["median", "gaussian"]  # gentle ones, for what is filtered already
 
 

@@ -16,12 +16,13 @@ from ..panel import Panel, Task
 
 
 class OpenSeriesWidget(Panel):
+    _FILES = "A file with scenes, stage positions, wells, datasets or series, or a folder of DICOM files."
+
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Open")
         self._names: list[str] = []
-        help = "A file with scenes, stage positions, wells, datasets or series, or a folder of DICOM files."
         self._add(
-            FileEdit(name="file", tooltip=tooltip(help)),
+            FileEdit(name="file", tooltip=tooltip(self._FILES)),
             narrow(ComboBox(name="image", choices=self._choices, tooltip=tooltip("The image to open."))),
         )
         self["file"].changed.connect(self._look_into)
@@ -42,11 +43,14 @@ class OpenSeriesWidget(Panel):
         self._names = names
         self["image"].reset_choices()
 
+    def _reading(self) -> dict[str, Any]:
+        return {"series": self["image"].value}
+
     def _request(self) -> Task:
         if not self._names:
             raise ValueError("choose a file first")
-        path, reading = Path(self["file"].value), {"series": self["image"].value}
-        title = self._names[reading["series"]] if len(self._names) > 1 else ""
+        path, reading = Path(self["file"].value), self._reading()
+        title = self._names[self["image"].value] if len(self._names) > 1 else ""
 
         def work() -> tuple[list[LayerData], tuple[str, ...]]:
             image = open_stored(path, **reading)

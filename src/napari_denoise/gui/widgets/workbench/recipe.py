@@ -157,4 +157,5 @@ def _folder(name: str, help: str) -> Any:
 def _in_words(step: Instruction) -> str:
     words = [f"{name.replace('_', ' ')} {to_text(value)}" for name, value in step.parameters.items()]
     channels = [f"of channel {' and '.join(map(str, step.channels))}"] * bool(step.channels)
-    return ", ".join([find(step.operation).title, *words, *channels])
+    reading = [f"{name.replace('_', ' ')} {value}" for name, value in step.reading.items()]
+    return ", ".join([find(step.operation).title, *words, *channels, *reading])

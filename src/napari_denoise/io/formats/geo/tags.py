@@ -39,7 +39,8 @@ def known_form(crs: CRS) -> CRS:
     """EPSG:4326 for plain longitude and latitude, which Java's libraries give a name of their own."""
     with rasterio.Env():
         plain = crs.to_dict()
-        return CRS.from_epsg(4326) if plain.get("proj") == "longlat" and plain.get("datum") == "WGS84" else crs
+        is_wgs84 = plain.get("datum") == "WGS84" or (plain.get("ellps") == "WGS84" and 'DATUM["WGS84"' in crs.to_wkt())
+    return CRS.from_epsg(4326) if plain.get("proj") == "longlat" and is_wgs84 else crs
 
 
 def geotiff_tags(

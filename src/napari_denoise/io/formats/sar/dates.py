@@ -9,7 +9,7 @@ import numpy as np
 
 from ...channels import with_channels
 from ...errors import FileError
-from ...metadata import Axis, Georeference, Metadata
+from ...metadata import Axis, Georeference, Metadata, moved
 from ...stored import Stored, stacked
 from .bands import is_sar, kinds_of
 
@@ -83,4 +83,5 @@ def as_dates(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
         tags={key: value for key, value in first.tags.items() if all(m.tags.get(key) == value for m in each)},
         bands=units if len({kinds_of(metadata) for metadata in each}) == 1 else {},
     )
-    return replace(stack, metadata=metadata)
+    stack, axis = replace(stack, metadata=metadata), metadata.channel_axis
+    return stack if axis is None or metadata.colour == "rgb" else stack.transposed(moved(len(metadata.axes), axis, 1))

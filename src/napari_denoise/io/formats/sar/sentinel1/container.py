@@ -60,17 +60,17 @@ class Folder:
             return _pixels(self.path / name, shape, dtype)
 
 
-def _check(series: Any, shape: tuple[int, ...], dtype: np.dtype) -> None:
+def _check(series: Any, name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
     if series.shape != shape or (series.dtype.kind == "c") != (dtype.kind == "c"):
         found, promised = (" × ".join(map(str, each)) for each in (series.shape, shape))
-        raise ValueError(f"it holds {found} {series.dtype}, and its annotation file says {promised} {dtype}")
+        raise ValueError(f"it holds {found} {series.dtype}, and {PurePosixPath(name).stem}.xml says {promised} {dtype}")
 
 
 def _pixels(path: Path, shape: tuple[int, ...], dtype: np.dtype) -> Any:
     with tifffile.TiffFile(path) as tiff:
         if not tiff.series:
             raise ValueError("it is truncated or damaged: it has no image directory")
-        _check(tiff.series[0], shape, dtype)
+        _check(tiff.series[0], path.name, shape, dtype)
         return pixels_of(tiff.series[0])
 
 
@@ -106,7 +106,7 @@ class Zip(Folder):
                 where: Any = (self.path, start) if is_stored else (file, 0)
                 with tifffile.TiffFile(where[0], offset=where[1], size=member.file_size) as tiff:
                     page = tiff.pages.first
-                    _check(page, shape, dtype)
+                    _check(page, name, shape, dtype)
                     if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > member.file_size:
                         raise ValueError("it is truncated")
                     if is_stored and page.is_final:

@@ -1,0 +1,117 @@
+"""What a speckle method does with each kind of band."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import napari_denoise as nd
+from files import UTM, gdal_file
+from napari_denoise.engine.declaring.catalogue import catalogue
+from napari_denoise.io.formats.sar.bands import kind_of
+from sar_files import C2, covariance, single_look, snap_tiff
+from support import assert_same, command, scene
+
+ANGLE, HEIGHT = 30 + scene(seed=1) / 20, scene(seed=2) - 400
+MIXED = {"elevation": "meters", "Sigma0_VV": "intensity", "incidenceAngleFromEllipsoid": "deg", "VH_db": "intensity_db"}
+DESPECKLERS = [op for op in catalogue().values() if "output_domain" in op.by_name and op.result == "smoothed"]
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "kind"),
+    [
+        ("localIncidenceAngle", "", "other"),
+        ("coh_IW2_VV_04Feb2024", "coherence", "other"),
+        ("latitude", "", "other"),
+        ("Unw_Phase_ifg", "abs_phase", "other"),
+        ("Phase_ifg_VV", "phase", "labels"),
+        ("layover_shadow_mask", "bit", "labels"),
+        ("Sigma0_VV_masked", "", "same"),
+        ("Gamma0_VV_dem", "intensity", "intensity"),
+        ("VV", "dB", "db"),
+        ("T12_imag", "imaginary", "off-diagonal"),
+    ],
+)
+def test_a_band_s_kind(name, unit, kind):
+    assert kind_of(name, unit) == kind
+
+
+@pytest.mark.parametrize("op", [op for op in DESPECKLERS if op.channels != "dates"], ids=lambda op: op.name)
+def test_each_band_is_taken_for_what_it_holds(op, tmp_path):
+    decibels = 10 * np.log10(scene(seed=3) / 1e4)
+    source = snap_tiff(tmp_path, [HEIGHT, scene(), ANGLE, decibels], MIXED)
+    with pytest.warns(UserWarning, match="elevation, incidenceAngleFromEllipsoid hold no speckle, and were copied"):
+        nd.process(op.name, source, tmp_path / "out.tif", tile=32)
+    image = nd.read(tmp_path / "out.tif")
+    assert (image.metadata.channel_names, image.metadata.bands["units"]) == (tuple(MIXED), tuple(MIXED.values()))
+    result = np.moveaxis(np.asarray(image.data), image.metadata.channel_axis, 0)
+    assert_array_equal(result[::2], [HEIGHT, ANGLE])
+    alone = op.function(np.stack([scene(), 10 ** (decibels / 10)]), channel_axis=0, domain="intensity")
+    assert np.isclose([result[1], 10 ** (result[3] / 10)], alone, rtol=2e-3).mean() > 0.99
+
+
+@pytest.mark.parametrize("name", ["multitemporal", "rabasar"])
+def test_snap_s_stack_of_dates_may_hold_an_elevation(name, tmp_path):
+    dates = scene((3, 48, 60))
+    units = {f"Sigma0_VV_slv{n}": "intensity" for n in range(3)} | {"elevation": "meters"}
+    with pytest.warns(UserWarning, match="elevation holds no speckle"):
+        result = getattr(nd, name)(nd.read(snap_tiff(tmp_path, [*dates, HEIGHT], units)))
+    assert_same(result, [*getattr(nd, name)(dates, domain="intensity"), HEIGHT])
+
+
+def test_real_bands_beside_a_complex_one(tmp_path):
+    z, units = single_look((48, 60)), {"i_ifg": "real", "q_ifg": "imaginary", "elevation": "meters"}
+    image = nd.read(snap_tiff(tmp_path, [z.real, z.imag, HEIGHT], units))
+    for method in (nd.boxcar, nd.goldstein):
+        with pytest.warns(UserWarning, match="elevation holds no"):
+            assert_allclose(np.asarray(method(image)), [method(z), HEIGHT], rtol=1e-4)
+
+
+def test_a_lone_band_without_speckle_is_copied_unless_the_user_insists(tmp_path):
+    source = snap_tiff(tmp_path, [ANGLE], {"coh": "coherence"})
+    assert "coh holds no speckle" in command("lee", source, tmp_path / "a.tif").err
+    assert_array_equal(np.asarray(nd.read(tmp_path / "a.tif").data), ANGLE)
+    assert command("boxcar", source, tmp_path / "b.tif", "--channel-kinds", "same").status == 0
+    assert_same(nd.read(tmp_path / "b.tif").data, nd.boxcar(ANGLE))
+
+
+def test_a_microscope_s_phase_channel_is_denoised(tmp_path):
+    nd.write(tmp_path / "cell.tif", scene((2, 48, 60)), like=nd.Metadata.plain(3, 0, channel_names=("GFP", "Phase")))
+    assert nd.calibrate("denoise", nd.read(tmp_path / "cell.tif"))["channel_kinds"] is None
+
+
+def test_a_matrix_keeps_its_zeros_and_needs_its_own_methods(tmp_path):
+    bands = covariance(2)
+    bands[2], bands[:, :10] = 0, 0
+    image, valid = nd.read(snap_tiff(tmp_path, bands, C2)), np.where(bands[0] == 0, np.nan, bands)
+    for method in (nd.polarimetric_lee, nd.polarimetric_boxcar, nd.multilook):
+        assert_same(method(image), method(valid, channel_axis=0))
+    assert_same(nd.polarimetric_lee(bands, channel_axis=0, nodata=0), nd.polarimetric_lee(valid, channel_axis=0))
+    for method in (nd.lee, nd.denoise):
+        with pytest.raises(ValueError, match="use polarimetric_lee"):
+            method(image)
+
+
+def test_multilook_averages_an_angle_as_it_is_and_never_a_class(tmp_path):
+    classes = (scene() // 40).astype("f4")
+    with gdal_file(tmp_path / "in.tif", np.stack([scene(), ANGLE, classes]), **UTM) as file:
+        file.descriptions = ("VV", "angle", "mask")
+    with pytest.warns(UserWarning, match="angle, mask hold no speckle"):
+        result = nd.multilook(nd.read(tmp_path / "in.tif"), rows=3, columns=3, domain="amplitude")
+    means = [each.reshape(16, 3, 20, 3).mean((1, 3)) for each in (scene() ** 2, ANGLE)]
+    assert_same(np.moveaxis(result, -1, 0), [np.sqrt(means[0]), means[1], classes[1::3, 1::3]])
+
+
+def test_the_result_may_be_in_another_domain(tmp_path):
+    source = snap_tiff(tmp_path, [scene(), ANGLE], {"Amplitude_VV": "amplitude", "angle": "deg"})
+    assert command("boxcar", source, tmp_path / "out.tif", "--output-domain", "dB").status == 0
+    image = nd.read(tmp_path / "out.tif")
+    assert (image.metadata.channel_names, image.metadata.domain) == (("Intensity_VV_db", "angle"), "db")
+    assert_same(
+        np.moveaxis(np.asarray(image.data), image.metadata.channel_axis, 0),
+        [10 * np.log10(nd.boxcar(scene() ** 2)), ANGLE],
+    )
+    assert_allclose(
+        nd.boxcar([[10.0, 10, 0, -1]], size=1, domain="intensity", output_domain="db"), [[10, 10, -30, -30]]
+    )
+    with pytest.raises(ValueError, match="needs the domain"):
+        nd.denoise(scene(), output_domain="db")

@@ -25,6 +25,9 @@ def test_dates_keep_their_order_their_bands_and_their_place(tmp_path):
     result = nd.read(tmp_path / "out.tif")
     assert (result.metadata.geo, result.metadata.names) == (stack.metadata.geo, stack.metadata.names)
     assert_same(result.data, nd.multitemporal(DATES, channel_axis=1))
+    with rasterio.open(tmp_path / "out.tif") as file:
+        assert file.descriptions == ("c VV", "c VH", "a VV", "a VH", "b VV", "b VH")
+        assert_same(file.read(3), result.data[1, 0])
 
 
 @pytest.mark.parametrize(

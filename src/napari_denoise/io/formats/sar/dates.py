@@ -1,5 +1,6 @@
 """Images of one scene on several dates. Nothing is resampled, so they must lie on one grid."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,8 +12,11 @@ from ...channels import with_channels
 from ...errors import FileError
 from ...metadata import Axis, Georeference, Metadata, moved
 from ...stored import Stored, stacked
+from ..registry import output_name
 from .bands import is_sar, kinds_of
 
+DATES = "DATE_FILES"
+"""The tag that lists the names of a time series' files, in JSON."""
 _SAME_PLACE = 1e-3  # pixels
 # What sets the same band apart on two dates: 20240204, 2024-02-04, and SNAP's _slv1_04Feb2024.
 _DATED = re.compile(r"_(mst|slv\d*|ref|sec\d*)(?=_|$)|\d{4}-?\d\d-?\d\d(T\d{6})?|\d\d[A-Za-z]{3}\d{4}")
@@ -80,7 +84,8 @@ def as_dates(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
         axes=(Axis("" if "t" in first.names else "t"), *first.axes[1:]),
         channel_names=first.channel_names if is_named_alike else tuple(_band_names(matched[0])),
         domain=next(filter(None, (metadata.domain for metadata in each)), None),
-        tags={key: value for key, value in first.tags.items() if all(m.tags.get(key) == value for m in each)},
+        tags={key: value for key, value in first.tags.items() if all(m.tags.get(key) == value for m in each)}
+        | {DATES: json.dumps([output_name(file, "x").removesuffix(".x") for file in files])},
         bands=units if len({kinds_of(metadata) for metadata in each}) == 1 else {},
     )
     stack, axis = replace(stack, metadata=metadata), metadata.channel_axis

@@ -22,7 +22,7 @@ from ...units import SCREEN_PIXEL
 from ..geo.sidecars import own_sidecars, sidecars
 from ..palette import as_colours
 from ..sar.tiffs import with_product_facts
-from . import imagej, ome_xml, seal
+from . import dates, imagej, ome_xml, seal
 from .opacity import with_undeclared_alpha
 from .pages import GDAL_NODATA, pixels_of
 
@@ -118,7 +118,7 @@ def _interpreted(image: Stored, tiff: Any, page: Any) -> Stored:
         from ..geo.gdal import with_gdal_metadata
 
         image = with_gdal_metadata(image, path, "GTiff")
-    return with_product_facts(_as_shown(image, tiff, page), page, path)
+    return with_product_facts(dates.as_series(_as_shown(image, tiff, page)), page, path)
 
 
 def _as_shown(image: Stored, tiff: Any, page: Any) -> Stored:

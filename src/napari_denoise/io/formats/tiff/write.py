@@ -18,7 +18,7 @@ from ...metadata import Metadata
 from ...records.extras import records_of
 from ...storage.arrays import Mapped
 from ...stored import Stored
-from . import imagej, ome_xml, seal
+from . import dates, imagej, ome_xml, seal
 from .layout import Layout, is_micrograph, layout_of
 from .opacity import declares_alpha
 from .pages import GDAL_NODATA
@@ -37,7 +37,7 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
 
 
 def write(path: Path, image: Stored, ome: bool = False) -> list[str]:
-    layout = layout_of(image, ome)
+    layout = layout_of(image if ome else dates.as_bands(image), ome)
     image = layout.image
     base, *reduced = image.levels
     tile = Segments.tile_for(*(base.shape[axis] for axis in image.metadata.plane)) if layout.tiled else None

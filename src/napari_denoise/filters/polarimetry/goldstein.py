@@ -6,8 +6,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ...engine import Complex, Family, Image, Limits, Plan, Stencil, Tile, inline, kernel, operation, scratch_rows, span
+from ...engine import Complex, Family, Image, Limits, Plan, Stencil, Tile, inline, kernel, operation, span
 from ...engine.stencil import without_halo
+from ...kernels.arithmetic import decay, logarithm
+
+_SAFE = (1e-9, 1e13)  # magnitudes whose spectra can be squared in float32
 
 
 @operation(Family.POLARIMETRY, "Goldstein", result="phase")
@@ -94,30 +97,30 @@ def _filtered(tile: Tile, alphas: np.ndarray, patch: int, smoothing: int) -> np.
     """Patches above each other share their transforms along x, forward and back. The axes are (y, x, patch)."""
     values, half = _covered(tile, patch), patch // 2
     values = values if tile.complete else np.nan_to_num(values)
+    if not _SAFE[0] < max(values.view(values.real.dtype).max(), -values.view(values.real.dtype).min()) < _SAFE[1]:
+        values = values.astype(np.complex128)
     real = values.real.dtype
     rising = np.arange(half, dtype=real) / real.type(half - 1)
     tent = np.concatenate([rising, rising[::-1]])
     rows, count = len(values) // half - 1, values.shape[1] // half - 1
-    alphas = np.broadcast_to(alphas.astype(real), (rows, count))
+    alphas = np.broadcast_to(alphas, (rows, count)).astype(real, order="C")
 
     def along_x(row: int) -> np.ndarray:
         return fft.fft(_cut(values[row * half : (row + 1) * half], patch), axis=1, overwrite_x=True)
 
     out, upper, pending = np.empty(((rows - 1) * half, (count - 1) * half), values.dtype), along_x(0), None
-    gains = np.empty((patch, patch, count), real)
+    sizes = np.empty((2, patch, patch, count), real)
     for row in range(rows):
         lower = along_x(row + 1)
         spectra = fft.fft(np.concatenate([upper, lower]), axis=0, overwrite_x=True)
-        _relative_magnitudes(spectra, smoothing, gains)
-        np.exp(np.multiply(np.log(gains, out=gains), alphas[row], out=gains), out=gains)
-        _scale(spectra.reshape(-1), gains.reshape(-1))
+        _weigh(spectra.view(real), smoothing, alphas[row], sizes)
         patches = fft.ifft(spectra, axis=0, overwrite_x=True)
         if pending is not None:
             _blend_rows(pending.view(real), patches[:half].view(real), tent)
             _blend_columns(fft.ifft(pending, axis=1, overwrite_x=True), tent, out[(row - 1) * half : row * half])
         upper, pending = lower, patches[half:]
     own, (y, x) = without_halo(tile.values, (patch - 1,) * 2), np.mod(tile.origin, half)
-    return _with_magnitude(out[y:, x:], own)
+    return _with_magnitude(out[y:, x:], own.astype(out.dtype, copy=False))
 
 
 @kernel
@@ -132,25 +135,31 @@ def _cut(rows: np.ndarray, patch: int) -> np.ndarray:
 
 
 @kernel
-def _relative_magnitudes(spectra: np.ndarray, smoothing: int, out: np.ndarray) -> None:
-    """S / max S of each patch, and never 0, which has no logarithm."""
-    patch, _, count = spectra.shape
-    real, flat, sums = out.dtype.type, spectra.reshape(-1), np.empty_like(out)
-    magnitudes = out.reshape(-1)
-    for index in span(len(flat)):
-        magnitudes[index] = _magnitude(flat[index])
+def _weigh(spectra: np.ndarray, smoothing: int, alphas: np.ndarray, scratch: np.ndarray) -> None:
+    """Multiply each patch by (S / max S)^alpha. Real and imaginary parts take turns along the last axis."""
+    real, (sizes, sums), flat = spectra.dtype.type, (scratch[0], scratch[1]), spectra.reshape(-1)
+    magnitudes, one = sizes.reshape(-1), np.uint64(1)
+    for x in span(len(magnitudes)):
+        magnitudes[x] = np.sqrt(flat[x + x] * flat[x + x] + flat[x + x + one] * flat[x + x + one])
     if smoothing > 1:
-        _wrapped_sums(out.reshape(patch, -1), smoothing, sums.reshape(patch, -1))
-        for y in range(patch):
-            _wrapped_sums(sums[y], smoothing, out[y])
-    bins, peak = out.reshape(-1, count), scratch_rows(1, count, out)[0]
-    peak[:] = 1e-30
-    for row in bins:
-        for number in span(count):
-            peak[number] = max(peak[number], row[number])
-    for row in bins:
-        for number in span(count):
-            row[number] = max(row[number] / peak[number], real(1e-12))
+        _wrapped_sums(sizes.reshape(len(sizes), -1), smoothing, sums.reshape(len(sizes), -1))
+        for y in range(len(sizes)):
+            _wrapped_sums(sums[y], smoothing, sizes[y])
+    # Whole rows of bins at a time, since a row of patches alone is too short for the vector units.
+    rows, count = sizes.reshape(len(sizes), -1), len(alphas)
+    peaks, powers = rows[0].copy(), np.empty_like(rows[0])
+    for row in rows:
+        for x in span(len(row)):
+            peaks[x] = max(peaks[x], row[x])
+    for number in range(count):
+        peaks[number::count], powers[number::count] = 1 / max(peaks[number::count].max(), 1e-30), alphas[number]
+    for y in range(len(rows)):
+        row, parts = rows[y], spectra[y].reshape(-1)
+        for x in span(len(row)):
+            row[x] = decay(-powers[x] * logarithm(max(row[x] * peaks[x], real(1e-12))))
+        for x in span(len(row)):
+            parts[x + x] *= row[x]
+            parts[x + x + one] *= row[x]
 
 
 @kernel
@@ -163,12 +172,6 @@ def _wrapped_sums(rows: np.ndarray, size: int, out: np.ndarray) -> None:
             before, after = rows[(y - step) % len(rows)], rows[(y + step) % len(rows)]
             for x in span(len(total)):
                 total[x] += before[x] + after[x]
-
-
-@kernel
-def _scale(spectra: np.ndarray, gains: np.ndarray) -> None:
-    for index in span(len(gains)):
-        spectra[index] = complex(spectra[index].real * gains[index], spectra[index].imag * gains[index])
 
 
 @kernel
@@ -205,5 +208,5 @@ def _with_magnitude(filtered: np.ndarray, own: np.ndarray) -> np.ndarray:
 
 @inline
 def _magnitude(value: Any) -> Any:
-    """Squared in double precision, so that no units overflow. `abs` would stop vectorisation."""
-    return np.sqrt(np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
+    """`abs` would stop vectorisation."""
+    return np.sqrt(value.real * value.real + value.imag * value.imag)

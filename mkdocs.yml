@@ -69,6 +69,7 @@ nav:
       - reference/python.md
       - reference/command-line.md
       - formats.md
+      - reference/sar.md
       - reference/performance.md
   - Design:
       - design/automatic.md

@@ -1,6 +1,7 @@
-"""Makes a Sentinel-1 product of any size, with tables whose values are known everywhere."""
+"""Makes a Sentinel-1 product of any size, whose tables are known everywhere. As a script, it makes a small one."""
 
 import itertools
+import tempfile
 import zipfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -116,3 +117,24 @@ def zipped(product: Path, compression: int = zipfile.ZIP_DEFLATED) -> Path:
         for file in sorted(product.rglob("*")):
             archive.write(file, file.relative_to(product.parent))
     return product.with_suffix(".zip")
+
+
+def small_product(folder: Path) -> Path:
+    """product.zip, with the fields of the plugin's SAR sample under 4.4-look speckle and thermal noise."""
+    from napari_denoise.gui.layers.files.samples import sar
+
+    clean = np.asarray(sar()[0][0], float) ** 2
+    y, x = np.indices(clean.shape) / np.reshape(clean.shape, (2, 1, 1))
+    sigma0 = 0.08 * clean / np.median(clean) * np.array([np.ones_like(x), 0.2 * (clean / np.median(clean)) ** 0.3])
+    power = sigma0 * gain(y, x) ** 2 + range_noise(y, x) * azimuth_noise(y, x)
+    numbers = np.sqrt(power * np.random.default_rng(0).gamma(4.4, 1 / 4.4, power.shape)).round().clip(1, 65535)
+    numbers = np.where((x < 0.03 + 0.03 * y) | (x > 0.94 + 0.03 * y), 0, numbers).astype(np.uint16)
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        product = write_product(Path(scratch), clean.shape, lambda n, top, count: numbers[n, top : top + count])
+        return zipped(product).rename(folder / "product.zip")
+
+
+if __name__ == "__main__":
+    if Path("product.zip").exists():
+        raise SystemExit("product.zip exists already.")
+    print(small_product(Path()))

@@ -17,6 +17,8 @@ from qtpy.QtTest import QTest
 from scipy import ndimage
 
 import napari_denoise as nd
+from napari_denoise.gui.hooks.reader import CALIBRATOR
+from napari_denoise.gui.layers.files import samples
 from napari_denoise.gui.widgets.judging.stage import Mode
 from screenshot import ROOT, dock, open_viewer, save, settle, wait, widen
 
@@ -55,26 +57,28 @@ def first_steps() -> napari.Viewer:
 
 
 def sar() -> napari.Viewer:
-    viewer = open_viewer("sar")
-    noisy, workbench = viewer.layers[-1], dock(viewer)
+    viewer = open_viewer()
+    path = runpy.run_path(str(ROOT / "benchmarks" / "sentinel_product.py"))["small_product"](Path.cwd())
+    viewer.open(path, plugin="napari-denoise")
+    opener = viewer.window.dock_widgets[f"{CALIBRATOR} (Denoise)"]
+    settle(opener)
+    opener["thermal_noise"].value = True
+    press(opener)
+    workbench = dock(viewer)
+    workbench.form["output_domain"].value = "db"
     press(workbench.form)
-    result = viewer.layers[-1]
+    result = workbench.form.results[0]
+    save(viewer, "sar-product")
     show(workbench.form, Mode.REMOVED)
     save(viewer, "sar-ratio")
 
     widget = pick(workbench, "measure")
-    corner = flat_square(viewer.layers[0].data, 40)
-    field = viewer.add_shapes([[corner, corner + 39]], name="Shapes", face_color="transparent", edge_color="yellow")
-    field.edge_width = 4
-    widget["image"].value, widget["regions"].value, widget["noisy"].value = result, field, noisy
+    corner = flat_square(samples.sar()[0][0], 40)
+    outline = {"face_color": "transparent", "edge_color": "yellow", "edge_width": 4}
+    field = viewer.add_shapes([[corner, corner + 39]], name="Shapes", scale=result.scale, units=result.units, **outline)
+    widget["image"].value, widget["regions"].value = result, field
     press(widget)
-    widget.results.view.native.scrollToBottom()
     save(viewer, "sar-measure")
-
-    viewer.layers.remove(field)
-    viewer.layers.selection.active = noisy
-    press(pick(workbench, "frost"))
-    save(viewer, "sar-frost")
     return viewer
 
 

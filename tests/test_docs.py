@@ -6,6 +6,7 @@ from collections import Counter
 
 import pytest
 
+from sentinel_product import small_product
 from support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -15,6 +16,8 @@ BLOCK = re.compile(r"```(python|console)\n(.*?)```", re.S)
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name)
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if "product.zip" in page.read_text("utf-8"):
+        small_product(tmp_path)
     namespace = {"__name__": "page"}
     for number, (language, code) in enumerate(BLOCK.findall(page.read_text("utf-8"))):
         if language == "python":

@@ -80,8 +80,10 @@ class Encoding:
             np.sqrt(np.maximum(intensity, 0), out=out, casting="same_kind")
         elif self.domain == "db":
             tiniest = np.finfo(intensity.dtype).tiny  # only missing pixels may be non-finite
-            intensity = np.where(intensity <= 0, self.least, intensity) if self.least else intensity
-            np.multiply(np.log10(np.maximum(intensity, tiniest)), 10, out=out, casting="same_kind")
+            positive = np.maximum(intensity, tiniest)
+            if self.least:
+                fill_where(positive := np.ascontiguousarray(positive), intensity <= 0, self.least)
+            np.divide(np.log(positive, out=positive), _DB, out=out, casting="same_kind")  # log10 is not vectorised
         else:
             out[...] = intensity
 

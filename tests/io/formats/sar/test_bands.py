@@ -111,7 +111,7 @@ def test_the_result_may_be_in_another_domain(tmp_path):
         [10 * np.log10(nd.boxcar(scene() ** 2)), ANGLE],
     )
     assert_allclose(
-        nd.boxcar([[10.0, 10, 0, -1]], size=1, domain="intensity", output_domain="db"), [[10, 10, -30, -30]]
+        nd.boxcar([[10.0, 10, 0, -1]], size=1, domain="intensity", output_domain="db"), [[10, 10, -30, -30]], 1e-6
     )
     with pytest.raises(ValueError, match="needs the domain"):
         nd.denoise(scene(), output_domain="db")

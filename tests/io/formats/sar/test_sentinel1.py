@@ -159,6 +159,20 @@ def test_an_image_unlike_its_annotation_or_cut_short(product, form):
         nd.read(product if form is None else made.zipped(product, form))
 
 
+def test_a_flipped_bit_in_a_zip_is_noticed(tmp_path):
+    numbers = np.tile(NUMBERS, (1, 9, 9)) + np.arange(1170, dtype="u2")
+    path = made.zipped(
+        made.write_product(tmp_path, numbers.shape[1:], lambda n, top, count: numbers[n, top : top + count])
+    )
+    with zipfile.ZipFile(path) as archive:
+        member = next(each for each in archive.infolist() if each.filename.endswith(".tiff"))
+    content = bytearray(path.read_bytes())
+    content[member.header_offset + member.compress_size - 100] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match=r"\.tiff: "):
+        nd.read(path).data.compute()
+
+
 def test_bad_requests_and_bad_products(product, tmp_path):
     with pytest.raises(ValueError, match="needs backscatter"):
         nd.read(product, thermal_noise="remove")

@@ -1,6 +1,5 @@
 """The files of a product, in its .SAFE folder or in its zip."""
 
-import shutil
 import struct
 import threading
 import zipfile
@@ -12,6 +11,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import tifffile
+from isal import isal_zlib
 
 from .....engine.layout import Region
 from ....errors import FileError, blaming
@@ -23,6 +23,7 @@ from .. import xml
 
 MANIFEST = "manifest.safe"
 _LARGEST_XML = 2**28  # bytes; real ones have a few million
+_PIECE = 2**22  # bytes
 _NEAR_THE_START = 2**25  # bytes, which unpack in a moment
 
 
@@ -102,7 +103,7 @@ class Zip(Folder):
             head = file.read(8)
             file.seek(0)
             if is_stored or int.from_bytes(head[4:], "little") < _NEAR_THE_START:
-                start = self._start_of(member)
+                start = _start_of(self.path, member)
                 where: Any = (self.path, start) if is_stored else (file, 0)
                 with tifffile.TiffFile(where[0], offset=where[1], size=member.file_size) as tiff:
                     page = tiff.pages.first
@@ -116,11 +117,27 @@ class Zip(Folder):
                     dtype = page.dtype
         return _Member(self.path.absolute(), member.filename, shape, dtype)
 
-    def _start_of(self, member: zipfile.ZipInfo) -> int:
-        """A member's own header has 30 bytes, which end with the lengths of the two fields that follow."""
-        with self.path.open("rb") as file:
-            file.seek(member.header_offset + 26)
-            return int(member.header_offset + 30 + sum(struct.unpack("<HH", file.read(4))))
+
+def _start_of(archive: Path, member: zipfile.ZipInfo) -> int:
+    """A member's own header has 30 bytes, which end with the lengths of the two fields that follow."""
+    with archive.open("rb") as file:
+        file.seek(member.header_offset + 26)
+        return int(member.header_offset + 30 + sum(struct.unpack("<HH", file.read(4))))
+
+
+def _inflated(archive: Path, member: zipfile.ZipInfo) -> Iterator[bytes]:
+    """ISA-L does this in a fraction of zipfile's time, during which every other thread waits."""
+    unpacker, checksum, size = isal_zlib.decompressobj(-isal_zlib.MAX_WBITS), 0, 0
+    with archive.open("rb") as file:
+        file.seek(_start_of(archive, member))
+        while not unpacker.eof and size <= member.file_size:
+            packed = unpacker.unconsumed_tail or file.read(_PIECE // 4)
+            if not (piece := unpacker.decompress(packed, _PIECE)) and not packed:
+                break
+            checksum, size = isal_zlib.crc32(piece, checksum), size + len(piece)
+            yield piece
+    if (checksum, size) != (member.CRC, member.file_size):
+        raise ValueError("it is damaged: its checksum in the zip file is wrong")
 
 
 class _Member(LazyArray):
@@ -144,11 +161,15 @@ class _Member(LazyArray):
         self._workspace = Workspace()
         copy = self._workspace.path / PurePosixPath(self._name).name
         with zipfile.ZipFile(self._archive) as archive:
-            if (size := archive.getinfo(self._name).file_size) > 2 * byte_count(self) + _NEAR_THE_START:
+            member = archive.getinfo(self._name)
+            if (size := member.file_size) > 2 * byte_count(self) + _NEAR_THE_START:
                 raise ValueError(f"it unpacks to {size:,} bytes, far more than its pixels need")
             self._workspace.require(size)
-            with archive.open(self._name) as source, copy.open("wb") as target:
-                shutil.copyfileobj(source, target, 2**22)
+            with archive.open(member) as source, copy.open("wb") as target:
+                is_deflated = member.compress_type == zipfile.ZIP_DEFLATED
+                target.writelines(
+                    _inflated(self._archive, member) if is_deflated else iter(lambda: source.read(_PIECE), b"")
+                )
         return _pixels(copy, self.shape, self.dtype)
 
 

@@ -125,7 +125,7 @@ def small_product(folder: Path) -> Path:
 
     clean = np.asarray(sar()[0][0], float) ** 2
     y, x = np.indices(clean.shape) / np.reshape(clean.shape, (2, 1, 1))
-    sigma0 = 0.08 * clean / np.median(clean) * np.array([np.ones_like(x), 0.2 * (clean / np.median(clean)) ** 0.3])
+    sigma0 = np.array([0.15 * (clean / np.median(clean)) ** 0.7, 0.04 * (clean / np.median(clean)) ** 0.5])
     power = sigma0 * gain(y, x) ** 2 + range_noise(y, x) * azimuth_noise(y, x)
     numbers = np.sqrt(power * np.random.default_rng(0).gamma(4.4, 1 / 4.4, power.shape)).round().clip(1, 65535)
     numbers = np.where((x < 0.03 + 0.03 * y) | (x > 0.94 + 0.03 * y), 0, numbers).astype(np.uint16)

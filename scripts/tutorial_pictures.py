@@ -60,7 +60,7 @@ def sar() -> napari.Viewer:
     viewer = open_viewer()
     path = runpy.run_path(str(ROOT / "benchmarks" / "sentinel_product.py"))["small_product"](Path.cwd())
     viewer.open(path, plugin="napari-denoise")
-    opener = viewer.window.dock_widgets[f"{CALIBRATOR} (Denoise)"]
+    opener = next(each for name, each in viewer.window.dock_widgets.items() if CALIBRATOR in name)
     settle(opener)
     opener["thermal_noise"].value = True
     press(opener)

@@ -118,7 +118,7 @@ def _image_steps(
         raise click.UsageError("give an input and an output, or several inputs and a folder")
     *names, last = paths
     if len(operation.inputs) > 1:
-        if len(names) != len(operation.inputs) or stack:
+        if len(names) not in (1, len(operation.inputs)) or stack:
             raise click.UsageError(f"give {', '.join(operation.inputs)} and an output")
         stack = True  # they make one output together
     sources, stacked = list(map(Path, names)), names if stack else None

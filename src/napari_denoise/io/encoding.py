@@ -54,7 +54,8 @@ def _checked_type(wanted: Any, own: np.dtype) -> np.dtype | None:
     except TypeError:
         dtype = np.dtype(object)
     if dtype.kind not in "biufc" or (own.kind == "c") != (dtype.kind == "c"):
-        raise ValueError(f"dtype must be a type for {own} values, such as float32 or uint16, not {wanted!r}")
+        usual = "complex64" if own.kind == "c" else "float32 or uint16"
+        raise ValueError(f"dtype must be a type for {own} values, such as {usual}, not {wanted!r}")
     return dtype
 
 

@@ -9,9 +9,11 @@ import numpy as np
 from ..engine.declaring.operation import Operation
 from ..engine.described import Inputs
 from ..engine.image import Labels
+from ..engine.prepare import result_dtype
 from ..engine.source import as_array
+from .channels import with_channels
 from .formats.palette import is_class_map
-from .formats.sar.bands import copying_note, polarisation_of
+from .formats.sar.bands import coherence_bands, copying_note, is_sar, kinds_of, polarisation_of
 from .formats.sar.dates import grid_difference
 from .metadata import Metadata, moved
 from .propagation import is_segmented_volume, region_arguments, resolve_arguments
@@ -30,7 +32,9 @@ def prepare(operation: Operation, images: Sequence[Any], arguments: Mapping[str,
     given |= {name: arguments[name] for name in operation.optional_inputs if arguments.get(name) is not None}
     arguments = {name: value for name, value in arguments.items() if name not in given}
     files = {
-        name: _seen_by(operation, kinds[name], replace(image, notes=()), arguments)
+        name: _seen_by(
+            operation, kinds[name], _wanted_bands(operation, name, replace(image, notes=()), arguments), arguments
+        )
         for name, image in given.items()
         if isinstance(image, Stored)
     }
@@ -95,6 +99,19 @@ def _operand(image: Stored, own_nodata: bool) -> Any:
     if own_nodata and image.metadata.nodata is not None:
         return WithoutValue(array, image.metadata.nodata)
     return Sliced(array) if isinstance(array, np.ndarray) else array
+
+
+def _wanted_bands(operation: Operation, name: str, image: Stored, arguments: Mapping[str, Any]) -> Stored:
+    metadata, names = image.metadata, image.metadata.channel_names
+    if not (kinds := kinds_of(metadata)) or metadata.channel_axis is None or "channel_axis" in arguments:
+        return image
+    if name == "coherence" and len(found := coherence_bands(metadata)) == 1:
+        band = with_channels(image, found)
+        return replace(band, levels=[Mapped(band.levels[0], np.real, result_dtype(band.levels[0].dtype))])
+    kept = [number for number, kind in enumerate(kinds) if kind == "same"]
+    if not (operation.pools_speckle and is_sar(metadata) and kept and names):
+        return image
+    return with_channels(image, kept).noting(f"of its bands, only {', '.join(names[n] for n in kept)} counted")
 
 
 def _seen_by(operation: Operation, kind: type, image: Stored, arguments: Mapping[str, Any]) -> Stored:

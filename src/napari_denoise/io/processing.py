@@ -13,9 +13,11 @@ import numpy as np
 from ..engine.declaring.catalogue import find_image_maker
 from ..engine.declaring.operation import Operation
 from ..engine.image import Labels
+from .channels import with_channels
 from .encoding import packed_type
 from .errors import printable
 from .formats import registry
+from .formats.sar.bands import kinds_of
 from .inputs import prepare
 from .propagation import result_metadata
 from .raster import Raster
@@ -96,13 +98,13 @@ def run_on_file(
 ) -> tuple[Written, tuple[str, ...]]:
     """What was written, and those of its notes that tell what was assumed of the source."""
     form = registry.for_writing(target)
-    _, *others = names = list(operation.inputs)
+    _, *others = list(operation.inputs)
     given = dict(arguments)
     if others and not given.keys() & others:
-        if len(paths := paths_of(source)) != len(names):
-            raise ValueError(f"{operation.name} needs the files {' and '.join(names)}, and got {len(paths)}")
-        source, given = paths[0], given | dict(zip(others, paths[1:], strict=True))
-    opened = open_stored(source, **reading)
+        opened, *rest = _one_for_each(operation, source, reading)
+        given |= dict(zip(others, rest, strict=True))
+    else:
+        opened = open_stored(source, **reading)
     for name in (*others, *operation.optional_inputs):
         if isinstance(given.get(name), Raster):
             given[name] = given[name]._stored
@@ -122,6 +124,18 @@ def run_on_file(
         written = write_from(job, target, result, dtype=dtype, overwrite=overwrite, labels=labels, mask=mask)
     doubts = (*told, *inputs.notes, *job.doubts)
     return replace(written, notes=(*told, *inputs.notes, *job.notes, *written.notes)), doubts
+
+
+def _one_for_each(operation: Operation, source: Source, reading: Mapping[str, Any]) -> list[Stored]:
+    """Of its inputs: the files, or the complex bands of a single one, as in a pair that SNAP has co-registered."""
+    images = [open_stored(path, **reading) for path in paths_of(source)]
+    if len(images) == 1 and (axis := images[0].metadata.channel_axis) is not None:
+        kinds = kinds_of(images[0].metadata) or ("same",) * images[0].levels[0].shape[axis]
+        images = [with_channels(images[0], [number]) for number, kind in enumerate(kinds) if kind == "same"]
+    if len(images) != len(operation.inputs):
+        wanted = " and ".join(operation.inputs)
+        raise ValueError(f"{operation.name} needs {wanted}, as files or as the bands of one, and got {len(images)}")
+    return images
 
 
 def _real_type(image: Stored) -> np.dtype:

@@ -16,6 +16,8 @@ from .metadata import Axis, Metadata, with_channel_axis
 from .records import provenance
 from .regions.ground import geometry_of
 
+_MOST_DECIBELS = 300
+
 
 def resolve_arguments(
     operation: Operation, metadata: Metadata, given: Mapping[str, Any]
@@ -89,26 +91,14 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
     if len(after.shape) != len(before.shape):
         added = Axis("c" if after.whole_axis == len(after.shape) - 1 and "c" not in source.names else "")
         axes = after.with_whole(before.without_whole(axes), added)
-    nodata, same_channels = job.parameters["nodata"], after.shape == before.shape and after.whole_axis is None
-    nodata, converted = source.fill if nodata is None else nodata, job.parameters.get("output_domain")
-    has_domain = job.keeps_values and job.dtype.kind != "c"
-    domain = (converted or speckle_domain(job.parameters) or source.domain) if has_domain else None
-    if "output_domain" in job.parameters:
-        source = in_domain(source, job.parameters["channel_kinds"] or (), domain, bool(converted))
-    if converted and nodata is not None:  # it may be an ordinary value in the new domain
-        nodata = float("nan")
-    result = replace(
-        source,
-        axes=axes,
-        alpha=after.alpha,
-        nodata=nodata,
-        fill=None,
-        domain=domain,
-        palette=source.palette if operation.picks else (),
-        provenance=provenance.record(operation.name, plain(job.parameters), domain, source.provenance),
-    )
+    same_channels = after.shape == before.shape and after.whole_axis is None
+    nodata = source.fill if job.parameters["nodata"] is None else job.parameters["nodata"]
+    result = replace(source, axes=axes, alpha=after.alpha, nodata=nodata, fill=None)
+    result = restated(result, job) if job.keeps_values else replace(result, domain=None)
+    record = provenance.record(operation.name, plain(job.parameters), result.domain, source.provenance)
+    result = replace(result, palette=source.palette if operation.picks else (), provenance=record)
     if job.keeps_values:
-        return coarser(result, *job.shrink) if job.shrink else result
+        return result
     if operation.needs_phase:  # a measure of each band
         names = tuple(f"{operation.name}_{name}" for name in source.channel_names)
         source = replace(source, channel_names=names or (operation.name,) * (source.channel_axis is None))
@@ -122,3 +112,18 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
         nodata=None if nodata is None or job.dtype.kind == "b" else float("nan") if job.dtype.kind == "f" else 0,
         bands={},
     )
+
+
+def restated(source: Metadata, job: Job) -> Metadata:
+    """With the domain and the pixel size that a job gives to values which otherwise keep their meaning."""
+    converted = job.parameters.get("output_domain")
+    domain = None if job.dtype.kind == "c" else converted or speckle_domain(job.parameters) or source.domain
+    result = replace(source, domain=domain)
+    if "output_domain" in job.parameters:
+        result = in_domain(result, job.parameters["channel_kinds"] or (), domain, bool(converted))
+    marker = source.fill if source.nodata is None else source.nodata
+    if (
+        converted and marker is not None and marker > (-_MOST_DECIBELS if domain == "db" else 0)
+    ):  # now an ordinary value
+        result = replace(result, nodata=float("nan"), fill=None)
+    return coarser(result, *job.shrink) if job.shrink else result

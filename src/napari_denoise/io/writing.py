@@ -18,6 +18,7 @@ from .errors import FileError, blaming
 from .formats import registry
 from .formats.palette import is_class_map
 from .metadata import Metadata
+from .propagation import restated
 from .raster import Raster
 from .storage.arrays import Sliced, byte_count
 from .storage.cast import Cast
@@ -78,7 +79,8 @@ def write(
         NumPy, dask or Zarr, or a `Raster`, which brings its metadata. NaN and masked values are missing.
     like : Raster or Metadata, optional
         Where to take axes, pixel size, nodata, SAR domain and georeferencing from. Without it, a last axis of
-        3 or 4 is written to a TIFF or PNG as colours, with a warning.
+        3 or 4 is written to a TIFF or PNG as colours, with a warning. For the lazy result of `multilook` or of an
+        `output_domain`, the pixel size and the domain are put right.
     dtype : NumPy type, optional
         Round and clip to this type.
     overwrite : bool
@@ -126,6 +128,12 @@ def write(
         mask = like._stored.mask
     elif isinstance(like, Raster):
         metadata = replace(metadata, provenance=None)  # it tells how other pixels were made
+        job, shape = getattr(image, "made_by", None), like._stored.levels[0].shape
+        if job and job.keeps_values and (job.shrink or job.parameters.get("output_domain")):
+            metadata = restated(metadata, job)
+        elif (metadata.geo or metadata.affine) and any(array.shape[axis] != shape[axis] for axis in metadata.plane):
+            notes.append("like has another size, so its place may not be this image's; `process` keeps the place right")
+            warnings.warn(f"write: {notes[-1]}", stacklevel=2)
     if metadata.palette and array.dtype.kind == "f" and dtype is None:  # they may be means of classes
         metadata = replace(metadata, palette=())
         notes.append('floats have no palette; if they are classes, dtype="uint8" keeps it')

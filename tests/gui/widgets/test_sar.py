@@ -94,3 +94,15 @@ def test_coherence_and_goldstein_reach_the_complex_values(viewer, open_widget, r
     assert_same(widget.results[0].data, np.angle(expected))
     widget.results[0].save(str(tmp_path / "saved.tif"), plugin="napari-denoise")
     assert_same(nd.read(tmp_path / "saved.tif").data, expected)
+
+
+def test_two_bands_of_one_product_are_two_inputs(viewer, open_widget, run, tmp_path):
+    (a, b), coherence = single_look((2, 48, 60)), scene() / 400
+    units = {"i_ifg": "real", "q_ifg": "imaginary", "i_slv": "real", "q_slv": "imaginary", "coh": "coherence"}
+    layers = viewer.open(
+        snap_tiff(tmp_path, [a.real, a.imag, b.real, b.imag, coherence], units), plugin="napari-denoise"
+    )
+    run(widget := open_widget("coherence", first=layers[0], second=layers[1]))
+    assert_same([layer.data for layer in widget.results], [nd.coherence(a, b)])
+    run(widget := open_widget("goldstein", image=layers[0], coherence=layers[2]))
+    assert_same([layer.data for layer in widget.results], [np.angle(nd.goldstein(a, coherence))])

@@ -110,6 +110,8 @@ def tune(
 
 
 def check_tunable(operation: Operation, metric: str, has_reference: bool) -> None:
+    if operation.channels == "matrix":
+        raise ValueError(f"{operation.name} cannot be tuned, since the error of a matrix is not estimated")
     if operation.result != "smoothed":
         raise ValueError(f"operation must be a filter that smooths, such as bilateral, not {operation.name!r}")
     if metric not in METRICS:
@@ -123,6 +125,10 @@ def tune_arrays(
 ) -> Tuning:
     """`tune`, for an image whose last channel may be opacity."""
     check_tunable(operation, metric, reference is not None)
+    if fixed.get("channel_kinds") or fixed.get("output_domain"):
+        raise ValueError(
+            "tuning needs bands that all hold speckle in one domain, and no output_domain: tune on one band alone"
+        )
     image = as_array(image, "image")
     reference = None if reference is None else as_array(reference, "reference")
     if reference is not None and tuple(reference.shape) != tuple(image.shape):

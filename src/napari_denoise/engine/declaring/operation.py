@@ -134,6 +134,12 @@ class Operation:
         return self.needs_phase or bool(arguments.get("keep_phase"))
 
     @property
+    def pools_speckle(self) -> bool:
+        """Whether it would mix a band without speckle with the others, and so must not be given one."""
+        is_joint = self.channels != "separate" and not self.measures_regions
+        return is_joint and "domain" in self.by_name and "channel_kinds" not in self.by_name
+
+    @property
     def is_general_filter(self) -> bool:
         """Whether it smooths any real image, so that it can be compared and tuned."""
         return self.result == "smoothed" and self.channels != "matrix"
@@ -216,7 +222,8 @@ class Operation:
         job.check_room({p.name: checked[p.name] for p in self.parameters if checked[p.name] != p.default})
         mixes = any(job.passes[0].halo) or bool(job.shrink)
         in_windows = self.result != "noisy" and self.family is not Family.AUTOMATIC and mixes
-        return dataclasses.replace(job, doubts=tuple(doubts(sources[0], arguments, in_windows, self.assumes_domain)))
+        is_assumed = self.assumes_domain and sources[0].cutter.rows(0)[0] == "same"  # they look at the first band
+        return dataclasses.replace(job, doubts=tuple(doubts(sources[0], arguments, in_windows, is_assumed)))
 
     def doubts_of_measure(self, array: Any, arguments: Mapping[str, Any]) -> tuple[str, ...]:
         """What `run` assumed, for an answer that has no room for notes."""
@@ -231,12 +238,12 @@ class Operation:
         if self.optional_inputs[name] is Labels:
             # The image's nodata value may be an ordinary label.
             array, encoding = broadcast(array, main.layout, name), Encoding(labels=True)
-        elif tuple(array.shape) != main.layout.shape:
-            raise ValueError(f"the shapes differ: {name} is {tuple(array.shape)}, and the image {main.layout.shape}")
-        elif encoding.phase:
+        elif encoding.phase:  # one plane may serve every band
             if np.dtype(array.dtype).kind == "c":
                 raise TypeError(f"{name} must have real values, not complex ones")
-            encoding = Encoding()
+            array, encoding = broadcast(array, main.layout, name), Encoding()
+        elif tuple(array.shape) != main.layout.shape:
+            raise ValueError(f"the shapes differ: {name} is {tuple(array.shape)}, and the image {main.layout.shape}")
         return Source.of(array, main.options, encoding, self.channels, alpha)
 
     def _check(self, arrays: Sequence[Any], arguments: Mapping[str, Any], alpha: bool) -> dict[str, Any]:
@@ -289,7 +296,10 @@ class Operation:
             if not isinstance(answer, Job):
                 return answer
             result = answer.lazy() if answer.is_lazy else answer.compute()
-            return result.transpose(np.argsort(found.order).tolist()) if len(found.order) == result.ndim else result
+            result = result.transpose(np.argsort(found.order).tolist()) if len(found.order) == result.ndim else result
+            if answer.is_lazy:
+                vars(result)["made_by"] = answer  # or `write` would describe it as it does its source
+            return result
 
         # The name and module let pickle find it, for map_blocks and process pools.
         functools.update_wrapper(function, self.declared, ("__module__", "__name__", "__qualname__"), ())
@@ -323,8 +333,10 @@ def _labelled(labels: Any, data: Any, options: Options, domain: str | None, alph
 def _output(domain: str | None, image: Image, phase: bool) -> Encoding | None:
     if domain is None:
         return None
-    if phase or image.domain is None:
-        raise ValueError(f"output_domain {'does not apply to complex results' if phase else 'needs the domain too'}")
+    if phase or "off-diagonal" in image.kinds:
+        raise ValueError("output_domain does not apply to a complex result or to a matrix")
+    if image.domain is None:
+        raise ValueError("output_domain needs the domain too")
     if domain != "db":
         return Encoding(domain=domain)
     values = image.values()

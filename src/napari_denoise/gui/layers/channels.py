@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...io.channels import channel_of, joined, metadata_of_channels
+from ...io.formats.sar.bands import COMPLEX
 from ...io.metadata import Metadata
 from ...io.storage.masks import Masked
 from .source import DESCRIPTION, Channels, Description, LayerSource, description_of, full_size
@@ -24,6 +25,10 @@ def split(name: str, levels: Sequence[Any], whole: Description) -> list[tuple[li
     """The levels and the description of each channel. No pixel is copied."""
     axis = whole.metadata.channel_axis or 0
     parts = [[channel_of(level, axis, number) for level in levels] for number in range(whole.shape[axis])]
+    units = whole.metadata.bands.get("units", ())
+    are_complex = [
+        n for n in range(len(parts)) if whole.complex is not None and (COMPLEX not in units or units[n] == COMPLEX)
+    ]
     channels = Channels(name, levels[0], tuple(own[0] for own in parts), whole)
     return [
         (
@@ -35,7 +40,8 @@ def split(name: str, levels: Sequence[Any], whole: Description) -> list[tuple[li
                 lineage=whole.lineage and replace(whole.lineage, taken=(axis, (number,))),
                 channel=(channels, number),
                 made_from=whole.made_from[number : number + 1],
-                complex=None if whole.complex is None else channel_of(whole.complex, axis, number),
+                complex=channel_of(whole.complex, axis, number) if number in are_complex else None,
+                shows_phase=whole.shows_phase and number in are_complex,
             ),
         )
         for number, own in enumerate(parts)

@@ -21,6 +21,7 @@ from .view import View
 
 _BINS = 61  # odd, so that 0 lies in the middle of one
 _COUNTED = 2**16  # values, roughly
+_MOST_RATIO = 20  # which speckle never reaches; beyond it, subtracted noise has left a result near 0
 _COUNTED_EDGE = 512  # pixels across the part of a result that its histogram is made from
 
 
@@ -80,7 +81,7 @@ class Removed(LazyArray):
         step, plane = math.isqrt(math.prod(self.shape) // _COUNTED) | 1, self._source.metadata.plane
         values = self._read(tuple(slice(0, n, step if axis in plane else 1) for axis, n in enumerate(self.shape)))
         values = values.astype(float)
-        if not (values := values[np.isfinite(values)]).size:
+        if not (values := values[np.abs(values) < (_MOST_RATIO if self.is_ratio else np.inf)]).size:
             return None
         top = float(np.percentile(np.abs(values), 99.5)) or float(np.abs(values).max()) or 1.0
         ends = (0.0, max(top, 2.0)) if self.is_ratio else (-top, top)

@@ -147,10 +147,11 @@ class LayerSource:
 
     def for_operation(self, operation: Operation, arguments: Mapping[str, Any]) -> "LayerSource":
         """With the complex values behind a layer of magnitudes, if the operation wants their phase."""
-        known = [description_of(each.extra, each.array) for each in self.parts or [self]]
-        arrays = [each.complex for each in known if each and each.complex is not None]
-        if not operation.takes_phase(arguments) or len(arrays) < len(known):
+        parts = self.parts or [self]
+        behind = [getattr(description_of(each.extra, each.array), "complex", None) for each in parts]
+        if not operation.takes_phase(arguments) or all(each is None for each in behind):
             return self
+        arrays = [part.array if own is None else own for part, own in zip(parts, behind, strict=True)]
         array = joined(arrays, self.metadata.channel_axis or 0) if self.parts else arrays[0]
         return replace(self, array=array, lineage=replace(self.lineage, magnitude=False))
 

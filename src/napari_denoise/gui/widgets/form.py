@@ -18,7 +18,7 @@ from ...io.inputs import band_notes, mixing_note
 from ...io.propagation import resolve_arguments
 from ...io.recipes.recipe import Instruction, can_be_step
 from ..layers.channels import siblings, together
-from ..layers.source import LayerSource
+from ..layers.source import ASIDE, LayerSource
 from .choices import likely_reference
 from .fields import Message, TextField, documentation_tooltip, field_for, tooltip
 from .panel import Panel, Task
@@ -82,6 +82,8 @@ class Form(Panel):
             choice.value = likely_reference(self.layer, self._viewer.layers)
         self.more.changed.connect(self._fold)
         self._main_input.changed.connect(self._follow_layer)
+        for choice in (self._inputs | self._optional_inputs).values():
+            choice.changed.connect(self.reset_choices)  # which notices if the main input now has other channels
         self.together.changed.connect(self._follow_layer)
         self._set_operation(operation)
 
@@ -132,8 +134,16 @@ class Form(Panel):
         return layers[step.channels[0]]
 
     def _layers_of(self, layer: Any) -> tuple[Any, ...]:
-        """With those of its image's other channels, if they are wanted."""
-        return () if layer is None else tuple(siblings(layer, self._viewer.layers) if self.together.value else [layer])
+        """With those of its image's other channels, if they are wanted, and none of them is another input."""
+        if layer is None or not self.together.value:
+            return () if layer is None else (layer,)
+        layers = siblings(layer, self._viewer.layers)
+        if any(
+            each.value in layers for each in (self._inputs | self._optional_inputs).values() if each.value is not layer
+        ):
+            return (layer,)
+        speckled = [each for each in layers if ASIDE not in each.metadata]
+        return tuple(speckled if self._operation.pools_speckle and layer in speckled else layers)
 
     def reset_choices(self, *_: Any) -> None:
         super().reset_choices()

@@ -1,5 +1,6 @@
 """A folder or a list of files as one stack."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -37,13 +38,14 @@ def read_stack(files: Sequence[Path], open_one: Callable[[Path], Stored]) -> Sto
     if len({repr(image.metadata.nodata) for image in images}) > 1:
         images = list(map(_masked_by_own_nodata, images))
     stack = dates.as_dates(files, images) if any(map(dates.is_date, images)) else _as_planes(files, images)
+    if "t" in stack.metadata.names[:1] and _is_alphabetical(files) and in_natural_order(files) != list(files):
+        stack = stack.noting("the dates keep the order that was given, in which a name with 10 comes before one with 2")
     return replace(stack, metadata=replace(stack.metadata, provenance=None))  # each file's record is its own
 
 
 def _as_planes(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
     """A list in alphabetical order, as a shell's * makes it, would put z10 before z2."""
-    natural, names = in_natural_order(files), list(map(str, files))
-    is_alphabetical = any(names == sorted(names, key=key) for key in (str, str.casefold, _letters))
+    natural, is_alphabetical = in_natural_order(files), _is_alphabetical(files)
     ordered = natural if is_alphabetical else list(files)
     images = list(map(dict(zip(files, images, strict=True)).__getitem__, ordered))
     stack, first = stacked(images), ordered[0]
@@ -59,6 +61,11 @@ def _as_planes(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
     return replace(stack, metadata=replace(stack.metadata, channel_names=channel_names, bands={}))
 
 
+def _is_alphabetical(files: Sequence[Path]) -> bool:
+    names = list(map(str, files))
+    return any(names == sorted(names, key=key) for key in (str, str.casefold, _letters))
+
+
 def _letters(name: str) -> str:
     """Many shells sort without regard to case or punctuation."""
     return "".join(filter(str.isalnum, name.casefold()))
@@ -72,4 +79,4 @@ def _with_channels_at(image: Stored, axis: int | None) -> Stored:
 def _masked_by_own_nodata(image: Stored) -> Stored:
     nodata = image.metadata.nodata
     level = image.levels[0] if nodata is None else WithoutValue(image.levels[0], nodata)
-    return replace(image, levels=[level], metadata=replace(image.metadata, nodata=None))
+    return replace(image, levels=[level], metadata=replace(image.metadata, nodata=None, fill=math.nan))

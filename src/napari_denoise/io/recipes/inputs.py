@@ -14,7 +14,7 @@ from ..formats.stack import in_natural_order
 from ..reading import open_stored
 
 _LONGEST_NAME = 120  # bytes, which leaves room for the endings within a file system's 255
-_PAIRED = (".hdr", ".mhd", ".nhdr", ".hdr.gz", ".vrt")
+_PAIRED = (".hdr", ".mhd", ".nhdr", ".hdr.gz")
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,8 @@ def _in_folder(folder: Path) -> Iterator[Input]:
         elif path.is_dir() or (form and (registry.by_extension(path) or not path.suffix)):
             images.append(path)
     described = {file for path in images if path.name.lower().endswith(_PAIRED) for file in _data_files(path)}
+    # ISCE puts X.slc.vrt beside X.slc.
+    described |= {path.absolute() for path in images if path.suffix == ".vrt" and path.with_suffix("") in images}
     yield from (_named(path) for path in images if path.absolute() not in described)
     yield from _series(folder, slices)
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_denoise as nd
-from files import UTM, gdal_file
+from files import UTM, by_gdal, gdal_file
 from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.io.formats.sar.bands import kind_of
 from sar_files import C2, covariance, single_look, snap_tiff
@@ -115,3 +115,50 @@ def test_the_result_may_be_in_another_domain(tmp_path):
     )
     with pytest.raises(ValueError, match="needs the domain"):
         nd.denoise(scene(), output_domain="db")
+
+
+def test_what_pools_the_bands_takes_only_the_speckled_ones(tmp_path):
+    image = nd.read(snap_tiff(tmp_path, [HEIGHT, scene(), ANGLE, -scene() / 10], MIXED))
+    with pytest.warns(UserWarning, match="only Sigma0_VV counted"):
+        assert nd.estimate_noise(image) == nd.estimate_noise(scene(), domain="intensity")
+    with pytest.warns(UserWarning, match="only Sigma0_VV counted"):
+        assert_same(nd.segment(image), nd.segment(scene(), domain="intensity"))
+    with pytest.raises(ValueError, match="one band alone"):
+        nd.tune("lee", image)
+
+
+def test_the_i_and_q_of_a_colour_stay_apart(tmp_path):
+    nd.write(tmp_path / "in.tif", scene((3, 48, 60)), like=nd.Metadata.plain(3, 0, channel_names=tuple("yiq")))
+    assert nd.read(tmp_path / "in.tif").data.shape == (3, 48, 60)
+
+
+def test_gdal_finds_every_band_of_a_product_that_has_no_place(tmp_path):
+    nd.process("polarimetric_boxcar", snap_tiff(tmp_path, covariance(2), C2), tmp_path / "out.tif", size=1)
+    assert_same(by_gdal(tmp_path / "out.tif"), covariance(2))
+    assert nd.read(tmp_path / "out.tif").metadata.channel_names == tuple(C2)
+
+
+def test_write_knows_the_domain_and_the_pixel_size_of_a_lazy_result(tmp_path):
+    with gdal_file(tmp_path / "in.tif", scene(), nodata=0):
+        pass
+    image = nd.read(tmp_path / "in.tif")
+    result = nd.multilook(image, rows=4, columns=3, domain="amplitude", output_domain="db")
+    nd.write(tmp_path / "out.tif", result, like=image)
+    metadata = nd.read(tmp_path / "out.tif").metadata
+    assert (metadata.domain, metadata.geo.transform[::4], np.isnan(metadata.nodata)) == ("db", (30, -40), True)
+    with pytest.warns(UserWarning, match="another size"):
+        nd.write(tmp_path / "computed.tif", result.compute(), like=image)
+    written = nd.process(
+        "boxcar", tmp_path / "in.tif", tmp_path / "whole.tif", output_domain="db", nodata=-9999, dtype="i2"
+    )
+    assert nd.read(written.path).metadata.nodata == -9999
+
+
+def test_one_product_may_hold_both_inputs(tmp_path):
+    (a, b), coherence = single_look((2, 48, 60)), scene() / 400
+    units = {"i_mst": "real", "q_mst": "imaginary", "i_slv": "real", "q_slv": "imaginary", "coh": "coherence"}
+    source = snap_tiff(tmp_path, [a.real, a.imag, b.real, b.imag, coherence], units)
+    assert command("coherence", source, tmp_path / "coh.tif").status == 0
+    assert_same(nd.read(tmp_path / "coh.tif").data, nd.coherence(a, b))
+    assert command("goldstein", source, tmp_path / "out.tif", "--coherence", source).status == 0
+    assert_same(nd.read(tmp_path / "out.tif").data[0], nd.goldstein(a, coherence))

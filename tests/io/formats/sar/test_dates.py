@@ -58,3 +58,12 @@ def test_plain_files_keep_an_order_that_was_chosen(tmp_path):
         np.save(tmp_path / f"{name}.npy", date)
     with pytest.warns(UserWarning, match="keep the order that was given"):
         assert_same(nd.read([tmp_path / f"{name}.npy" for name in "cab"]).data, DATES[:, 0])
+
+
+@pytest.mark.parametrize("names", [("NDVI Jan", "NDVI Feb"), ("S1A_2024_01_01_VV", "S1B_2024.01.13_VV")])
+def test_a_lone_band_may_be_named_after_its_date(tmp_path, names):
+    files = [
+        write(tmp_path / f"d{number}.tif", DATES[0, 0], (name,)) for number, name in zip((10, 2), names, strict=True)
+    ]
+    with pytest.warns(UserWarning, match="10 comes before one with 2"):
+        assert nd.read(files).metadata.channel_names == (("VV",) if "VV" in names[0] else ())

@@ -142,3 +142,17 @@ def test_an_opera_geotiff_is_intensity(tmp_path):
     ):
         pass
     assert (nd.read(path).metadata.domain, nd.read(path).metadata.channel_names) == ("intensity", ("VH",))
+
+
+def test_a_recipe_takes_an_isce_raster_once_and_the_sources_of_a_vrt_too(tmp_path):
+    folder = shutil.copytree(data_path("sar_products/isce"), tmp_path / "in", copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    np.save(folder / "tile.npy", scene())
+    band = '<VRTRasterBand dataType="Float32"><SimpleSource><SourceFilename>tile.npy</SourceFilename></SimpleSource>'
+    (folder / "all.vrt").write_text(
+        f'<VRTDataset rasterXSize="60" rasterYSize="48">{band}</VRTRasterBand></VRTDataset>'
+    )
+    outcomes = nd.run_recipe(["boxcar"], folder, tmp_path / "out")
+    assert [(each.name, each.status) for each in outcomes] == [
+        (name, "done") for name in ("all", "tile", "warped_winnipeg.slc")
+    ]

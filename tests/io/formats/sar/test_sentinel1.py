@@ -218,3 +218,18 @@ def test_real_tables_agree_with_xarray_sentinel(tmp_path):
             for row in (row for row in rows if row["product"] == name):
                 value = (data if data.ndim == 2 else data[0])[int(row["row"]), int(row["column"])]
                 assert float(value) == pytest.approx(float(row[column]), rel=2e-4)
+
+
+def test_tables_that_are_whole_but_incomplete(product):
+    def without(tag):
+        return lambda text: re.sub(rf"<{tag}\b.*</{tag}>", "", text)
+
+    grid = edit(product, "annotation/*-vv-*", without("geolocationGrid"))
+    noise = edit(product, "*/*/noise-*-vh-*", without("noiseAzimuthVectorList"))
+    image = read_quietly(product, backscatter="sigma0", thermal_noise="remove")
+    assert ([note.split()[0] for note in image.notes], len(image.metadata.geo.gcps)) == ([grid.name, noise.name], 210)
+    noise = edit(
+        product, "*/*/noise-*-vv-*", lambda text: text.replace("<firstRangeSample>65", "<firstRangeSample>650")
+    )
+    with pytest.raises(ValueError, match=f"{noise.name}: .*outside the image"):
+        nd.read(product, backscatter="sigma0", thermal_noise="remove")

@@ -122,7 +122,7 @@ class Preview:
         if not request.layers:
             self._remove()
             if not operation.needs_phase and operation.channels != "matrix":  # to have it compiled
-                self.worker.start(lambda: operation.function(np.ones((8, 8), np.float32)), lambda _: None)
+                self.worker.start(lambda: operation.run([np.ones((8, 8), np.float32)], {}).compute(), lambda _: None)
             return
         source, others = request.sources()
         quick = _QUICK_TO_SEGMENT if operation.family is Family.SEGMENTATION and operation.leads else _QUICK_TO_SWEEP

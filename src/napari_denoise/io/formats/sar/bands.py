@@ -71,7 +71,14 @@ def stated_domain(metadata: Metadata) -> SarDomain | None:
 
 
 def is_sar(metadata: Metadata) -> bool:
-    return metadata.modality == "sar" or bool(metadata.domain) or any(map(polarisation_of, metadata.channel_names))
+    if metadata.modality:
+        return metadata.modality == "sar"
+    return bool(metadata.domain) or any(map(polarisation_of, metadata.channel_names))
+
+
+def coherence_bands(metadata: Metadata) -> list[int]:
+    bands = enumerate(_described(metadata))
+    return [number for number, (name, unit) in bands if unit == "coherence" or _words(name) & {"coh", "coherence"}]
 
 
 def polarisation_of(name: str) -> str | None:

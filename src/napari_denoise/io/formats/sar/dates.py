@@ -13,17 +13,24 @@ from ...errors import FileError
 from ...metadata import Axis, Georeference, Metadata, moved
 from ...stored import Stored, stacked
 from ..registry import output_name
-from .bands import is_sar, kinds_of
+from .bands import is_sar, kinds_of, polarisation_of
 
 DATES = "DATE_FILES"
 """The tag that lists the names of a time series' files, in JSON."""
 _SAME_PLACE = 1e-3  # pixels
-# What sets the same band apart on two dates: 20240204, 2024-02-04, and SNAP's _slv1_04Feb2024.
-_DATED = re.compile(r"_(mst|slv\d*|ref|sec\d*)(?=_|$)|\d{4}-?\d\d-?\d\d(T\d{6})?|\d\d[A-Za-z]{3}\d{4}")
+# What sets the same band apart on two dates: S1A_, 20240204, 2024-02-04, and SNAP's _slv1_04Feb2024.
+_DATED = re.compile(
+    r"S1[A-D]_|_(mst|slv\d*|ref|sec\d*)(?=_|$)|\d{4}[-_./]?\d\d[-_./]?\d\d(T\d{6})?|\d\d[A-Za-z]{3}\d{4}"
+)
 
 
 def is_date(image: Stored) -> bool:
-    return bool(image.metadata.geo) or is_sar(image.metadata)
+    return bool(image.metadata.geo) or _is_radar(image)
+
+
+def _is_radar(image: Stored) -> bool:
+    metadata = image.metadata
+    return is_sar(metadata) or (image.levels[0].dtype.kind == "c" and not (metadata.affine or metadata.modality))
 
 
 def grid_difference(metadata: Metadata, other: Metadata, shape: Sequence[int]) -> str | None:
@@ -53,7 +60,9 @@ def _band_names(image: Stored) -> list[str]:
 def _matched(image: Stored, first: Stored) -> Stored:
     """With its bands in the first one's order."""
     own, wanted = _band_names(image), _band_names(first)
-    if any(own) and any(wanted) and own != wanted:
+    # A lone band may be named after anything that sets its file apart.
+    is_telling = len(own) > 1 or all(map(polarisation_of, (*own, *wanted)))
+    if any(own) and any(wanted) and own != wanted and is_telling:
         if sorted(own) != sorted(wanted) or len(set(own)) < len(own):
             raise ValueError(f"bands are {', '.join(own)}, not {', '.join(wanted)}")
         image = with_channels(image, list(map(own.index, wanted)))
@@ -77,12 +86,14 @@ def as_dates(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
             raise FileError(f"{file}: it makes no stack with {files[0].name}: its {error}") from None
     stack, each = stacked(matched), [image.metadata for image in matched]
     first = stack.metadata
-    is_named_alike = len({metadata.channel_names for metadata in each}) == 1
+    names = {metadata.channel_names for metadata in each}
+    names = names if len(names) == 1 else {tuple(own) for image in matched if any(own := _band_names(image))}
     units = {"units": first.bands["units"]} if "units" in first.bands else {}
     metadata = replace(
         first,
         axes=(Axis("" if "t" in first.names else "t"), *first.axes[1:]),
-        channel_names=first.channel_names if is_named_alike else tuple(_band_names(matched[0])),
+        channel_names=names.pop() if len(names) == 1 else (),
+        modality="sar" if any(map(_is_radar, matched)) else first.modality,
         domain=next(filter(None, (metadata.domain for metadata in each)), None),
         tags={key: value for key, value in first.tags.items() if all(m.tags.get(key) == value for m in each)}
         | {DATES: json.dumps([output_name(file, "x").removesuffix(".x") for file in files])},

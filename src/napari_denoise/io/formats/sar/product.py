@@ -84,7 +84,8 @@ class _Pair(LazyArray):
 
 
 def _quadrature(band: Band, bands: Sequence[Band]) -> Band | None:
-    is_real = _IN_PHASE.fullmatch(band.name) and band.unit in ("real", "") and band.array.dtype.kind != "c"
+    units = ("real",) if band.name == "i" else ("real", "")  # a colour may have an i and a q too
+    is_real = _IN_PHASE.fullmatch(band.name) and band.unit in units and band.array.dtype.kind != "c"
     return next((each for each in bands if each.name == f"q{band.name[1:]}"), None) if is_real else None
 
 
@@ -137,10 +138,13 @@ def planes_of(image: Stored) -> tuple[list[Any], Metadata]:
 def with_complex_bands(image: Stored) -> Stored:
     """In a file of any format, bands named i_X and q_X are one."""
     names, axis = image.metadata.channel_names, image.metadata.channel_axis
-    has_pair = any(_IN_PHASE.fullmatch(name) and f"q{name[1:]}" in names for name in names)
-    if axis is None or len(names) != image.levels[0].shape[axis] or not has_pair:
+    if axis is None or len(names) != image.levels[0].shape[axis] or not any(map(_IN_PHASE.fullmatch, names)):
         return image
     (planes, metadata), units = planes_of(image), image.metadata.bands.get("units") or ("",) * len(names)
-    bands = [Band(*each, metadata.nodata) for each in zip(names, planes, units, strict=True)]
+    bands = [
+        Band(*each, metadata.nodata) for each in zip(names, planes, units * (len(names) // len(units)), strict=True)
+    ]
+    if not any(_quadrature(band, bands) for band in bands):
+        return image
     product = product_of(bands, replace(metadata, domain=None))
     return replace(image, levels=product.levels, metadata=product.metadata)

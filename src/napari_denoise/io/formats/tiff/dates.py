@@ -22,7 +22,11 @@ def as_bands(image: Stored) -> Stored:
     """Each is named after its date's file and its channel."""
     metadata, dates, shape = image.metadata, _dates(image), image.levels[0].shape
     is_series = [name for name in metadata.names if name != "c"] == ["t", "y", "x"] and metadata.names[0] == "t"
-    if not (metadata.geo and is_series and len(dates) == shape[0]) or metadata.colour == "rgb" or metadata.alpha:
+    if (
+        not ((metadata.geo or metadata.modality == "sar") and is_series and len(dates) == shape[0])
+        or metadata.colour == "rgb"
+        or metadata.alpha
+    ):
         return image
     count, axis = channel_count(metadata, shape), metadata.channel_axis
     planes = [

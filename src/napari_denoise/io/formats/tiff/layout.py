@@ -30,6 +30,12 @@ def is_micrograph(metadata: Metadata) -> bool:
     return not metadata.geo and (metadata.modality == "microscopy" or tiny_pixels or bool(metadata.channel_colours))
 
 
+def is_for_gis(metadata: Metadata) -> bool:
+    """Whether it is likely to be opened with GDAL, which takes only the samples of one page for bands."""
+    has_bands = sorted(metadata.names) == ["c", "x", "y"]
+    return bool(metadata.geo) or (has_bands and metadata.modality == "sar")
+
+
 @dataclass(frozen=True)
 class Layout:
     image: Stored
@@ -83,7 +89,7 @@ def layout_of(image: Stored, ome: bool) -> Layout:
     metadata, dtype = image.metadata, image.levels[0].dtype
     fits_ome = sum(name != "c" for name in metadata.names) <= 4 and dtype.name in ome_xml.TYPES
     described = any(axis.step for axis in metadata.axes) or metadata.channel_names or metadata.channel_colours
-    dialect: Dialect = "ome" if ome else "geo" if metadata.geo else "ome" if described and fits_ome else "plain"
+    dialect: Dialect = "ome" if ome else "geo" if is_for_gis(metadata) else "ome" if described and fits_ome else "plain"
     image, letters = _with_samples_in_place(image, dialect)
     if dialect == "ome" and "Q" in letters:
         image, letters = _in_modulo_order(image, letters)
@@ -98,7 +104,7 @@ def layout_of(image: Stored, ome: bool) -> Layout:
         pages.sort(key=lambda page: [page[axis] for axis in order])
     big = sum(map(byte_count, image.levels)) > _CLASSIC_LIMIT
     large = math.prod(shape[axis] for axis in image.metadata.plane) > _LARGE_PLANE and not is_micrograph(metadata)
-    return Layout(image, dialect, letters, pages, big, tiled=bool(metadata.geo) or big or large)
+    return Layout(image, dialect, letters, pages, big, tiled=is_for_gis(metadata) or big or large)
 
 
 def _with_samples_in_place(image: Stored, dialect: Dialect) -> tuple[Stored, str]:
@@ -112,7 +118,7 @@ def _with_samples_in_place(image: Stored, dialect: Dialect) -> tuple[Stored, str
     as_samples = coloured or (last and dialect == "plain")
     if is_micrograph(metadata):
         as_samples = coloured and _imagej_takes(base.dtype, base.shape[channel])
-    as_samples = (as_samples or bool(metadata.geo)) and base.shape[channel] > 1
+    as_samples = (as_samples or is_for_gis(metadata)) and base.shape[channel] > 1
     if not (last if as_samples else channel < ndim - 2):
         image = image.transposed(moved(ndim, channel, -3))
     return image, _letters(image.metadata, image.metadata.channel_axis if as_samples else None)

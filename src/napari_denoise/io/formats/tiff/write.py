@@ -19,7 +19,7 @@ from ...records.extras import records_of
 from ...storage.arrays import Mapped
 from ...stored import Stored
 from . import dates, imagej, ome_xml, seal
-from .layout import Layout, is_micrograph, layout_of
+from .layout import Layout, is_for_gis, is_micrograph, layout_of
 from .opacity import declares_alpha
 from .pages import GDAL_NODATA
 from .read import GEO_TAGS
@@ -73,7 +73,7 @@ def write(path: Path, image: Stored, ome: bool = False) -> list[str]:
             shape = (len(layout.pages), *page)[len(layout.pages) == 1 :]
             tiff.write(stream(segments), shape=shape, metadata=None, **segments.keywords, **tags)
     seal.finish(path)
-    if image.metadata.geo:
+    if is_for_gis(image.metadata):
         return []
     imagej.finish(path)
     obstacle = layout.obstacle_to_imagej()
@@ -105,7 +105,7 @@ def _first_tags(path: Path, layout: Layout) -> dict[str, Any]:
     unsaid = replace(metadata, nodata=None)
     if layout.samples > 1 or metadata.channel_axis is None:
         unsaid = replace(unsaid, alpha=False, colour="inverted" if metadata.colour == "inverted" else "grey")
-    if not metadata.geo:
+    if not is_for_gis(metadata):
         tags |= imagej.tags_for(metadata, layout.imagej_counts(), is_micrograph(metadata))
     if layout.dialect == "ome":
         height, width = (base.shape[axis] for axis in metadata.plane)
@@ -118,11 +118,18 @@ def _first_tags(path: Path, layout: Layout) -> dict[str, Any]:
         tags["description"] = json.dumps({"shape": base.shape, "axes": axes, **records_of(unsaid, axes=True)})
     if reduced and layout.dialect != "geo":
         tags["subifds"] = len(reduced)
-    if metadata.geo or metadata.nodata is not None or metadata.tags or metadata.bands:
+    if is_for_gis(metadata) or metadata.nodata is not None or metadata.tags or metadata.bands:
         from ..geo.tags import geotiff_tags
 
         geo_tags, sidecar = geotiff_tags(
-            metadata, records_of(replace(unsaid, channel_names=())), layout.samples, base.dtype, GEO_TAGS
+            metadata,
+            records_of(
+                replace(unsaid, channel_names=()),
+                axes=layout.dialect == "geo" and not getattr(metadata.geo, "transform", None),
+            ),
+            layout.samples,
+            base.dtype,
+            GEO_TAGS,
         )
         tags["extratags"] += geo_tags
         if sidecar:

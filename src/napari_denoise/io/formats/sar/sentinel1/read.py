@@ -1,7 +1,7 @@
 """Opens a product: its polarisations are channels, and an SLC's swaths are series."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath, PureWindowsPath
@@ -23,7 +23,7 @@ from .container import MANIFEST, Folder, Zip
 _HEADER = {"MISSION_ID": "missionId", "MODE": "mode", "SWATH": "swath", "PRODUCT_TYPE": "productType"}
 _HEADER |= {"ACQUISITION_START_TIME": "startTime", "ACQUISITION_STOP_TIME": "stopTime"}
 _POINT = ("line", "pixel", "longitude", "latitude", "height")
-_LAST_UNSCALED_NOISE = 2.59  # processor version
+_LAST_UNSCALED_NOISE, _FIRST_AZIMUTH_NOISE = 2.59, 2.9  # processor versions
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,9 @@ def read(path: Path, backscatter: str | None = None, thermal_noise: str = "keep"
 
 def _swath(product: Folder, names: Sequence[str], backscatter: str | None, denoised: bool, version: str) -> Stored:
     annotations = [_Annotation.of(product, PurePosixPath(name).stem) for name in names]
-    first, bands, notes = annotations[0], [], []
+    first, bands = annotations[0], []
+    notes = [f"{each.stem}.xml has no control points" for each in annotations if not each.points]
+    points = max((each.points for each in annotations), key=bool)
     is_complex = first.tags.get("PRODUCT_TYPE", _field(first.stem, 2)) == "SLC"
     for name, own in zip(names, annotations, strict=True):
         if own.shape != first.shape:
@@ -116,13 +118,7 @@ def _swath(product: Folder, names: Sequence[str], backscatter: str | None, denoi
             continue
         gain = _table(product, "calibration", own, partial(tables.calibration, backscatter=backscatter))
         noise = _table(product, "noise", own, tables.noise) if denoised else None
-        if noise and not any(values.any() for _, values in noise.along_range.vectors):
-            notes.append(f"the noise table of {own.polarisation} is all 0, so no thermal noise was removed")
-        elif noise and re.fullmatch(r"\d+\.\d+", version) and float(version) <= _LAST_UNSCALED_NOISE:
-            notes.append(
-                f"the noise tables of processor version {float(version):.2f} may be on another scale than the image, "
-                "so the thermal noise may not have been removed"
-            )
+        notes += _doubts(own, gain, noise, version)
         bands.append(
             Band(f"{backscatter.capitalize()}_{own.polarisation}", Backscatter(array, gain, noise), "intensity")
         )
@@ -134,7 +130,30 @@ def _swath(product: Folder, names: Sequence[str], backscatter: str | None, denoi
     )
     image = product_of(bands, Metadata(axes, tags=tags, modality="sar", fill=None if is_complex else 0))
     image = replace(image, files=tuple(product.files), notes=tuple(dict.fromkeys(notes)))
-    return placed_on(image, Georeference("EPSG:4326", gcps=first.points)) if first.points else image
+    return placed_on(image, Georeference("EPSG:4326", gcps=points)) if points else image
+
+
+def _doubts(image: _Annotation, gain: tables.Table, noise: tables.Noise | None, version: str) -> Iterator[str]:
+    """What can be worked with, but may give wrong values."""
+    for kind, table in (("calibration", gain), ("noise", noise and noise.along_range)):
+        if table and min(table.lines[-1], image.shape[0]) - max(table.lines[0], 0) + 1 < image.shape[0] / 2:
+            yield f"{kind}-{image.stem}.xml covers only the lines {table.lines[0]} to {table.lines[-1]}"
+    number = float(version) if re.fullmatch(r"\d+\.\d+", version) else None
+    if noise and not any(values.any() for _, values in noise.along_range.vectors):
+        yield f"the noise table of {image.polarisation} is all 0, so no thermal noise was removed"
+    elif noise and number and number <= _LAST_UNSCALED_NOISE:
+        yield (
+            f"the noise tables of processor version {number:.2f} may be on another scale than the image, "
+            "so the thermal noise may not have been removed"
+        )
+    elif (
+        noise
+        and number
+        and number >= _FIRST_AZIMUTH_NOISE
+        and not noise.blocks
+        and image.tags.get("MODE") in ("IW", "EW")
+    ):
+        yield f"noise-{image.stem}.xml has no table along azimuth, so only the noise along range was removed"
 
 
 def _table(product: Folder, kind: str, image: _Annotation, parse: Any) -> Any:

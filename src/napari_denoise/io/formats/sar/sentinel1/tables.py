@@ -79,5 +79,9 @@ def noise(root: Element, shape: tuple[int, int]) -> Noise:
             slice(xml.whole(vector, f"first{name}", 0), xml.whole(vector, f"last{name}", length - 1) + 1)
             for name, length in zip(("AzimuthLine", "RangeSample"), shape, strict=True)
         )
+        if any(
+            not 0 <= part.start < min(part.stop, length) for part, length in zip((rows, columns), shape, strict=True)
+        ):
+            raise ValueError("the block of a <noiseAzimuthVector> is empty, or lies outside the image")
         blocks.append(AzimuthBlock(rows, columns, *_pairs(vector, "line", "noiseAzimuthLut")))
     return Noise(_table(root, "noiseRangeVector", "noiseRangeLut", shape), tuple(blocks))

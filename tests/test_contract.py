@@ -331,7 +331,7 @@ def test_bad_arguments_are_named_before_any_work(op):
     with pytest.raises(ValueError, match="channel_axis must be from -2 to 1"):
         op.function(*images, channel_axis=2)
     for bad, reason in (
-        (np.ones(5), "at least 2 axes"),
+        (np.ones(5, images[0].dtype), "at least 2 axes"),
         (np.ones((0, 4)), "empty"),
         ([["a", "b"]], "numbers"),
     ):

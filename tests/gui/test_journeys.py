@@ -71,7 +71,7 @@ def test_a_ct_series(journey, tmp_path):
 
 
 def test_a_400_megapixel_scene_goes_through_a_stored_pyramid(journey, real_viewer, tmp_path):
-    band = np.tile(scene((500, 500)).astype("u1"), (1, 40))
+    band = scene((20, 800)).astype("u1").repeat(25, 0).repeat(25, 1)  # flat fields compress quickly
     profile = {"width": 20_000, "height": 20_000, "count": 1, "dtype": "uint8", **UTM}
     with rasterio.open(tmp_path / "in.tif", "w", **profile) as file:
         for top in range(0, 20_000, 500):

@@ -35,10 +35,10 @@ def test_filter_segment_and_count(real_viewer, run, source, tmp_path):
     matrix = through("Measure: Adjacency matrix")
 
     assert list(map(type, real_viewer.layers)) == [Image, Image, Labels, Image, Points]
-    assert_same(smooth.data, nd.lee(tifffile.imread(path), looks=4.4, domain="amplitude"))
+    assert_same(smooth.data, nd.lee(nd.read(path), looks=4.4, domain="amplitude"))
     assert_same(regions.data, nd.kruskal_segmentation(smooth.data, min_size=200))
     assert regions.data.max() > 3
-    np.testing.assert_array_equal(matrix.data, nd.adjacency_matrix(regions.data).counts.toarray())
+    np.testing.assert_array_equal(matrix.data, nd.adjacency_matrix(regions.data, nodata=0).counts.toarray())
     assert matrix.extent.world[0, 1] > layer.extent.world[1, 1]
     assert real_viewer.screenshot(flash=False)[..., :3].std() > 10
 

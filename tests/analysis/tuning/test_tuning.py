@@ -11,7 +11,7 @@ from napari_denoise.engine.declaring.catalogue import catalogue, find
 from napari_denoise.engine.tiling.progress import Cancelled, watching
 from support import decibels, picture, scene, with_gaussian_noise, with_holes
 
-SMOOTHERS = [operation for operation in catalogue().values() if operation.result == "smoothed"]
+SMOOTHERS = [operation for operation in catalogue().values() if operation.is_general_filter]
 GRIDS = {
     "bilateral": {"sigma_spatial": [1, 1.5, 2.2], "sigma_range": [20, 28, 40, 56, 80], "iterations": [1, 2, 3]},
     "kruskal_dijkstra": {

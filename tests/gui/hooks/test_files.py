@@ -22,6 +22,11 @@ PLUGIN = "napari-denoise"
 OURS = [name for name in public_files() if not name.endswith((".png", ".jpg"))]
 
 
+def with_nan(values):
+    """Where a band marks its own missing pixels, as a GRD's border does."""
+    return values.astype("f4").filled(np.nan) if np.ma.is_masked(values) and values.dtype == "u2" else values
+
+
 @pytest.mark.parametrize("name", OURS or ["formats/envi_aster_3n"])
 def test_every_public_file_opens_as_a_layer(name, viewer):
     layer, *_ = layers = [each for each in viewer.open(data_path(name), plugin=PLUGIN) if hasattr(each, "rgb")]
@@ -31,7 +36,7 @@ def test_every_public_file_opens_as_a_layer(name, viewer):
     assert layer.rgb == (expected.metadata.colour == "rgb")
     axis = expected.metadata.channel_axis
     shown = np.stack([each.data for each in layers], axis) if layers[1:] else layer.data
-    assert_same(np.moveaxis(shown, -1, axis) if layer.rgb else shown, values.compute())
+    assert_same(np.moveaxis(shown, -1, axis) if layer.rgb else shown, with_nan(values.compute()))
 
 
 def test_other_files_are_left_to_other_plugins(tmp_path):

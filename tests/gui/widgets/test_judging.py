@@ -18,11 +18,12 @@ def previewed(widget):
 
 @pytest.mark.parametrize("op", filter(deciding_parameter, catalogue().values()), ids=lambda op: op.name)
 def test_more_strength_smooths_more(op):
-    shape = (4, 48, 60) if op.channels == "dates" else (48, 60)
+    shape = (4, 48, 60) if op.channels in ("dates", "matrix") else (48, 60)
+    options = {"channel_axis": 0} if op.channels == "matrix" else {}
     parameter, image = deciding_parameter(op), np.random.default_rng(0).gamma(4, 25, shape).astype(np.float32)
-    middle = nd.calibrate(op.name, image)[parameter.name]
+    middle = nd.calibrate(op.name, image, **options)[parameter.name]
     values = [scaled(parameter, middle, factor) for factor in (0.4, 2)]
-    gentle, strong = (op.function(image, **{parameter.name: value}).std() for value in values)
+    gentle, strong = (op.function(image, **{parameter.name: value}, **options).std() for value in values)
     assert strong < gentle
     assert amount_of(parameter, values[0]) < amount_of(parameter, values[1])
 

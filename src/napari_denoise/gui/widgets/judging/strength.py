@@ -14,7 +14,7 @@ _INVERSE = ["cutoff", "looks"]  # of which less smooths more
 # The first of these that a filter has.
 _DECIDING = ["strength", "weight", "sigma_range", "sigma", "max_size", "size", "sigma_spatial", "reach", "iterations"]
 _DECIDING += ["threshold", *_INVERSE]
-_WITHOUT = ("scale_space", "refined_lee")  # one gives all strengths, and the other has no single estimate to scale
+_WITHOUT = ("scale_space", "refined_lee", "polarimetric_lee")  # one gives all strengths; two have no estimate to scale
 _NOTCHES, _DOUBLING = 12, 8  # to either side, and for a factor of 2
 
 

@@ -10,7 +10,7 @@ if __name__ == "__main__":
     variables = prepare("qt", "distributed", "test")
     command = [str(PYTHON), "-m", "pytest"]
     if all(each.startswith("-") for each in sys.argv[1:]):  # a few tests are done sooner without workers
-        command += ["--numprocesses", "auto", "--maxprocesses", "8", "--dist", "worksteal"]
+        command += ["--numprocesses", "auto", "--maxprocesses", "8"]
         variables |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # the workers fill the cores already
     command += sys.argv[1:]
     if not has_display() and shutil.which("xvfb-run"):

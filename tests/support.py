@@ -96,6 +96,12 @@ def takes_any_image(op):
     return not op.needs_phase and op.channels != "matrix"
 
 
+def limiting_files(size):
+    """Code for a child process. Python would leave truncated bytecode behind, which breaks every later import."""
+    limit = f"resource.setrlimit(resource.RLIMIT_FSIZE, ({size}, {size}))"
+    return f"import resource, sys; sys.dont_write_bytecode = True; {limit}"
+
+
 def command(*arguments):
     """Run the command line in this process."""
     from napari_denoise.cli import main

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from support import ROOT
+from support import ROOT, limiting_files
 
 CALLER = """from napari_denoise.engine.jit import kernel
 from .callee import answer
@@ -62,5 +62,5 @@ def test_a_damaged_file_is_replaced(ending, damage, package):
 def test_a_full_disk_leaves_no_old_result(package):
     answer(package)
     (package / "kernels/callee.py").write_text(CALLEE.format(2))
-    assert answer(package, "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (2048, 2048))") == "2 False"
+    assert answer(package, limiting_files(2048)) == "2 False"
     assert answer(package) == "2 False"

@@ -13,7 +13,7 @@ from PIL import Image
 import napari_denoise as nd
 from napari_denoise.io import writing
 from napari_denoise.io.storage.workspace import Workspace
-from support import assert_same, command, scene
+from support import assert_same, command, limiting_files, scene
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits or links")
 
@@ -83,9 +83,7 @@ def test_a_signal_while_writing_damages_nothing(sent, folder):
 @pytest.mark.parametrize("name", ["out.tif", "out.zarr", "out.nii.gz"])
 def test_a_write_that_fails_midway_damages_nothing(name, folder):
     nd.process("median", "in.npy", name)  # which also fills the kernel cache
-    result = child(
-        "resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))", "median", "in.npy", name, "--overwrite"
-    )
+    result = child(limiting_files(50_000), "median", "in.npy", name, "--overwrite")
     assert (result.returncode, result.stderr) == (1, f"Error: in.npy: {name}: File too large\n")
     assert_same(nd.read(name).data, nd.median(scene((300, 300))))
     assert names(folder) == ["in.npy", name]

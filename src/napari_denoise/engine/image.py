@@ -21,7 +21,7 @@ from .tiling.scheduling import execute
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_MOST_DECIBELS = 300  # an intensity of 1e30, which no instrument gives
+MOST_DECIBELS = 300  # an intensity of 1e30, which no instrument gives
 _PLAINLY_VALID = 0.9  # a share of plausible values in a glimpse that needs no closer look
 
 
@@ -157,19 +157,19 @@ class Image:
         values = self._glimpses(read_sample(self._source, self._channel, most=4))
         if (
             values.size
-            and ((np.abs(values) <= _MOST_DECIBELS) if domain == "db" else (values > 0)).mean() > _PLAINLY_VALID
+            and ((np.abs(values) <= MOST_DECIBELS) if domain == "db" else (values > 0)).mean() > _PLAINLY_VALID
         ):
             return  # the whole sample would take longer than the fastest filters do
         values = self._glimpses(self._blocks)
-        if domain == "db" and 2 * (values > _MOST_DECIBELS).sum() > values.size:
+        if domain == "db" and 2 * (values > MOST_DECIBELS).sum() > values.size:
             raise ValueError(
-                f'domain is "db", but most values are above {_MOST_DECIBELS}: use domain="amplitude" or "intensity"'
+                f'domain is "db", but most values are above {MOST_DECIBELS}: use domain="amplitude" or "intensity"'
             )
         # A fill value may cover any share of a scene, so it counts once.
         distinct = np.unique(values)
-        if domain == "db" and 2 * (distinct < -_MOST_DECIBELS).sum() > max(distinct.size, 2):
+        if domain == "db" and 2 * (distinct < -MOST_DECIBELS).sum() > max(distinct.size, 2):
             raise ValueError(
-                f'domain is "db", but most values are below -{_MOST_DECIBELS}: if they are stored as hundredths '
+                f'domain is "db", but most values are below -{MOST_DECIBELS}: if they are stored as hundredths '
                 "of a decibel or the like, scale them first"
             )
         # Zeros are left out of the vote, since they may be an undeclared border of any size.

@@ -98,7 +98,7 @@ def run_on_file(
 ) -> tuple[Written, tuple[str, ...]]:
     """What was written, and those of its notes that tell what was assumed of the source."""
     form = registry.for_writing(target)
-    _, *others = list(operation.inputs)
+    _, *others = operation.inputs
     given = dict(arguments)
     if others and not given.keys() & others:
         opened, *rest = _one_for_each(operation, source, reading)
@@ -108,7 +108,7 @@ def run_on_file(
     for name in (*others, *operation.optional_inputs):
         if isinstance(given.get(name), Raster):
             given[name] = given[name]._stored
-        elif isinstance(given.get(name), str | PathLike):  # an optional input is of another kind than the image
+        elif isinstance(given.get(name), str | PathLike):  # only a required one is read as the image is
             given[name] = open_stored(given[name], **(reading if name in others else {}))
     files = [each for each in (opened, *given.values()) if isinstance(each, Stored)]
     check_output(target, overwrite, [file for each in files for file in each.files])

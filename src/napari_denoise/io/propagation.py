@@ -7,6 +7,7 @@ from typing import Any
 from ..engine.declaring.catalogue import catalogue
 from ..engine.declaring.operation import Family, Operation
 from ..engine.declaring.parameters import plain
+from ..engine.image import MOST_DECIBELS
 from ..engine.prepare import result_dtype
 from ..engine.tiling.job import Job
 from ..noise.specification import speckle_domain
@@ -15,8 +16,6 @@ from .formats.sar.bands import in_domain, is_sar, kinds_of
 from .metadata import Axis, Metadata, with_channel_axis
 from .records import provenance
 from .regions.ground import geometry_of
-
-_MOST_DECIBELS = 300
 
 
 def resolve_arguments(
@@ -122,8 +121,7 @@ def restated(source: Metadata, job: Job) -> Metadata:
     if "output_domain" in job.parameters:
         result = in_domain(result, job.parameters["channel_kinds"] or (), domain, bool(converted))
     marker = source.fill if source.nodata is None else source.nodata
-    if (
-        converted and marker is not None and marker > (-_MOST_DECIBELS if domain == "db" else 0)
-    ):  # now an ordinary value
+    least_valid = -MOST_DECIBELS if domain == "db" else 0
+    if converted and marker is not None and marker > least_valid:
         result = replace(result, nodata=float("nan"), fill=None)
     return coarser(result, *job.shrink) if job.shrink else result

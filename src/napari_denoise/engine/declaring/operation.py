@@ -1,13 +1,11 @@
-"""Turns one typed, documented function into an operation with a Python face.
+"""Turns one typed, documented function into an operation.
 
-The widgets, the command line and the reference read the same `Operation`.
+The Python function, the widgets, the command line and the reference read the same `Operation`.
 """
 
 import dataclasses
-import functools
 import inspect
 import typing
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
 from typing import Any, Literal
@@ -15,7 +13,6 @@ from typing import Any, Literal
 import numpy as np
 
 from ..broadcast import broadcast
-from ..described import inputs_of
 from ..doubts import doubts
 from ..image import Complex, Image, Labels
 from ..jit import naming_the_compiler
@@ -24,6 +21,7 @@ from ..source import Source, as_array
 from ..tiling.blocks import Channels
 from ..tiling.job import Job
 from .documentation import Documentation, Entry
+from .function import public_function
 from .parameters import Parameter
 from .vocabulary import Options
 
@@ -120,7 +118,7 @@ class Operation:
         self.by_name = {parameter.name: parameter for parameter in (*self.parameters, *self.options)}
         self.returns = hints["return"] if result == "measure" else np.ndarray
         self.documentation = self._completed(documentation)
-        self.function = self._public_function()
+        self.function = public_function(self)
 
     @property
     def keeps_values(self) -> bool:
@@ -268,44 +266,6 @@ class Operation:
                 f"{self.name} needs real values, not complex ones: take their magnitude, or use a speckle filter"
             )
         return checked
-
-    def _public_function(self) -> Callable[..., Any]:
-        kinds = inspect.Parameter
-        signature = inspect.Signature(
-            [kinds(name, kinds.POSITIONAL_OR_KEYWORD) for name in self.inputs]
-            + [kinds(name, kinds.POSITIONAL_OR_KEYWORD, default=None) for name in self.optional_inputs]
-            + [kinds(p.name, kinds.KEYWORD_ONLY, default=p.default) for p in self.by_name.values()]
-        )
-        names = [*self.inputs, *self.optional_inputs]
-        inputs = signature.replace(parameters=[signature.parameters[name] for name in names])
-
-        def function(*args: Any, **arguments: Any) -> Any:
-            named = {name: arguments.pop(name) for name in names if name in arguments}
-            try:
-                given = inputs.bind(*args, **named).arguments
-            except TypeError as error:
-                raise TypeError(f"{self.name} takes {' and '.join(names)}, then keywords only: {error}") from None
-            images = [given.pop(name) for name in self.inputs]
-            found = inputs_of(self, images, arguments | given)
-            answer = self.run(found.arrays, found.arguments, found.alpha)
-            notes = (
-                answer.notes if isinstance(answer, Job) else self.doubts_of_measure(found.arrays[0], found.arguments)
-            )
-            for note in (*found.notes, *notes):
-                warnings.warn(f"{self.name}: {note}", stacklevel=2)
-            if not isinstance(answer, Job):
-                return answer
-            result = answer.lazy() if answer.is_lazy else answer.compute()
-            result = result.transpose(np.argsort(found.order).tolist()) if len(found.order) == result.ndim else result
-            if answer.is_lazy:
-                vars(result)["made_by"] = answer  # or `write` would describe it as it does its source
-            return result
-
-        # The name and module let pickle find it, for map_blocks and process pools.
-        functools.update_wrapper(function, self.declared, ("__module__", "__name__", "__qualname__"), ())
-        vars(function).update(__signature__=signature, _operation=self)
-        function.__doc__ = str(self.documentation)
-        return function
 
     def _completed(self, declared: Documentation) -> Documentation:
         """With what all operations share: the inputs, the common parameters, the options, and the kind of array."""

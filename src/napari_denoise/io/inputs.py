@@ -13,7 +13,7 @@ from ..engine.prepare import result_dtype
 from ..engine.source import as_array
 from .channels import with_channels
 from .formats.palette import is_class_map
-from .formats.sar.bands import coherence_bands, copying_note, is_sar, kinds_of, polarisation_of
+from .formats.sar.bands import coherence_bands, copying_note, kinds_of, polarisation_of, pooled_with
 from .formats.sar.dates import grid_difference
 from .metadata import Metadata, moved
 from .propagation import is_segmented_volume, region_arguments, resolve_arguments
@@ -103,13 +103,12 @@ def _operand(image: Stored, own_nodata: bool) -> Any:
 
 def _wanted_bands(operation: Operation, name: str, image: Stored, arguments: Mapping[str, Any]) -> Stored:
     metadata, names = image.metadata, image.metadata.channel_names
-    if not (kinds := kinds_of(metadata)) or metadata.channel_axis is None or "channel_axis" in arguments:
+    if not kinds_of(metadata) or metadata.channel_axis is None or "channel_axis" in arguments:
         return image
     if name == "coherence" and len(found := coherence_bands(metadata)) == 1:
         band = with_channels(image, found)
         return replace(band, levels=[Mapped(band.levels[0], np.real, result_dtype(band.levels[0].dtype))])
-    kept = [number for number, kind in enumerate(kinds) if kind == "same"]
-    if not (operation.pools_speckle and is_sar(metadata) and kept and names):
+    if not (operation.pools_speckle and (kept := pooled_with(metadata)) and names):
         return image
     return with_channels(image, kept).noting(f"of its bands, only {', '.join(names[n] for n in kept)} counted")
 

@@ -17,7 +17,7 @@ from .channels import with_channels
 from .encoding import packed_type
 from .errors import printable
 from .formats import registry
-from .formats.sar.bands import kinds_of
+from .formats.sar.bands import bands_of
 from .inputs import prepare
 from .propagation import result_metadata
 from .raster import Raster
@@ -130,8 +130,8 @@ def _one_for_each(operation: Operation, source: Source, reading: Mapping[str, An
     """Of its inputs: the files, or the complex bands of a single one, as in a pair that SNAP has co-registered."""
     images = [open_stored(path, **reading) for path in paths_of(source)]
     if len(images) == 1 and (axis := images[0].metadata.channel_axis) is not None:
-        kinds = kinds_of(images[0].metadata) or ("same",) * images[0].levels[0].shape[axis]
-        images = [with_channels(images[0], [number]) for number, kind in enumerate(kinds) if kind == "same"]
+        numbers = bands_of(images[0].metadata, "same") or range(images[0].levels[0].shape[axis])
+        images = [with_channels(images[0], [number]) for number in numbers]
     if len(images) != len(operation.inputs):
         wanted = " and ".join(operation.inputs)
         raise ValueError(f"{operation.name} needs {wanted}, as files or as the bands of one, and got {len(images)}")

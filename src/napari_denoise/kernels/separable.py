@@ -26,6 +26,11 @@ def gaussian_taps(sigma: float, truncate: float = 4.0) -> np.ndarray:
     return weights / weights.sum()
 
 
+def box_taps(size: int) -> Taps:
+    """The mean of a square window, in each plane of a stack."""
+    return _ONE_TAP, *[np.full(size, 1 / size)] * 2
+
+
 def folded(taps: np.ndarray, length: int) -> np.ndarray:
     """Taps with the same effect on a mirrored axis of that length, which reach no farther than it is long."""
     radius = len(taps) // 2

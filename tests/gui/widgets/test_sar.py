@@ -106,3 +106,13 @@ def test_two_bands_of_one_product_are_two_inputs(viewer, open_widget, run, tmp_p
     assert_same([layer.data for layer in widget.results], [nd.coherence(a, b)])
     run(widget := open_widget("goldstein", image=layers[0], coherence=layers[2]))
     assert_same([layer.data for layer in widget.results], [np.angle(nd.goldstein(a, coherence))])
+
+
+def test_segment_pools_the_bands_that_the_command_does(viewer, open_widget, run, tmp_path):
+    bands = [scene(), scene(seed=1), np.sqrt(scene(seed=2)), scene(seed=3) / 9]
+    path = snap_tiff(tmp_path, bands, {"VV": "intensity", "VH": "intensity", "HH": "amplitude", "angle": "deg"})
+    layers = viewer.open(path, plugin="napari-denoise")
+    run(widget := open_widget("segment", image=layers[0]))
+    assert command("segment", path, tmp_path / "labels.tif").status == 0
+    assert_same(widget.results[0].data, nd.read(tmp_path / "labels.tif").data)
+    assert_same(copied_result(widget, run), widget.results[0].data)

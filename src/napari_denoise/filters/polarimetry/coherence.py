@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...engine import Complex, Family, Plan, Size, Stencil, Tile, kernel, operation, span
-from ...kernels.separable import smooth
+from ...kernels.separable import Taps, box_taps, smooth
 
 
 @operation(Family.POLARIMETRY, "Coherence", result="map")
@@ -39,14 +39,14 @@ def coherence(first: Complex, second: Complex, *, size: Size = 7) -> Plan:
     >>> print(nd.coherence(a, 2j * a).mean().round(2), nd.coherence(a, b).mean().round(1))
     1.0 0.1
     """
-    return Stencil(_coherence, size // 2, (np.full(size, 1 / size),))
+    return Stencil(_coherence, size // 2, (box_taps(size),))
 
 
-def _coherence(first: Tile, second: Tile, taps: np.ndarray) -> np.ndarray:
+def _coherence(first: Tile, second: Tile, taps: Taps) -> np.ndarray:
     a, b = first.values, second.values.astype(first.values.dtype, copy=False)
     products = np.empty((4, *a.shape), a.real.dtype)
     _multiply(a.reshape(-1), b.reshape(-1), products.reshape(4, -1))
-    real, imaginary, own, other = smooth(products, (np.ones(1), taps, taps))
+    real, imaginary, own, other = smooth(products, taps)
     scale = np.sqrt(own) * np.sqrt(other)
     result = np.minimum(np.hypot(real, imaginary) / np.where(scale > 0, scale, np.inf), 1)
     if not second.complete:

@@ -7,7 +7,7 @@ import numpy as np
 from ...engine import Family, Image, Looks, Off, Plan, Size, Stencil, Tile, kernel, operation, scratch_rows, span
 from ...kernels.arithmetic import or_zero
 from ...kernels.lanes import WIDTH, load, store
-from ...kernels.separable import smooth
+from ...kernels.separable import box_taps, smooth
 from ...kernels.speckle import half_windows as half
 from ...kernels.speckle.mmse import mmse_weight, moments_of_sums
 
@@ -42,7 +42,7 @@ def polarimetric_boxcar(image: Image, *, size: Size = 7) -> Plan:
 
 
 def _boxcar(tile: Tile, size: int) -> np.ndarray:
-    return smooth(tile.values, (np.ones(1), np.full(size, 1 / size), np.full(size, 1 / size)), tile.complete)
+    return smooth(tile.values, box_taps(size), tile.complete)
 
 
 @operation(Family.POLARIMETRY, "Polarimetric Lee", channels="matrix", leads=True)

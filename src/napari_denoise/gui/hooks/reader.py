@@ -43,15 +43,16 @@ def _read(source: str | Sequence[str]) -> list[Any]:
 
     path, *others = paths_of(source)
 
-    def read() -> tuple[Any, list[Any]]:
+    def read() -> tuple[Any, list[Any], str | None]:
         image = open_stored(source, browsing=True)
         reading = {"series": 0} if image.among and image.among.refusal else {}
-        return image, layers_of(image, path, reading, others=tuple(others))
+        offer = None if others else CALIBRATOR if for_reading(path) is SENTINEL else CHOOSER if image.among else None
+        return image, layers_of(image, path, reading, others=tuple(others)), offer
 
-    image, layers = patiently("Opening the file…", read)
+    image, layers, offer = patiently("Opening the file…", read)
     for note in image.notes:
         show_warning(printable(f"{path.name}: {note}".replace("--series or series=", f"the widget “{CHOOSER}”")))
-    if not others and (offer := CALIBRATOR if for_reading(path) is SENTINEL else CHOOSER if image.among else None):
+    if offer:
         _offer(offer, path)
     return list(map(tuple, in_current_units(layers)))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...io.channels import channel_of, joined, metadata_of_channels
-from ...io.formats.sar.bands import COMPLEX
+from ...io.formats.sar.bands import is_complex_band, pooled_with
 from ...io.metadata import Metadata
 from ...io.storage.masks import Masked
 from .source import DESCRIPTION, Channels, Description, LayerSource, description_of, full_size
@@ -25,10 +25,7 @@ def split(name: str, levels: Sequence[Any], whole: Description) -> list[tuple[li
     """The levels and the description of each channel. No pixel is copied."""
     axis = whole.metadata.channel_axis or 0
     parts = [[channel_of(level, axis, number) for level in levels] for number in range(whole.shape[axis])]
-    units = whole.metadata.bands.get("units", ())
-    are_complex = [
-        n for n in range(len(parts)) if whole.complex is not None and (COMPLEX not in units or units[n] == COMPLEX)
-    ]
+    are_complex = [n for n in range(len(parts)) if whole.complex is not None and is_complex_band(whole.metadata, n)]
     channels = Channels(name, levels[0], tuple(own[0] for own in parts), whole)
     return [
         (
@@ -76,6 +73,13 @@ def siblings(layer: Any, layers: Iterable[Any]) -> list[Any]:
         if (its := membership(other)) and its[0] is own[0]:
             found.setdefault(its[1], other)
     return [found[number] for number in sorted(found)]
+
+
+def alike(layer: Any, channels: Sequence[Any]) -> list[Any]:
+    """Of a layer's `siblings`, those that can share one model of speckle with it."""
+    if not ((own := membership(layer)) and (numbers := pooled_with(own[0].description.metadata, own[1]))):
+        return list(channels)
+    return [each for each in channels if (its := membership(each)) and its[1] in numbers]
 
 
 def together(layers: Sequence[Any]) -> LayerSource:

@@ -147,8 +147,8 @@ def as_layers(
     given_axis = None if given_axis is None else given_axis % len(source.array.shape)
     own = given_axis == source.metadata.channel_axis
     taken, alpha_axis = source.lineage.taken, given_axis if alpha else None
-    step = Step(operation.name, job.parameters, own, alpha_axis, job.layout.alpha, taken, given)
-    step = replace(step, others={name: each.lineage for name, each in (others or {}).items()})
+    further = {name: each.lineage for name, each in (others or {}).items()}
+    step = Step(operation.name, job.parameters, own, alpha_axis, job.layout.alpha, taken, given, others=further)
     behind = levels[0] if job.dtype.kind == "c" else None
     levels = levels if behind is None else [shown_part(level, metadata, as_phase=True) for level in levels]
     # A phase's look suits no other values, and a look in one domain no other domain.

@@ -12,8 +12,8 @@ from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Operation
 from ...engine.kinds import DOMAINS
 from ...io.channels import channel_of, joined
-from ...io.formats.sar.bands import COMPLEX, is_sar, kinds_of
-from ...io.metadata import Metadata
+from ...io.formats.sar.bands import bands_of, is_complex_band, is_sar, kinds_of
+from ...io.metadata import Metadata, channel_count
 from ...io.storage.arrays import Mapped
 from .source import LayerSource
 
@@ -29,19 +29,18 @@ def is_interferogram(metadata: Metadata, path: Path) -> bool:
 def shown_part(array: Any, metadata: Metadata, as_phase: bool) -> Any:
     """The magnitude or the phase. A real band that lies among complex ones stays as it is."""
     real, function = np.finfo(array.dtype).dtype, np.angle if as_phase else np.abs
-    units, axis = metadata.bands.get("units", ()), metadata.channel_axis
-    if axis is None or COMPLEX not in units:
+    axis = metadata.channel_axis
+    own = [function if is_complex_band(metadata, n) else np.real for n in range(channel_count(metadata, array.shape))]
+    if axis is None or np.real not in own:
         shown = Mapped(array, function, real)
     else:
-        parts = ((channel_of(array, axis, n), function if unit == COMPLEX else np.real) for n, unit in enumerate(units))
-        shown = joined([Mapped(*part, real) for part in parts], axis)
+        shown = joined([Mapped(channel_of(array, axis, n), each, real) for n, each in enumerate(own)], axis)
     return np.asarray(shown) if isinstance(array, np.ndarray) else shown
 
 
 def speckled_channels(metadata: Metadata, count: int) -> list[int]:
     """Those that hold a picture of the scene; all, if none does."""
-    kinds = (kinds_of(metadata) if is_sar(metadata) else None) or ()
-    return [number for number, kind in enumerate(kinds) if kind in ("same", *DOMAINS)] or list(range(count))
+    return (bands_of(metadata, "same", *DOMAINS) if is_sar(metadata) else []) or list(range(count))
 
 
 def speckled_part(source: LayerSource) -> LayerSource:

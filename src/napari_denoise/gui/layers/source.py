@@ -145,13 +145,20 @@ class LayerSource:
         array, placement = without_transparent(array, metadata), Placement.of(layer)
         return cls(layer.name, array, metadata, rgb, placement, look, dict(layer.metadata), lineage, (layer.unique_id,))
 
+    @property
+    def _complex(self) -> Any:
+        return getattr(description_of(self.extra, self.array), "complex", None)
+
+    @property
+    def has_phase(self) -> bool:
+        """Whether complex values lie behind what is shown."""
+        return any(part._complex is not None for part in self.parts or [self])
+
     def for_operation(self, operation: Operation, arguments: Mapping[str, Any]) -> "LayerSource":
         """With the complex values behind a layer of magnitudes, if the operation wants their phase."""
-        parts = self.parts or [self]
-        behind = [getattr(description_of(each.extra, each.array), "complex", None) for each in parts]
-        if not operation.takes_phase(arguments) or all(each is None for each in behind):
+        if not (operation.takes_phase(arguments) and self.has_phase):
             return self
-        arrays = [part.array if own is None else own for part, own in zip(parts, behind, strict=True)]
+        arrays = [part.array if part._complex is None else part._complex for part in self.parts or [self]]
         array = joined(arrays, self.metadata.channel_axis or 0) if self.parts else arrays[0]
         return replace(self, array=array, lineage=replace(self.lineage, magnitude=False))
 

@@ -41,7 +41,7 @@ class Advice:
             return cls("An interferogram, shown as its phase.", ("goldstein", "multilook"))
         if is_matrix(source.metadata):
             return cls("A polarimetric matrix.", ("polarimetric_lee", "polarimetric_boxcar", "multilook"))
-        has_phase = source.for_operation(find("coherence"), {}) is not source
+        has_phase = source.has_phase
         operation, source = find("estimate_noise"), speckled_part(source)
         arguments, metadata = resolve_arguments(operation, source.metadata, {})
         noise = operation.run([source.array], arguments, metadata.alpha)

@@ -17,8 +17,8 @@ from ...engine.doubts import without_flags
 from ...io.inputs import band_notes, mixing_note
 from ...io.propagation import resolve_arguments
 from ...io.recipes.recipe import Instruction, can_be_step
-from ..layers.channels import siblings, together
-from ..layers.source import ASIDE, LayerSource
+from ..layers.channels import alike, siblings, together
+from ..layers.source import LayerSource
 from .choices import likely_reference
 from .fields import Message, TextField, documentation_tooltip, field_for, tooltip
 from .panel import Panel, Task
@@ -142,8 +142,7 @@ class Form(Panel):
             each.value in layers for each in (self._inputs | self._optional_inputs).values() if each.value is not layer
         ):
             return (layer,)
-        speckled = [each for each in layers if ASIDE not in each.metadata]
-        return tuple(speckled if self._operation.pools_speckle and layer in speckled else layers)
+        return tuple(alike(layer, layers) if self._operation.pools_speckle else layers)
 
     def reset_choices(self, *_: Any) -> None:
         super().reset_choices()

@@ -213,20 +213,24 @@ def for_writing(path: Path) -> Format:
     return found
 
 
+def _named(source: Path) -> Path:
+    source = source.resolve() if source.name in ("", "..") else source
+    return source.resolve().parent if source.name.lower() == "manifest.safe" else source
+
+
+def stem_of(source: Path) -> str:
+    """The name without its format's extension. Those of ISCE stay, as they tell the files of one pair apart."""
+    name, found = _named(source).name, by_extension(_named(source))
+    endings = [end for end in found.extensions if name.lower().endswith(end)] if found and found is not ISCE else []
+    return name[: len(name) - max(map(len, endings), default=0)]
+
+
 def output_name(source: Path, extension: str | None) -> str:
     """The name for a source's result in a folder: its own, unless its format is unfit for results."""
-    source = source.resolve() if source.name in ("", "..") else source
-    source = source.resolve().parent if source.name.lower() == "manifest.safe" else source
-    name, found = source.name, by_extension(source)
-    # The endings of ISCE tell the files of one pair apart.
-    own = (
-        max((end for end in found.extensions if name.lower().endswith(end)), key=len)
-        if found and found is not ISCE
-        else ""
-    )
+    found = by_extension(_named(source))
     if extension is None and found and found.writer and found.name not in ("PNG", "RAW"):
-        return name
-    return f"{name[: len(name) - len(own)]}.{(extension or 'tif').lstrip('.')}"
+        return _named(source).name
+    return f"{stem_of(source)}.{(extension or 'tif').lstrip('.')}"
 
 
 def usual_extension(metadata: Metadata) -> str:

@@ -41,7 +41,7 @@ def inputs_in(sources: Sequence[Path], outputs: Path) -> list[Input]:
 
 
 def _named(path: Path) -> Input:
-    return Input(path, registry.output_name(path, "x").removesuffix(".x"))
+    return Input(path, registry.stem_of(path))
 
 
 def _in_folder(folder: Path) -> Iterator[Input]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....engine import Domain, Family, Image, Plan, Size, Stencil, Tile, kernel, operation, scratch_rows, span
-from ....kernels.separable import smooth
+from ....kernels.separable import box_taps, smooth
 from .single import notes_on_dates
 
 
@@ -44,7 +44,7 @@ def multitemporal(image: Image, *, size: Size = 7, domain: Domain = "intensity")
 
 
 def _multitemporal(tile: Tile, size: int) -> np.ndarray:
-    taps = (np.ones(1), np.full(size, 1 / size), np.full(size, 1 / size))
+    taps = box_taps(size)
     means = smooth(tile.values, taps, tile.complete)
     _share_detail(tile.values, means, size // 2)
     return means

@@ -64,6 +64,24 @@ def kinds_of(metadata: Metadata) -> tuple[Kind, ...] | None:
     return tuple(kinds) if set(kinds) - {"same"} else None
 
 
+def bands_of(metadata: Metadata, *kinds: Kind) -> list[int]:
+    """The numbers of the bands of those kinds; none if all bands are alike."""
+    return [number for number, kind in enumerate(kinds_of(metadata) or ()) if kind in kinds]
+
+
+def pooled_with(metadata: Metadata, number: int | None = None) -> list[int]:
+    """The bands that can share one model of speckle with that band, or with the main one; none if all can."""
+    if not (is_sar(metadata) and (kinds := kinds_of(metadata))):
+        return []
+    return bands_of(metadata, "same" if number is None else kinds[number])
+
+
+def is_complex_band(metadata: Metadata, number: int) -> bool:
+    """In a complex image, where a real band may lie among those that were joined from i and q."""
+    units = metadata.bands.get("units", ())
+    return COMPLEX not in units or units[number] == COMPLEX
+
+
 def stated_domain(metadata: Metadata) -> SarDomain | None:
     """That of the first band whose unit names one."""
     units = [unit for _, unit in _described(metadata)]

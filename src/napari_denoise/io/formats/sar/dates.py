@@ -12,7 +12,7 @@ from ...channels import with_channels
 from ...errors import FileError
 from ...metadata import Axis, Georeference, Metadata, moved
 from ...stored import Stored, stacked
-from ..registry import output_name
+from ..registry import stem_of
 from .bands import is_sar, kinds_of, polarisation_of
 
 DATES = "DATE_FILES"
@@ -96,7 +96,7 @@ def as_dates(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
         modality="sar" if any(map(_is_radar, matched)) else first.modality,
         domain=next(filter(None, (metadata.domain for metadata in each)), None),
         tags={key: value for key, value in first.tags.items() if all(m.tags.get(key) == value for m in each)}
-        | {DATES: json.dumps([output_name(file, "x").removesuffix(".x") for file in files])},
+        | {DATES: json.dumps([stem_of(file) for file in files])},
         bands=units if len({kinds_of(metadata) for metadata in each}) == 1 else {},
     )
     stack, axis = replace(stack, metadata=metadata), metadata.channel_axis

@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from napari_denoise.engine.jit import inline, kernel
-from napari_denoise.kernels.lanes import WIDTH, every, load, spread, store
+from napari_denoise.engine.compiling.jit import inline, kernel
+from napari_denoise.engine.compiling.lanes import WIDTH, every, load, spread, store
 
 _G = torch.tensor([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 _WEIGHT_TRANSFORM = torch.kron(_G, _G)

@@ -9,14 +9,14 @@ import pytest
 
 from support import ROOT, limiting_files
 
-CALLER = """from napari_denoise.engine.jit import kernel
+CALLER = """from napari_denoise.engine.compiling.jit import kernel
 from .callee import answer
 
 @kernel
 def run():
     return answer()
 """
-CALLEE = "from napari_denoise.engine.jit import inline\n\n@inline\ndef answer():\n    return {}\n"
+CALLEE = "from napari_denoise.engine.compiling.jit import inline\n\n@inline\ndef answer():\n    return {}\n"
 
 
 @pytest.fixture

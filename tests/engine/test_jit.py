@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 from napari_denoise.engine import Stencil, kernel
-from napari_denoise.engine.jit import TESTED_NUMBA
+from napari_denoise.engine.compiling.compiler import TESTED_NUMBA
 from support import ROOT, scene
 
 COMMAND = """
 from llvmlite import ir
 from napari_denoise.cli import main
-from napari_denoise.kernels import lanes
+from napari_denoise.engine.compiling import lanes
 {breakage}
 main(["gaussian", "in.npy", "out.npy"])
 """

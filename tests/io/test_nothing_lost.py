@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 
 import napari_denoise as nd
-from napari_denoise.io import writing
+from napari_denoise.io.storage import making
 from napari_denoise.io.storage.workspace import Workspace
 from support import assert_same, command, limiting_files, scene
 
@@ -90,7 +90,7 @@ def test_a_write_that_fails_midway_damages_nothing(name, folder):
 
 
 def test_room_is_checked_before_a_run(folder, monkeypatch):
-    monkeypatch.setattr(writing, "_IN_MEMORY", 0)
+    monkeypatch.setattr(making, "_IN_MEMORY", 0)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=500_000))
     assert "not enough room: the run needs 0.9 MiB" in command("median", "in.npy", "out.tif").err
     assert names(folder) == ["in.npy"]

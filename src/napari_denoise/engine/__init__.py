@@ -3,11 +3,11 @@
 This module holds all that an operation needs; docs/design/architecture.md shows how they fit together.
 """
 
+from .compiling.jit import inline, kernel, scratch_rows, span
 from .declaring.operation import Family, operation
 from .declaring.parameters import Help, Limits, Off, Parser
 from .declaring.vocabulary import Domain, Iterations, Looks, NoiseLevel, Seed, Size, Threshold
 from .image import Complex, Image, Labels
-from .jit import inline, kernel, scratch_rows, span
 from .stencil import Plan, Stencil, Tile, in_rounds, unchanged
 
 __all__ = [

@@ -1,6 +1,7 @@
 """What each axis of an array means to the engine."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, TypeVar
 
 T = TypeVar("T")
@@ -46,7 +47,7 @@ class Layout:
     def shape(self) -> tuple[int, ...]:
         return self.with_whole(self.lengths, self.whole_length)
 
-    @property
+    @cached_property
     def extent(self) -> tuple[int, ...]:
         return self.pick(self.lengths, "space")
 
@@ -61,7 +62,7 @@ class Layout:
 
     def pick(self, items: tuple[T, ...], role: Role) -> tuple[T, ...]:
         """Of one item for each cut axis, those of the axes with that role."""
-        return tuple(item for item, its in zip(items, self.roles, strict=True) if its == role)
+        return tuple([item for item, its in zip(items, self.roles, strict=True) if its == role])
 
     def spread(self, spatial: tuple[T, ...], other: T) -> tuple[T, ...]:
         """One item for each cut axis, from one for each spatial axis."""

@@ -1,32 +1,10 @@
-"""Finds and marks missing values in one branch-free pass. NumPy takes several, and mispredicts on scattered gaps."""
+"""Marks missing values in one branch-free pass. NumPy takes several, and mispredicts on scattered gaps."""
 
 from typing import Any
 
 import numpy as np
 
-from .jit import kernel, span
-
-
-def survey(values: np.ndarray) -> tuple[float, bool]:
-    """The greatest valid magnitude in a contiguous float array, and whether all is valid. Infinities become NaN."""
-    bits = values.reshape(-1).view(f"i{values.itemsize}")
-    infinity, magnitude = np.array(np.inf, values.dtype).view(bits.dtype)[()], bits.dtype.type(np.iinfo(bits.dtype).max)
-    peak, top, infinite = _survey(bits, magnitude, infinity)
-    if infinite:
-        fill_where(values, np.isinf(values), np.nan)
-    return float(np.array(peak, bits.dtype).view(values.dtype)), top < infinity
-
-
-@kernel
-def _survey(bits: np.ndarray, magnitude: Any, infinity: Any) -> tuple[Any, Any, Any]:
-    """As integers, magnitudes keep their order, and infinity and then NaN come after every finite one."""
-    whole = bits.dtype.type
-    peak, top, infinite = whole(0), whole(0), whole(0)
-    for x in span(len(bits)):
-        size = whole(bits[x] & magnitude)
-        peak, top = max(peak, size if size < infinity else whole(0)), max(top, size)
-        infinite = whole(infinite | whole(size == infinity))
-    return peak, top, infinite
+from .compiling.jit import kernel, span
 
 
 def fill_where(values: np.ndarray, where: np.ndarray, fill: float) -> None:

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .missing import fill_where, survey
+from .domains import DB, MOST_DB, from_intensity, to_intensity
+from .missing import fill_where
 
 Margins = tuple[tuple[int, int], ...]
 
-_DB = math.log(10) / 10  # the natural logarithm of the ratio that one decibel is
 # Values whose squares, summed over a window, stay well inside float32.
 _SAFE_IN_FLOAT32 = (1e-12, 1e15)
 
@@ -41,50 +41,50 @@ class Encoding:
         Labels become 64-bit integers, and a masked array if any is missing.
         """
         margins = ((0, 0),) * (raw.ndim - len(margins)) + margins
-        declared = self._declared_missing(raw)
-        raw = np.ma.getdata(raw)
         if self.labels:
-            return _prepare_labels(raw, declared, margins)
+            return _prepare_labels(np.ma.getdata(raw), self._declared_missing(raw), margins)
 
         shape = tuple(before + n + after for n, (before, after) in zip(raw.shape, margins, strict=True))
-        values = np.empty(shape, self.working_dtype(raw.dtype))
         inside = tuple(slice(before, before + n) for n, (before, _) in zip(raw.shape, margins, strict=True))
-        is_magnitude = raw.dtype.kind == "c" and not self.phase
-        domain = "amplitude" if is_magnitude else self.domain
-        values[inside] = np.abs(raw) if is_magnitude else raw
-        _mirror(values, margins)
-        if declared is not None:
-            fill_where(values, np.pad(declared, margins, "symmetric"), np.nan)
-
+        values = np.empty(shape, self.working_dtype(raw.dtype))
         if self.phase:
-            fill_where(values, missing := ~np.isfinite(values), np.nan)
-            return values, not missing.any()
-        complete = declared is None
-        if raw.dtype.kind in "fc" or domain == "db":
-            peak, complete = survey(values)
-            if values.dtype == np.float32 and not _fits_float32(values, peak, domain):
-                values = values.astype(np.float64)
-        if domain == "amplitude":
-            np.square(values, out=values)
-        elif domain == "db":
-            np.minimum(values, 1000, out=values)  # no real value, and its square is still finite
-            np.exp(np.multiply(values, _DB, out=values), out=values)
+            values[inside] = np.ma.getdata(raw)
+            missing, declared = ~np.isfinite(values[inside]), self._declared_missing(raw)
+            missing = missing if declared is None else missing | declared
+            np.copyto(values[inside], np.nan, where=missing)
+            complete = not missing.any()
+        else:
+            domain = "amplitude" if raw.dtype.kind == "c" else self.domain
+            stored, nodata = self._real_values(raw)
+            low, high, complete = to_intensity(stored, domain, nodata, values[inside])
+            if values.dtype == np.float32 and not _fits_float32(low, high, domain):
+                values = np.empty(shape, np.float64)
+                to_intensity(stored, domain, nodata, values[inside])
+        _mirror(values, margins)
         return values, complete
+
+    def _real_values(self, raw: np.ndarray) -> tuple[np.ndarray, float]:
+        """Plain ones, and the one number that marks those missing, besides NaN and the infinities."""
+        is_exact = raw.dtype.kind == "f" or (raw.dtype.kind != "c" and raw.itemsize < 8)  # in the working type
+        if is_exact and not np.ma.isMaskedArray(raw):
+            if self.nodata is None or (raw.dtype.kind != "f" and self.nodata % 1):
+                return raw, math.nan
+            with np.errstate(over="ignore"):
+                return raw, float(raw.dtype.type(self.nodata) if raw.dtype.kind == "f" else self.nodata)
+        values, missing = np.ma.getdata(raw), self._declared_missing(raw)
+        values = np.abs(values) if raw.dtype.kind == "c" else values
+        if missing is not None:
+            fill_where(values := values.astype(result_dtype(raw.dtype), order="C"), missing, np.nan)
+        return values, math.nan
 
     def working_dtype(self, stored: Any) -> np.dtype:
         return np.promote_types(result_dtype(stored), np.complex64) if self.phase else result_dtype(stored)
 
     def restore(self, intensity: np.ndarray, out: np.ndarray) -> None:
         """Write linear intensity to `out` in the stored domain."""
-        if self.domain == "amplitude":
-            np.sqrt(np.maximum(intensity, 0), out=out, casting="same_kind")
-        elif self.domain == "db":
-            tiniest = np.finfo(intensity.dtype).tiny  # only missing pixels may be non-finite
-            positive = np.maximum(intensity, tiniest)
-            if self.least:
-                fill_where(positive := np.ascontiguousarray(positive), intensity <= 0, self.least)
-            np.divide(np.log(positive, out=positive), _DB, out=out, casting="same_kind")  # log10 is not vectorised
-        else:
+        if self.domain in ("amplitude", "db"):
+            from_intensity(intensity, self.domain, self.least, out)
+        elif intensity is not out:
             out[...] = intensity
 
     def _declared_missing(self, raw: np.ndarray) -> np.ndarray | None:
@@ -120,17 +120,20 @@ def _mirror(values: np.ndarray, margins: Margins) -> None:
             continue
         along = values.swapaxes(0, axis)
         length = len(along) - before - after
+        if max(before, after) <= length:
+            along[:before], along[before + length :] = (
+                along[before:][:before][::-1],
+                along[: before + length][::-1][:after],
+            )
+            continue
         for start, stop in ((-before, 0), (length, length + after)):
             if start < stop:
                 phase = np.arange(start, stop) % (2 * length)
                 along[before + start : before + stop] = along[before + np.minimum(phase, 2 * length - 1 - phase)]
 
 
-def _fits_float32(values: np.ndarray, peak: float, domain: str | None) -> bool:
-    if domain == "db" and peak > 100:
-        peak = math.exp(min(float(np.fmax.reduce(values, axis=None)), 1000) * _DB)
-    elif domain == "db":
+def _fits_float32(low: float, high: float, domain: str | None) -> bool:
+    if low > high:  # nothing is valid
         return True
-    elif domain == "amplitude":
-        peak *= peak
+    peak = math.exp(min(high, MOST_DB) * DB) if domain == "db" else max(high, -low) ** (1 + (domain == "amplitude"))
     return not (0 < peak < _SAFE_IN_FLOAT32[0] or peak > _SAFE_IN_FLOAT32[1])

@@ -18,6 +18,7 @@ from .tiling.grid import Grid, choose_grid, strip_edges
 from .tiling.scheduling import shares_memory, thread_count
 
 _SMALL_HALO = 10  # pixels; up to here, thin strips of whole rows waste little on it
+_FROM_ROWS = (512, 2048)  # for an uncompressed file, in which each piece of a row costs more than its length does
 
 
 def as_array(data: Any, name: str) -> Any:
@@ -112,8 +113,11 @@ class Source:
         return self.cutter.layout
 
     def grid(self, halo: tuple[int, ...], usual: tuple[int, ...] | None = None) -> Grid:
-        if usual is None and len(halo) == 2 and max(halo) <= _SMALL_HALO and self._is_solid:
-            usual = strip_edges(self.layout, halo)
+        if usual is None and len(halo) == 2 and max(halo) <= _SMALL_HALO:
+            if self._is_solid:
+                usual = strip_edges(self.layout)
+            elif set(getattr(self.array, "grain", ())) == {1}:
+                usual = _FROM_ROWS
         chunks = getattr(self.array, "chunks", None)
         if chunks is not None:
             chunks = self.layout.without_whole(tuple(int(np.max(sizes)) for sizes in chunks))

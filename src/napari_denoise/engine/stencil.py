@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import naming_the_compiler
-
 Halo = int | tuple[int, ...]
 
 # The most halo that one round may use, by number of dimensions: beyond it the halo outweighs the tile.
@@ -57,6 +55,9 @@ class Stencil:
     shrink: tuple[int, ...] | None = None
     """How many pixels along each axis make one of the result. The kernel gets whole blocks, and marks empty ones."""
 
+    fills: bool = False
+    """Whether the kernel marks missing pixels itself, and takes `out=`: rows of its tile's type to write the result to.
+    The quickest filters notice the passes that this spares."""
     block: tuple[int, ...] | None = None
     """The edges of a tile, for a kernel that needs too much memory for the usual ones."""
     detail_only: bool = False
@@ -64,9 +65,8 @@ class Stencil:
     notes: tuple[str, ...] = ()
     """What the user should know of the choices that calibration made."""
 
-    def __call__(self, tile: Tile, *others: Tile) -> np.ndarray:
-        with naming_the_compiler():
-            return self.kernel(tile, *others, *self.args)
+    def __call__(self, tile: Tile, *others: Tile, **out: np.ndarray) -> np.ndarray:
+        return self.kernel(tile, *others, *self.args, **out)
 
 
 Plan = Stencil | Sequence[Stencil]

@@ -10,24 +10,18 @@ import numpy as np
 from ..engine.declaring.parameters import plain
 from ..engine.doubts import looks_like_colours
 from ..engine.source import as_array
-from ..engine.tiling.job import Allocate, Copy, Job
-from ..engine.tiling.progress import phase, share
-from ..engine.tiling.scheduling import shares_memory
+from ..engine.tiling.job import Copy, Job
 from .encoding import encoding, holds_scale, wanted_type
-from .errors import FileError, blaming
+from .errors import blaming
 from .formats import registry
 from .formats.palette import is_class_map
 from .metadata import Metadata
 from .propagation import restated
 from .raster import Raster
-from .storage.arrays import Sliced, byte_count
-from .storage.cast import Cast
+from .storage.making import Making
 from .storage.output import staged
-from .storage.pyramid import Rounds, ZarrLevels, block_edges, in_memory, store, with_reductions
-from .storage.workspace import Workspace
-from .stored import Stored
+from .storage.pyramid import block_edges, reduced_shapes
 
-_IN_MEMORY = 2**26  # bytes
 _NEEDS_NO_PYRAMID = 4096  # pixels across
 
 
@@ -158,10 +152,7 @@ def write_from(
     labels: bool = False,
     mask: Any = None,
 ) -> Written:
-    """Tasks store the blocks side by side, in a Zarr beside the output unless they are few; then the file is made.
-
-    `mask` is a plane that is 0 where the source is missing.
-    """
+    """`mask` is a plane that is 0 where the source is missing."""
     form = registry.for_writing(path)
     writer, dtype = form.module(form.writer), wanted_type(dtype, source, metadata, form)
     with blaming(path):
@@ -169,30 +160,13 @@ def write_from(
             dtype = writer.accept(source, metadata, dtype)
         dtype = source.dtype if dtype is None else dtype
     metadata, cast = encoding(metadata, form, source, dtype)
-    direct = hasattr(writer, "allocator")
+    shapes = [source.shape]
+    if _wants_pyramid(form, source, metadata):
+        shapes += reduced_shapes(source.shape, metadata.plane)
+    mask = mask if metadata.geo and form.name == "TIFF" and not metadata.alpha else None
     with staged(path, overwrite) as (partial, workspace):
-        allocate: Allocate = in_memory
-        rounds: Allocate = in_memory
-        if byte_count(source) > _IN_MEMORY or not shares_memory():
-            workspace.require(room_for(source, dtype, copies=1 if direct else 2))
-            allocate, rounds = ZarrLevels(workspace.path / "tiles", metadata.plane), Rounds(workspace.path)
-        if direct:
-            allocate = writer.allocator(partial, metadata)
-        stored = 0.7 if direct or isinstance(source, Job) else 0.2  # of the progress
-        with phase("Copying"), share(0, stored):
-            base, losses = store(source, cast, allocate, rounds)
-        if labels and losses.clipped:
-            raise FileError(f"{path}: the labels do not fit {dtype}, and clipping would merge regions")
-        classes = labels or bool(metadata.palette)
-        levels = [base]
-        if _wants_pyramid(form, base, metadata):
-            with share(stored, stored + 0.15):
-                levels = with_reductions(base, metadata, classes, allocate)
-        unmarked = losses.unmarked or (labels and metadata.nodata is None)
-        mask = mask if unmarked and metadata.geo and form.name == "TIFF" and not metadata.alpha else None
-        with phase("Writing"), share(stored + 0.15, 1), blaming(path):
-            image = Stored([Sliced(level, getattr(level, "chunks", None)) for level in levels], metadata, mask)
-            notes = list(writer.write(partial, image, **form.options) or ())
+        making = Making(source, cast, metadata, shapes, labels, form, workspace, path)
+        losses, notes = (mask is None and making.at_once(partial)) or making.in_steps(partial, mask)
 
     has = {
         "georeferencing": metadata.geo,
@@ -214,21 +188,6 @@ def write_from(
         )
     parameters = plain(source.parameters) if isinstance(source, Job) else {}
     return Written(path, source.shape, dtype, losses.clipped, parameters, tuple(notes))
-
-
-def set_aside(work: Job | Copy, metadata: Metadata, workspace: Workspace) -> tuple[Any, ZarrLevels]:
-    """A result as a Zarr array in the workspace, and what allocates further levels beside it."""
-    workspace.require(room_for(work, work.dtype, copies=1))
-    allocate = ZarrLevels(workspace.path / "result.zarr", metadata.plane)
-    with Workspace(workspace.path) as rounds:
-        return store(work, Cast(work.dtype, None), allocate, Rounds(rounds.path))[0], allocate
-
-
-def room_for(source: Job | Copy, dtype: np.dtype, copies: int) -> float:
-    """The most bytes that storing takes: some copies with their pyramids, and up to two rounds in between."""
-    earlier = source.passes[:-1] if isinstance(source, Job) else ()
-    rounds = sorted(float(np.prod(work.result.layout.shape, dtype=float)) * work.dtype.itemsize for work in earlier)
-    return copies * 4 / 3 * byte_count(source) / source.dtype.itemsize * dtype.itemsize + sum(rounds[-2:])
 
 
 def _wants_pyramid(form: registry.Format, array: Any, metadata: Metadata) -> bool:

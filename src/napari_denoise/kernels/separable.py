@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine import Tile, kernel, scratch_rows, span
-from .arithmetic import or_zero, validity
-from .lanes import WIDTH, load, spread, store
+from ..engine import Stencil, Tile, kernel
+from ..engine.compiling.arithmetic import or_zero, validity
+from ..engine.compiling.lanes import WIDTH, choose, load, smaller, spread, store
+from ..engine.compiling.rows import Rows
 
 Taps = Sequence[np.ndarray]
 """The weights along each axis of a plane or volume: each row symmetric, and of odd length."""
@@ -15,6 +16,7 @@ NARROWEST = 0.01
 """In pixels. A Gaussian this narrow gives no neighbour any weight, so it can stand in for one of width 0."""
 
 _ONE_TAP = np.ones(1)
+_STEP = 4 * WIDTH  # values at a time, so that no sum waits for the one before
 
 
 def gaussian_taps(sigma: float, truncate: float = 4.0) -> np.ndarray:
@@ -45,31 +47,40 @@ def halo_of(taps: Taps) -> tuple[int, ...]:
     return tuple(len(row) // 2 for row in taps)
 
 
-def weighted_mean(tile: Tile, taps: Taps) -> np.ndarray:
-    """The kernel of a stencil with `halo_of(taps)`, for taps that sum to 1. See `smooth`."""
-    return smooth(tile.values, taps, tile.complete)
+def smoothing(taps: Taps) -> Stencil:
+    """For taps that sum to 1."""
+    return Stencil(weighted_mean, halo_of(taps), (taps,), fills=True)
 
 
-def smooth(values: np.ndarray, taps: Taps, complete: bool = True) -> np.ndarray:
+def weighted_mean(tile: Tile, taps: Taps, out: np.ndarray | None = None) -> np.ndarray:
+    """`smooth`, in which a missing pixel stays so."""
+    return smooth(tile.values, taps, tile.complete, out, keeps_gaps=True)
+
+
+def smooth(
+    values: np.ndarray, taps: Taps, complete: bool = True, out: np.ndarray | None = None, keeps_gaps: bool = False
+) -> np.ndarray:
     """Convolve a float plane or volume, which loses `halo_of(taps)` on each side.
 
     Unless it is `complete`, NaN is left out and each sum is divided by the weight of the valid values.
     """
-    shape = tuple(length - 2 * halo for length, halo in zip(values.shape, halo_of(taps), strict=True))
-    volume = np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
-    along_z, along_y, along_x = (np.array(row, values.dtype) for row in (_ONE_TAP, *taps)[-3:])
-    out = np.empty(shape, values.dtype)
-    target = out.reshape(-1, *shape[-2:])
-    if complete:
-        _convolve(volume, along_z, along_y, along_x, target)
+    *outer, width = (length - 2 * halo for length, halo in zip(values.shape, halo_of(taps), strict=True))
+    if out is None:
+        out = np.empty((*outer, width), values.dtype)
+    if width < _STEP:
+        wide = np.zeros((*values.shape[:-1], values.shape[-1] + _STEP - width), values.dtype)
+        wide[..., : values.shape[-1]] = values
+        out[...] = smooth(wide, taps, complete, keeps_gaps=keeps_gaps)[..., :width]
         return out
-
-    weight = np.empty_like(target)
-    filled, valid = _split(volume.reshape(-1))
-    _convolve(filled.reshape(volume.shape), along_z, along_y, along_x, target)
-    _convolve(valid.reshape(volume.shape), along_z, along_y, along_x, weight)
-    with np.errstate(invalid="ignore"):  # a window with no valid value gives NaN
-        np.divide(target, weight, out=target)
+    along = tuple(np.array(row, values.dtype) for row in (_ONE_TAP, *taps)[-3:])
+    layers = np.ascontiguousarray(values).reshape(1, -1, *values.shape[-2:])
+    if not complete:
+        flat, layers = layers.reshape(-1), np.empty((2, *layers.shape[1:]), values.dtype)
+        _split(flat, layers)
+    is_deep = len(along[0]) > 1 or along[0][0] != 1
+    planes = np.empty(layers[:, 0].size if is_deep else 0, values.dtype)
+    rows = np.empty(3 * values.shape[-1], values.dtype)
+    _convolve(layers.reshape(-1), layers.shape, *along, planes, rows, keeps_gaps, Rows.of(out))
     return out
 
 
@@ -83,50 +94,54 @@ def blurred(values: np.ndarray, taps: Taps) -> np.ndarray:
 
 
 @kernel
-def _split(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    filled, valid = np.empty_like(values), np.empty_like(values)
-    for x in span(len(values)):
-        filled[x], valid[x] = or_zero(values[x]), validity(values[x])
-    return filled, valid
+def _split(values: np.ndarray, layers: np.ndarray) -> None:
+    for step in range(0, len(values), WIDTH):
+        at = smaller(step, len(values) - WIDTH)
+        store(layers, at, or_zero(load(values, at)))
+        store(layers, len(values) + at, validity(load(values, at)))
 
 
 @kernel
 def _convolve(
-    volume: np.ndarray, along_z: np.ndarray, along_y: np.ndarray, along_x: np.ndarray, out: np.ndarray
+    layers: np.ndarray,
+    shape: tuple[int, int, int, int],
+    along_z: np.ndarray,
+    along_y: np.ndarray,
+    along_x: np.ndarray,
+    planes: np.ndarray,
+    rows: np.ndarray,
+    keeps_gaps: bool,
+    out: Rows,
 ) -> None:
-    _, height, width = volume.shape
-    area, flat = height * width, volume.reshape(-1)
-    plane = np.empty(area, volume.dtype)
-    row = scratch_rows(1, width, volume)[0, :width]
-    for z in range(len(out)):
-        if len(along_z) > 1 or along_z[0] != 1:
-            for start in range(0, area, width):
-                weigh_row(flat, z * area + start, area, along_z, plane[start : start + width])
-            source = plane
-        else:
-            source = flat[z * area :]
-        for y in range(out.shape[1]):
-            weigh_row(source, y * width, width, along_y, row)
-            weigh_row(row, np.int64(0), np.int64(1), along_x, out[z, y])  # literals would compile it again
+    """The first layer is a volume. A second is the validity of its values, whose convolution divides the first's."""
+    count, depth, height, width = shape
+    area, source = height * width, planes if len(planes) else layers
+    middle = ((depth + (len(along_z) >> 1)) * height + (len(along_y) >> 1)) * width + (len(along_x) >> 1)
+    for z in range(out.depth):
+        for layer in range(count if len(planes) else 0):
+            _weigh(layers, (layer * depth + z) * area, area, along_z, planes, layer * area, area)
+        for y in range(out.height):
+            to = z * out.plane + y * out.pitch
+            for layer in range(count):
+                start = (layer if len(planes) else layer * depth + z) * area + y * width
+                _weigh(source, start, width, along_y, rows, 0, width)
+                target, at = (out.flat, to) if count == 1 else (rows, (1 + layer) * width)
+                _weigh(rows, 0, 1, along_x, target, at, out.width)
+            for step in range(0, out.width if count > 1 else 0, WIDTH):
+                x = smaller(step, out.width - WIDTH)
+                mean = load(rows, width + x) / load(rows, 2 * width + x)  # NaN for a window with no valid value
+                if keeps_gaps:
+                    mean = choose(load(layers, middle + z * area + y * width + x) > 0, mean, np.nan)
+                store(out.flat, to + x, mean)
 
 
 @kernel
-def weigh_row(
-    flat: np.ndarray, start: int | np.int64, stride: int | np.int64, taps: np.ndarray, out: np.ndarray
-) -> None:
-    """out[x] = Σ taps[k] · flat[start + k · stride + x], for symmetric taps of the values' own type."""
-    radius = len(taps) // 2
-    middle = start + radius * stride
-    if len(out) < 4 * WIDTH:
-        for x in range(len(out)):
-            total = taps[radius] * flat[middle + x]
-            for k in range(1, radius + 1):
-                total += taps[radius + k] * (flat[middle + x + k * stride] + flat[middle + x - k * stride])
-            out[x] = total
-        return
-    for block in range(0, len(out), 4 * WIDTH):
-        x = min(block, len(out) - 4 * WIDTH)  # the last block overlaps
-        at, weight = middle + x, spread(taps, radius)
+def _weigh(flat: np.ndarray, start: int, stride: int, taps: np.ndarray, out: np.ndarray, to: int, length: int) -> None:
+    """out[to + x] = Σ taps[k] · flat[start + k · stride + x], for symmetric taps."""
+    radius = len(taps) >> 1
+    for step in range(0, length, _STEP):
+        x = smaller(step, length - _STEP)  # the last step overlaps
+        at, weight = start + radius * stride + x, spread(taps, radius)
         s0, s1 = weight * load(flat, at), weight * load(flat, at + WIDTH)
         s2, s3 = weight * load(flat, at + 2 * WIDTH), weight * load(flat, at + 3 * WIDTH)
         for k in range(1, radius + 1):
@@ -135,7 +150,7 @@ def weigh_row(
             s1 += weight * (load(flat, a + WIDTH) + load(flat, b + WIDTH))
             s2 += weight * (load(flat, a + 2 * WIDTH) + load(flat, b + 2 * WIDTH))
             s3 += weight * (load(flat, a + 3 * WIDTH) + load(flat, b + 3 * WIDTH))
-        store(out, x, s0)
-        store(out, x + WIDTH, s1)
-        store(out, x + 2 * WIDTH, s2)
-        store(out, x + 3 * WIDTH, s3)
+        store(out, to + x, s0)
+        store(out, to + x + WIDTH, s1)
+        store(out, to + x + 2 * WIDTH, s2)
+        store(out, to + x + 3 * WIDTH, s3)

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from ...engine import Family, Image, Limits, Plan, Stencil, Threshold, Tile, inline, kernel, operation, span
+from ...engine.compiling.arithmetic import or_zero
 from ...engine.stencil import without_halo
-from ...kernels.arithmetic import or_zero
 from ...kernels.separable import gaussian_taps, smooth
 from ...noise.estimate.level import noise_sigma
 from .hysteresis import hysteresis

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ...engine import Family, Image, Plan, Stencil, Threshold, Tile, kernel, operation, scratch_rows, span
-from ...kernels.arithmetic import or_zero, validity
+from ...engine.compiling.arithmetic import or_zero, validity
 from ...noise.estimate.level import noise_sigma
 
 # The default thresholds, in typical steps between neighbours. Gaussian noise passes them less than once in 10000.

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from ...engine import Family, Image, Limits, Tile, kernel, operation, span
-from ...kernels.arithmetic import or_zero, validity
+from ...engine.compiling.arithmetic import or_zero, validity
 from ...kernels.separable import Taps, gaussian_taps, halo_of, smooth
 from .metrics import DataRange, default_range, errors
 

@@ -15,7 +15,6 @@ import numpy as np
 from ..broadcast import broadcast
 from ..doubts import doubts
 from ..image import Complex, Image, Labels
-from ..jit import naming_the_compiler
 from ..prepare import Encoding
 from ..source import Source, as_array
 from ..tiling.blocks import Channels
@@ -166,7 +165,6 @@ class Operation:
         left = (p for p in self.parameters if given.get(p.name, p.default) is None and used[p.name] is not None)
         return [f"{p.name.replace('_', ' ')}: {p.describe(used[p.name])}" for p in left]
 
-    @naming_the_compiler()
     def run(
         self,
         arrays: Sequence[Any],

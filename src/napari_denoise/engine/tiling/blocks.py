@@ -117,7 +117,7 @@ class Cutter:
         """A slot of the block as (channel, [z,] y, x), alpha included."""
         part = block.raw[self.layout.index(relative(slot, block.region))]
         whole = self.layout.whole_axis
-        part = part[np.newaxis] if whole is None else np.moveaxis(part, whole, 0)
+        part = part[np.newaxis] if whole is None else np.moveaxis(part, whole, 0) if whole else part
         return part[(slice(None), *self.layout.spread((slice(None),) * len(self.layout.extent), 0))]  # type: ignore[arg-type]
 
     def tile(self, block: Block, slot: Region, halo: tuple[int, ...]) -> tuple[Tile, np.ndarray | None]:

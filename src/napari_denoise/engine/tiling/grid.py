@@ -81,11 +81,10 @@ def even_grid(layout: Layout, most: tuple[int, ...]) -> Grid:
     return Grid(layout.lengths, layout.spread(spatial, 1))
 
 
-def strip_edges(layout: Layout, halo: tuple[int, ...]) -> tuple[int, int]:
+def strip_edges(layout: Layout) -> tuple[int, int]:
     """Long rows, which memory serves faster than squares. The quickest filters notice."""
-    height = 128 if halo[0] <= 4 else 256
     width = min(layout.extent[1], 4096)
-    return max(height, 2**19 // width), width
+    return 2**20 // width, width
 
 
 def _near_chunk(chunk: int, halo: int, usual: int) -> int:

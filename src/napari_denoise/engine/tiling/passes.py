@@ -1,10 +1,12 @@
 """The work of one dask task: run a kernel on each tile of a block, and assemble the result or keep the answers."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..compiling.rows import Rows
 from ..kinds import COPIED, Kind
 from ..layout import Region
 from ..missing import fill_where
@@ -31,7 +33,7 @@ class Apply:
         ndim = len(self.source.layout.extent)
         return tuple(max(each) for each in zip(*(per_axis(s.halo, ndim) for s in self.stencils), strict=True))
 
-    @property
+    @cached_property
     def steps(self) -> tuple[int, ...]:
         """The source's pixels for one of the result, along each cut axis."""
         layout = self.source.layout
@@ -57,9 +59,17 @@ class Apply:
                 halo = per_axis(self.stencils[channel].halo, target.ndim - 1)
                 further = [cutter.tile(each, slot, halo)[0] for cutter, each in zip(self.others, others, strict=True)]
                 shape = (len(target) - len(self.source.rows(channel)) + len(worked), *target.shape[1:])
-                values = self._values(shape, halo, *self.source.tile(block, slot, halo), further)
-                self.result.restore(values, channel, target)
+                tile, original = self.source.tile(block, slot, halo)
+                if self._can_fill(tile, target):
+                    self.stencils[channel](tile, *further, out=target[0])
+                    self.result.restore(target, channel, target)
+                else:
+                    self.result.restore(self._values(shape, halo, tile, original, further), channel, target)
         return out
+
+    def _can_fill(self, tile: Tile, target: np.ndarray) -> bool:
+        is_alike = len(target) == 1 and target[0].ndim == tile.values.ndim and target.dtype == tile.values.dtype
+        return self.stencils[tile.channel].fills and is_alike and Rows.suit(target[0])
 
     def _blocks(self, plane: np.ndarray) -> np.ndarray:
         """With an axis after each of the last two, over the pixels that make one of the result."""
@@ -79,7 +89,7 @@ class Apply:
         self, shape: tuple[int, ...], halo: tuple[int, ...], tile: Tile, original: np.ndarray | None, others: list[Tile]
     ) -> np.ndarray:
         stencil = self.stencils[tile.channel]
-        if tile.complete or stencil.shrink:
+        if tile.complete or stencil.shrink or stencil.fills:
             return stencil(tile, *others).reshape(shape)
 
         blank = np.nan if self.dtype.kind in "fc" else 0

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import dask
-import dask.threaded
+import dask.local
 from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 
@@ -63,9 +63,12 @@ def _on_threads(tasks: dict[Any, Any], keys: list[Any]) -> list[Any]:
         if key in wanted:
             report(next(done), len(keys))
 
-    # Leaving our own pool waits for running tasks, so none still writes after a cancelled run is cleaned up.
-    with ThreadPoolExecutor(thread_count(), thread_name_prefix="denoise") as pool:
-        return list(dask.threaded.get(tasks, keys, pool=pool, callbacks=[(None, None, None, after_task, None)]))
+    pool, callbacks = ThreadPoolExecutor(thread_count(), "denoise"), [(None, None, None, after_task, None)]
+    try:
+        # One task more than there are threads, so that none waits for the scheduler to wake.
+        return list(dask.local.get_async(pool.submit, thread_count() + 1, tasks, keys, callbacks=callbacks))
+    finally:
+        pool.shutdown(cancel_futures=True)  # which waits, so that nothing writes after a cancelled run is cleaned up
 
 
 def _on_cluster(client: Any, tasks: dict[Any, Any], keys: list[Any]) -> list[Any]:

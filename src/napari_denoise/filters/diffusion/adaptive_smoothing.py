@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...engine import Family, Image, Iterations, Plan, Threshold, Tile, kernel, operation, scratch_rows, span
+from ...engine.compiling.arithmetic import decay, or_zero, validity
 from ...engine.stencil import without_halo
-from ...kernels.arithmetic import decay, or_zero, validity
 from ...kernels.wavefront import iterated, wavefront
 from ...noise.estimate.level import noise_sigma
 

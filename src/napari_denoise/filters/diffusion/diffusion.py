@@ -18,9 +18,9 @@ from ...engine import (
     scratch_rows,
     span,
 )
+from ...engine.compiling.arithmetic import decay, or_zero
+from ...engine.compiling.lanes import WIDTH, load, one_back, spread, store
 from ...engine.stencil import without_halo
-from ...kernels.arithmetic import decay, or_zero
-from ...kernels.lanes import WIDTH, load, one_back, spread, store, valid_or_zero
 from ...kernels.wavefront import iterated, wavefront
 from ...noise.estimate.level import noise_sigma
 
@@ -129,7 +129,7 @@ def _diffuse_rows(rows: np.ndarray, visits: np.ndarray, carried: np.ndarray, num
             z = load(rows, at)
             dx, dy, before = load(rows, at + 1) - z, load(rows, at + width) - z, east
             cx, cy = dx * scale_x, dy * scale_y
-            east, south = valid_or_zero(dx / (one + cx * cx)), valid_or_zero(dy / (one + cy * cy))
+            east, south = or_zero(dx / (one + cx * cx)), or_zero(dy / (one + cy * cy))
             store(rows, at, z + (rate_y * (south - load(carried, kept)) + rate_x * (east - one_back(before, east))))
             store(carried, kept, south)
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...engine import Tile, inline, kernel, scratch_rows, span
-from ...kernels.arithmetic import or_zero
+from ...engine.compiling.arithmetic import or_zero
 
 # So many iterations follow each other through the rows, a row apart, while those rows are in cache.
 _IN_FLIGHT = 10

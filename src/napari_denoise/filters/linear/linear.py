@@ -8,7 +8,7 @@ from ...engine import Family, Image, Limits, Parser, Plan, Size, Stencil, Tile, 
 from ...engine.stencil import without_halo
 from ...kernels.convolution import convolution
 from ...kernels.masks import Mask, read_mask, sums_to_zero, weights_of
-from ...kernels.separable import Taps, folded, gaussian_taps, halo_of, smooth, weighted_mean
+from ...kernels.separable import Taps, folded, gaussian_taps, halo_of, smooth, smoothing, weighted_mean
 
 
 @operation(Family.LINEAR, "Mean", volumes=True)
@@ -33,8 +33,7 @@ def mean(image: Image, *, size: Size = 3) -> Plan:
     >>> print(nd.mean(point, size=3)[2].round())
     [ 0. 10. 10. 10.  0.]
     """
-    taps = _equal_taps(image, size)
-    return Stencil(weighted_mean, halo_of(taps), (taps,))
+    return smoothing(_equal_taps(image, size))
 
 
 def _equal_taps(image: Image, size: int) -> Taps:
@@ -72,7 +71,7 @@ def gaussian(image: Image, *, sigma_spatial: Annotated[float, Limits(0, 250)] = 
     """
     axes = zip(image.spacing, image.extent, strict=True)
     taps = tuple(folded(gaussian_taps(sigma_spatial / step), length) for step, length in axes)
-    return Stencil(weighted_mean, halo_of(taps), (taps,))
+    return smoothing(taps)
 
 
 @operation(Family.LINEAR, "Geometric mean", volumes=True)

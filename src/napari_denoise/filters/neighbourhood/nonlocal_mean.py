@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine import Tile, inline, kernel, scratch_rows, span
+from ...engine.compiling.arithmetic import decay, or_zero, validity
 from ...engine.stencil import without_halo
-from ...kernels.arithmetic import decay, or_zero, validity
 
 # Strips this narrow keep the rows in use in the first-level cache: those of two patches, or just two.
 _STRIP_FOR_PATCHES, _STRIP_FOR_VALUES = 352, 1024

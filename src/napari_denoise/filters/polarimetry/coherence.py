@@ -50,7 +50,7 @@ def _coherence(first: Tile, second: Tile, taps: Taps) -> np.ndarray:
     scale = np.sqrt(own) * np.sqrt(other)
     result = np.minimum(np.hypot(real, imaginary) / np.where(scale > 0, scale, np.inf), 1)
     if not second.complete:
-        halo = len(taps) // 2
+        halo = len(taps[-1]) // 2
         result[np.isnan(b[halo : len(b) - halo, halo : b.shape[1] - halo])] = np.nan
     return result
 

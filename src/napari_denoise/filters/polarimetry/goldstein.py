@@ -7,8 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ...engine import Complex, Family, Image, Limits, Plan, Stencil, Tile, inline, kernel, operation, span
+from ...engine.compiling.arithmetic import decay, logarithm
 from ...engine.stencil import without_halo
-from ...kernels.arithmetic import decay, logarithm
 
 _SAFE = (1e-9, 1e13)  # magnitudes whose spectra can be squared in float32
 

@@ -4,14 +4,28 @@ from typing import Annotated
 
 import numpy as np
 
-from ...engine import Family, Image, Looks, Off, Plan, Size, Stencil, Tile, kernel, operation, scratch_rows, span
-from ...kernels.arithmetic import or_zero
-from ...kernels.lanes import WIDTH, load, store
+from ...engine import (
+    Family,
+    Image,
+    Looks,
+    Off,
+    Plan,
+    Size,
+    Stencil,
+    Tile,
+    kernel,
+    operation,
+)
+from ...engine.compiling.arithmetic import Masked
+from ...engine.compiling.lanes import WIDTH, choose, load, smaller, store
+from ...engine.compiling.rows import Rows
+from ...engine.missing import fill_where
 from ...kernels.separable import box_taps, smooth
 from ...kernels.speckle import half_windows as half
-from ...kernels.speckle.mmse import mmse_weight, moments_of_sums
+from ...kernels.speckle.mmse import mmse_weight
+from ...kernels.speckle.windows import Windows, windows_of
 
-_RADIUS, _WINDOW = half.RADIUS, 2 * half.RADIUS + 1
+_RADIUS, _WINDOW = half.RADIUS, half.SIZE
 
 
 @operation(Family.POLARIMETRY, "Polarimetric boxcar", channels="matrix")
@@ -84,50 +98,37 @@ def _polarimetric_lee(tile: Tile, diagonal: np.ndarray, known_speckle: float) ->
     bands, width = tile.values, tile.values.shape[-1] - 2 * _RADIUS
     if width < WIDTH:
         bands = np.pad(bands, [(0, 0), (0, 0), (0, WIDTH - width)], "edge")
-    power = sum((bands[band] for band in diagonal[1:]), bands[diagonal[0]])
-    return _steered(bands, power, tile.complete, known_speckle)[..., :width]
+    power = sum((bands[band] for band in diagonal[1:]), bands[diagonal[0]].copy())
+    if not tile.complete:  # the power still tells which are missing
+        fill_where(bands, np.isnan(power), 0)
+    out = np.empty((len(bands), len(power) - 2 * _RADIUS, max(width, WIDTH)), bands.dtype)
+    shares, masked = np.empty((_WINDOW**2, WIDTH), bands.dtype), None if tile.complete else True
+    _steered(windows_of(power, _WINDOW), masked, Rows.of(out), bands, shares, known_speckle)
+    return out[..., :width]
 
 
 @kernel
-def _steered(bands: np.ndarray, power: np.ndarray, complete: bool, known_speckle: float) -> np.ndarray:
-    height, width = power.shape[0] - 2 * _RADIUS, power.shape[1] - 2 * _RADIUS
-    out, flat = np.empty((len(bands), height, width), bands.dtype), bands.reshape(-1)
-    for index in span(0 if complete else len(flat)):  # the span still tells which are missing
-        flat[index] = or_zero(flat[index])
-    means, variations = half.blocks(power)
-    scratch = scratch_rows(8, power.shape[1], power)
-    scratch.fill(0)
-    taps, weight = scratch_rows(_WINDOW**2, WIDTH, power), scratch[3]
-    for y in range(height):
-        half.half_windows(power, means, variations, y, known_speckle, scratch)
-        z, count, speckle = power[y + _RADIUS, _RADIUS:], scratch[half.COUNT], scratch[half.SPECKLE]
-        sums, squares = scratch[half.SUMS], scratch[half.SQUARES]
-        for x in span(width):
-            m, v = moments_of_sums(z[x], count[x], sums[x], squares[x])
-            weight[x] = mmse_weight(m, v, speckle[x])
-            count[x] = (power.dtype.type(1) - weight[x]) / count[x]  # now the share of each pixel of the half window
-        for block in range(0, width, WIDTH):
-            x = min(block, width - WIDTH)  # the last block overlaps
-            _shares(scratch[half.SIDE_Y, x:], scratch[half.SIDE_X, x:], count[x:], taps)
-            for band in range(len(bands)):
-                corner = band * power.size + y * power.shape[1] + x
-                total = load(weight, x) * load(flat, corner + _RADIUS * power.shape[1] + _RADIUS)
+def _steered(
+    power: Windows, masked: Masked, out: Rows, bands: np.ndarray, shares: np.ndarray, known_speckle: float
+) -> None:
+    for y in range(out.height):
+        half.start_row(power, masked, y)
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            side_y, side_x, count, m, v, speckle = half.half_window(power, masked, y, x, known_speckle)
+            weight = mmse_weight(m, v, speckle)
+            # Each offset of the window has one share at these sixteen pixels, which all bands use.
+            for dy in range(_WINDOW):
+                for dx in range(_WINDOW):
+                    belongs = (dy - _RADIUS) * side_y + (dx - _RADIUS) * side_x >= 0
+                    store(shares, (dy * _WINDOW + dx) * WIDTH, choose(belongs, (1 - weight) / count, 0))
+            for band in range(out.depth):
+                corner = band * len(power.values) + y * power.pitch + x
+                total = weight * load(bands, corner + _RADIUS * power.pitch + _RADIUS)
                 for dy in range(_WINDOW):
-                    start, tap = corner + dy * power.shape[1], dy * _WINDOW * WIDTH
-                    row = load(taps, tap) * load(flat, start)
+                    start, first = corner + dy * power.pitch, dy * _WINDOW * WIDTH
+                    row = load(shares, first) * load(bands, start)
                     for dx in range(1, _WINDOW):
-                        row += load(taps, tap + dx * WIDTH) * load(flat, start + dx)
+                        row += load(shares, first + dx * WIDTH) * load(bands, start + dx)
                     total += row
-                store(out, (band * height + y) * width + x, total)
-    return out
-
-
-@kernel
-def _shares(side_y: np.ndarray, side_x: np.ndarray, share: np.ndarray, taps: np.ndarray) -> None:
-    """For each offset in the window, its weight at sixteen pixels. All bands then use the same."""
-    real = taps.dtype.type
-    for offset in range(_WINDOW**2):
-        dy, dx, row = real(offset // _WINDOW - _RADIUS), real(offset % _WINDOW - _RADIUS), taps[offset]
-        for x in span(len(row)):
-            own = share[x]
-            row[x] = own if dy * side_y[x] + dx * side_x[x] >= 0 else real(0)
+                store(out.flat, band * out.plane + y * out.pitch + x, total)

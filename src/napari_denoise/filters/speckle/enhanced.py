@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Looks, Plan, Size, Stencil, Tile, inline, kernel, operation, span
-from ...kernels.arithmetic import decay
-from ...kernels.moments import row_buffers
+from ...engine import Domain, Family, Image, Looks, Plan, Size, inline, kernel, operation
+from ...engine.compiling.arithmetic import Masked, decay
+from ...engine.compiling.lanes import WIDTH, choose, root, smaller
+from ...engine.compiling.rows import Rows
+from ...kernels.speckle.windows import Windows, moments, put, start_row, windowed
 from ...noise.estimate.level import speckle_looks
 from .local_statistics import Damping
 from .rings import decaying_mean, rings
-from .speckle_moments import speckle_moments
 
 
 @operation(Family.SPECKLE, "Enhanced Lee")
@@ -53,7 +54,7 @@ def enhanced_lee(
     100 True
     """
     looks = looks or speckle_looks(image)
-    return Stencil(_enhanced_lee, size // 2, (size, *_class_limits(looks), damping), {"looks": looks})
+    return windowed(_enhanced_lee, size, *_class_limits(looks), damping, chosen={"looks": looks})
 
 
 @operation(Family.SPECKLE, "Enhanced Frost")
@@ -93,8 +94,7 @@ def enhanced_frost(
     100 True
     """
     looks = looks or speckle_looks(image)
-    args = (size, *_class_limits(looks), damping, rings(size))
-    return Stencil(_enhanced_frost, size // 2, args, {"looks": looks})
+    return windowed(_enhanced_frost, size, *_class_limits(looks), damping, rings(size), chosen={"looks": looks})
 
 
 def _class_limits(looks: float) -> tuple[float, float]:
@@ -105,33 +105,29 @@ def _class_limits(looks: float) -> tuple[float, float]:
 @inline
 def _heterogeneity(m: Any, v: Any, cu: Any, cmax: Any, damping: Any) -> Any:
     """A: 0 in a flat window, and infinite at a point target."""
-    real = type(m)
-    ci = np.sqrt(v) / abs(m)
-    between = damping * (ci - cu) / (cmax - ci) if ci > cu else real(0)
-    return real(np.inf) if ci >= cmax else between
+    ci = root(v) / abs(m)
+    return choose(ci >= cmax, np.inf, choose(ci > cu, damping * (ci - cu) / (cmax - ci), 0))
 
 
 @kernel
-def _enhanced_lee(tile: Tile, size: int, cu: float, cmax: float, damping: float) -> np.ndarray:
-    real = tile.values.dtype.type
-    out, scratch = row_buffers(tile, size)
-    for y in range(len(out)):
-        row = out[y]
-        z, m, v = speckle_moments(tile, y, size, scratch)
-        for x in span(len(row)):
-            weight = decay(_heterogeneity(m[x], v[x], real(cu), real(cmax), real(damping)))
-            row[x] = weight * m[x] + (real(1) - weight) * z[x]
-    return out
+def _enhanced_lee(windows: Windows, masked: Masked, out: Rows, cu: float, cmax: float, damping: float) -> None:
+    for y in range(out.height):
+        start_row(windows, masked, y)
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            z, m, v = moments(windows, masked, y, x)
+            weight = decay(_heterogeneity(m, v, cu, cmax, damping))
+            put(out, masked, y, x, z, weight * m + (1 - weight) * z)
 
 
 @kernel
-def _enhanced_frost(tile: Tile, size: int, cu: float, cmax: float, damping: float, offsets: np.ndarray) -> np.ndarray:
-    real = tile.values.dtype.type
-    out, scratch = row_buffers(tile, size)
-    rate = scratch[7]
-    for y in range(len(out)):
-        _, m, v = speckle_moments(tile, y, size, scratch)
-        for x in span(len(m)):
-            rate[x] = _heterogeneity(m[x], v[x], real(cu), real(cmax), real(damping))
-        decaying_mean(tile, y, offsets, rate, out[y], scratch)
-    return out
+def _enhanced_frost(
+    windows: Windows, masked: Masked, out: Rows, cu: float, cmax: float, damping: float, offsets: np.ndarray
+) -> None:
+    for y in range(out.height):
+        start_row(windows, masked, y)
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            z, m, v = moments(windows, masked, y, x)
+            rate = _heterogeneity(m, v, cu, cmax, damping)
+            put(out, masked, y, x, z, decaying_mean(windows, masked, y, x, offsets, rate))

@@ -7,11 +7,13 @@ from typing import Annotated
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Limits, Looks, Plan, Size, Stencil, Tile, kernel, operation, span
-from ...kernels.moments import row_buffers
+from ...engine import Domain, Family, Image, Limits, Looks, Plan, Size, kernel, operation
+from ...engine.compiling.arithmetic import Masked
+from ...engine.compiling.lanes import WIDTH, larger, like, smaller
+from ...engine.compiling.rows import Rows
+from ...kernels.speckle.windows import Windows, moments, put, start_row, windowed
 from ...noise.estimate.level import speckle_looks
 from .rings import decaying_mean, rings
-from .speckle_moments import speckle_moments
 
 Damping = Annotated[float, Limits(0, 1000)]
 
@@ -39,18 +41,17 @@ def boxcar(image: Image, *, size: Size = 7, domain: Domain = "intensity") -> Pla
     >>> print(round(nd.speckle_statistics(speckled).looks), round(nd.speckle_statistics(result).looks))
     1 9
     """
-    return Stencil(_boxcar, size // 2, (size,))
+    return windowed(_boxcar, size)
 
 
 @kernel
-def _boxcar(tile: Tile, size: int) -> np.ndarray:
-    out, scratch = row_buffers(tile, size)
-    for y in range(len(out)):
-        row = out[y]
-        _, mean, _ = speckle_moments(tile, y, size, scratch)
-        for x in span(len(row)):
-            row[x] = mean[x]
-    return out
+def _boxcar(windows: Windows, masked: Masked, out: Rows) -> None:
+    for y in range(out.height):
+        start_row(windows, masked, y)
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            z, m, _ = moments(windows, masked, y, x)
+            put(out, masked, y, x, z, m)
 
 
 @operation(Family.SPECKLE, "Lee")
@@ -80,7 +81,7 @@ def lee(image: Image, *, size: Size = 7, looks: Looks = None, domain: Domain = "
     True True
     """
     looks = looks or speckle_looks(image)
-    return Stencil(_lee, size // 2, (size, 1 / looks, 1.0), {"looks": looks})
+    return windowed(_lee, size, 1 / looks, 1.0, chosen={"looks": looks})
 
 
 @operation(Family.SPECKLE, "Kuan")
@@ -111,22 +112,18 @@ def kuan(image: Image, *, size: Size = 7, looks: Looks = None, domain: Domain = 
     True
     """
     looks = looks or speckle_looks(image)
-    return Stencil(_lee, size // 2, (size, 1 / looks, 1 / (1 + 1 / looks)), {"looks": looks})
+    return windowed(_lee, size, 1 / looks, 1 / (1 + 1 / looks), chosen={"looks": looks})
 
 
 @kernel
-def _lee(tile: Tile, size: int, speckle: float, most_weight: float) -> np.ndarray:
-    real = tile.values.dtype.type
-    cu2, most = real(speckle), real(most_weight)
-    out, scratch = row_buffers(tile, size)
-    for y in range(len(out)):
-        row = out[y]
-        z, m, v = speckle_moments(tile, y, size, scratch)
-        for x in span(len(row)):
-            weight = real(1) - cu2 * m[x] * m[x] / v[x]
-            weight = weight if weight > 0 else real(0)  # NaN too, from a window of zeros
-            row[x] = m[x] + most * weight * (z[x] - m[x])
-    return out
+def _lee(windows: Windows, masked: Masked, out: Rows, cu2: float, most_weight: float) -> None:
+    for y in range(out.height):
+        start_row(windows, masked, y)
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            z, m, v = moments(windows, masked, y, x)
+            weight = larger(1 - cu2 * m * m / v, 0)  # for NaN too, from a window of zeros
+            put(out, masked, y, x, z, m + most_weight * weight * (z - m))
 
 
 @operation(Family.SPECKLE, "Frost")
@@ -159,18 +156,15 @@ def frost(image: Image, *, size: Size = 7, damping: Damping = 2.0, domain: Domai
     >>> print(smooth.std() < speckled.std() / 4, smooth.std() < detailed.std())
     True True
     """
-    return Stencil(_frost, size // 2, (size, damping, rings(size)))
+    return windowed(_frost, size, damping, rings(size))
 
 
 @kernel
-def _frost(tile: Tile, size: int, damping: float, offsets: np.ndarray) -> np.ndarray:
-    real = tile.values.dtype.type
-    out, scratch = row_buffers(tile, size)
-    rate = scratch[7]
-    for y in range(len(out)):
-        row = out[y]
-        _, m, v = speckle_moments(tile, y, size, scratch)
-        for x in span(len(row)):
-            rate[x] = real(damping) * v[x] / (m[x] * m[x]) if damping > 0 else real(0)
-        decaying_mean(tile, y, offsets, rate, row, scratch)
-    return out
+def _frost(windows: Windows, masked: Masked, out: Rows, damping: float, offsets: np.ndarray) -> None:
+    for y in range(out.height):
+        start_row(windows, masked, y)
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            z, m, v = moments(windows, masked, y, x)
+            rate = damping * v / (m * m) if damping > 0 else like(m, 0)
+            put(out, masked, y, x, z, decaying_mean(windows, masked, y, x, offsets, rate))

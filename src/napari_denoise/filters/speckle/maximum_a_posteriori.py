@@ -5,12 +5,12 @@ The symbols are those of `local_statistics`.
 
 from typing import Any
 
-import numpy as np
-
-from ...engine import Domain, Family, Image, Looks, Plan, Size, Stencil, Tile, inline, kernel, operation, span
-from ...kernels.moments import row_buffers
+from ...engine import Domain, Family, Image, Looks, Plan, Size, inline, kernel, operation
+from ...engine.compiling.arithmetic import Masked
+from ...engine.compiling.lanes import WIDTH, choose, in_any, larger, root, smaller
+from ...engine.compiling.rows import Rows
+from ...kernels.speckle.windows import Windows, moments, put, start_row, windowed
 from ...noise.estimate.level import speckle_looks
-from .speckle_moments import speckle_moments
 
 _MOST_NEWTON_STEPS = 40  # a bound for a double root, where each step only halves the error
 _NEWTON_TOLERANCE = 1e-6  # relative; a few times the rounding of float32
@@ -42,28 +42,24 @@ def gamma_map(image: Image, *, size: Size = 7, looks: Looks = None, domain: Doma
     100 True
     """
     looks = looks or speckle_looks(image)
-    return Stencil(_gamma_map, size // 2, (size, looks), {"looks": looks})
+    return windowed(_gamma_map, size, looks, chosen={"looks": looks})
 
 
 @kernel
-def _gamma_map(tile: Tile, size: int, looks: float) -> np.ndarray:
-    real = tile.values.dtype.type
-    n, cu2, share = real(looks), real(1 / looks), real(1 / (1 + 1 / looks))
-    out, scratch = row_buffers(tile, size)
-    for y in range(len(out)):
-        row = out[y]
-        z, m, v = speckle_moments(tile, y, size, scratch)
-        for x in span(len(row)):
-            per_m = real(1) / m[x]
-            ci2 = v[x] * per_m * per_m
+def _gamma_map(windows: Windows, masked: Masked, out: Rows, looks: float) -> None:
+    cu2 = 1 / looks
+    for y in range(out.height):
+        start_row(windows, masked, y)
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            z, m, v = moments(windows, masked, y, x)
+            per_m = 1 / m
+            ci2 = v * per_m * per_m
             # The usual root, divided through by a and by m, so that nothing in it can overflow.
-            inverse_a = (ci2 - cu2) * share
-            b = real(1) - (n + real(1)) * inverse_a
-            root = np.sqrt(max(b * b + real(4) * n * inverse_a * z[x] * per_m, real(0)))
-            estimate = m[x] * (b + root) * real(0.5)
-            estimate = z[x] if ci2 >= real(2) * cu2 else estimate
-            row[x] = estimate if ci2 > cu2 else m[x]
-    return out
+            inverse_a = (ci2 - cu2) * (1 / (1 + cu2))
+            b = 1 - (looks + 1) * inverse_a
+            estimate = m * (b + root(larger(b * b + 4 * looks * inverse_a * z * per_m, 0))) * 0.5
+            put(out, masked, y, x, z, choose(ci2 > cu2, choose(ci2 >= 2 * cu2, z, estimate), m))
 
 
 @operation(Family.SPECKLE, "Gaussian MAP")
@@ -92,43 +88,32 @@ def gaussian_map(image: Image, *, size: Size = 7, looks: Looks = None, domain: D
     10 True
     """
     looks = looks or speckle_looks(image)
-    return Stencil(_gaussian_map, size // 2, (size, looks), {"looks": looks})
+    return windowed(_gaussian_map, size, looks, chosen={"looks": looks})
 
 
 @kernel
-def _gaussian_map(tile: Tile, size: int, looks: float) -> np.ndarray:
+def _gaussian_map(windows: Windows, masked: Masked, out: Rows, looks: float) -> None:
     """Newton's method on the cubic divided by m³: t²(t − 1) + k(t − r), with t = x/m and r = z/m."""
-    real = tile.values.dtype.type
-    cu2, gain, tolerance = real(1 / looks), real(looks / (1 + 1 / looks)), real(_NEWTON_TOLERANCE)
-    out, scratch = row_buffers(tile, size)
-    k, r = scratch[3], scratch[4]
-    for y in range(len(out)):
-        t = out[y]
-        z, m, v = speckle_moments(tile, y, size, scratch)
-        for x in span(len(t)):
-            texture = v[x] / (m[x] * m[x]) - cu2
-            k[x] = gain * texture if texture > 0 else real(0)
-            r[x] = max(z[x] / m[x], real(0))
-        for x in span(len(t)):
-            t[x] = _newton_start(k[x], r[x])
-        for _ in range(_MOST_NEWTON_STEPS):
-            moving = 0
-            for x in span(len(t)):
-                step = _cubic(t[x], k[x], r[x]) / (t[x] * (real(3) * t[x] - real(2)) + k[x])
-                # A pixel that has arrived stays put, so its value does not depend on the rest of the row.
-                moves = abs(step) > tolerance * t[x]
-                t[x] -= step if moves else real(0)
-                moving += moves
-            if not moving:
-                break
-        for x in span(len(t)):
-            t[x] = m[x] * t[x] if m[x] > 0 else m[x]
-    return out
+    for y in range(out.height):
+        start_row(windows, masked, y)
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            z, m, v = moments(windows, masked, y, x)
+            k, r = larger(looks / (1 + 1 / looks) * (v / (m * m) - 1 / looks), 0), larger(z / m, 0)
+            t = _newton_start(k, r)
+            for _ in range(_MOST_NEWTON_STEPS):
+                change = _cubic(t, k, r) / (t * (3 * t - 2) + k)
+                # A pixel that has arrived stays put, so its value does not depend on those beside it.
+                moves = abs(change) > _NEWTON_TOLERANCE * t
+                if not in_any(moves):
+                    break
+                t -= choose(moves, change, 0)
+            put(out, masked, y, x, z, choose(m > 0, m * t, m))
 
 
 @inline
 def _cubic(t: Any, k: Any, r: Any) -> Any:
-    return t * t * (t - type(t)(1)) + k * (t - r)
+    return t * t * (t - 1) + k * (t - r)
 
 
 @inline
@@ -138,6 +123,5 @@ def _newton_start(k: Any, r: Any) -> Any:
     The cubic rises and is convex beyond `turn`, so a root there is approached from above. Otherwise its only
     root is below 1/3, where it is concave, and is approached from below.
     """
-    real = type(k)
-    turn = (real(1) + np.sqrt(max(real(1) - real(3) * k, real(0)))) / real(3)
-    return r if _cubic(turn, k, r) > 0 else r + (real(1) - r) / (real(1) + k)
+    turn = (1 + root(larger(1 - 3 * k, 0))) / 3
+    return choose(_cubic(turn, k, r) > 0, r, r + (1 - r) / (1 + k))

@@ -1,48 +1,37 @@
 """A window mean whose weights fall with distance, at a rate of each pixel's own."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ...engine import Tile, kernel, span
-from ...kernels.arithmetic import decay, or_zero, validity
+from ...engine import inline, span
+from ...engine.compiling.arithmetic import Masked, counted, decay, present
+from ...engine.compiling.lanes import like, load
+from ...kernels.speckle.windows import Windows
 
 
 def rings(size: int) -> np.ndarray:
-    """Rows of (dy, dx) with dy > 0 and dx ≥ 0, nearest first. Each stands for its four quarter turns."""
-    offsets = [(dy, dx) for dy in range(1, size // 2 + 1) for dx in range(size // 2 + 1)]
-    return np.array(sorted(offsets, key=lambda offset: math.hypot(*offset)), np.int64).reshape(-1, 2)
+    """Each (dy, dx, distance) with dy > 0 and dx ≥ 0, nearest first. It stands for its four quarter turns."""
+    offsets = [(dy, dx, math.hypot(dy, dx)) for dy in range(1, size // 2 + 1) for dx in range(size // 2 + 1)]
+    return np.array(sorted(offsets, key=lambda offset: offset[2]), [("dy", "i8"), ("dx", "i8"), ("distance", "f8")])
 
 
-@kernel
-def decaying_mean(
-    tile: Tile, y: int, offsets: np.ndarray, rate: np.ndarray, out: np.ndarray, scratch: np.ndarray
-) -> None:
-    """Fill `out`, row `y` of the result, with the mean weighted by exp(−rate · distance)."""
-    values, real, width = tile.values, tile.values.dtype.type, len(out)
-    radius = (values.shape[1] - width) // 2
-    y += radius
-    centre = values[y, radius : radius + width]
-    weight, total = scratch[3, :width], scratch[4, :width]
-    out[:] = 0
-    total[:] = 1
-    last = 0
-    for dy, dx in offsets:
-        if dy * dy + dx * dx != last:  # equal distances share one exponential
-            last = dy * dy + dx * dx
-            distance = real(math.sqrt(last))
-            for x in span(width):
-                weight[x] = decay(rate[x] * distance)
-        a, b = values[y + dy, radius + dx :], values[y - dx, radius + dy :]
-        c, d = values[y - dy, radius - dx :], values[y + dx, radius - dy :]
-        if tile.complete:
-            for x in span(width):
-                out[x] += weight[x] * ((a[x] + b[x]) + (c[x] + d[x]) - real(4) * centre[x])
-                total[x] += weight[x] * real(4)
-        else:
-            for x in span(width):
-                p, q, r, s = a[x] - centre[x], b[x] - centre[x], c[x] - centre[x], d[x] - centre[x]
-                out[x] += weight[x] * ((or_zero(p) + or_zero(q)) + (or_zero(r) + or_zero(s)))
-                total[x] += weight[x] * ((validity(p) + validity(q)) + (validity(r) + validity(s)))
-    for x in span(width):
-        out[x] = centre[x] + out[x] / total[x]
+@inline
+def decaying_mean(windows: Windows, masked: Masked, y: int, x: int, offsets: np.ndarray, rate: Any) -> Any:
+    """The mean of the windows, weighted by exp(−rate · distance)."""
+    values, pitch, size, _ = windows
+    centre = (y + (size >> 1)) * pitch + x + (size >> 1)
+    z, change, last = load(values, centre), like(values, 0), 0.0
+    weight = total = like(values, 1)
+    for ring in span(len(offsets)):
+        offset = offsets[ring]
+        if offset.distance != last:  # equal distances share one exponential
+            last, weight = offset.distance, decay(rate * offset.distance)
+        ahead, across = offset.dy * pitch + offset.dx, offset.dy - offset.dx * pitch
+        a, b = load(values, centre + ahead), load(values, centre - ahead)
+        c, d = load(values, centre + across), load(values, centre - across)
+        count = (counted(a, masked) + counted(b, masked)) + (counted(c, masked) + counted(d, masked))
+        sums = (present(a, masked) + present(b, masked)) + (present(c, masked) + present(d, masked))
+        change, total = change + weight * (sums - count * z), total + weight * count
+    return z + change / total

@@ -19,8 +19,8 @@ from ...engine import (
     scratch_rows,
     span,
 )
+from ...engine.compiling.arithmetic import or_zero
 from ...engine.stencil import without_halo
-from ...kernels.arithmetic import or_zero
 from ...kernels.wavefront import iterated, wavefront
 from ...noise.estimate.level import speckle_looks
 

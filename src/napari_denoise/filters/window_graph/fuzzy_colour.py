@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from ...engine import Family, Image, Parser, Plan, Stencil, Threshold, kernel, operation, span
+from ...engine.compiling.arithmetic import or_zero
 from ...engine.declaring.parameters import number_sequence
-from ...kernels.arithmetic import or_zero
 from ...kernels.colour.colour_distances import EUCLIDEAN
 from ...kernels.colour.flat_windows import RUN, ColourSize, flat, in_blocks, pulled, windows_of
 from ...kernels.colour.window_graph import (

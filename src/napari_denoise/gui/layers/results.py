@@ -17,9 +17,9 @@ from ...engine.tiling.progress import share
 from ...io.metadata import Metadata, moved, with_axis_order, with_channel_axis
 from ...io.propagation import result_metadata
 from ...io.storage.arrays import Stacked, byte_count, transposed
+from ...io.storage.making import set_aside
 from ...io.storage.pyramid import with_reductions
 from ...io.storage.workspace import Workspace
-from ...io.writing import set_aside
 from .channels import split
 from .contrast import contrast_limits
 from .sar import PHASE_LOOK, shown_part

@@ -20,11 +20,12 @@ from ..processing import measure
 from ..propagation import result_metadata
 from ..regions.matrices import write_graph, write_matrix
 from ..storage.arrays import Sliced, byte_count
+from ..storage.making import set_aside
 from ..storage.pyramid import block_edges
 from ..storage.unpacking import unpacked
 from ..storage.workspace import Workspace
 from ..stored import Stored
-from ..writing import set_aside, write_from
+from ..writing import write_from
 from .recipe import Instruction
 
 _IN_MEMORY = 2**28  # bytes of a result that a later step needs

@@ -35,18 +35,18 @@ class Cast:
         values = np.ma.getdata(block)
         if values.dtype == self.dtype and values is block and self.nodata is None and self.marker is None:
             return values, Losses()
-        missing = np.ma.getmaskarray(block)
-        if values.dtype.kind in "fc":
-            missing = missing | ~np.isfinite(values)
+        missing = ~np.isfinite(values) if values.dtype.kind in "fc" else np.zeros(values.shape, bool)
+        if values is not block:
+            missing |= np.ma.getmaskarray(block)
         if self.marker is not None:
             with np.errstate(over="ignore"):
-                missing = missing | (values == self.marker)
-        out, clipped = self._converted(np.where(missing, values.dtype.type(0), values) if missing.any() else values)
+                missing |= values == self.marker
+        count = int(np.count_nonzero(missing))
+        out, clipped = self._converted(np.where(missing, values.dtype.type(0), values) if count else values)
 
-        if self.nodata is not None:
-            out = np.where(out == self.nodata, self._beside_nodata(), out)
+        if self.nodata is not None and (mistaken := out == self.nodata).any():
+            out = np.where(mistaken, self._beside_nodata(), out)
         blank = self.nodata if self.nodata is not None else np.nan if self.dtype.kind in "fc" else 0
-        count = int(missing.sum())
         if count:
             out = np.where(missing, self.dtype.type(blank), out)
         return out, Losses(clipped, count if self.nodata is None and self.dtype.kind in "iub" else 0)

@@ -2,7 +2,6 @@
 
 import itertools
 import shutil
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from ...engine.tiling.progress import phase, share
 from ..metadata import Metadata
 from .arrays import Sliced
 from .cast import Cast, Losses
+from .gathering import Halve
 
 _CHUNK = 512  # pixels across, as in a cloud-optimised GeoTIFF
 _COARSEST = 256  # pixels across the last overview: a thumbnail
@@ -82,8 +82,11 @@ class Rounds:
 def store(source: Job | Copy, cast: Cast, allocate: Allocate, rounds: Allocate) -> tuple[Any, Losses]:
     """Run a job, or copy an array, into a newly allocated one."""
     out = allocate(source.shape, cast.dtype, source.edges)
-    losses = source.store(partial(_put, out, cast), rounds)
-    return out, Losses(*map(sum, zip(*losses, strict=True)))
+    return out, store_in(out, source, cast, rounds)
+
+
+def store_in(out: Any, source: Job | Copy, cast: Cast, rounds: Allocate) -> Losses:
+    return Losses(*map(sum, zip(*source.store(partial(_put, out, cast), rounds), strict=True)))
 
 
 def _put(out: Any, cast: Cast, region: Region, block: np.ndarray) -> Losses:
@@ -101,28 +104,28 @@ def reduced_shapes(shape: tuple[int, ...], plane: tuple[int, int]) -> list[tuple
 
 def with_reductions(base: Any, metadata: Metadata, labels: bool, allocate: Allocate) -> list[Any]:
     """The array, then its reduced versions."""
-    levels, plane = [base], metadata.plane
-    reduce = _thinned if labels or base.dtype.kind in "bc" else partial(_averaged, metadata.nodata)
-    for shape in reduced_shapes(base.shape, plane):
+    levels = [base]
+    for shape in reduced_shapes(base.shape, metadata.plane):
         finer = levels[-1]
         out = allocate(shape, finer.dtype, block_edges(shape, metadata, _CHUNK))
         left = 4.0 ** (1 - len(levels))  # each level is a quarter of the one before
         with phase(f"Building overview {len(levels)}"), share(1 - left, 1 - left / 4):
             blocks = Copy(Sliced(finer), block_edges(finer.shape, metadata, 2 * _CHUNK))
-            blocks.store(partial(_put_halved, out, plane, reduce))
+            blocks.store(partial(_put_halved, out, partial(halved, metadata, labels)))
         levels.append(out)
     return levels
 
 
-def _put_halved(
-    out: Any, plane: tuple[int, int], reduce: Callable[[np.ndarray], np.ndarray], region: Region, block: np.ndarray
-) -> None:
-    halved = tuple(slice(p.start // 2, (p.stop + 1) // 2) if axis in plane else p for axis, p in enumerate(region))
-    out[halved] = np.moveaxis(reduce(np.moveaxis(block, plane, (0, 1))), (0, 1), plane)
+def _put_halved(out: Any, halve: Halve, region: Region, block: np.ndarray) -> None:
+    out.__setitem__(*halve(region, block))
 
 
-def _thinned(block: np.ndarray) -> np.ndarray:
-    return block[::2, ::2]
+def halved(metadata: Metadata, labels: bool, region: Region, block: np.ndarray) -> tuple[Region, np.ndarray]:
+    """A block that starts on even pixels, and its place, in the next level."""
+    plane, values = metadata.plane, np.moveaxis(block, metadata.plane, (0, 1))
+    values = values[::2, ::2] if labels or block.dtype.kind in "bc" else _averaged(metadata.nodata, values)
+    place = tuple(slice(p.start // 2, (p.stop + 1) // 2) if axis in plane else p for axis, p in enumerate(region))
+    return place, np.moveaxis(values, (0, 1), plane)
 
 
 def _averaged(nodata: float | None, block: np.ndarray) -> np.ndarray:
@@ -131,8 +134,8 @@ def _averaged(nodata: float | None, block: np.ndarray) -> np.ndarray:
     if block.shape[0] % 2 or block.shape[1] % 2:
         block = np.pad(block, [(0, n % 2 * (axis < 2)) for axis, n in enumerate(block.shape)], "edge")
     values = block.astype(np.result_type(dtype, np.float32), copy=False)
-    if nodata is not None:
-        values = np.where(block == nodata, np.nan, values)
+    if nodata is not None and (marked := block == nodata).any():
+        values = np.where(marked, np.nan, values)
     with np.errstate(all="ignore"):
         rows = values[::2] + values[1::2]
         mean = (rows[:, ::2] + rows[:, 1::2]) / 4

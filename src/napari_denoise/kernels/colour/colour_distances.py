@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...engine import Image, kernel, span
-from ..arithmetic import or_zero
+from ...engine.compiling.arithmetic import or_zero
 from .flat_windows import RUN, flat, windows_of
 
 DistanceName = Literal["euclidean", "cosine", "fuzzy"]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...engine import Tile, kernel, scratch_rows, span
+from ...engine.compiling.arithmetic import or_zero
 from ...engine.stencil import without_halo
-from ..arithmetic import or_zero
 from .bins import Bins
 from .pairs import margin_of, tabulate_pairs, touching_offsets
 

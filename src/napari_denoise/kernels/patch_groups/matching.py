@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...engine import kernel, span
-from ..lanes import WIDTH, load, spread, store
+from ...engine.compiling.lanes import WIDTH, load, spread, store
 
 _INDEX_BITS = 11  # for up to 2,048 candidates
 

@@ -6,7 +6,7 @@ They are float32, with a multiple of four rows and of sixteen columns.
 import numpy as np
 
 from ...engine import kernel, scratch_rows
-from ..lanes import WIDTH, every, load, spread, store
+from ...engine.compiling.lanes import WIDTH, every, load, spread, store
 
 
 @kernel

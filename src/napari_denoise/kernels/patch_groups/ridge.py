@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...engine import kernel
-from ..lanes import WIDTH, every, load, store, total
+from ...engine.compiling.lanes import WIDTH, every, load, store, total
 from .matching import distances, least
 from .matrices import invert, matrix, multiply, transpose
 

@@ -9,10 +9,9 @@ from rasterio.control import GroundControlPoint
 
 import napari_denoise as nd
 from files import UTM, pixels
-from napari_denoise.io import writing
 from napari_denoise.io.formats.tiff import layout as tiff_layout
 from napari_denoise.io.reading import open_stored
-from napari_denoise.io.storage import unpacking
+from napari_denoise.io.storage import making, unpacking
 from napari_denoise.io.storage.masks import UnderAlpha
 from support import assert_same, command, scene
 
@@ -54,7 +53,7 @@ def test_any_region_of_any_compression(compression, layout, tmp_path):
 @pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 def test_a_geotiff_keeps_all_it_had(where, bands, staged, tmp_path, monkeypatch):
     if staged:
-        monkeypatch.setattr(writing, "_IN_MEMORY", 0)
+        monkeypatch.setattr(making, "_IN_MEMORY", 0)
         monkeypatch.setattr(unpacking, "_SMALL", 0)
         monkeypatch.setattr(unpacking, "_WIDEST_STRIP", 100)
     values = scene((bands, 300, 600)).astype(np.uint16)

@@ -8,7 +8,7 @@ from numba import config
 from numba.core.codegen import get_host_cpu_features
 
 from ....engine import inline, kernel, span
-from ....kernels.lanes import WIDTH, every, load, rectified, spread, store
+from ....engine.compiling.lanes import WIDTH, every, larger, load, spread, store
 
 PATCH = 6
 """The network reads and writes overlapping patches this wide, one for each 2×2 square."""
@@ -107,7 +107,7 @@ def _gathered(x: np.ndarray, at: int, step: int) -> tuple:
 
 @inline
 def _finish(out: np.ndarray, at: int, value: object, bias: np.ndarray, channel: int) -> None:
-    store(out, at, rectified(value + load(bias, channel)) if len(bias) else value + load(out, at))
+    store(out, at, larger(value + load(bias, channel), 0) if len(bias) else value + load(out, at))
 
 
 @kernel

@@ -2,14 +2,16 @@
 
 import functools
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
-from ....engine import Domain, Family, Image, Limits, Looks, Plan, Size, Stencil, Tile, kernel, operation, span
-from ....kernels.arithmetic import or_zero, validity
-from ....kernels.moments import row_buffers, row_moments
-from ....kernels.speckle.mmse import mmse, mmse_of_sums
+from ....engine import Domain, Family, Image, Limits, Looks, Plan, Size, inline, kernel, operation
+from ....engine.compiling.arithmetic import Masked, counted, present
+from ....engine.compiling.lanes import WIDTH, choose, like, load, smaller
+from ....engine.compiling.rows import Rows
+from ....kernels.speckle.mmse import mmse_of_sums
+from ....kernels.speckle.windows import Windows, put, windowed
 from ....noise.estimate.level import speckle_looks
 
 _TARGET_PERCENTILE = 98  # of the intensity, above which a pixel is bright (Lee et al., 2009)
@@ -43,28 +45,25 @@ def lee_sigma(image: Image, *, size: Size = 7, looks: Looks = None, domain: Doma
     True True
     """
     looks = looks or speckle_looks(image)
-    return Stencil(_lee_sigma, size // 2, (size, 2 / math.sqrt(looks)), {"looks": looks})
+    return windowed(_lee_sigma, size, 2 / math.sqrt(looks), chosen={"looks": looks})
 
 
 @kernel
-def _lee_sigma(tile: Tile, size: int, reach: float) -> np.ndarray:
-    values, real, radius = tile.values, tile.values.dtype.type, size // 2
-    out, scratch = row_buffers(tile, size)
-    count, sums = scratch[3], scratch[4]
-    step = min(radius, 1)
-    for y in range(len(out)):
-        row, middle = out[y], y + radius
-        z = values[middle, radius : radius + len(row)]
-        _sums_in_range(values, y, size, z, 1 - reach, 1 + reach, scratch)
-        above, below = values[middle - step, radius:], values[middle + step, radius:]
-        left, right = values[middle, radius - step :], values[middle, radius + step :]
-        for x in span(len(row)):
-            a, b, c, d = above[x], below[x], left[x], right[x]
-            neighbours = (validity(a) + validity(b)) + (validity(c) + validity(d))
-            nearest = ((or_zero(a) + or_zero(b)) + (or_zero(c) + or_zero(d))) / neighbours
-            alone = (count[x] <= real(radius + 1)) & (neighbours > 0)
-            row[x] = nearest if alone else z[x] + sums[x] / count[x]
-    return out
+def _lee_sigma(windows: Windows, masked: Masked, out: Rows, reach: float) -> None:
+    values, pitch, radius = windows.values, windows.pitch, windows.size >> 1
+    beside = smaller(radius, 1)
+    for y in range(out.height):
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            centre = (y + radius) * pitch + x + radius
+            z = load(values, centre)
+            count, sums, _ = _sums_in_range(windows, y, x, z, 1 - reach, 1 + reach)
+            a, b = load(values, centre - beside * pitch), load(values, centre + beside * pitch)
+            c, d = load(values, centre - beside), load(values, centre + beside)
+            neighbours = (counted(a, masked) + counted(b, masked)) + (counted(c, masked) + counted(d, masked))
+            nearest = (present(a, masked) + present(b, masked)) + (present(c, masked) + present(d, masked))
+            alone = (count <= radius + 1) & (neighbours > 0)
+            put(out, masked, y, x, z, choose(alone, nearest / neighbours, z + sums / count))
 
 
 @operation(Family.SPECKLE, "Improved Lee sigma")
@@ -116,8 +115,8 @@ def improved_lee_sigma(
     if target_level is None:
         sample = image.values()
         target_level = float(np.percentile(sample, _TARGET_PERCENTILE) if sample.size else np.finfo(np.float32).max)
-    args = (size, 1 / looks, *sigma_range(looks, probability), target_level)
-    return Stencil(_improved_lee_sigma, size // 2, args, {"looks": looks, "target_level": target_level})
+    args = (1 / looks, *sigma_range(looks, probability), target_level)
+    return windowed(_improved_lee_sigma, size, *args, chosen={"looks": looks, "target_level": target_level})
 
 
 @functools.lru_cache
@@ -140,48 +139,45 @@ def sigma_range(looks: float, probability: float) -> tuple[float, float, float]:
 
 @kernel
 def _improved_lee_sigma(
-    tile: Tile, size: int, speckle: float, low: float, high: float, speckle_in_range: float, target_level: float
-) -> np.ndarray:
-    values, real, inset = tile.values, tile.values.dtype.type, size // 2 - 1
-    level = real(target_level)
-    out, scratch = row_buffers(tile, size)
-    width = out.shape[1]
-    count, sums, squares, bright, first = scratch[3], scratch[4], scratch[5], scratch[6], scratch[7, :width]
-    for y in range(len(out)):
-        row = out[y]
-        z, m, v = row_moments(tile, y + inset, 3, scratch)
-        z, m, v = z[inset:], m[inset:], v[inset:]
-        for x in span(width):
-            first[x] = mmse(z[x], m[x], v[x], real(speckle))
-        _sums_in_range(values, y, size, first, low, high, scratch)
-        bright[:] = 0
-        for neighbour in range(9):
-            near = values[y + inset + neighbour // 3, inset + neighbour % 3 :]
-            for x in span(width):
-                bright[x] += real(near[x] > level)
-        for x in span(width):
-            estimate = mmse_of_sums(z[x], first[x], count[x], sums[x], squares[x], real(speckle_in_range))
-            row[x] = z[x] if (z[x] > level) & (bright[x] >= _TARGET_PIXELS) else estimate
-    return out
-
-
-@kernel
-def _sums_in_range(
-    values: np.ndarray, y: int, size: int, pivot: np.ndarray, low: float, high: float, scratch: np.ndarray
+    windows: Windows,
+    masked: Masked,
+    out: Rows,
+    speckle: float,
+    low: float,
+    high: float,
+    speckle_in_range: float,
+    target_level: float,
 ) -> None:
-    """Over each window's pixels from low · pivot to high · pivot, fill scratch rows 3 to 5 with their number,
-    and the sums of their differences from the pivot and of the squares of those."""
-    real = values.dtype.type
-    below, above = real(low - 1), real(high - 1)
-    count, sums, squares = scratch[3], scratch[4], scratch[5]
-    count[:], sums[:], squares[:] = 0, 0, 0
-    for dy in range(size):
-        for dx in range(size):
-            near = values[y + dy, dx:]
-            for x in span(len(pivot)):
-                difference, scale = near[x] - pivot[x], abs(pivot[x])
-                inside = (difference >= below * scale) & (difference <= above * scale)
-                difference = difference if inside else real(0)
-                count[x] += real(inside)
-                sums[x] += difference
-                squares[x] += difference * difference
+    values, pitch, radius = windows.values, windows.pitch, windows.size >> 1
+    for y in range(out.height):
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            centre = (y + radius) * pitch + x + radius
+            z = load(values, centre)
+            count = sums = squares = bright = like(z, 0)
+            for dy in range(-1, 2):
+                for dx in range(-1, 2):
+                    value = load(values, centre + dy * pitch + dx)
+                    count, bright = count + counted(value, masked), bright + choose(value > target_level, like(z, 1), 0)
+                    difference = present(value - z, masked)
+                    sums, squares = sums + difference, squares + difference * difference
+            first = mmse_of_sums(z, z, count, sums, squares, like(z, speckle))
+            count, sums, squares = _sums_in_range(windows, y, x, first, low, high)
+            estimate = mmse_of_sums(z, first, count, sums, squares, like(z, speckle_in_range))
+            put(out, masked, y, x, z, choose((z > target_level) & (bright >= _TARGET_PIXELS), z, estimate))
+
+
+@inline
+def _sums_in_range(windows: Windows, y: int, x: int, pivot: Any, low: float, high: float) -> tuple[Any, Any, Any]:
+    """Of each window's pixels from low · pivot to high · pivot: their number, and the sums of their differences from
+    the pivot and of the squares of those."""
+    values, pitch, size, _ = windows
+    below, above = (low - 1) * abs(pivot), (high - 1) * abs(pivot)
+    count = sums = squares = like(pivot, 0)
+    for row in range(y, y + size):
+        for at in range(row * pitch + x, row * pitch + x + size):
+            difference = load(values, at) - pivot
+            inside = (difference >= below) & (difference <= above)
+            count, difference = count + choose(inside, like(pivot, 1), 0), choose(inside, difference, 0)
+            sums, squares = sums + difference, squares + difference * difference
+    return count, sums, squares

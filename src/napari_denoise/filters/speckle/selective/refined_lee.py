@@ -2,12 +2,13 @@
 
 from typing import Annotated
 
-import numpy as np
-
-from ....engine import Domain, Family, Image, Looks, Off, Plan, Stencil, Tile, kernel, operation, span
-from ....kernels.moments import row_buffers
-from ....kernels.speckle.half_windows import COUNT, RADIUS, SPECKLE, SQUARES, SUMS, blocks, half_windows
-from ....kernels.speckle.mmse import mmse_of_sums
+from ....engine import Domain, Family, Image, Looks, Off, Plan, kernel, operation
+from ....engine.compiling.arithmetic import Masked
+from ....engine.compiling.lanes import WIDTH, load, smaller
+from ....engine.compiling.rows import Rows
+from ....kernels.speckle.half_windows import RADIUS, SIZE, half_window, start_row
+from ....kernels.speckle.mmse import mmse
+from ....kernels.speckle.windows import Windows, put, windowed
 
 
 @operation(Family.SPECKLE, "Refined Lee")
@@ -43,18 +44,15 @@ def refined_lee(image: Image, *, looks: Annotated[Looks, Off("local")] = None, d
     >>> print(np.median(result[:, 30:34], axis=0).round(), result[:, 40:].std() < 1)
     [ 1.  1. 10. 10.] True
     """
-    return Stencil(_refined_lee, RADIUS, (1 / looks if looks else 0.0,))
+    return windowed(_refined_lee, SIZE, 1 / looks if looks else 0.0)
 
 
 @kernel
-def _refined_lee(tile: Tile, known_speckle: float) -> np.ndarray:
-    values = tile.values
-    out, scratch = row_buffers(tile, 2 * RADIUS + 1)
-    means, variations = blocks(values)
-    count, sums, squares, speckle = scratch[COUNT], scratch[SUMS], scratch[SQUARES], scratch[SPECKLE]
-    for y in range(len(out)):
-        row, z = out[y], values[y + RADIUS, RADIUS:-RADIUS]
-        half_windows(values, means, variations, y, known_speckle, scratch)
-        for x in span(len(row)):
-            row[x] = mmse_of_sums(z[x], z[x], count[x], sums[x], squares[x], speckle[x])
-    return out
+def _refined_lee(windows: Windows, masked: Masked, out: Rows, known_speckle: float) -> None:
+    for y in range(out.height):
+        start_row(windows, masked, y)
+        for step in range(0, out.width, WIDTH):
+            x = smaller(step, out.width - WIDTH)
+            z = load(windows.values, (y + RADIUS) * windows.pitch + x + RADIUS)
+            _, _, _, m, v, speckle = half_window(windows, masked, y, x, known_speckle)
+            put(out, masked, y, x, z, mmse(z, m, v, speckle))

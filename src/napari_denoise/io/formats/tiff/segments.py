@@ -12,6 +12,7 @@ import numpy as np
 import tifffile
 from isal import isal_zlib
 
+from ....engine import kernel, span
 from ....engine.tiling.scheduling import thread_count
 
 _EDGE = 512  # pixels across a tile, and rows that are read at once for strips
@@ -80,13 +81,45 @@ class Segments:
 
     def _encode(self, region: tuple[Any, ...]) -> list[bytes]:
         """Here and not in tifffile, so that reading is part of the work that threads share."""
-        part = np.asarray(self.level[region])
+        return self.compressed(np.asarray(self.level[region]))
+
+    def compressed(self, part: np.ndarray) -> list[bytes]:
+        """The segments of one region's values."""
         part = part.reshape(*part.shape[:2], -1)
-        if self.tile:
+        if self.tile and part.shape[:2] != self.tile:
             part = np.pad(part, [(0, self.tile[0] - part.shape[0]), (0, self.tile[1] - part.shape[1]), (0, 0)])
-        if self._predictor > 1:
-            part = tifffile.TIFF.PREDICTORS[self._predictor](np.ascontiguousarray(part), axis=-2)
+        if self._predictor == 3:
+            part = _differences_of_bytes(part)
+        elif self._predictor == 2:
+            part = tifffile.TIFF.PREDICTORS[2](np.ascontiguousarray(part), axis=-2)
         elif part.dtype.kind == "b":
             part = np.packbits(part.reshape(len(part), -1), axis=1)
         part, rows = np.ascontiguousarray(part), len(part) if self.tile else self._rows_per_strip
         return [isal_zlib.compress(part[top : top + rows].data, _DEFLATE_LEVEL) for top in range(0, len(part), rows)]
+
+
+def _differences_of_bytes(part: np.ndarray) -> np.ndarray:
+    """TIFF's predictor for floats, for which imagecodecs takes half as long as the compression does.
+
+    Each row is laid out byte by byte from the most significant, less what lies one pixel before.
+    """
+    bits = np.ascontiguousarray(part).view(f"u{part.itemsize}").reshape(len(part), -1)
+    out = np.empty((len(part), bits.shape[1] * part.itemsize), np.uint8)
+    _predict(bits, tuple(range(part.itemsize)), part.shape[2], np.empty(out.shape[1] + part.shape[2], np.uint8), out)
+    return out
+
+
+@kernel
+def _predict(bits: np.ndarray, places: tuple[int, ...], samples: int, laid_out: np.ndarray, out: np.ndarray) -> None:
+    """A tuple's length is a constant, and so then is each shift."""
+    width = bits.shape[1]
+    for x in span(samples):
+        laid_out[x] = 0
+    for y in range(len(bits)):
+        row, differences, ahead = bits[y], out[y], laid_out[samples:]
+        for x in span(width):
+            value = row[x]
+            for byte in range(len(places)):
+                ahead[np.uint64(byte * width) + x] = value >> np.uint64(8 * (len(places) - 1 - byte))
+        for x in span(len(differences)):
+            differences[x] = ahead[x] - laid_out[x]

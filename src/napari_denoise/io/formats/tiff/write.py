@@ -2,8 +2,9 @@
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,10 @@ from .opacity import declares_alpha
 from .pages import GDAL_NODATA
 from .read import GEO_TAGS
 from .segments import Segments
+from .tiles import Tiles, appending
+
+_Part = tuple[Segments, dict[str, Any]]
+"""A level or the mask, with its tags."""
 
 
 def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np.dtype:
@@ -37,7 +42,45 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
 
 
 def write(path: Path, image: Stored, ome: bool = False) -> list[str]:
-    layout = layout_of(image if ome else dates.as_bands(image), ome)
+    layout = _layout(image, ome)
+    parts = _parts(path, layout)
+    total, done = sum(len(segments.regions()) for segments, _ in parts), itertools.count(1)
+    with ThreadPoolExecutor(thread_count()) as pool:
+
+        def stream(segments: Segments) -> Iterator[bytes]:
+            for encoded in segments.encoded(pool):
+                report(next(done), total)
+                yield from encoded
+
+        _write_parts(path, layout, parts, stream)
+    return _finish(path, layout)
+
+
+def chunk_edges(image: Stored, ome: bool = False) -> tuple[int, ...] | None:
+    """Those in which `tile_by_tile` takes an image like this; None if the file has strips or other axes."""
+    layout, base = _layout(image, ome), image.levels[0]
+    if not layout.tiled or layout.image.levels[0] is not base:
+        return None
+    rows, columns = image.metadata.plane
+    return (1,) * rows + Segments.tile_for(base.shape[rows], base.shape[columns]) + base.shape[columns + 1 :]
+
+
+@contextmanager
+def tile_by_tile(path: Path, image: Stored, notes: list[str], ome: bool = False) -> Iterator[list[Tiles]]:
+    """Arrays to write the levels to. Of the image's own, only the shapes and the type count."""
+    layout = _layout(image, ome)
+    parts = _parts(path, layout)
+    _write_parts(path, layout, parts, lambda segments: itertools.repeat(b"", len(segments.regions())))
+    with appending(path, [segments for segments, _ in parts], len(layout.pages)) as levels:
+        yield levels
+    notes += _finish(path, layout)
+
+
+def _layout(image: Stored, ome: bool) -> Layout:
+    return layout_of(image if ome else dates.as_bands(image), ome)
+
+
+def _parts(path: Path, layout: Layout) -> list[_Part]:
     image = layout.image
     base, *reduced = image.levels
     tile = Segments.tile_for(*(base.shape[axis] for axis in image.metadata.plane)) if layout.tiled else None
@@ -56,28 +99,25 @@ def write(path: Path, image: Stored, ome: bool = False) -> list[str]:
         if layout.dialect == "plain":
             own["description"] = json.dumps({"shape": level.shape})
         parts.append((Segments(level, planes, tile), pixels | own | {"subfiletype": 1}))
+    return parts
 
-    total, done = sum(len(segments.regions()) for segments, _ in parts), itertools.count(1)
-    with (
-        tifffile.TiffWriter(path, bigtiff=layout.big, byteorder="<", ome=False) as tiff,
-        ThreadPoolExecutor(thread_count()) as pool,
-    ):
 
-        def stream(segments: Segments) -> Iterator[bytes]:
-            for encoded in segments.encoded(pool):
-                report(next(done), total)
-                yield from encoded
-
+def _write_parts(path: Path, layout: Layout, parts: list[_Part], stream: Callable[[Segments], Iterator[bytes]]) -> None:
+    with tifffile.TiffWriter(path, bigtiff=layout.big, byteorder="<", ome=False) as tiff:
         for segments, tags in parts:
             page = segments.level.shape[len(layout.page_letters) :]
             shape = (len(layout.pages), *page)[len(layout.pages) == 1 :]
             tiff.write(stream(segments), shape=shape, metadata=None, **segments.keywords, **tags)
+
+
+def _finish(path: Path, layout: Layout) -> list[str]:
+    metadata = layout.image.metadata
     seal.finish(path)
-    if is_for_gis(image.metadata):
+    if is_for_gis(metadata):
         return []
     imagej.finish(path)
     obstacle = layout.obstacle_to_imagej()
-    concerned = is_micrograph(image.metadata) or (layout.samples > 1 and image.metadata.colour == "rgb")
+    concerned = is_micrograph(metadata) or (layout.samples > 1 and metadata.colour == "rgb")
     return [f"ImageJ needs Bio-Formats, which Fiji has, to open it, since {obstacle}"] if obstacle and concerned else []
 
 

@@ -18,7 +18,7 @@ _FOLDERS_WITH_KERNELS = ("engine", "kernels", "noise", "filters", "analysis")
 @functools.cache
 def _source_digest() -> bytes:
     """numba notices a change only in the file that defines a kernel, and not in those of the functions it calls."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256(llvmlite.__version__.encode())
+    package, digest = Path(__file__).parents[2], hashlib.sha256(llvmlite.__version__.encode())
     for folder in _FOLDERS_WITH_KERNELS:
         for path in sorted((package / folder).rglob("*.py")):
             digest.update(path.read_bytes())

@@ -1,0 +1,136 @@
+"""Compiles a kernel, with all that it calls, as one program.
+
+numba would optimise each helper, make machine code of it, wrap it for Python and for C, and do the first two again in
+every caller. Here a function that compiled code calls is only translated, and the outermost one does the rest once.
+"""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import llvmlite
+import numba
+from numba import types
+from numba.core import compiler, event, ir, typing
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.registry import CPUDispatcher
+from numba.core.typed_passes import NoPythonSupportedFeatureValidation
+
+from .cache import KernelCache
+
+TESTED_NUMBA = "0.68.1"
+"""The version in constraints.txt."""
+_VIEWS = {"getitem", "static_getitem", "getattr", "build_tuple", "exhaust_iter", "getiter", "iternext", "pair_first"}
+
+
+class CompilerError(ImportError):
+    """The installed numba or llvmlite cannot compile a kernel."""
+
+
+class _Translation(JITCodeLibrary):
+    """LLVM's code for a helper, ready to be linked and no more."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _Borrow(FunctionPass):
+    """A function that only looks into the arrays that it was given need not count its references to them."""
+
+    _name = "napari_denoise_borrow"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        def holds_memory(kind: Any) -> bool:
+            models = state.targetctx.data_model_manager[kind].traverse_models()
+            return any(model.has_nrt_meminfo() for model in (state.targetctx.data_model_manager[kind], *models))
+
+        def may_allocate(statement: Any) -> bool:
+            if isinstance(statement, ir.SetItem | ir.StaticSetItem):  # a slice is copied if it overlaps its target
+                return holds_memory(state.typemap[statement.value.name])
+            value = getattr(statement, "value", None)
+            if not isinstance(value, ir.Expr):
+                return False
+            is_gathered = value.op == "getitem" and holds_memory(state.typemap[value.index.name])
+            return (is_gathered or value.op not in _VIEWS) and holds_memory(state.typemap[statement.target.name])
+
+        statements = (each for block in state.func_ir.blocks.values() for each in block.body)
+        if not (holds_memory(state.return_type) or any(map(may_allocate, statements))):
+            state.targetctx = state.targetctx.subtarget(enable_nrt=False)
+        return False
+
+
+class _Pipeline(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        (passes,) = super().define_pipelines()
+        passes.add_pass_after(_Borrow, NoPythonSupportedFeatureValidation)
+        passes.finalize()
+        return [passes]
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A compilation makes millions of small objects, which the collector would keep searching."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+class Kernel(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], variables: Any, options: dict[str, Any]) -> None:
+        """numba calls it with the same arguments to unpickle a kernel."""
+        super().__init__(function, variables, options, _Pipeline)
+        self._translations: dict[tuple[Any, ...], Any] = {}
+        with suppress(RuntimeError):  # numba found nowhere to keep the cache
+            self._cache = KernelCache(function)
+
+    def compile(self, signature: Any) -> Any:
+        """Some kernels write LLVM's IR, and a release that rejects it says so in pages of its own internals."""
+        try:
+            with _without_collection():
+                return super().compile(signature)
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:
+            if isinstance(error, numba.TypingError) and numba.__version__ == TESTED_NUMBA:  # a mistake in a new kernel
+                raise
+            raise CompilerError(
+                f"numba {numba.__version__} with llvmlite {llvmlite.__version__} could not compile a kernel of "
+                f"napari-denoise ({type(error).__name__}). It is tested with numba {TESTED_NUMBA}: "
+                f"run pip install numba=={TESTED_NUMBA}"
+            ) from error
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> tuple[Any, ...]:
+        """What numba asks when compiled code calls this function. Each constant is no reason for another version."""
+        parameters, arguments = self._compiler.fold_argument_types(arguments, keywords)
+        arguments = tuple(map(types.unliteral, arguments))
+        if arguments not in self._translations:
+            self._translations[arguments] = self._translate(arguments)
+        signatures = [self._translations[arguments].signature]
+        return typing.make_concrete_template(self.__name__, self.__name__, signatures), parameters, arguments, {}
+
+    def get_overload(self, arguments: Any) -> Any:
+        return self._translations[tuple(arguments)].fndesc
+
+    def _translate(self, arguments: tuple[Any, ...]) -> Any:
+        flags = self.targetdescr.options.parse_as_flags(compiler.Flags(), self.targetoptions)
+        flags.no_compile = flags.no_cpython_wrapper = True
+        library = _Translation(self.targetctx.codegen(), self.__qualname__)
+        with event.trigger_event("numba:compile", {"dispatcher": self, "args": arguments, "return_type": None}):
+            result = compiler.compile_extra(
+                self.typingctx, self.targetctx, self.py_func, arguments, None, flags, {}, library, _Pipeline
+            )
+        self.targetctx.insert_user_function(result.fndesc, result.fndesc, [library])
+        return result

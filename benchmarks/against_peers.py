@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -17,8 +16,9 @@ from scipy import ndimage
 import napari_denoise as nd
 from napari_denoise.io.storage.workspace import Workspace
 from peers import orfeo, require
+from scale import run_command
 from scenes import SENTINEL_1, write_scene
-from timing import best, image, on_threads
+from timing import best, image, in_rounds, on_threads, ratio
 
 CORES = os.cpu_count() or 1
 _OTB_NAMES = {"lee": "lee", "kuan": "kuan", "gamma_map": "gammamap", "frost": "frost"}
@@ -69,9 +69,9 @@ def _matches(threads: int, folder: Path) -> Iterator[Match]:
         return m + np.maximum(0, 1 - np.float32(48 / 49 / 4) * m2 / (squares - m2)) * (z - m)
 
     for name in _OTB_NAMES if orfeo() else ():
-        ours = partial(getattr(nd, name), **{} if name == "frost" else {"looks": 4})
-        yield Match(f"`{name}` 7×7", ours, "Orfeo ToolBox", partial(by_orfeo, name), 2048)
-    yield Match("`lee` 7×7", partial(nd.lee, looks=4), "OpenCV boxes and NumPy", lee_by_boxes)
+        ours = partial(getattr(nd, name), **{} if name == "frost" else {"looks": 4}, domain="intensity")
+        yield Match(f"`{name}` 7×7", ours, "Orfeo ToolBox", partial(by_orfeo, name), 2048 if name == "frost" else 4096)
+    yield Match("`lee` 7×7", partial(nd.lee, looks=4, domain="intensity"), "OpenCV boxes and NumPy", lee_by_boxes)
     diffuse, medpy = partial(nd.perona_malik, kappa=20), require("medpy.filter.smoothing").anisotropic_diffusion
     yield Match("`perona_malik`, 20 iterations", diffuse, "MedPy", lambda z: medpy(z, 20, 20, 0.2, option=2), 2048)
     yield Match("", diffuse, "DIPlib", lambda z: dip.PeronaMalikDiffusion(z, 20, 20, 0.2, "quadratic"), 2048)
@@ -96,29 +96,29 @@ def _matches(threads: int, folder: Path) -> Iterator[Match]:
         nd.spatial_correlation,
         "scikit-image's bilateral",
         theirs,
-        4096,
+        1024,
         False,
     )
 
 
-def _measure(match: Match, threads: int) -> tuple[float, float, str]:
+def _measure(match: Match, threads: int) -> tuple[float, str, str]:
     """Our Mpx/s, the ratio, and how far the results differ away from the border, as a share of the mean."""
     values, results = image(match.edge), {}
     ours = on_threads(threads, partial(match.ours, values))
     ours()
-    mine, theirs = best(ours, lambda: results.update(theirs=match.theirs(values)))
+    mine, theirs = in_rounds(ours, lambda: results.update(theirs=match.theirs(values)))
     if match.peer == "Orfeo ToolBox":
         theirs -= best(partial(match.theirs, values[:16, :16]))[0]
     difference = np.abs(ours() - np.asarray(results["theirs"]))[32:-32, 32:-32].mean() / values.mean()
-    return values.size / mine / 1e6, theirs / mine, f"{difference:.0e}" if match.same_definition else ""
+    return values.size / min(mine) / 1e6, ratio(theirs, mine), f"{difference:.0e}" if match.same_definition else ""
 
 
-def rows(all_cores: bool = True) -> Iterator[list[str]]:
+def rows() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         alone = [(match, *_measure(match, 1)) for match in _matches(1, Path(folder))]
-        together = [f"{_measure(m, CORES)[1]:.3g}" if all_cores else "" for m in _matches(CORES, Path(folder))]
-    for (match, speed, ratio, difference), shared in zip(alone, together, strict=True):
-        yield [match.work, match.peer, f"{match.edge}²", f"{speed:.3g}", f"{ratio:.3g}", shared, difference]
+        together = [_measure(match, CORES)[1] for match in _matches(CORES, Path(folder))]
+    for (match, speed, single, difference), shared in zip(alone, together, strict=True):
+        yield [match.work, match.peer, f"{match.edge}²", f"{speed:.3g}", single, shared, difference]
 
 
 HEADER = ["work", "peer", "image", "our Mpx/s", "ratio, one thread", "ratio, all cores", "difference"]
@@ -131,13 +131,21 @@ def whole_scene() -> str:
     with Workspace() as workspace:
         source, ours, theirs = (workspace.path / f"{name}.tif" for name in ("scene", "ours", "theirs"))
         write_scene(source, SENTINEL_1, blockysize=1)
-        nd.lee(image(64).astype(np.uint16), looks=4)
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-m", "napari_denoise", "lee", source, ours, "--looks", "4", "-q"], check=True)
-        middle = time.perf_counter()
         options = ("TILED=YES", "BLOCKXSIZE=512", "BLOCKYSIZE=512", "COMPRESS=DEFLATE", "PREDICTOR=3", "ZLEVEL=1")
+
+        def run_ours() -> tuple[float, float]:
+            ours.unlink(missing_ok=True)
+            os.sync()
+            return run_command("lee", source, ours, "--looks", "4", "--domain", "amplitude")
+
+        run_ours()  # compiles the kernels
+        runs = [run_ours()]
+        start = time.perf_counter()
         _despeckle("lee", source, f"{theirs}?" + "".join(f"&gdal:co:{each}" for each in options), CORES)
-        mine, other = middle - start, time.perf_counter() - middle
+        other = time.perf_counter() - start
+        runs.append(run_ours())
+    (quick, slow), peak = sorted(seconds for seconds, _ in runs), max(peak for _, peak in runs)
     return (
-        f"`napari-denoise lee` takes {mine:.1f} s and `otbcli_Despeckle` {other:.0f} s: a ratio of {other / mine:.1f}."
+        f"`napari-denoise lee` takes {quick:.1f} to {slow:.1f} s and {peak:.0f} MiB, and `otbcli_Despeckle` takes "
+        f"{other:.0f} s: a ratio of {other / slow:.1f} to {other / quick:.1f}."
     )

@@ -21,6 +21,7 @@ INPUTS = {
     "striped": (SENTINEL_1, partial(write_scene, blockysize=1)),
     "striped-deflate": (SENTINEL_1, partial(write_scene, blockysize=1, compress="deflate", zlevel=1)),
     "volume": (VOLUME, write_volume),
+    "picture": ((6500, 6500), partial(write_scene, blockysize=1)),
 }
 # Each case's input, command and output. A case may read the output of an earlier one.
 CASES = {
@@ -31,13 +32,15 @@ CASES = {
     "striped-deflate": ("striped-deflate", "lee --domain amplitude", "out.tif"),
     "diffusion": ("tiled", "perona-malik --iterations 100", "out.tif"),
     "volume": ("volume", "perona-malik --volumetric", "out.ome.zarr"),
+    "denoise": ("picture", "denoise --domain amplitude", "out.tif"),
+    "segment": ("picture", "segment --domain amplitude", "out.tif"),
 }
 # The kernel's own figure, since a child inherits its parent's in getrusage.
 REPORTING = """
 import atexit, pathlib
 atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
-from napari_denoise.cli import main
-main()
+from napari_denoise.cli import program
+program()
 """
 
 

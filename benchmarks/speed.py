@@ -1,7 +1,6 @@
 """Rewrites the speed tables of docs/reference/performance.md: python benchmarks/speed.py [SECTION...]
 
-The sections are denoiser, peers, engine, fast-paths, operations and scene. It installs the peers that it does not
-find. With NUMBA_CPU_NAME set, the peers go to a table of their own.
+The sections are the keys of SECTIONS. It installs the peers that it does not find.
 """
 
 import os
@@ -11,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -19,21 +19,32 @@ import fast_paths
 import napari_denoise as nd
 import reading
 from cases import gaussian
-from napari_denoise.engine import Tile
+from napari_denoise.engine import Tile, kernel
+from napari_denoise.engine.compiling.lanes import WIDTH, load, store
 from napari_denoise.engine.declaring.catalogue import catalogue
+from napari_denoise.filters.automatic.network import layers, unet
 from napari_denoise.gui.layers.files import samples
+from napari_denoise.noise.conditions import Conditions
 from pages import publish, table
 from peers import require
-from timing import best, image, on_threads
+from timing import best, image, in_rounds, on_threads, processor, ratio
 
 PAGE = "reference/performance.md"
-WINDOW_FILTERS = {"lee": {"looks": 4}, "gaussian": {"sigma_spatial": 2}, "median": {"size": 5}, "frost": {}}
+WINDOW_FILTERS = {
+    "lee": {"looks": 4, "domain": "intensity"},
+    "refined_lee": {"domain": "intensity"},
+    "frost": {"domain": "intensity"},
+    "gaussian": {"sigma_spatial": 2},
+    "median": {"size": 5},
+}
 HEAVY_FILTERS = {"bilateral": {"sigma_range": 50}, "perona_malik": {"kappa": 20}, "nl_means": {"sigma": 25}}
 
 
 def in_new_process(setup: str, timed: str, **variables: str) -> float:
     code = f"import time\n{setup}\nstart = time.perf_counter()\n{timed}\nprint(time.perf_counter() - start)"
-    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | variables))
+    return float(
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | variables, cwd=Path(__file__).parent)
+    )
 
 
 def engine() -> Iterator[list[str]]:
@@ -47,7 +58,7 @@ def engine() -> Iterator[list[str]]:
 
     whole = image(4096)
     gains = {}
-    for name in HEAVY_FILTERS:
+    for name in WINDOW_FILTERS | HEAVY_FILTERS:
         values = image(2048) if name == "nl_means" else whole
         one, two = best(run(name, values), run(name, values, 2), budget=2)
         gains[name] = one / two
@@ -71,16 +82,46 @@ def engine() -> Iterator[list[str]]:
             costs[name] = with_holes / without
         yield row(f"time with 30% missing, {kind}", costs, ".2f")
 
-    seconds = {"": min(in_new_process("", "import napari_denoise") for _ in range(3))}
-    yield row("seconds to import", seconds, ".3f")
-    cold, warm = {}, {}
-    for name in [*WINDOW_FILTERS, "bilateral"]:
-        with tempfile.TemporaryDirectory() as cache:
-            setup = f"import numpy as np\nfrom napari_denoise import {name}\nz = np.random.rand(64, 64).astype('f4')"
-            call = f"{name}(z, **{(WINDOW_FILTERS | HEAVY_FILTERS)[name]})"
-            cold[name], warm[name] = (in_new_process(setup, call, NUMBA_CACHE_DIR=cache) for _ in range(2))
-    yield row("seconds for the first call ever, which compiles", cold, ".1f")
-    yield row("seconds for a later process's first call", warm, ".1f")
+
+def own_filters() -> Iterator[list[str]]:
+    """Other inputs and other filters, beside `lee` on float32 intensity."""
+    values, looks = image(4096), {"looks": 4}
+    plain = partial(nd.lee, values, domain="intensity", **looks)
+    level = nd.calibrate("improved_lee_sigma", values, domain="intensity", **looks)
+    work = {
+        "`lee` on uint16 amplitude": partial(nd.lee, values.astype(np.uint16), domain="amplitude", **looks),
+        "`lee` on decibels": partial(nd.lee, 10 * np.log10(values + 1), domain="db", **looks),
+        "`refined_lee`": partial(nd.refined_lee, values, domain="intensity"),
+        "`improved_lee_sigma`": partial(nd.improved_lee_sigma, values, **level),
+    }
+    for name, run in work.items():
+        run(), plain()
+        times = (in_rounds(on_threads(count, plain), on_threads(count, run)) for count in (1, against_peers.CORES))
+        yield [name, *(ratio(*each) for each in times)]
+
+
+def first_calls() -> Iterator[list[str]]:
+    """Each in a new process, with nothing compiled and then with the kernels on disk."""
+    for name in ("lee", "frost", "refined_lee", "improved_lee_sigma", "gaussian", "median", "bilateral", "denoise"):
+        setup = f"from napari_denoise import {name}\nfrom timing import image\nz = image(256)"
+        given = {"domain": "intensity"} if catalogue()[name].assumes_domain else {}
+        call, times = f"{name}(z, **{given})", []
+        for _ in range(2):
+            with tempfile.TemporaryDirectory() as cache:
+                times.append([in_new_process(setup, call, NUMBA_CACHE_DIR=cache) for _ in range(2)])
+        yield [f"`{name}`", *(f"{min(each):.1f} to {max(each):.1f}" for each in zip(*times, strict=True))]
+
+
+def small_command() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        nd.write(source := Path(folder, "in.tif"), image(256))
+        words = ["lee", source, Path(folder, "out.tif"), "--domain", "intensity", "--overwrite", "--quiet"]
+        lines = (["-m", "napari_denoise", *words], ["-c", "import click, dask, numba, tifffile"])
+        whole, bare = best(*(partial(subprocess.check_call, [sys.executable, *each]) for each in lines), budget=12)
+    return (
+        f"Once compiled, `napari-denoise lee` on a TIFF of 256² takes {whole:.1f} s in all. A Python that only imports "
+        f"numba, dask, tifffile and click takes {bare:.1f} s."
+    )
 
 
 def operations() -> str:
@@ -111,12 +152,26 @@ def operations() -> str:
     return f"A memory copy runs at {copy / 1e6:,.0f} Mpx/s.\n\n" + table(["operation", "Mpx/s", "share"] * 2, rows)
 
 
-def peers() -> None:
-    if "NUMBA_CPU_NAME" not in os.environ:
-        publish(PAGE, "peers", table(against_peers.HEADER, against_peers.rows()))
-        return
-    rows = ([row[index] for index in (0, 1, 4)] for row in against_peers.rows(all_cores=False))
-    publish(PAGE, "other processor", table(["work", "peer", "ratio, one thread"], rows))
+def network() -> str:
+    """The residual blocks, which are most of the network, beside a loop of nothing but multiply-adds."""
+    blocks = unet._conditioned(Conditions().vector().tobytes()).blocks
+    shares = []
+    for channels, block in {len(each[1]): each for each in blocks}.items():
+        x, steps = layers.aligned_zeros(130, 130, channels), 10**6
+        own, peak = best(partial(layers.residual_block, x, *block), partial(_multiply_add, x, steps))
+        # Two convolutions, in each of which Winograd's form needs 16 products for 4 pixels and a pair of channels.
+        shares.append(f"{2 * 128**2 * 4 * channels**2 / own / (steps * 6 * WIDTH / peak):.0%} with {channels} channels")
+    return f"The network's convolutions reach this share of the core's peak rate of multiply-adds: {', '.join(shares)}."
+
+
+@kernel
+def _multiply_add(x: np.ndarray, steps: int) -> None:
+    """Twelve sums at once on AVX2, or six on AVX-512."""
+    a, b, c, d, e, f, weight = load(x, 0), load(x, 1), load(x, 2), load(x, 3), load(x, 4), load(x, 5), load(x, 6)
+    for _ in range(steps):
+        a, b, c = a * weight + weight, b * weight + weight, c * weight + weight
+        d, e, f = d * weight + weight, e * weight + weight, f * weight + weight
+    store(x, 0, a + b + c + d + e + f)
 
 
 def denoiser() -> None:
@@ -130,7 +185,11 @@ def denoiser() -> None:
 
 SECTIONS = {
     "denoiser": denoiser,
-    "peers": peers,
+    "network": lambda: publish(PAGE, "network", network()),
+    "peers": lambda: publish(PAGE, "peers", table(against_peers.HEADER, against_peers.rows())),
+    "own": lambda: publish(PAGE, "own", table(["work", "one thread", "all cores"], own_filters())),
+    "first-call": lambda: publish(PAGE, "first call", table(["call", "ever", "in a later process"], first_calls())),
+    "command": lambda: publish(PAGE, "command", small_command()),
     "engine": lambda: publish(PAGE, "engine", table(["what", "measured"], engine())),
     "fast-paths": lambda: publish(PAGE, "fast paths", table(fast_paths.HEADER, fast_paths.rows())),
     "reading": lambda: publish(PAGE, "reading", table(reading.HEADER, reading.rows())),
@@ -139,5 +198,6 @@ SECTIONS = {
 }
 
 if __name__ == "__main__":
+    publish(PAGE, "processor", f"LLVM knows the processor of the latest run as {processor()}.")
     for section in sys.argv[1:] or SECTIONS:
         SECTIONS[section]()

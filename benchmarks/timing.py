@@ -7,6 +7,9 @@ from typing import Any
 
 import dask
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
+from numba import config
+from numba.core.codegen import get_host_cpu_features
 
 from scenes import speckled_fields
 
@@ -29,6 +32,32 @@ def best(*runs: Run, budget: float = 1.0, clock: Callable[[], float] = time.perf
                 run()
                 own.append(clock() - start)
     return [min(own) for own in times]
+
+
+def in_rounds(*runs: Run, count: int = 3, budget: float = 0.4) -> np.ndarray:
+    """The least seconds of each run in each round, as (run, round). A quick one is repeated within its turn."""
+
+    def least(run: Run) -> float:
+        times: list[float] = []
+        while sum(times) < budget:
+            start = time.perf_counter()
+            run()
+            times.append(time.perf_counter() - start)
+        return min(times)
+
+    return np.array([[least(run) for run in runs] for _ in range(count)]).T
+
+
+def ratio(slow: np.ndarray, fast: np.ndarray) -> str:
+    """Of the least times, and then the least and the greatest of the rounds' own."""
+    figures = (min(slow) / min(fast), min(slow / fast), max(slow / fast))
+    return "{} ({} to {})".format(*(f"{each:.{0 if each >= 30 else 1 if each >= 3 else 2}f}" for each in figures))
+
+
+def processor() -> str:
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    wide = [name for name, flag in (("AVX-512", "+avx512f"), ("AVX2", "+avx2"), ("NEON", "+neon")) if flag in features]
+    return ", ".join([config.CPU_NAME or get_host_cpu_name(), *wide[:1]])
 
 
 def on_threads(count: int, run: Run) -> Run:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import yaml
 
+from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.engine.declaring.operation import Family
 from napari_denoise.gui.hooks.reader import CALIBRATOR, CHOOSER
 from napari_denoise.io.formats.registry import FORMATS
@@ -105,9 +106,15 @@ def index() -> str:
     return json.dumps(summaries, indent=1) + "\n"
 
 
+def modules() -> str:
+    found = {name: each.function.__module__.removeprefix("napari_denoise") for name, each in catalogue().items()}
+    return json.dumps(found, indent=1, sort_keys=True) + "\n"
+
+
 GENERATED = {
     PACKAGE / "napari.yaml": manifest,
     PACKAGE / "cli/index.json": index,
+    PACKAGE / "engine/declaring/modules.json": modules,
     PACKAGE / "__init__.pyi": lambda: f"# {NOTICE}\n{stub()}",
     Path("docs/reference/operations.md"): lambda: f"<!-- {NOTICE} -->\n{operations_page()}",
     Path("docs/reference/python.md"): lambda: f"<!-- {NOTICE} -->\n{python_page()}",

@@ -44,11 +44,9 @@ def __getattr__(name: str) -> _Any:
     if name in _EXPORTS:
         return getattr(_import_module(f".{_EXPORTS[name]}", __name__), name)
     # Introspection and `from . import submodule` probe for names; they must not load the catalogue.
-    if not name.startswith("_") and name not in _SUBMODULES:
-        functions = __getattr__("operations")()
-        globals().update(functions)
-        if name in functions:
-            return functions[name]
+    is_wanted = not name.startswith("_") and name not in _SUBMODULES
+    if is_wanted and (found := _import_module(".engine.declaring.catalogue", __name__).named(name)):
+        return globals().setdefault(name, found.function)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

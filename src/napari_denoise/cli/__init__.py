@@ -1,5 +1,7 @@
 """The command line. Listing the operations reads a generated index, so that it loads neither numba nor dask."""
 
+import atexit
+import gc
 import json
 import signal
 import sys
@@ -67,6 +69,13 @@ def _cli() -> None:
       napari-denoise median a.tif b.tif results/
       napari-denoise lee --help
     """
+
+
+def program() -> NoReturn:
+    """`main` in a process of its own, where Python need not keep searching the libraries' objects for garbage."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    main()
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

@@ -18,7 +18,6 @@ from ..io.formats import registry
 from ..io.processing import measure, run_on_file
 from ..io.reading import open_stored
 from ..io.storage.output import check_output
-from . import regions
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .running import progress_bar, running
 from .terminal import complain, say
@@ -44,6 +43,8 @@ def command_for(name: str) -> click.Command:
             overwrite,
         ]
     elif operation.measures_regions:
+        from . import regions  # which loads SciPy
+
         steps, own = _region_steps, [*regions.parameters(operation), overwrite]
     else:
         steps = _measure_steps
@@ -169,6 +170,8 @@ def _targets(names: Sequence[str], last: str, extension: str | None) -> list[Pat
 def _region_steps(
     operation: Operation, reading: dict[str, Any], arguments: dict[str, Any], labels: str, **output: Any
 ) -> list[Step]:
+    from . import regions
+
     return [(labels, partial(regions.export, operation, reading, arguments, labels, partial(_tell, labels), **output))]
 
 

@@ -16,7 +16,7 @@ other
 labels
     Classes or wrapped phase, which are never averaged.
 """
-DOMAINS = ("intensity", "amplitude", "db")
+DOMAINS: tuple[Kind, ...] = ("intensity", "amplitude", "db")
 COPIED = ("other", "labels")
 _DIAGONALS = {4: (0, 3), 9: (0, 5, 8)}  # by the number of real bands
 

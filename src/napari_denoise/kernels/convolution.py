@@ -1,7 +1,7 @@
 """Convolution of a plane with any mask of odd sides: directly for few weights, by FFT for many."""
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ..engine import Stencil, Tile, kernel, span
 from ..engine.stencil import without_halo
@@ -49,10 +49,10 @@ def _weigh(values: np.ndarray, starts: np.ndarray, weights: np.ndarray, out: np.
 
 
 def _by_fft(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    height, width = shape = [fft.next_fast_len(length, real=True) for length in values.shape]
-    spectrum = fft.rfft2(values.astype(np.float64), shape)
-    spectrum *= fft.fft(fft.rfft(weights, width), height, axis=0)
-    out = fft.irfft2(spectrum, shape, overwrite_x=True)
+    height, width = shape = [scipy.fft.next_fast_len(length, real=True) for length in values.shape]
+    spectrum = scipy.fft.rfft2(values.astype(np.float64), shape)
+    spectrum *= scipy.fft.fft(scipy.fft.rfft(weights, width), height, axis=0)
+    out = scipy.fft.irfft2(spectrum, shape, overwrite_x=True)
     out = out[weights.shape[0] - 1 : values.shape[0], weights.shape[1] - 1 : values.shape[1]]
 
     sizes = np.abs(values)

@@ -72,15 +72,16 @@ def smooth(
         wide[..., : values.shape[-1]] = values
         out[...] = smooth(wide, taps, complete, keeps_gaps=keeps_gaps)[..., :width]
         return out
-    along = tuple(np.array(row, values.dtype) for row in (_ONE_TAP, *taps)[-3:])
+    along_z, along_y, along_x = (np.array(row, values.dtype) for row in (_ONE_TAP, *taps)[-3:])
     layers = np.ascontiguousarray(values).reshape(1, -1, *values.shape[-2:])
     if not complete:
         flat, layers = layers.reshape(-1), np.empty((2, *layers.shape[1:]), values.dtype)
         _split(flat, layers)
-    is_deep = len(along[0]) > 1 or along[0][0] != 1
+    is_deep = len(along_z) > 1 or along_z[0] != 1
     planes = np.empty(layers[:, 0].size if is_deep else 0, values.dtype)
     rows = np.empty(3 * values.shape[-1], values.dtype)
-    _convolve(layers.reshape(-1), layers.shape, *along, planes, rows, keeps_gaps, Rows.of(out))
+    gaps = None if complete else keeps_gaps
+    _convolve(layers.reshape(-1), layers.shape, along_z, along_y, along_x, planes, rows, gaps, Rows.of(out))
     return out
 
 
@@ -110,10 +111,13 @@ def _convolve(
     along_x: np.ndarray,
     planes: np.ndarray,
     rows: np.ndarray,
-    keeps_gaps: bool,
+    keeps_gaps: bool | None,
     out: Rows,
 ) -> None:
-    """The first layer is a volume. A second is the validity of its values, whose convolution divides the first's."""
+    """The first layer is a volume. A second is the validity of its values, whose convolution divides the first's.
+
+    Without one, `keeps_gaps` is `None`, and that step is not compiled.
+    """
     count, depth, height, width = shape
     area, source = height * width, planes if len(planes) else layers
     middle = ((depth + (len(along_z) >> 1)) * height + (len(along_y) >> 1)) * width + (len(along_x) >> 1)
@@ -127,7 +131,9 @@ def _convolve(
                 _weigh(source, start, width, along_y, rows, 0, width)
                 target, at = (out.flat, to) if count == 1 else (rows, (1 + layer) * width)
                 _weigh(rows, 0, 1, along_x, target, at, out.width)
-            for step in range(0, out.width if count > 1 else 0, WIDTH):
+            if keeps_gaps is None:
+                continue
+            for step in range(0, out.width, WIDTH):
                 x = smaller(step, out.width - WIDTH)
                 mean = load(rows, width + x) / load(rows, 2 * width + x)  # NaN for a window with no valid value
                 if keeps_gaps:

@@ -1,11 +1,11 @@
 """The spectrum of noise, as the variances of its 8×8 DCT coefficients. Their mean is 1, and white noise has all 1."""
 
 import numpy as np
-from scipy import fft
 
 BLOCK = 8
 """Pixels across a block of the discrete cosine transform."""
-DCT = fft.dct(np.eye(BLOCK), axis=0, norm="ortho")
+DCT = np.cos(np.pi / BLOCK * np.outer(np.arange(BLOCK), np.arange(BLOCK) + 0.5))
+DCT /= np.linalg.norm(DCT, axis=1, keepdims=True)
 """A row for each frequency."""
 WHITE = np.ones((BLOCK, BLOCK))
 LEAST_VARIANCE = 1e-3

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import gammainccinv
+import scipy
 
 from .model import NoiseModel
 from .transforms import anscombe, inverse_anscombe, log_deviation
@@ -96,7 +96,7 @@ class Speckle:
 
     def ratio_at(self, chance: float) -> float:
         """The ratio to the clean intensity that speckle exceeds with that chance."""
-        return float(gammainccinv(self.looks, chance)) / self.looks
+        return float(scipy.special.gammainccinv(self.looks, chance)) / self.looks
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(values / self.level, 1e-12)) / log_deviation(self.looks)

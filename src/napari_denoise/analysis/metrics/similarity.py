@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from ...engine import Family, Image, Limits, Tile, kernel, operation, span
 from ...engine.compiling.arithmetic import or_zero, validity
+from ...engine.compiling.lanes import WIDTH, choose, larger, like, load, smaller, store, total
 from ...kernels.separable import Taps, gaussian_taps, halo_of, smooth
 from .metrics import DataRange, default_range, errors
 
@@ -150,77 +151,54 @@ def _fcss_sums(reference: Tile, image: Tile, t: float) -> tuple[float, float]:
     a, b = _whole_windows(reference, image, (0, 0), (_FUZZY_SIZE - 1,) * 2)
     if not a.size:
         return 0.0, 0.0
-    return _fcss_total(a, b, np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0), t)
-
-
-@kernel
-def _fcss_total(
-    a: np.ndarray, b: np.ndarray, lengths_a: np.ndarray, lengths_b: np.ndarray, t: float
-) -> tuple[float, float]:
     width = a.shape[2] - _FUZZY_SIZE + 1
-    near_a, near_b = np.empty((_FUZZY_AREA, width)), np.empty((_FUZZY_AREA, width))
-    mean_a, mean_b, counts = np.empty(width), np.empty(width), np.empty(width)
-    contrast_a, contrast_b, scores = np.empty(width), np.empty(width), np.empty(width)
-    total = weight = 0.0
+    # After the channels comes the length of each colour. Lanes run on into windows that do not count.
+    planes = (np.concatenate([each, np.sqrt(np.einsum("cyx,cyx->yx", each, each))[np.newaxis]]) for each in (a, b))
+    a, b = (np.pad(each, [(0, 0), (0, 0), (0, -width % WIDTH)]) for each in planes)
+    return _fcss_total(a, b, t, 1.0 * (np.arange(width + -width % WIDTH) < width), np.empty((2, _FUZZY_AREA * WIDTH)))
+
+
+@kernel
+def _fcss_total(a: np.ndarray, b: np.ndarray, t: float, counts: np.ndarray, near: np.ndarray) -> tuple[float, float]:
+    """`counts` is 1 or 0 for each column of windows."""
+    sums = weights = 0.0
     for y in range(a.shape[1] - _FUZZY_SIZE + 1):
-        _fuzzy_metric(a, y, t, near_a, mean_a, counts)
-        _fuzzy_metric(b, y, t, near_b, mean_b, counts)
-        _window_means(lengths_a, y, mean_a, counts)
-        _window_means(lengths_b, y, mean_b, counts)
-        _spread(near_a, contrast_a, scores)
-        _spread(near_b, contrast_b, scores)
-        scores[:] = 0
-        for k in range(_FUZZY_AREA):
-            m, other = near_a[k], near_b[k]
-            for x in span(width):
-                scores[x] += or_zero(1 - abs(m[x] - other[x]))
-        for x in span(width):
-            power = mean_a[x] ** 2 + mean_b[x] ** 2
-            luminance = 2 * mean_a[x] * mean_b[x] / power if power > 0 else 1.0
-            scores[x] *= (1 - abs(contrast_a[x] - contrast_b[x])) * luminance
-        for x in span(width):
-            total += scores[x]
-            weight += counts[x]
-    return total, weight
+        row_sums = row_weights = like(a, 0)
+        for x in range(0, len(counts), WIDTH):
+            contrast_a, mean_a, count = _fuzzy_metric(a, y * a.shape[2] + x, t, near[0])
+            contrast_b, mean_b, _ = _fuzzy_metric(b, y * a.shape[2] + x, t, near[1])
+            structure, power = like(a, 0), mean_a * mean_a + mean_b * mean_b
+            for at in range(0, near.shape[1], WIDTH):
+                structure += or_zero(1 - abs(load(near[0], at) - load(near[1], at)))
+            score = structure * (1 - abs(contrast_a - contrast_b)) * choose(power > 0, 2 * mean_a * mean_b / power, 1)
+            row_sums, row_weights = row_sums + score * load(counts, x), row_weights + count * load(counts, x)
+        sums, weights = sums + total(row_sums), weights + total(row_weights)
+    return sums, weights
 
 
 @kernel
-def _spread(near: np.ndarray, out: np.ndarray, least: np.ndarray) -> None:
-    """C = max M − min M. A comparison with a missing M is false, which leaves it out."""
-    out[:] = 0
-    least[:] = 1
-    for k in range(len(near)):
-        m = near[k]
-        for x in span(len(out)):
-            out[x], least[x] = m[x] if m[x] > out[x] else out[x], m[x] if m[x] < least[x] else least[x]
-    for x in span(len(out)):
-        out[x] -= least[x]
+def _fuzzy_metric(values: np.ndarray, corner: int, t: float, near: np.ndarray) -> tuple[Any, Any, Any]:
+    """Leaves M for each pixel of the windows in `near`, or NaN where it is missing.
 
-
-@kernel
-def _fuzzy_metric(values: np.ndarray, y: int, t: float, out: np.ndarray, means: np.ndarray, counts: np.ndarray) -> None:
-    """M for each pixel of the windows that start in row `y`; NaN where it is missing."""
-    for c in range(len(values)):
-        _window_means(values[c], y, means, counts)
-        for k in range(_FUZZY_AREA):
-            row, product = values[c, y + k // _FUZZY_SIZE, k % _FUZZY_SIZE :], out[k]
-            for x in span(len(means)):
-                low, high = min(row[x], means[x]) + t, max(row[x], means[x]) + t
-                ratio = low / high if low > 0 else 1.0 if low == high else 0.0
-                product[x] = (product[x] if c else 1.0) * ratio if row[x] == row[x] else np.nan
-
-
-@kernel
-def _window_means(plane: np.ndarray, y: int, means: np.ndarray, counts: np.ndarray) -> None:
-    for x in span(len(means)):
-        means[x] = counts[x] = 0.0
-    for k in range(_FUZZY_AREA):
-        row = plane[y + k // _FUZZY_SIZE, k % _FUZZY_SIZE :]
-        for x in span(len(means)):
-            means[x] += or_zero(row[x])
-            counts[x] += validity(row[x])
-    for x in span(len(means)):
-        means[x] /= counts[x]
+    It returns C = max M − min M, the mean length of the colours, and their number.
+    """
+    planes, height, pitch = values.shape
+    greatest, least, mean, count = like(values, 0), like(values, 1), like(values, 0), like(values, 0)
+    for c in range(planes):
+        start, mean, count = c * height * pitch + corner, like(values, 0), like(values, 0)
+        for dy in range(_FUZZY_SIZE):
+            for dx in range(_FUZZY_SIZE):
+                value = load(values, start + dy * pitch + dx)
+                mean, count = mean + or_zero(value), count + validity(value)
+        mean = mean / count
+        for k in range(_FUZZY_AREA if c < planes - 1 else 0):
+            value = load(values, start + k // _FUZZY_SIZE * pitch + k % _FUZZY_SIZE)
+            low, high = smaller(value, mean) + t, larger(value, mean) + t
+            ratio = choose(low > 0, low / high, choose(low == high, like(low, 1), 0))
+            store(near, k * WIDTH, choose(value == value, load(near, k * WIDTH) * ratio if c else ratio, value))
+    for at in range(0, len(near), WIDTH):
+        greatest, least = larger(load(near, at), greatest), smaller(load(near, at), least)
+    return greatest - least, mean, count
 
 
 def _check_fit(image: Image, window: tuple[int, ...]) -> None:

@@ -93,7 +93,9 @@ def speckle_statistics(
         values, ids, group = _grouped(tile.values, region)
         at = np.searchsorted(intensity.ids, ids)
         scale = np.where(deviation[at] > 0, deviation[at], np.inf)
-        return moments(np.log1p(np.abs(values - mean[at][group]) / scale[group]), ids, group)
+        places = group if len(ids) > 1 else slice(None)
+        # The sum loses only digits that the mean would too, and NumPy vectorises `log` and not `log1p`.
+        return moments(np.log(1 + np.abs(values - mean[at][places]) / scale[places]), ids, group)
 
     contrast = pooled(image.sweep(contrast_moments, others=regions)).of(intensity.ids).means
     with np.errstate(divide="ignore", invalid="ignore"):

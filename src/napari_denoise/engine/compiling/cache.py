@@ -10,6 +10,7 @@ from typing import Any
 
 import llvmlite
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _FOLDERS_WITH_KERNELS = ("engine", "kernels", "noise", "filters", "analysis")
@@ -60,6 +61,11 @@ class KernelCache(FunctionCache):
         super().__init__(function)
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba's own first imports all that it needs to compile, which takes longer than most small jobs."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(OSError):  # a full disk, or another user's files

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from numba.extending import register_jitable
 
 from .compiler import Kernel
 
@@ -31,7 +32,7 @@ def span(length: int) -> range:
     return range(np.uint64(length))
 
 
-@kernel
+@register_jitable(no_cfunc_wrapper=True)
 def scratch_rows(count: int, width: int, like: np.ndarray) -> np.ndarray:
     """Uninitialised rows of at least that width, each starting on a cache line, as wide stores need."""
     stride = (width + 15) // 16 * 16

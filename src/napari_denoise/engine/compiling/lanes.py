@@ -137,11 +137,23 @@ def total(typing: Any, values: Any) -> Any:
 
 
 @intrinsic
-def in_any(typing: Any, truths: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.icmp_unsigned("!=", builder.bitcast(arguments[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+def as_bits(typing: Any, truths: Any) -> Any:
+    """A number with a bit for each lane, from the lowest. It is true if any lane is."""
 
-    return types.boolean(truths), generate
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.zext(builder.bitcast(arguments[0], ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(truths), generate
+
+
+@intrinsic
+def as_truths(typing: Any, bits: Any) -> Any:
+    """Of the lowest sixteen."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(builder.trunc(arguments[0], ir.IntType(WIDTH)), context.get_value_type(_TRUTHS))
+
+    return _TRUTHS(types.int64), generate
 
 
 def _common(*kinds: Any) -> Any:
@@ -189,6 +201,11 @@ def _call(builder: Any, name: str, value: Any) -> Any:
 @intrinsic
 def root(typing: Any, values: Any) -> Any:
     return values(values), lambda _, builder, __, arguments: _call(builder, "sqrt", arguments[0])
+
+
+@intrinsic
+def floor(typing: Any, values: Any) -> Any:
+    return values(values), lambda _, builder, __, arguments: _call(builder, "floor", arguments[0])
 
 
 def _define(function: Callable[..., Any], count: int, emit: Callable[..., Any], result: Any = None) -> None:

@@ -30,6 +30,6 @@ class Rows(NamedTuple):
         shape = (1, 1, *array.shape)[-3:]
         steps = (0, 0, *(stride // array.itemsize for stride in array.strides))[-3:]
         if array.flags.c_contiguous:
-            return cls(array.reshape(-1), *shape, *steps[:2])  # type: ignore[arg-type, call-arg]
+            return cls(array.reshape(-1), *shape, *steps[:2])
         reach = sum((length - 1) * step for length, step in zip(shape, steps, strict=True)) + 1
-        return cls(np.lib.stride_tricks.as_strided(array, (reach,), (array.itemsize,)), *shape, *steps[:2])  # type: ignore[arg-type, call-arg]
+        return cls(np.lib.stride_tricks.as_strided(array, (reach,), (array.itemsize,)), *shape, *steps[:2])

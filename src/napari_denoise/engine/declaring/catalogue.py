@@ -2,8 +2,11 @@
 
 import functools
 import importlib
+import json
 import pkgutil
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from ..described import inputs_of
@@ -27,9 +30,21 @@ def catalogue() -> dict[str, Operation]:
     return dict(sorted(found.items(), key=lambda item: (order.index(item[1].family), not item[1].leads, item[0])))
 
 
+@functools.cache
+def _modules() -> dict[str, str]:
+    """Where each operation is declared, so that one can be used without importing all. The file is generated."""
+    return json.loads(Path(__file__).with_name("modules.json").read_text(encoding="utf-8"))
+
+
+def named(name: str) -> Operation | None:
+    with suppress(KeyError, AttributeError, ModuleNotFoundError):  # it is new or has moved since the file was made
+        return getattr(importlib.import_module(_modules()[name], _PACKAGE), name)._operation
+    return catalogue().get(name)
+
+
 def find(operation: str | Callable[..., Any]) -> Operation:
     """The operation with that name, or behind that public function."""
-    found = catalogue().get(operation) if isinstance(operation, str) else getattr(operation, "_operation", None)
+    found = named(operation) if isinstance(operation, str) else getattr(operation, "_operation", None)
     if found is None:
         raise ValueError(f"operation must be one of {', '.join(catalogue())}, not {operation!r}")
     return found

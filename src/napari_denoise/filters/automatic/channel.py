@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ...engine import Image
 from ...kernels.fill import filled
@@ -159,7 +159,9 @@ class Channel:
         extreme, end = (np.fmin, np.fmax)[upper], self.ends[upper]
         if extreme(extreme.reduce(values, None), end) == end:
             return end
-        return extreme((ndimage.minimum_filter, ndimage.maximum_filter)[upper](values, _RANGE_WINDOW)[inside], end)
+        return extreme(
+            (scipy.ndimage.minimum_filter, scipy.ndimage.maximum_filter)[upper](values, _RANGE_WINDOW)[inside], end
+        )
 
     def _unbiased(self, estimate: np.ndarray, seen: Prepared, inside: tuple[slice, ...]) -> np.ndarray:
         """The values inside, shifted so that a wide window has the mean that it had, even if the model is wrong."""

@@ -1,6 +1,7 @@
 """The Wiener filter, with the signal's spectrum estimated from the image."""
 
 import contextlib
+import functools
 from typing import Annotated, Any
 
 import numpy as np
@@ -120,13 +121,20 @@ def _power_spectrum(windows: list[np.ndarray], side: int) -> np.ndarray:
     power, energy = np.zeros((2 * _PATCH, _PATCH + 1)), 0.0
     for index in best[:: len(best) // _MOST_PATCHES + 1]:
         patch = patches[index]
-        taper = np.outer(*map(_taper, patch.shape))
+        taper = _plane_taper(patch.shape)
         values = filled(patch, 2, _PATCH).astype(np.float64)
-        power += np.abs(fft.rfft2((values - values.mean()) * taper, (2 * _PATCH, 2 * _PATCH))) ** 2
+        # Along the rows first, so that those of the padding need no transform.
+        spectrum = fft.fft(fft.rfft((values - values.mean()) * taper, 2 * _PATCH), 2 * _PATCH, axis=0)
+        power += spectrum.real**2 + spectrum.imag**2
         energy += (taper[patch == patch] ** 2).sum()
     # The autocorrelation is shorter than a patch, so it carries the spectrum to any grid exactly.
     correlation = fft.fftshift(fft.irfft2(power / (energy or 1)))[1:, 1:]
     return np.maximum(response_of(correlation, side).real, 0)
+
+
+@functools.lru_cache(16)
+def _plane_taper(shape: tuple[int, ...]) -> np.ndarray:
+    return np.outer(*map(_taper, shape))
 
 
 def _taper(length: int) -> np.ndarray:

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine import Tile, inline, kernel, scratch_rows, span
-from ...engine.compiling.arithmetic import decay, or_zero, validity
+from ...engine.compiling.arithmetic import Masked, counted, decay, present
+from ...engine.compiling.lanes import WIDTH, larger, like, load, store
 from ...engine.stencil import without_halo
 
 # Strips this narrow keep the rows in use in the first-level cache: those of two patches, or just two.
 _STRIP_FOR_PATCHES, _STRIP_FOR_VALUES = 352, 1024
-# The work rows lie a constant apart, so that LLVM need not check them for overlap. One holds a strip and its halo.
-_PITCH = 1200
-# Three hold a triple's sums of squares, and then its weights; three more count their valid terms; one is spare.
-_ONE, _TWO, _SECOND, _THIRD, _COUNTS, _SPARE = map(np.uint64, (1, 2, _PITCH, 2 * _PITCH, 3 * _PITCH, 6 * _PITCH))
+_PITCH = 1200  # of the work rows. One holds a strip and its halo.
+# Three hold a triple's sums of squares, and then its weights; three more count their valid terms.
+_SECOND, _THIRD, _COUNTS = _PITCH, 2 * _PITCH, 3 * _PITCH
 
 
 class NonlocalWeights(NamedTuple):
@@ -65,7 +65,7 @@ def _filter_strip(values: np.ndarray, complete: bool, weighting: NonlocalWeights
     without_halo(inner, tuple(outer))[...] = True
     # Loops run on to the end of a vector, and triples to their third offset, so rows have room on both sides.
     margin, width = _whole_vectors(halo + 2), values.shape[-1] - 2 * halo
-    rows = scratch_rows(len(values) * inner.size + 1, width + 2 * margin + 16, np.empty(0, values.dtype))
+    rows = scratch_rows(len(values) * inner.size + 1, width + 2 * margin + 2 * WIDTH, values)
     rows[:, : margin - halo] = rows[:, margin + width + halo :] = rows[-1] = 0
     rows[:-1].reshape(*values.shape[:-1], -1)[..., margin - halo : margin + width + halo] = values
 
@@ -78,11 +78,14 @@ def _filter_strip(values: np.ndarray, complete: bool, weighting: NonlocalWeights
     real = values.dtype.type
     scale = real(min(1 / weighting.h / weighting.h, float(np.finfo(real).max)))
     masked = None if complete or not np.isnan(values).any() else True
-    layout = (margin, width, at, 2 * patch_x + 1)
-    target = out.reshape(len(out), -1, out.shape[-1])
-    _filter_rows(
-        rows, inner.ravel(), layout, taps, steps, spatial_cost, scale, real(weighting.noise_bias), masked, target
-    )
+    is_single = len(taps) == 1 and not (patch_x or weighting.noise_bias)
+    scale /= real(1 if masked else len(taps) * (2 * patch_x + 1))
+    sums = scratch_rows(2 * (steps[-1, 0] + 1 if len(steps) else 1) * len(out), width, values)
+    work = scratch_rows(6, _PITCH, values)
+    sums[:] = work[:] = 0
+    target, curve = out.reshape(len(out), -1, out.shape[-1]), (scale, real(weighting.noise_bias))
+    layout, patch = (margin, width, at), None if is_single else (taps, 2 * patch_x + 1)
+    _filter_rows(rows, inner.ravel(), layout, patch, steps, spatial_cost, curve, masked, sums, work, target)
 
 
 def _triples(spatial_cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,200 +100,152 @@ def _triples(spatial_cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return offsets, rows[row[:, np.newaxis], x[:, np.newaxis] + np.arange(3)]
 
 
-@inline
 def _whole_vectors(length: int) -> int:
-    return (length + 15) // 16 * 16
+    return -(-length // WIDTH) * WIDTH
 
 
 @kernel
 def _filter_rows(
     rows: np.ndarray,
     inner: np.ndarray,
-    layout: tuple[int, int, int, int],
-    taps: np.ndarray,
+    layout: tuple[int, int, int],
+    patch: tuple[np.ndarray, int] | None,
     steps: np.ndarray,
     spatial_cost: np.ndarray,
-    scale: Any,
-    noise_bias: Any,
-    masked: bool | None,
+    curve: tuple[Any, Any],
+    masked: Masked,
+    sums: np.ndarray,
+    work: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`inner` marks the rows of `out`; `taps` lead from a pixel to the start of each row of its patch.
+    """Each pair of pixels is weighed once, for both. The sums of the rows that still get pairs go round in `sums`.
 
-    A ring holds the sums of the rows that are yet to come. `None` has a type of its own, so whether the
-    strip is `masked` is settled when compiling.
+    `patch` is where each row of a patch starts, and how long it is; `None` if a patch is one value.
     """
-    margin, width, at, side = layout
-    channels, height, stride = len(out), len(inner), rows.shape[1]
-    flat, length = rows.ravel(), _whole_vectors(width)
-    ring = steps[-1, 0] + 1 if len(steps) else 1
-    sums = scratch_rows(2 * ring * channels, length, flat).ravel()  # weighted differences, then weights
-    work = np.empty(7 * _PITCH, flat.dtype)
-    sums[:] = 0
-    work[:] = 0
-    if masked is None:
-        scale /= rows.dtype.type(len(taps) * side)
-    done = 0
+    (margin, width, at), (scale, noise_bias) = layout, curve
+    channels, height, stride, length = len(out), len(inner), rows.shape[1], sums.shape[1]
+    ring, done = len(sums) // (2 * channels), 0
     for y in range(height):
-        for k in range(len(steps)):
+        for k in span(len(steps)):
             other, dx = y + steps[k, 0], steps[k, 1]
             if other >= height or not (inner[y] or inner[other]):
                 continue
-            here, there, lead = y * stride + margin, other * stride + margin, max(dx + 2, 0)
-            pairs = (width + lead + max(-dx, 0) + 7) // 8 * 8
-            a, b = here - lead, there + dx - lead
-            curve = scale, noise_bias, spatial_cost[k, 0], spatial_cost[k, 1], spatial_cost[k, 2]
-            if len(taps) * side == 1 and noise_bias == 0:
-                _weigh_values(flat, a, b, pairs, curve, work)
+            here, there, lead = y * stride + margin, other * stride + margin, larger(dx + 2, 0)
+            a, b, pairs = here - lead, there + dx - lead, width + lead + larger(-dx, 0)
+            far = spatial_cost[k, 0], spatial_cost[k, 1], spatial_cost[k, 2]
+            if patch is None:
+                _weigh_values(rows, a, b, pairs, scale, far, work)
             else:
-                t, columns = 0, (pairs + side + 6) // 8 * 8
-                if masked is None:  # with counts, the longer loops are too large for LLVM to unroll
-                    while t + 7 <= len(taps):
-                        seven = taps[t], taps[t + 1], taps[t + 2], taps[t + 3], taps[t + 4], taps[t + 5], taps[t + 6]
-                        t += _add_squares(flat, a, b, seven, t > 0, columns, masked, work)
-                    while t + 3 <= len(taps):
-                        t += _add_squares(flat, a, b, (taps[t], taps[t + 1], taps[t + 2]), t > 0, columns, masked, work)
-                while t < len(taps):
-                    t += _add_squares(flat, a, b, (taps[t],), t > 0, columns, masked, work)
-                if side == 7:  # the usual patch is summed along x while the exponentials are computed
-                    _weigh_sums(work, (0, 1, 2, 3, 4, 5, 6), pairs, curve, masked)
-                else:
-                    _sum_along(work, 3 if masked is None else 6, side, pairs)
-                    _weigh_sums(work, (0,), pairs, curve, masked)
-            back = lead - dx
+                _sum_squares(rows, a, b, patch[0], pairs + patch[1] - 1, masked, work)
+                _weigh_patches(work, patch[1], pairs, scale, noise_bias, far, masked)
             for c in range(channels):
                 a, b = here + c * height * stride, there + c * height * stride
                 if inner[y]:
-                    weights = lead, lead + _PITCH, lead + 2 * _PITCH
-                    _add(flat, a, b + dx, work, weights, sums, y % ring * channels + c, length, masked)
+                    slot = 2 * (y % ring * channels + c) * length
+                    _add(rows, a, b + dx, work, lead, _PITCH, sums, slot, masked)
                 if inner[other]:
-                    weights = back + 2 * _PITCH - 2, back + _PITCH - 1, back
-                    _add(flat, b, a - dx - 2, work, weights, sums, other % ring * channels + c, length, masked)
+                    slot = 2 * (other % ring * channels + c) * length
+                    _add(rows, b, a - dx - 2, work, lead - dx + _THIRD - 2, 1 - _PITCH, sums, slot, masked)
         if inner[y]:
             for c in range(channels):
-                start = 2 * length * (y % ring * channels + c)
-                row, centre = out[c, done, at:], rows[c * height + y, margin:]
-                change, total = sums[start:], sums[start + length :]
+                slot = 2 * (y % ring * channels + c)
+                row, centre, change, total = (
+                    out[c, done, at:],
+                    rows[c * height + y, margin:],
+                    sums[slot],
+                    sums[slot + 1],
+                )
                 for x in span(width):
                     row[x] = centre[x] + change[x] / (total[x] + np.float32(1))
-                for x in span(2 * length):
-                    change[x] = 0
+                for x in span(length):
+                    change[x] = total[x] = 0
             done += 1
 
 
-@kernel
-def _add_squares(
-    flat: np.ndarray,
-    here: int,
-    there: int,
-    taps: tuple[int, ...],
-    carry: bool,
-    length: int,
-    masked: bool | None,
-    work: np.ndarray,
-) -> int:
-    """Sum the squared differences down some rows of the patch. A tuple's length is constant, so its loop unrolls."""
-    zero = flat.dtype.type(0)
-    for x in span(length):
-        s0 = s1 = s2 = n0 = n1 = n2 = zero
-        for t in range(len(taps)):
-            own, b = flat[np.uint64(here + taps[t]) + x], np.uint64(there + taps[t]) + x
-            d0, d1, d2 = flat[b] - own, flat[b + _ONE] - own, flat[b + _TWO] - own
-            if masked is not None:
-                n0, n1, n2 = n0 + validity(d0), n1 + validity(d1), n2 + validity(d2)
-                d0, d1, d2 = or_zero(d0), or_zero(d1), or_zero(d2)
-            s0, s1, s2 = s0 + d0 * d0, s1 + d1 * d1, s2 + d2 * d2
-        _store(work, x, s0, s1, s2, carry)
-        if masked is not None:
-            _store(work, x + _COUNTS, n0, n1, n2, carry)
-    return len(taps)
+@inline
+def _differences(rows: np.ndarray, here: int, there: int) -> tuple[Any, Any, Any]:
+    own = load(rows, here)
+    return load(rows, there) - own, load(rows, there + 1) - own, load(rows, there + 2) - own
 
 
 @inline
-def _store(work: np.ndarray, x: Any, first: Any, second: Any, third: Any, carry: bool) -> None:
-    a, b, c = work[x], work[x + _SECOND], work[x + _THIRD]
-    work[x] = a + first if carry else first
-    work[x + _SECOND] = b + second if carry else second
-    work[x + _THIRD] = c + third if carry else third
+def _weigh_values(rows: np.ndarray, here: int, there: int, length: int, scale: Any, far: Any, work: np.ndarray) -> None:
+    for x in range(0, length, WIDTH):
+        d0, d1, d2 = _differences(rows, here + x, there + x)
+        store(work, x, decay(d0 * d0 * scale + far[0]))
+        store(work, x + _SECOND, decay(d1 * d1 * scale + far[1]))
+        store(work, x + _THIRD, decay(d2 * d2 * scale + far[2]))
 
 
-@kernel
-def _sum_along(work: np.ndarray, rows: int, side: int, length: int) -> None:
-    """Replace each value by the sum of `side` values from there on, for an odd `side`."""
-    for row in range(rows if side > 1 else 0):
-        sums, beyond = work[row * _PITCH :], work[_SPARE:]
-        for done in range(3, side, 2):
-            rest = sums[done:]
-            for x in span(length):
-                beyond[x] += rest[x] + rest[x + _ONE]
-        for x in span(length):
-            sums[x] = sums[x] + sums[x + _ONE] + sums[x + _TWO] + beyond[x]
-            beyond[x] = 0
+@inline
+def _sum_squares(
+    rows: np.ndarray, here: int, there: int, taps: np.ndarray, length: int, masked: Masked, work: np.ndarray
+) -> None:
+    """Down the rows of the patch, for each of its columns."""
+    for x in range(0, length, WIDTH):
+        s0 = s1 = s2 = n0 = n1 = n2 = like(rows, 0)
+        for t in span(len(taps)):
+            d0, d1, d2 = _differences(rows, here + taps[t] + x, there + taps[t] + x)
+            n0, n1, n2 = n0 + counted(d0, masked), n1 + counted(d1, masked), n2 + counted(d2, masked)
+            d0, d1, d2 = present(d0, masked), present(d1, masked), present(d2, masked)
+            s0, s1, s2 = s0 + d0 * d0, s1 + d1 * d1, s2 + d2 * d2
+        _store_three(work, x, s0, s1, s2)
+        if masked is not None:
+            _store_three(work, x + _COUNTS, n0, n1, n2)
+
+
+@inline
+def _store_three(work: np.ndarray, x: int, first: Any, second: Any, third: Any) -> None:
+    store(work, x, first)
+    store(work, x + _SECOND, second)
+    store(work, x + _THIRD, third)
+
+
+@inline
+def _across(work: np.ndarray, x: int, side: int) -> tuple[Any, Any, Any]:
+    s0, s1, s2 = load(work, x), load(work, x + _SECOND), load(work, x + _THIRD)
+    for at in range(x + 1, x + side):
+        s0, s1, s2 = s0 + load(work, at), s1 + load(work, at + _SECOND), s2 + load(work, at + _THIRD)
+    return s0, s1, s2
+
+
+@inline
+def _weigh_patches(
+    work: np.ndarray, side: int, length: int, scale: Any, noise_bias: Any, far: Any, masked: Masked
+) -> None:
+    """Replace the sums of squares by the weights of the patches that start there."""
+    for x in range(0, length, WIDTH):
+        d0, d1, d2 = _across(work, x, side)
+        if masked is not None:
+            n0, n1, n2 = _across(work, x + _COUNTS, side)
+            d0, d1, d2 = d0 / n0, d1 / n1, d2 / n2
+        first, second = _weight(d0, scale, noise_bias, far[0]), _weight(d1, scale, noise_bias, far[1])
+        _store_three(work, x, first, second, _weight(d2, scale, noise_bias, far[2]))
 
 
 @inline
 def _weight(distance: Any, scale: Any, noise_bias: Any, spatial_cost: Any) -> Any:
-    """Single precision is plenty for a weight, and its exponential vectorises."""
-    cost = np.float32(distance * scale + (spatial_cost - noise_bias))
-    return decay(cost if cost > spatial_cost else spatial_cost)
-
-
-@kernel
-def _weigh_values(flat: np.ndarray, here: int, there: int, length: int, curve: Any, work: np.ndarray) -> None:
-    """The weights for patches of one value, which need no sums, where there is no noise_bias."""
-    scale, _, far0, far1, far2 = curve
-    own, others = flat[here:], flat[there:]
-    for x in span(length):
-        d0, d1, d2 = others[x] - own[x], others[x + _ONE] - own[x], others[x + _TWO] - own[x]
-        work[x] = decay(np.float32(d0 * d0 * scale + far0))
-        work[x + _SECOND] = decay(np.float32(d1 * d1 * scale + far1))
-        work[x + _THIRD] = decay(np.float32(d2 * d2 * scale + far2))
-
-
-@kernel
-def _weigh_sums(work: np.ndarray, columns: tuple[int, ...], length: int, curve: Any, masked: bool | None) -> None:
-    """Replace the sums of squares by the weights of the patches that have that many columns of them."""
-    scale, noise_bias, far0, far1, far2 = curve
-    for x in span(length):
-        d0, d1, d2 = _across(work, x, columns)
-        if masked is not None:
-            n0, n1, n2 = _across(work, x + _COUNTS, columns)
-            d0, d1, d2 = d0 / n0, d1 / n1, d2 / n2
-        work[x] = _weight(d0, scale, noise_bias, far0)
-        work[x + _SECOND] = _weight(d1, scale, noise_bias, far1)
-        work[x + _THIRD] = _weight(d2, scale, noise_bias, far2)
+    return decay(larger(distance * scale + (spatial_cost - noise_bias), spatial_cost))
 
 
 @inline
-def _across(work: np.ndarray, x: Any, columns: tuple[int, ...]) -> tuple[Any, Any, Any]:
-    s0, s1, s2 = work[x], work[x + _SECOND], work[x + _THIRD]
-    for column in range(1, len(columns)):
-        at = x + np.uint64(column)
-        s0, s1, s2 = s0 + work[at], s1 + work[at + _SECOND], s2 + work[at + _THIRD]
-    return s0, s1, s2
-
-
-@kernel
 def _add(
-    flat: np.ndarray,
+    rows: np.ndarray,
     centre: int,
     neighbours: int,
     work: np.ndarray,
-    weights: tuple[int, int, int],
+    first: int,
+    step: int,
     sums: np.ndarray,
     slot: int,
-    length: int,
-    masked: bool | None,
+    masked: Masked,
 ) -> None:
-    """Add three neighbours that lie side by side, with the weights that start at those places in `work`."""
-    own, others = flat[centre:], flat[neighbours:]
-    first, second, third = work[weights[0] :], work[weights[1] :], work[weights[2] :]
-    change, total = sums[2 * slot * length :], sums[(2 * slot + 1) * length :]
-    for x in span(length):
-        d0, d1, d2 = others[x] - own[x], others[x + _ONE] - own[x], others[x + _TWO] - own[x]
-        w0, w1, w2 = first[x], second[x], third[x]
-        if masked is not None:
-            w0, w1, w2 = w0 * validity(d0), w1 * validity(d1), w2 * validity(d2)
-            d0, d1, d2 = or_zero(d0), or_zero(d1), or_zero(d2)
-        change[x] = change[x] + w0 * d0 + w1 * d1 + w2 * d2
-        total[x] += w0 + w1 + w2
+    """Add three neighbours that lie side by side. Their weights start at `first` in `work`, a step apart."""
+    length = sums.shape[1]
+    for x in range(0, length, WIDTH):
+        d0, d1, d2 = _differences(rows, centre + x, neighbours + x)
+        w0, w1, w2 = load(work, first + x), load(work, first + step + x), load(work, first + 2 * step + x)
+        w0, w1, w2 = w0 * counted(d0, masked), w1 * counted(d1, masked), w2 * counted(d2, masked)
+        change = load(sums, slot + x) + w0 * present(d0, masked) + w1 * present(d1, masked) + w2 * present(d2, masked)
+        store(sums, slot + x, change)
+        store(sums, slot + length + x, load(sums, slot + length + x) + (w0 + w1 + w2))

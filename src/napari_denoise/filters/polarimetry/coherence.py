@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...engine import Complex, Family, Plan, Size, Stencil, Tile, kernel, operation, span
+from ...engine.compiling.lanes import choose, root, smaller
 from ...kernels.separable import Taps, box_taps, smooth
 
 
@@ -46,9 +47,8 @@ def _coherence(first: Tile, second: Tile, taps: Taps) -> np.ndarray:
     a, b = first.values, second.values.astype(first.values.dtype, copy=False)
     products = np.empty((4, *a.shape), a.real.dtype)
     _multiply(a.reshape(-1), b.reshape(-1), products.reshape(4, -1))
-    real, imaginary, own, other = smooth(products, taps)
-    scale = np.sqrt(own) * np.sqrt(other)
-    result = np.minimum(np.hypot(real, imaginary) / np.where(scale > 0, scale, np.inf), 1)
+    means = smooth(products, taps)
+    _normalise(means.reshape(4, -1), (result := np.empty_like(means[0])).reshape(-1))
     if not second.complete:
         halo = len(taps[-1]) // 2
         result[np.isnan(b[halo : len(b) - halo, halo : b.shape[1] - halo])] = np.nan
@@ -63,3 +63,12 @@ def _multiply(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
         a, b = (a, b) if (a.real == a.real) & (b.real == b.real) else (zero, zero)
         out[0, x], out[1, x] = a.real * b.real + a.imag * b.imag, a.imag * b.real - a.real * b.imag
         out[2, x], out[3, x] = a.real * a.real + a.imag * a.imag, b.real * b.real + b.imag * b.imag
+
+
+@kernel
+def _normalise(means: np.ndarray, out: np.ndarray) -> None:
+    real, imaginary, own, other = means[0], means[1], means[2], means[3]
+    for x in span(len(out)):
+        scale = root(own[x]) * root(other[x])
+        a, b = real[x] / scale, imaginary[x] / scale
+        out[x] = choose(scale > 0, smaller(root(a * a + b * b), 1), 0)

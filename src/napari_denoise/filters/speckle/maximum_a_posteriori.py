@@ -7,7 +7,7 @@ from typing import Any
 
 from ...engine import Domain, Family, Image, Looks, Plan, Size, inline, kernel, operation
 from ...engine.compiling.arithmetic import Masked
-from ...engine.compiling.lanes import WIDTH, choose, in_any, larger, root, smaller
+from ...engine.compiling.lanes import WIDTH, as_bits, choose, larger, root, smaller
 from ...engine.compiling.rows import Rows
 from ...kernels.speckle.windows import Windows, moments, put, start_row, windowed
 from ...noise.estimate.level import speckle_looks
@@ -105,7 +105,7 @@ def _gaussian_map(windows: Windows, masked: Masked, out: Rows, looks: float) -> 
                 change = _cubic(t, k, r) / (t * (3 * t - 2) + k)
                 # A pixel that has arrived stays put, so its value does not depend on those beside it.
                 moves = abs(change) > _NEWTON_TOLERANCE * t
-                if not in_any(moves):
+                if not as_bits(moves):
                     break
                 t -= choose(moves, change, 0)
             put(out, masked, y, x, z, choose(m > 0, m * t, m))

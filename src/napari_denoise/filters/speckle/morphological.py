@@ -4,11 +4,12 @@ from typing import Annotated
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Limits, Plan, Tile, kernel, operation, scratch_rows, span
+from ...engine import Domain, Family, Image, Limits, Plan, Tile, kernel, operation
+from ...engine.compiling.lanes import WIDTH, larger, load, smaller, store
 from ...engine.stencil import without_halo
 from ...kernels.wavefront import iterated
 
-_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
+_DIRECTIONS = np.array([(0, 1), (1, 0), (1, 1), (1, -1)])
 
 
 @operation(Family.SPECKLE, "Morphological")
@@ -59,46 +60,42 @@ def _reach(radius: int) -> int:
 def _alternate(tile: Tile, stages: range, size: int) -> np.ndarray:
     spare = sum(_reach(size // 2) - _reach(stage + 1) for stage in stages)
     values = np.ascontiguousarray(without_halo(tile.values, (spare, spare)))
+    lacking = max(0, WIDTH + 2 * sum(_reach(stage + 1) for stage in stages) - values.shape[1])
+    values = np.pad(values, [(0, 0), (0, lacking)]) if lacking else values
     for stage in stages:
         # An opening is the negated closing of the negated image.
         values = _negated_closing(_negated_closing(values, stage + 1), stage + 1)
-    return values
+    return values[:, : values.shape[1] - lacking]
 
 
-@kernel
 def _negated_closing(values: np.ndarray, radius: int) -> np.ndarray:
-    """Minus the least of the four closings, 2 · radius smaller on each side.
-
-    Each extreme starts from the centre and changes only on a true comparison, so a missing centre stays missing
-    and a missing neighbour is passed over.
-    """
-    length, (height, width) = 2 * radius + 1, values.shape
-    out = np.empty((height - 4 * radius, width - 4 * radius), values.dtype)
-    dilated = scratch_rows(len(_DIRECTIONS) * length, width, values)  # the last rows of each direction
-    for y in range(radius, height - radius):
-        for direction, (dy, dx) in enumerate(_DIRECTIONS):
-            row, centre = dilated[direction * length + y % length], values[y, radius:]
-            for x in span(width - 2 * radius):
-                row[x] = centre[x]
-            for k in range(1, radius + 1):
-                a, b = values[y - k * dy, radius - k * dx :], values[y + k * dy, radius + k * dx :]
-                for x in span(width - 2 * radius):
-                    greater = a[x] if a[x] > row[x] else row[x]
-                    row[x] = b[x] if b[x] > greater else greater
-        if y >= 3 * radius:
-            _erode_row(dilated, y - radius, radius, out[y - 3 * radius])
+    out = np.empty(np.subtract(values.shape, 4 * radius), values.dtype)
+    kept = 2 ** (2 * radius).bit_length()
+    _close(values, radius, np.empty((kept, len(_DIRECTIONS), values.shape[1]), values.dtype), out)
     return out
 
 
 @kernel
-def _erode_row(dilated: np.ndarray, y: int, radius: int, out: np.ndarray) -> None:
-    """Minus the least value on the four segments through row `y`, each in its own direction's dilation."""
-    length = 2 * radius + 1
-    centre = dilated[y % length, radius:]
-    for x in span(len(out)):
-        out[x] = -centre[x]
-    for direction, (dy, dx) in enumerate(_DIRECTIONS):
-        for k in range(-radius, radius + 1):
-            other = dilated[direction * length + (y + k * dy) % length, radius + k * dx :]
-            for x in span(len(out)):
-                out[x] = -other[x] if -other[x] > out[x] else out[x]
+def _close(values: np.ndarray, radius: int, dilated: np.ndarray, out: np.ndarray) -> None:
+    """The last rows of each direction's dilation go round in `dilated`, whose length is a power of two."""
+    (height, width), last = values.shape, len(dilated) - 1
+    for y in range(radius, height - radius):
+        for step in range(radius, width - radius, WIDTH):
+            x = smaller(step, width - radius - WIDTH)
+            for direction in range(4):
+                along = _DIRECTIONS[direction, 0] * width + _DIRECTIONS[direction, 1]
+                greatest = load(values, y * width + x)
+                for k in range(1, radius + 1):
+                    greatest = larger(load(values, y * width + x - k * along), greatest)
+                    greatest = larger(load(values, y * width + x + k * along), greatest)
+                store(dilated, ((y & last) * 4 + direction) * width + x, greatest)
+        # The least value on the four segments through an earlier row, each in its own direction's dilation.
+        middle = y - radius
+        for step in range(0, out.shape[1] if middle >= 2 * radius else 0, WIDTH):
+            x = smaller(step, out.shape[1] - WIDTH)
+            least = load(dilated, (middle & last) * 4 * width + x + 2 * radius)
+            for k in range(-radius, radius + 1):
+                for direction in range(4):
+                    row, column = middle + k * _DIRECTIONS[direction, 0], x + 2 * radius + k * _DIRECTIONS[direction, 1]
+                    least = smaller(load(dilated, ((row & last) * 4 + direction) * width + column), least)
+            store(out, (middle - 2 * radius) * out.shape[1] + x, -least)

@@ -7,7 +7,7 @@ noise in Y is taken to be NY, where N = G⁻¹ − uuᵀ/Σu. Its rows sum to 0,
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ...engine import kernel
 from ...engine.compiling.lanes import WIDTH, every, load, store, total
@@ -95,7 +95,7 @@ def _spread(weights: np.ndarray, tapers: list[np.ndarray]) -> np.ndarray:
     """Each weight over its whole patch."""
     for axis, taper in enumerate(tapers):
         if len(taper) > 1:
-            weights = ndimage.convolve1d(weights, taper, axis, mode="constant", origin=-(len(taper) // 2))
+            weights = scipy.ndimage.convolve1d(weights, taper, axis, mode="constant", origin=-(len(taper) // 2))
     return weights
 
 

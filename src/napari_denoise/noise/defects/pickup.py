@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
 
 from ...kernels.separable import blurred, gaussian_taps
 
@@ -193,11 +193,11 @@ def _peaks(crops: np.ndarray, prominence: float, sigma: float) -> list[_Peak]:
     shape = np.array(crops.shape[1:])
     window = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape))
     unit = np.abs(crops).max()
-    power = (np.abs(fft.fft2((crops * (window / unit)).astype(np.float32))) ** 2).mean(0)
+    power = (np.abs(scipy.fft.fft2((crops * (window / unit)).astype(np.float32))) ** 2).mean(0)
     # Twice the root of this is the amplitude of a wave.
     power = power.astype(float) * (unit / window.sum()) ** 2 + (1e-6 * unit) ** 2
-    fy, fx = np.meshgrid(*map(fft.fftfreq, shape), indexing="ij", sparse=True)
-    is_peak = (power == ndimage.maximum_filter(power, 3, mode="wrap")) & (
+    fy, fx = np.meshgrid(*map(scipy.fft.fftfreq, shape), indexing="ij", sparse=True)
+    is_peak = (power == scipy.ndimage.maximum_filter(power, 3, mode="wrap")) & (
         np.hypot(fy, fx) > max(_SLOWEST, 8 / shape.min())
     )
     places = np.argwhere(is_peak & (power > max((_FAINTEST * sigma / 2) ** 2, prominence / 2 * np.median(power))))

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
 from ...kernels.separable import gaussian_taps
 
@@ -71,7 +71,7 @@ def _filtered(steps: np.ndarray, taps: np.ndarray) -> np.ndarray:
     reach, rows = len(taps) // 2, len(steps) + 1
     period = np.concatenate([steps, 0 * steps[:1], -steps[::-1], 0 * steps[:1]])
     around = period[np.arange(-reach, rows + reach) % len(period)]
-    return ndimage.correlate1d(around, -np.cumsum(taps)[:-1], 0)[reach : reach + rows]
+    return scipy.ndimage.correlate1d(around, -np.cumsum(taps)[:-1], 0)[reach : reach + rows]
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class Stripes:
             band = np.where(unknown[1:] & unknown[:-1], np.nan, _filtered(steps, taps))
             band = np.pad(band, [(0, 0), (_REACH + first, _REACH + 2 * _EVERY)], constant_values=np.nan)
             common, spread = _robust_mean(sliding_window_view(band, 2 * _REACH + 1, 1)[:, ::_EVERY])
-            error = _CAUTION * ndimage.gaussian_filter1d(
+            error = _CAUTION * scipy.ndimage.gaussian_filter1d(
                 np.minimum(spread / self.strength, 1e9) ** 2, width / 3, 0, truncate=_TRUNCATE
             )
             offsets = offsets + common / (1 + error / (taps @ taps))

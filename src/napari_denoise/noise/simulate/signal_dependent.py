@@ -217,4 +217,4 @@ def add_rician_noise(
 
 def _rician(tile: Tile, seed: int, sigma: float) -> np.ndarray:
     draws = Draws(tile, seed)
-    return np.hypot(tile.values + sigma * draws.normal(), sigma * draws.normal())
+    return np.abs(tile.values + sigma * draws.normal() + 1j * sigma * draws.normal())  # `hypot` is not vectorised

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ....kernels.extremes import extreme_around
 from ....kernels.separable import gaussian_taps, halo_of, smooth
 from ....noise.spectrum import correlations_at
 from ....noise.stabilise import Stabiliser
@@ -92,7 +93,7 @@ class Foreground:
         excess, background = self._excess(values)
         sigmas, valid = self.sigmas(self.blur), ~np.isnan(values)
         sharp = 2 * excess - self.blurred(excess, _SHARPENING)
-        nearby = ndimage.maximum_filter(np.nan_to_num(self.blurred(excess, _PEAK_BLUR)), self._window(_PEAK_WINDOW))
+        nearby = extreme_around(np.nan_to_num(self.blurred(excess, _PEAK_BLUR)), self._window(_PEAK_WINDOW), np.maximum)
         nearby = self.blurred(nearby, _PEAK_BLUR / 2)
         floor = np.maximum(self.noise.reach(background, sigmas, _ABOVE_NOISE), _DIMMEST * self.threshold)
         mask = _with_holes((excess > floor) & (sharp > _OUTLINE * nearby) | ~valid, excess > floor / 2) & valid
@@ -126,9 +127,9 @@ class Foreground:
         slope = trend(smoothed, window)
         smoothed -= slope
         smoothed[missing] = np.inf
-        background = ndimage.minimum_filter(smoothed, window)
+        background = extreme_around(smoothed, window, np.minimum)
         background[missing] = -np.inf
-        background = ndimage.maximum_filter(background, window)
+        background = extreme_around(background, window, np.maximum)
         background[missing] = smoothed[missing] = np.nan
         background = self.blurred(background, _BACKGROUND_BLUR) + slope
         background += self.noise.reach(background, self.sigmas(self.blur), _SINKING)

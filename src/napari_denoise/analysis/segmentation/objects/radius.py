@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from ....kernels.extremes import extreme_around
 from ....kernels.fill import filled
 from ....kernels.separable import blurred, gaussian_taps
 
@@ -61,7 +62,7 @@ def _blobs(plane: np.ndarray, deviation: Deviation) -> Iterator[np.ndarray]:
             levels.append(_Level(wider, last.sigma * _RATIO, step))
         octave = levels[-_STEPS - 3 :]
         responses = -np.diff([level.values for level in octave], axis=0)
-        is_peak = (responses == ndimage.maximum_filter(responses, 3)) & (responses > 0)
+        is_peak = (responses == extreme_around(responses, (3,) * responses.ndim, np.maximum)) & (responses > 0)
         for number in range(step > 1, _STEPS + 1):
             level, radius = octave[number], octave[number].sigma * np.sqrt(2 * _RATIO)
             points = np.argwhere(is_peak[number])

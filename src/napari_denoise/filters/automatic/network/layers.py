@@ -8,7 +8,7 @@ from numba import config
 from numba.core.codegen import get_host_cpu_features
 
 from ....engine import inline, kernel, span
-from ....engine.compiling.lanes import WIDTH, every, larger, load, spread, store
+from ....engine.compiling.lanes import WIDTH, every, larger, load, root, smaller, spread, store
 
 PATCH = 6
 """The network reads and writes overlapping patches this wide, one for each 2×2 square."""
@@ -24,15 +24,13 @@ _MANY_REGISTERS = "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES 
 _STRIDE = 2 * WIDTH if _MANY_REGISTERS else WIDTH
 _SQUARES = 24  # at a time in a convolution, so that their transforms stay in the cache
 _PATCHES = 96  # at a time in the first layer, likewise
+_OUTPUT_ROWS = 2  # at a time in the last layer, likewise
+_AREA = PATCH**2
 _GAP = WIDTH  # between the transforms' planes, which would otherwise share cache sets
-
-_Index = int | np.int64
-"""numba compiles a function anew for each literal that it is given, so constants are passed as np.int64, and
-flags as comparisons."""
 
 
 @inline
-def _six(out: np.ndarray, at: _Index, step: int, add: bool) -> tuple:
+def _six(out: np.ndarray, at: int, step: int, add: bool) -> tuple:
     if not add:
         return every(0), every(0), every(0), every(0), every(0), every(0)
     first = load(out, at), load(out, at + step), load(out, at + 2 * step)
@@ -40,13 +38,13 @@ def _six(out: np.ndarray, at: _Index, step: int, add: bool) -> tuple:
 
 
 @inline
-def _store_six(out: np.ndarray, at: _Index, step: int, sums: tuple) -> None:
+def _store_six(out: np.ndarray, at: int, step: int, sums: tuple) -> None:
     for row in range(6):
         store(out, at + row * step, sums[row])
 
 
 @inline
-def _added(sums: tuple, a: np.ndarray, at: _Index, step: _Index, weights: object) -> tuple:
+def _added(sums: tuple, a: np.ndarray, at: int, step: int, weights: object) -> tuple:
     return (
         sums[0] + spread(a, at) * weights,
         sums[1] + spread(a, at + step) * weights,
@@ -60,13 +58,13 @@ def _added(sums: tuple, a: np.ndarray, at: _Index, step: _Index, weights: object
 @kernel
 def _multiply(
     a: np.ndarray,
-    start: _Index,
-    down: _Index,
-    along: _Index,
+    start: int,
+    down: int,
+    along: int,
     rows: int,
     matrix: np.ndarray,
     out: np.ndarray,
-    at: _Index,
+    at: int,
     add: bool,
 ) -> None:
     """Writes or adds the product of `rows` rows of `a`, which has those steps, and the matrix."""
@@ -136,7 +134,7 @@ def _convolve_rows(
                     store(scratch, target + 8 * plane, r[k] - q[k])
                     store(scratch, target + 12 * plane, q[k] - s[k])
         for k in range(16):
-            _multiply(scratch, k * plane, channels, np.int64(1), count, weights[k], scratch, mixed + k * plane, k < 0)
+            _multiply(scratch, k * plane, channels, 1, count, weights[k], scratch, mixed + k * plane, False)
         for square in range(count):
             for c in range(0, channels, WIDTH):
                 at = mixed + square * channels + c
@@ -170,80 +168,105 @@ def _residual_block(
         if y + 2 < len(x):
             _convolve_rows(x, y, expand, bias, hidden, y + 1, scratch)
         else:
-            hidden[(y + 1) % len(hidden)].fill(0)
+            row = hidden.shape[1] * hidden.shape[2]
+            for at in range(0, row, WIDTH):
+                store(hidden, (y + 1) % len(hidden) * row + at, 0)
         if y:
             _convolve_rows(hidden, y - 2, merge, bias[:0], x, y - 1, scratch)
 
 
-@kernel
-def _describe(plane: np.ndarray, top: int, left: int, gains: np.ndarray, out: np.ndarray) -> None:
-    """The features of a row of patches, as (feature, patch): each without its mean, and softly limited."""
-    real, count = np.float32, len(gains)
-    mean, energy = np.zeros(count, real), np.zeros(count, real)
-    for k in range(PATCH**2):
-        source, row = plane[top + k // PATCH, left + k % PATCH :], out[k]
-        for i in span(count):
-            row[i] = source[np.uint64(2) * i]
-            mean[i] += row[i]
-    for k in range(PATCH**2):
-        row = out[k]
-        for i in span(count):
-            row[i] = (row[i] - mean[i] * real(1 / PATCH**2)) * gains[i]
-            energy[i] += row[i] * row[i]
-    row = out[PATCH**2]
-    for i in span(count):
-        energy[i] = real(1) / np.sqrt(real(1) + energy[i] * real(1 / (PATCH * SATURATION) ** 2))
-        row[i] = real(4) * (real(1) - energy[i])
-    for k in range(PATCH**2):
-        row = out[k]
-        for i in span(count):
-            row[i] *= energy[i]
+@inline
+def _describe(columns: np.ndarray, at: int, gains: object, features: np.ndarray, to: int) -> None:
+    """The features of sixteen patches, each without its mean, and softly limited. See `add_patches`."""
+    half, mean, energy = columns.shape[3], every(0), every(0)
+    for dy in range(PATCH):
+        for dx in range(PATCH):
+            value = load(columns, at + (2 * dy + (dx & 1)) * half + (dx >> 1))
+            store(features, to + (dy * PATCH + dx) * _PATCHES, value)
+            mean += value
+    for place in range(to, to + _AREA * _PATCHES, _PATCHES):
+        value = (load(features, place) - mean * (1 / _AREA)) * gains
+        store(features, place, value)
+        energy += value * value
+    kept = 1 / root(1 + energy * (1 / (_AREA * SATURATION * SATURATION)))
+    for place in range(to, to + _AREA * _PATCHES, _PATCHES):
+        store(features, place, load(features, place) * kept)
+    store(features, to + _AREA * _PATCHES, 4 * (1 - kept))
 
 
-@kernel
 def add_patches(planes: np.ndarray, dark: np.ndarray, gains: np.ndarray, weights: np.ndarray, x: np.ndarray) -> None:
     """Adds to the map what it reads of the planes, which have two more pixels on each side than it covers.
 
-    The weights have a row for the darkness, one for a constant, and then those of each plane's features.
+    The darkness and the gains are constants, or planes of the map's size without its border. The weights have a row
+    for the darkness, one for a constant, and then those of each plane's features.
     """
-    features = np.ones((len(weights), _PATCHES), np.float32)
-    for y in range(len(gains)):
-        for left in range(0, gains.shape[1], _PATCHES):
-            some = gains[y, left : left + _PATCHES]
-            for i in range(len(some)):
-                features[0, i] = 2 * dark[y, left + i]
-            for number in range(len(planes)):
-                _describe(planes[number], 2 * y, 2 * left, some, features[2 + number * FEATURES :])
-            at = ((y + 1) * x.shape[1] + left + 1) * x.shape[2]
-            one, stride = np.int64(1), np.int64(_PATCHES)
-            _multiply(features.ravel(), one - 1, one, stride, len(some), weights, x.ravel(), at, y >= 0)
+    height, width = x.shape[0] - 2, x.shape[1] - 2
+    # Each row as its even and then its odd pixels, with room for lanes to run on.
+    columns = np.zeros((*planes.shape[:2], 2, width + 2 + WIDTH), np.float32)
+    columns[:, :, 0, :-WIDTH], columns[:, :, 1, :-WIDTH] = planes[..., ::2], planes[..., 1::2]
+    conditions = np.zeros((2, height, width + WIDTH), np.float32)
+    conditions[0, :, :width], conditions[1, :, :width] = 2 * dark, gains
+    _add_patches(columns, conditions, weights, np.ones((len(weights), _PATCHES), np.float32), x)
 
 
 @kernel
+def _add_patches(
+    columns: np.ndarray, conditions: np.ndarray, weights: np.ndarray, features: np.ndarray, x: np.ndarray
+) -> None:
+    (_, height, pitch), width = conditions.shape, x.shape[1] - 2
+    for y in range(height):
+        for left in range(0, width, _PATCHES):
+            count = smaller(_PATCHES, width - left)
+            for i in range(0, count, WIDTH):
+                store(features, i, load(conditions, y * pitch + left + i))
+                gains = load(conditions, (height + y) * pitch + left + i)
+                for number in range(len(columns)):
+                    at = (number * columns.shape[1] + 2 * y) * 2 * columns.shape[3] + left + i
+                    _describe(columns, at, gains, features, (2 + number * FEATURES) * _PATCHES + i)
+            _multiply(features, 0, 1, _PATCHES, count, weights, x, ((y + 1) * x.shape[1] + left + 1) * x.shape[2], True)
+
+
+@kernel
+def _multiply_rows(
+    a: np.ndarray,
+    first: tuple[int, int],
+    size: tuple[int, int],
+    matrix: np.ndarray,
+    out: np.ndarray,
+    to: tuple[int, int],
+) -> None:
+    """Adds the products of (rows, cells in each) of a map. `first` and `to` are a start, and a step from row to row."""
+    for y in range(size[0]):
+        _multiply(a, first[0] + y * first[1], len(matrix), 1, size[1], matrix, out, to[0] + y * to[1], True)
+
+
+def _inside(x: np.ndarray, top: int, step: int) -> tuple[int, int]:
+    """Where every so many rows of a map start, from that one on, without the border."""
+    return ((top + 1) * x.shape[1] + 1) * x.shape[2], step * x.shape[1] * x.shape[2]
+
+
 def add_resampled(source: np.ndarray, weights: np.ndarray, target: np.ndarray) -> None:
     """Adds one map to another of half or twice its size. The weights are (row of a 2×2 square, in, out)."""
-    finer = len(target) > len(source)
-    coarse = source if finer else target
-    for y in range(len(coarse) - 2):
-        for half in range(2):
-            above, below = (y + 1, 2 * y + 1 + half) if finer else (2 * y + 1 + half, y + 1)
-            start, at = (above * source.shape[1] + 1) * source.shape[2], (below * target.shape[1] + 1) * target.shape[2]
-            count, step = coarse.shape[1] - 2, weights.shape[1]
-            _multiply(source.ravel(), start, step, np.int64(1), count, weights[half], target.ravel(), at, y >= 0)
+    coarse = min(source, target, key=len)
+    size = (coarse.shape[0] - 2, coarse.shape[1] - 2)
+    for half in range(2):
+        first, to = (_inside(each, 0, 1) if each is coarse else _inside(each, half, 2) for each in (source, target))
+        _multiply_rows(source, first, size, weights[half], target, to)
+
+
+def add_output(x: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
+    """Adds each cell's patch to a plane that has two more pixels on each side than the map covers."""
+    for top in range(0, len(x) - 2, _OUTPUT_ROWS):
+        patches = aligned_zeros(min(_OUTPUT_ROWS, len(x) - 2 - top), x.shape[1] - 2, weights.shape[1])
+        _multiply_rows(x, _inside(x, top, 1), (len(patches), patches.shape[1]), weights, patches, (0, patches[0].size))
+        _overlay(patches, out[2 * top :])
 
 
 @kernel
-def add_output(x: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    """Adds each cell's patch to a plane that has two more pixels on each side than the map covers."""
-    count, width = x.shape[1] - 2, weights.shape[1]
-    patches = np.empty(count * width, np.float32)
-    for y in range(len(x) - 2):
-        start = ((y + 1) * x.shape[1] + 1) * x.shape[2]
-        _multiply(x.ravel(), start, x.shape[2], np.int64(1), count, weights, patches, np.int64(0), y < 0)
-        for dy in range(PATCH):
-            for dx in range(0, PATCH, 2):
-                row, pairs = out[2 * y + dy, dx:], patches[dy * PATCH + dx :]
-                for i in span(count):
-                    at, to = np.uint64(width) * i, np.uint64(2) * i
-                    row[to] += pairs[at]
-                    row[to + np.uint64(1)] += pairs[at + np.uint64(1)]
+def _overlay(patches: np.ndarray, out: np.ndarray) -> None:
+    for y in span(len(patches)):
+        for dy in span(PATCH):
+            for dx in span(PATCH):
+                row, feature = np.uint64(2) * y + dy, dy * np.uint64(PATCH) + dx
+                for i in span(patches.shape[1]):
+                    out[row, np.uint64(2) * i + dx] += patches[y, i, feature]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from importlib.resources import files
 
 import numpy as np
-from scipy.special import expit
 
 from ....noise.conditions import Conditions
 from .layers import COLUMNS, FEATURES, PATCH, add_output, add_patches, add_resampled, aligned_zeros, residual_block
@@ -59,7 +58,7 @@ def _conditioned(conditions: bytes) -> _Weights:
     stored, code = stored_weights(), np.frombuffer(conditions, np.float32)
     for layer in ("embed.0", "embed.2"):
         code = stored[f"{layer}.weight"] @ code + stored[f"{layer}.bias"]
-        code = code * expit(code)
+        code = code * (1 + np.tanh(code / 2)) / 2
     heads = [stored[f"heads.{level}"] for level in range(_LEVELS)]
     expands, merges = ([stored[f"{name}.{n}"] for n in range(2 * sum(_DEPTHS))] for name in ("expands", "merges"))
     ends = np.cumsum([heads[0].size, stored["tail"].size, 1, *(2 * each.shape[-1] for each in expands[:-1])])
@@ -100,9 +99,8 @@ def predict_noise(planes: np.ndarray, dark: np.ndarray, levels: np.ndarray, cond
         if maps:
             add_resampled(maps[-1], weights.downs[level - 1], x)
         dark, gains = (_halved(each) if each.ndim else each for each in (dark, gains))
-        darks, scales = (np.full((height, width), each, np.float32) for each in (dark, gains))
         padded = np.pad(planes, [(0, 0), (2, 2), (2, 2)], "edge")
-        add_patches(padded, darks, scales, head[: 2 + len(planes) * FEATURES], x)
+        add_patches(padded, dark, gains, head[: 2 + len(planes) * FEATURES], x)
         for block in itertools.islice(blocks, _DEPTHS[level]):
             residual_block(x, *block)
         maps.append(x)

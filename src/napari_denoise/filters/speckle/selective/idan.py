@@ -1,18 +1,22 @@
 """Vasile's intensity-driven adaptive neighbourhood.
 
-A set of the window's pixels is a word for each row, with a bit for each column.
+A set of the window's pixels is four words, each with sixteen bits for each of four rows. Lanes take a row at a time.
 """
 
 from typing import Annotated, Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from ....engine import Domain, Family, Image, Limits, Looks, Plan, Stencil, Tile, inline, kernel, operation
+from ....engine.compiling.arithmetic import validity
+from ....engine.compiling.lanes import WIDTH, as_bits, as_truths, choose, larger, like, load, smaller, store, total
 from ....kernels.speckle.mmse import mmse_of_sums
 from ....noise.estimate.level import speckle_looks
 
 _RADIUS, _WINDOW = 7, 15
+_WORDS = 4
+_FOUR_ROWS, _THREE_ROWS = 0x7FFF_7FFF_7FFF_7FFF, 0x7FFF_7FFF_7FFF  # the window's bits in a word, and in the last
 _GROWING, _ADDING = 2 / 3, 2.0  # deviations of the speckle
 
 
@@ -58,91 +62,105 @@ def idan(
     return Stencil(_idan, _RADIUS, (1 / looks, max_pixels), {"looks": looks})
 
 
-@kernel
 def _idan(tile: Tile, speckle: float, max_pixels: int) -> np.ndarray:
-    values, real = tile.values, tile.values.dtype.type
-    out = np.empty((values.shape[0] - 2 * _RADIUS, values.shape[1] - 2 * _RADIUS), values.dtype)
-    sets, nine = np.zeros((5, _WINDOW + 3), np.uint32), np.empty(9, values.dtype)  # with an empty row at each end
-    near, seen, ring, grown, refused = sets[0], sets[1], sets[2], sets[3], sets[4]
-    for y, x in np.ndindex(out.shape):
-        z = out[y, x] = values[y + _RADIUS, x + _RADIUS]
-        if z != z:
-            continue
-        seed = _median(values, y + _RADIUS, x + _RADIUS, nine)
-        _within(values, y, x, seed, real(_GROWING * np.sqrt(speckle)) * abs(seed), near)
-        _grow(near, max_pixels, seen, ring, grown)
-        for row in range(len(seen)):
-            grown[row], refused[row] = seen[row] & near[row], seen[row] & ~near[row]
-        count, sums, squares = _sums(values, y, x, grown, seed, seed, real(np.inf))
-        if count:
-            mean = seed + sums / count
-            more = _sums(values, y, x, refused, seed, mean, real(_ADDING * np.sqrt(speckle)) * abs(mean))
-            out[y, x] = mmse_of_sums(z, seed, count + more[0], sums + more[1], squares + more[2], real(speckle))
+    values = np.pad(tile.values, [(0, 0), (0, WIDTH)])  # for lanes to run on
+    out = np.empty(np.subtract(tile.values.shape, 2 * _RADIUS), values.dtype)
+    sets = np.zeros((4, _WORDS + 2), np.int64)  # with an empty word at each end
+    _filter(values, speckle, max_pixels, np.empty((10, WIDTH), values.dtype), sets, out)
     return out
 
 
+@kernel
+def _filter(
+    values: np.ndarray, speckle: float, max_pixels: int, ranks: np.ndarray, sets: np.ndarray, out: np.ndarray
+) -> None:
+    real, pitch, near, seen = values.dtype.type, values.shape[1], sets[0], sets[1]
+    growing, adding = real(_GROWING * np.sqrt(speckle)), real(_ADDING * np.sqrt(speckle))
+    for y in range(len(out)):
+        for x in range(out.shape[1]):
+            corner, lane = y * pitch + x, x & (WIDTH - 1)
+            if not lane:
+                _sort_blocks(values, corner + (_RADIUS - 1) * (pitch + 1), ranks)
+            z = out[y, x] = values[y + _RADIUS, x + _RADIUS]
+            if z != z:
+                continue
+            valid = np.int64(ranks[9, lane])
+            seed = (ranks[(valid - 1) >> 1, lane] + ranks[valid >> 1, lane]) / real(2)
+            for word in range(1, _WORDS + 1):
+                near[word] = 0
+            for row in range(_WINDOW):
+                is_near = abs(load(values, corner + row * pitch) - seed) <= growing * abs(seed)
+                near[1 + (row >> 2)] |= (as_bits(is_near) & 0x7FFF) << (16 * (row & 3))
+            _grow(near, max_pixels, seen, sets[2], sets[3])
+            count, sums, squares = _sums(values, corner, seen, near, 0, seed, seed, real(np.inf))
+            if count:
+                mean = seed + sums / count
+                more = _sums(values, corner, seen, near, -1, seed, mean, adding * abs(mean))
+                out[y, x] = mmse_of_sums(z, seed, count + more[0], sums + more[1], squares + more[2], real(speckle))
+
+
 @inline
-def _median(values: np.ndarray, y: int, x: int, nine: np.ndarray) -> Any:
-    """Of the valid pixels of a 3×3 window. A missing one sorts last, as infinity."""
-    real, count = values.dtype.type, 0
+def _sort_blocks(values: np.ndarray, corner: int, ranks: np.ndarray) -> None:
+    """Of sixteen 3×3 blocks: the valid values in order in the first nine rows of `ranks`, and their number."""
+    count = like(values, 0)
     for place in range(9):
-        value = values[y + place // 3 - 1, x + place % 3 - 1]
-        count += value == value
-        value = value if value == value else real(np.inf)
-        for rank in range(place):
-            nine[rank], value = min(nine[rank], value), max(nine[rank], value)
-        nine[place] = value
-    return (nine[(count - 1) // 2] + nine[count // 2]) / real(2)
-
-
-@inline
-def _within(values: np.ndarray, y: int, x: int, centre: Any, tolerance: Any, near: np.ndarray) -> None:
-    for row in range(_WINDOW):
-        line, word = values[y + row], np.uint32(0)
-        for column in range(_WINDOW):
-            word |= np.uint32(abs(line[np.uint64(x + column)] - centre) <= tolerance) << np.uint32(column)
-        near[row + 1] = word
+        value = load(values, corner + place // 3 * values.shape[1] + place % 3)
+        count, value = count + validity(value), smaller(value, np.inf)
+        for at in range(0, place * WIDTH, WIDTH):
+            kept = load(ranks, at)
+            store(ranks, at, smaller(kept, value))
+            value = larger(kept, value)
+        store(ranks, place * WIDTH, value)
+    store(ranks, 9 * WIDTH, count)
 
 
 @inline
 def _grow(near: np.ndarray, max_pixels: int, seen: np.ndarray, ring: np.ndarray, wide: np.ndarray) -> None:
     """Leaves in `seen` every pixel that was tested. The first ring is the centre's 3×3, whatever the centre is."""
-    seen[:], ring[:], count = 0, 0, 0
-    ring[_RADIUS + 1] = 1 << _RADIUS
+    for word in range(1, _WORDS + 1):
+        seen[word] = ring[word] = 0
+    ring[1 + (_RADIUS >> 2)], count = 1 << (16 * (_RADIUS & 3) + _RADIUS), 0
     while True:
-        for row in range(_WINDOW + 2):
-            wide[row] = (ring[row] | ring[row] << 1 | ring[row] >> 1) & (2**_WINDOW - 1)
+        for word in range(1, _WORDS + 1):
+            wide[word] = (ring[word] | ring[word] << 1 | ring[word] >> 1) & _FOUR_ROWS
         added = 0
-        for row in range(1, _WINDOW + 1):
-            new = (wide[row - 1] | wide[row] | wide[row + 1]) & ~seen[row]
-            seen[row] |= new
-            ring[row] = new & near[row]
-            added += _count(ring[row])
+        for word in range(1, _WORDS + 1):
+            own = wide[word]
+            reached = own | own << 16 | wide[word - 1] >> 48 | own >> 16 | wide[word + 1] << 48
+            new = reached & ~seen[word] & (_FOUR_ROWS if word < _WORDS else _THREE_ROWS)
+            seen[word] |= new
+            ring[word] = new & near[word]
+            added += _count(ring[word])
         count += added
         if not added or count >= max_pixels:
             return
 
 
-@inline
-def _count(word: Any) -> int:
-    """LLVM turns this loop into one instruction."""
-    count = 0
-    while word:
-        word, count = word & np.uint32(word - 1), count + 1
-    return count
+@intrinsic
+def _count(typing: Any, word: Any) -> Any:
+    return word(word), lambda _, builder, __, arguments: builder.ctpop(arguments[0])
 
 
 @inline
-def _sums(values: np.ndarray, y: int, x: int, pixels: np.ndarray, pivot: Any, centre: Any, tolerance: Any) -> Any:
-    """Over those of a set that lie within the tolerance: their number, and their differences from the pivot."""
-    real = values.dtype.type
-    count = sums = squares = real(0)
+def _sums(
+    values: np.ndarray,
+    corner: int,
+    seen: np.ndarray,
+    near: np.ndarray,
+    flip: int,
+    pivot: Any,
+    centre: Any,
+    tolerance: Any,
+) -> Any:
+    """Of the pixels that were seen and near, or with a `flip` of −1 seen and refused, those within the tolerance: their
+    number, and the sums of their differences from the pivot and of the squares of those."""
+    count, sums, squares = 0, like(values, 0), like(values, 0)
     for row in range(_WINDOW):
-        word = pixels[row + 1]
-        while word:
-            value = values[y + row, x + np.int64(trailing_zeros(word))]
-            is_in = abs(value - centre) <= tolerance
-            offset = value - pivot if is_in else real(0)
-            count, sums, squares = count + real(is_in), sums + offset, squares + offset * offset
-            word &= np.uint32(word - 1)
-    return count, sums, squares
+        word = 1 + (row >> 2)
+        pixels = (seen[word] & (near[word] ^ flip)) >> (16 * (row & 3)) & 0xFFFF
+        if pixels:
+            value = load(values, corner + row * values.shape[1])
+            pixels &= as_bits(abs(value - centre) <= tolerance)
+            offset = choose(as_truths(pixels), value - pivot, 0)
+            count, sums, squares = count + _count(pixels), sums + offset, squares + offset * offset
+    return like(pivot, count), total(sums), total(squares)

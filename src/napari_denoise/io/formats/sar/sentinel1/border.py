@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from .....engine.layout import Region
 from .....engine.tiling.grid import Grid, overlap, relative
@@ -45,7 +45,7 @@ class WithoutBorder(Masking):
     def _patches(self, index: Index) -> np.ndarray:
         """The cell's patches of zeros, numbered from 1."""
         zeros = np.asarray(self._base[self._grid.region(index)]) == 0
-        numbers = zeros.view(np.uint8) if zeros.all() or not zeros.any() else ndimage.label(zeros)[0]
+        numbers = zeros.view(np.uint8) if zeros.all() or not zeros.any() else scipy.ndimage.label(zeros)[0]
         self._rims[index] = tuple(rim.copy() for rim in (numbers[0], numbers[-1], numbers[:, 0], numbers[:, -1]))
         return numbers
 

@@ -32,6 +32,7 @@ CASES = {
     "striped-deflate": ("striped-deflate", "lee --domain amplitude", "out.tif"),
     "diffusion": ("tiled", "perona-malik --iterations 100", "out.tif"),
     "volume": ("volume", "perona-malik --volumetric", "out.ome.zarr"),
+    "picture": ("picture", "lee --domain amplitude", "threads.tif"),
     "denoise": ("picture", "denoise --domain amplitude", "out.tif"),
     "segment": ("picture", "segment --domain amplitude", "out.tif"),
 }
@@ -40,6 +41,8 @@ REPORTING = """
 import atexit, pathlib
 atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
 from napari_denoise.cli import program
+import numpy as np
+import napari_denoise as nd
 program()
 """
 
@@ -63,6 +66,18 @@ def run_command(*words: str | Path) -> tuple[float, float]:
     return time.perf_counter() - start, int(said) / 1024
 
 
+def on_a_cluster(folder: Path) -> str:
+    from distributed import LocalCluster
+
+    measure(folder, "picture", False)
+    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
+        words = [*CASES["picture"][1].split(), folder / "picture.tif", folder / "cluster.tif"]
+        seconds = min(run_command(*words, "--scheduler", cluster.scheduler_address)[0] for _ in range(2))
+    is_same = np.array_equal(*(nd.read(folder / name).data for name in ("cluster.tif", CASES["picture"][2])))
+    pixels = "the same pixels" if is_same else "other pixels"
+    return f"On two local `distributed` workers, `picture` takes {seconds:.1f} s and gives {pixels}."
+
+
 if __name__ == "__main__":
     rows = []
     with Workspace() as small, Workspace() as large:
@@ -72,5 +87,7 @@ if __name__ == "__main__":
             rows.append(
                 [case, f"{seconds:.1f}", f"{peak:.0f}", f"{peak / base_peak:.2f}", f"{seconds / base_time:.1f}"]
             )
+        if not sys.argv[1:]:
+            publish("reference/performance.md", "cluster", on_a_cluster(large.path))
     text = table(["case", "seconds", "peak MiB", "peak ratio", "time ratio"], rows)
     print(text) if sys.argv[1:] else publish("reference/performance.md", "scale", text)

@@ -105,3 +105,8 @@ def test_bounds_in_the_wrong_order_are_refused():
         nd.add_uniform_noise(FLAT, low=2, high=1)
     with pytest.raises(ValueError, match=r"value_range must be .* the lower first"):
         nd.add_impulse_noise(FLAT, value_range=(2, 1))
+
+
+def test_a_seed_gives_the_poisson_counts_that_it_always_has():
+    counts = nd.add_poisson_noise(np.array([[0.5, 3, 9.9, 10, 30, 1e3, 1e6, 1e11]]), seed=3)
+    assert counts.tolist() == [[2, 4, 10, 13, 27, 996, 1000594, 99999911220]]

@@ -94,9 +94,14 @@ def logarithm(typing: Any, x: Any) -> Any:
 @inline
 def decay(x: Any) -> Any:
     """exp(−x) for x ≥ 0; exactly 0 for a huge x, and for NaN. So a weight made from a missing pixel is 0."""
-    power, least = x * like(x, -1 / _LN_2), least_power(x)
-    # The last third of the range is cut off, since products with it would be denormal, and slow.
-    return power_of_two(choose(power > least * like(x, 0.63), power, least))
+    return power_or_zero(x * like(x, -1 / _LN_2))
+
+
+@inline
+def power_or_zero(power: Any) -> Any:
+    """`decay` for a power of two. The last third of the range is 0, since its products would be denormal, and slow."""
+    least = least_power(power)
+    return power_of_two(choose(power > least * like(power, 0.63), power, least))
 
 
 @inline

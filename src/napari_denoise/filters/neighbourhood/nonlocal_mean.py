@@ -6,20 +6,23 @@ A weight is computed once and serves both pixels of its pair. Offsets go three a
 so that they share loads and stores. Each patch distance is summed afresh: no rounding travels along a row.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...engine import Tile, inline, kernel, scratch_rows, span
-from ...engine.compiling.arithmetic import Masked, counted, decay, present
-from ...engine.compiling.lanes import WIDTH, larger, like, load, store
+from ...engine.compiling.arithmetic import Masked, counted, power_or_zero, present
+from ...engine.compiling.lanes import WIDTH, larger, like, load, smaller, store
 from ...engine.stencil import without_halo
 
 # Strips this narrow keep the rows in use in the first-level cache: those of two patches, or just two.
 _STRIP_FOR_PATCHES, _STRIP_FOR_VALUES = 352, 1024
 _PITCH = 1200  # of the work rows. One holds a strip and its halo.
 # Three hold a triple's sums of squares, and then its weights; three more count their valid terms.
-_SECOND, _THIRD, _COUNTS = _PITCH, 2 * _PITCH, 3 * _PITCH
+# Six more do the same for the next row of the image.
+_SECOND, _THIRD, _COUNTS, _NEXT = _PITCH, 2 * _PITCH, 3 * _PITCH, 6 * _PITCH
+_AS_POWER = -1 / math.log(2)  # turns a cost into the power of two that is its weight
 
 
 class NonlocalWeights(NamedTuple):
@@ -65,27 +68,32 @@ def _filter_strip(values: np.ndarray, complete: bool, weighting: NonlocalWeights
     without_halo(inner, tuple(outer))[...] = True
     # Loops run on to the end of a vector, and triples to their third offset, so rows have room on both sides.
     margin, width = _whole_vectors(halo + 2), values.shape[-1] - 2 * halo
-    rows = scratch_rows(len(values) * inner.size + 1, width + 2 * margin + 2 * WIDTH, values)
-    rows[:, : margin - halo] = rows[:, margin + width + halo :] = rows[-1] = 0
-    rows[:-1].reshape(*values.shape[:-1], -1)[..., margin - halo : margin + width + halo] = values
+    # Rows are taken in twos, so there is a spare one before the first, and two after the last.
+    memory = scratch_rows(len(values) * inner.size + 3, width + 2 * margin + 2 * WIDTH, values)
+    memory[:, : margin - halo] = memory[:, margin + width + halo :] = memory[0] = memory[-2:] = 0
+    rows = memory[1:-2]
+    rows.reshape(*values.shape[:-1], -1)[..., margin - halo : margin + width + halo] = values
 
     *patch_outer, patch_x = weighting.patch_radii
     patch_rows = np.indices([len(values), *(2 * r + 1 for r in patch_outer)]).reshape(values.ndim - 1, -1).T
     taps = (patch_rows - (0, *patch_outer)) @ (inner.size, *inner.strides) * rows.shape[1] - patch_x
+    taps = taps.reshape(-1, 2 * patch_outer[-1] + 1)
+    patch = (taps[:, 0].copy(), taps[:, 1:].flatten(), taps[:, -1] + rows.shape[1], 2 * patch_x + 1)
+    is_single = taps.size == 1 and not (patch_x or weighting.noise_bias)
     offsets, spatial_cost = _triples(weighting.spatial_cost)
     steps = np.stack([offsets[:, :-1] @ inner.strides, offsets[:, -1]], axis=1)
 
     real = values.dtype.type
-    scale = real(min(1 / weighting.h / weighting.h, float(np.finfo(real).max)))
     masked = None if complete or not np.isnan(values).any() else True
-    is_single = len(taps) == 1 and not (patch_x or weighting.noise_bias)
-    scale /= real(1 if masked else len(taps) * (2 * patch_x + 1))
-    sums = scratch_rows(2 * (steps[-1, 0] + 1 if len(steps) else 1) * len(out), width, values)
-    work = scratch_rows(6, _PITCH, values)
+    scale = min(1 / weighting.h / weighting.h, float(np.finfo(real).max) / 2) / (1 if masked else taps.size * patch[-1])
+    curve, far = (real(_AS_POWER * scale), real(_AS_POWER * weighting.noise_bias)), real(_AS_POWER) * spatial_cost
+    sums = scratch_rows(2 * (steps[:, 0].max(initial=0) + 2) * len(out), width, values)
+    work = scratch_rows(12, _PITCH, values)
     sums[:] = work[:] = 0
-    target, curve = out.reshape(len(out), -1, out.shape[-1]), (scale, real(weighting.noise_bias))
-    layout, patch = (margin, width, at), None if is_single else (taps, 2 * patch_x + 1)
-    _filter_rows(rows, inner.ravel(), layout, patch, steps, spatial_cost, curve, masked, sums, work, target)
+    layout, target = (margin, width, at), out.reshape(len(out), -1, out.shape[-1])
+    _filter_rows(
+        rows, inner.ravel(), layout, None if is_single else patch, steps, far, curve, masked, sums, work, target
+    )
 
 
 def _triples(spatial_cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -109,9 +117,9 @@ def _filter_rows(
     rows: np.ndarray,
     inner: np.ndarray,
     layout: tuple[int, int, int],
-    patch: tuple[np.ndarray, int] | None,
+    patch: tuple[np.ndarray, np.ndarray, np.ndarray, int] | None,
     steps: np.ndarray,
-    spatial_cost: np.ndarray,
+    far: np.ndarray,
     curve: tuple[Any, Any],
     masked: Masked,
     sums: np.ndarray,
@@ -120,34 +128,38 @@ def _filter_rows(
 ) -> None:
     """Each pair of pixels is weighed once, for both. The sums of the rows that still get pairs go round in `sums`.
 
-    `patch` is where each row of a patch starts, and how long it is; `None` if a patch is one value.
+    `inner` marks the rows of `out`. `patch` leads from a pixel to those rows of its patch that are its own, that it
+    shares with the pixel below, and that are that one's alone, and says how long they are; `None` for a single value.
     """
     (margin, width, at), (scale, noise_bias) = layout, curve
     channels, height, stride, length = len(out), len(inner), rows.shape[1], sums.shape[1]
     ring, done = len(sums) // (2 * channels), 0
-    for y in range(height):
+    for top in range(0, height, 2):
         for k in span(len(steps)):
-            other, dx = y + steps[k, 0], steps[k, 1]
-            if other >= height or not (inner[y] or inner[other]):
-                continue
-            here, there, lead = y * stride + margin, other * stride + margin, larger(dx + 2, 0)
-            a, b, pairs = here - lead, there + dx - lead, width + lead + larger(-dx, 0)
-            far = spatial_cost[k, 0], spatial_cost[k, 1], spatial_cost[k, 2]
-            if patch is None:
-                _weigh_values(rows, a, b, pairs, scale, far, work)
-            else:
-                _sum_squares(rows, a, b, patch[0], pairs + patch[1] - 1, masked, work)
-                _weigh_patches(work, patch[1], pairs, scale, noise_bias, far, masked)
-            for c in range(channels):
-                a, b = here + c * height * stride, there + c * height * stride
-                if inner[y]:
-                    slot = 2 * (y % ring * channels + c) * length
-                    _add(rows, a, b + dx, work, lead, _PITCH, sums, slot, masked)
-                if inner[other]:
-                    slot = 2 * (other % ring * channels + c) * length
-                    _add(rows, b, a - dx - 2, work, lead - dx + _THIRD - 2, 1 - _PITCH, sums, slot, masked)
-        if inner[y]:
-            for c in range(channels):
+            dy, dx, is_summed = steps[k, 0], steps[k, 1], False
+            lead, powers = larger(dx + 2, 0), (far[k, 0], far[k, 1], far[k, 2])
+            pairs, apart = width + lead + larger(-dx, 0), dy * stride + dx
+            for y in range(top, smaller(top + 2, height - dy)):
+                if not (inner[y] or inner[y + dy]):
+                    continue
+                here, first = y * stride + margin, (y - top) * _NEXT
+                if patch is None:
+                    _weigh_values(rows, here - lead, apart, pairs, scale, powers, work, first)
+                else:
+                    if not is_summed:
+                        _sum_squares(rows, top * stride + margin - lead, apart, patch, pairs, masked, work)
+                    is_summed = True
+                    _weigh_patches(work, first, patch[3], pairs, scale, noise_bias, powers, masked)
+                for c in range(channels):
+                    own = here + c * height * stride
+                    if inner[y]:
+                        slot = 2 * (y % ring * channels + c) * length
+                        _add(rows, own, own + apart, work, first + lead, _PITCH, sums, slot, masked)
+                    if inner[y + dy]:
+                        slot, back = 2 * ((y + dy) % ring * channels + c) * length, first + lead - dx + _THIRD - 2
+                        _add(rows, own + dy * stride, own - dx - 2, work, back, 1 - _PITCH, sums, slot, masked)
+        for y in range(top, smaller(top + 2, height)):
+            for c in range(channels if inner[y] else 0):
                 slot = 2 * (y % ring * channels + c)
                 row, centre, change, total = (
                     out[c, done, at:],
@@ -159,7 +171,7 @@ def _filter_rows(
                     row[x] = centre[x] + change[x] / (total[x] + np.float32(1))
                 for x in span(length):
                     change[x] = total[x] = 0
-            done += 1
+            done += inner[y]
 
 
 @inline
@@ -169,29 +181,44 @@ def _differences(rows: np.ndarray, here: int, there: int) -> tuple[Any, Any, Any
 
 
 @inline
-def _weigh_values(rows: np.ndarray, here: int, there: int, length: int, scale: Any, far: Any, work: np.ndarray) -> None:
+def _weigh_values(
+    rows: np.ndarray, here: int, apart: int, length: int, scale: Any, far: Any, work: np.ndarray, first: int
+) -> None:
     for x in range(0, length, WIDTH):
-        d0, d1, d2 = _differences(rows, here + x, there + x)
-        store(work, x, decay(d0 * d0 * scale + far[0]))
-        store(work, x + _SECOND, decay(d1 * d1 * scale + far[1]))
-        store(work, x + _THIRD, decay(d2 * d2 * scale + far[2]))
+        d0, d1, d2 = _differences(rows, here + x, here + apart + x)
+        w0, w1 = power_or_zero(d0 * d0 * scale + far[0]), power_or_zero(d1 * d1 * scale + far[1])
+        _store_three(work, first + x, w0, w1, power_or_zero(d2 * d2 * scale + far[2]))
 
 
 @inline
 def _sum_squares(
-    rows: np.ndarray, here: int, there: int, taps: np.ndarray, length: int, masked: Masked, work: np.ndarray
+    rows: np.ndarray, here: int, apart: int, patch: Any, length: int, masked: Masked, work: np.ndarray
 ) -> None:
-    """Down the rows of the patch, for each of its columns."""
-    for x in range(0, length, WIDTH):
-        s0 = s1 = s2 = n0 = n1 = n2 = like(rows, 0)
-        for t in span(len(taps)):
-            d0, d1, d2 = _differences(rows, here + taps[t] + x, there + taps[t] + x)
-            n0, n1, n2 = n0 + counted(d0, masked), n1 + counted(d1, masked), n2 + counted(d2, masked)
-            d0, d1, d2 = present(d0, masked), present(d1, masked), present(d2, masked)
-            s0, s1, s2 = s0 + d0 * d0, s1 + d1 * d1, s2 + d2 * d2
-        _store_three(work, x, s0, s1, s2)
-        if masked is not None:
-            _store_three(work, x + _COUNTS, n0, n1, n2)
+    """Down each column of the patches of two rows."""
+    upper, shared, lower, side = patch
+    zero = like(rows, 0)
+    for x in range(0, length + side - 1, WIDTH):
+        common = _with_squares((zero, zero, zero, zero, zero, zero), rows, here + x, apart, shared, masked)
+        _store_sums(work, x, _with_squares(common, rows, here + x, apart, upper, masked), masked)
+        _store_sums(work, x + _NEXT, _with_squares(common, rows, here + x, apart, lower, masked), masked)
+
+
+@inline
+def _with_squares(sums: Any, rows: np.ndarray, here: int, apart: int, taps: np.ndarray, masked: Masked) -> Any:
+    s0, s1, s2, n0, n1, n2 = sums
+    for t in span(len(taps)):
+        d0, d1, d2 = _differences(rows, here + taps[t], here + apart + taps[t])
+        n0, n1, n2 = n0 + counted(d0, masked), n1 + counted(d1, masked), n2 + counted(d2, masked)
+        d0, d1, d2 = present(d0, masked), present(d1, masked), present(d2, masked)
+        s0, s1, s2 = s0 + d0 * d0, s1 + d1 * d1, s2 + d2 * d2
+    return s0, s1, s2, n0, n1, n2
+
+
+@inline
+def _store_sums(work: np.ndarray, x: int, sums: Any, masked: Masked) -> None:
+    _store_three(work, x, sums[0], sums[1], sums[2])
+    if masked is not None:
+        _store_three(work, x + _COUNTS, sums[3], sums[4], sums[5])
 
 
 @inline
@@ -211,10 +238,10 @@ def _across(work: np.ndarray, x: int, side: int) -> tuple[Any, Any, Any]:
 
 @inline
 def _weigh_patches(
-    work: np.ndarray, side: int, length: int, scale: Any, noise_bias: Any, far: Any, masked: Masked
+    work: np.ndarray, start: int, side: int, length: int, scale: Any, noise_bias: Any, far: Any, masked: Masked
 ) -> None:
     """Replace the sums of squares by the weights of the patches that start there."""
-    for x in range(0, length, WIDTH):
+    for x in range(start, start + length, WIDTH):
         d0, d1, d2 = _across(work, x, side)
         if masked is not None:
             n0, n1, n2 = _across(work, x + _COUNTS, side)
@@ -224,8 +251,8 @@ def _weigh_patches(
 
 
 @inline
-def _weight(distance: Any, scale: Any, noise_bias: Any, spatial_cost: Any) -> Any:
-    return decay(larger(distance * scale + (spatial_cost - noise_bias), spatial_cost))
+def _weight(distance: Any, scale: Any, noise_bias: Any, far: Any) -> Any:
+    return power_or_zero(smaller(distance * scale + (far - noise_bias), far))
 
 
 @inline

@@ -9,6 +9,9 @@ import time
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+import napari_denoise as nd
 from napari_denoise.io.storage.workspace import Workspace
 from pages import publish, table
 from scenes import SENTINEL_1, VOLUME, tenth, write_scene, write_volume
@@ -41,8 +44,6 @@ REPORTING = """
 import atexit, pathlib
 atexit.register(lambda: print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
 from napari_denoise.cli import program
-import numpy as np
-import napari_denoise as nd
 program()
 """
 

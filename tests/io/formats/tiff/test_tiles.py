@@ -36,7 +36,9 @@ def both_ways(monkeypatch, tmp_path):
 def test_a_scene_with_its_overviews(both_ways, tmp_path, bands, options):
     values = scene((bands, *SHAPE)).astype("u2") + 1
     values[:, 400:700, :333] = 0
-    with rasterio.open(tmp_path / "in.tif", "w", "GTiff", *SHAPE[::-1], bands, dtype="u2", nodata=0, **PLACE) as file:
+    with rasterio.open(
+        tmp_path / "in.tif", "w", "GTiff", *SHAPE[::-1], bands, dtype="uint16", nodata=0, **PLACE
+    ) as file:
         file.write(values)
     path = both_ways(lambda path: nd.process("lee", tmp_path / "in.tif", path, looks=4, domain="amplitude", **options))
     with rasterio.open(path) as file:

@@ -57,13 +57,17 @@ def run_here(calls: Sequence[Callable[[], Any]]) -> None:
 
 
 def _on_threads(tasks: dict[Any, Any], keys: list[Any]) -> list[Any]:
-    wanted, done = set(keys), itertools.count(1)
+    wanted, done = {key: number for number, key in enumerate(keys)}, itertools.count(1)
+
+    def before_all(_: Any, state: dict[str, Any]) -> None:
+        """Row by row, as files are best read and written. dask would go by the keys as text, and from the last."""
+        state["ready"].sort(key=lambda key: -wanted.get(key, -1))
 
     def after_task(key: Any, *_: Any) -> None:
         if key in wanted:
             report(next(done), len(keys))
 
-    pool, callbacks = ThreadPoolExecutor(thread_count(), "denoise"), [(None, None, None, after_task, None)]
+    pool, callbacks = ThreadPoolExecutor(thread_count(), "denoise"), [(None, before_all, None, after_task, None)]
     try:
         # One task more than there are threads, so that none waits for the scheduler to wake.
         return list(dask.local.get_async(pool.submit, thread_count() + 1, tasks, keys, callbacks=callbacks))

@@ -1,11 +1,13 @@
 """A large tiled TIFF takes each tile as it is computed, and must equal one that is written from a stored copy."""
 
+import dask
 import numpy as np
 import pytest
 import rasterio
 import tifffile
 
 import napari_denoise as nd
+from napari_denoise.engine.tiling.job import Copy
 from napari_denoise.io.formats.tiff import layout, tiles
 from napari_denoise.io.storage import making
 from support import assert_same, scene
@@ -56,3 +58,10 @@ def test_stacks_colours_and_masks(both_ways, monkeypatch, shape, channel_axis, d
     values = np.random.default_rng(0).normal(size=shape).clip(0).astype(dtype)
     like = nd.Metadata.plain(len(shape), channel_axis, colour="rgb" if channel_axis else "grey")
     assert_same(nd.read(both_ways(lambda path: nd.write(path, values, like=like), ending)).data, values)
+
+
+def test_blocks_come_row_by_row_so_that_few_tiles_wait():
+    seen = []
+    with dask.config.set(num_workers=1):
+        Copy(np.zeros((12, 11)), (1, 1)).store(lambda region, _: seen.append(tuple(part.start for part in region)))
+    assert seen == list(np.ndindex(12, 11))

@@ -86,7 +86,7 @@ def read(path: Path, backscatter: str | None = None, thermal_noise: str = "keep"
     found = (name for name in product.names("measurement") if name.lower().endswith((".tiff", ".tif")))
     images = {PurePosixPath(name).stem: name for name in found if not name.startswith(".")}
     if not images:
-        raise ValueError("its measurement folder holds no image; only Sentinel-1 GRD and SLC products can be opened")
+        raise ValueError("its measurement folder holds no image, so it is incomplete, or neither a GRD nor an SLC")
     swaths: dict[str, list[str]] = {}
     # The polarisation that was sent comes first. Wave mode has many small images of each swath.
     for stem in sorted(images, key=lambda stem: (_field(stem, 1), _field(stem, 3) in ("VH", "HV"), stem)):

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 _WIDTH, _HIGH, _LOW = 1200, 700, 600  # of the window, in pixels
 _QUIET_SECONDS = 1
 _MOST_BYTES = 150_000

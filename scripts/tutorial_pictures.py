@@ -166,12 +166,11 @@ def recipe() -> napari.Viewer:
     for name in ("segment_objects", "region_table"):
         press(pick(workbench, name))
     workbench.tabs.setCurrentIndex(2)
-    with TemporaryDirectory() as folder, chdir(folder):
-        Path("wells").mkdir()
-        for turns in range(3):
-            nd.write(f"wells/A{turns + 1}.tif", np.rot90(image, turns))
-        workbench.recipe["images"].line_edit.value, workbench.recipe["results"].line_edit.value = "wells", "results"
-        press(workbench.recipe)
+    Path("wells").mkdir()
+    for turns in range(3):
+        nd.write(f"wells/A{turns + 1}.tif", np.rot90(image, turns))
+    workbench.recipe["images"].line_edit.value, workbench.recipe["results"].line_edit.value = "wells", "results"
+    press(workbench.recipe)
     save(viewer, "recipe")
     return viewer
 
@@ -198,4 +197,5 @@ def click(viewer: napari.Viewer, world: Any) -> None:
 if __name__ == "__main__":
     tutorials = {each.__name__: each for each in (first_steps, sar, microscopy, medical, segmentation, nuclei, recipe)}
     for name in sys.argv[1:] or tutorials:
-        tutorials[name]().close()
+        with TemporaryDirectory() as folder, chdir(folder):
+            tutorials[name]().close()

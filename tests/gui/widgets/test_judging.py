@@ -16,7 +16,7 @@ def previewed(widget):
     return widget.judge.preview.layers[0].data
 
 
-@pytest.mark.parametrize("op", filter(deciding_parameter, catalogue().values()), ids=lambda op: op.name)
+@pytest.mark.parametrize("op", [*filter(deciding_parameter, catalogue().values())], ids=lambda op: op.name)
 def test_more_strength_smooths_more(op):
     shape = (4, 48, 60) if op.channels in ("dates", "matrix") else (48, 60)
     options = {"channel_axis": 0} if op.channels == "matrix" else {}

@@ -74,7 +74,9 @@ def on_a_cluster(folder: Path) -> str:
     with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
         words = [*CASES["picture"][1].split(), folder / "picture.tif", folder / "cluster.tif"]
         seconds = min(run_command(*words, "--scheduler", cluster.scheduler_address)[0] for _ in range(2))
-    is_same = np.array_equal(*(nd.read(folder / name).data for name in ("cluster.tif", CASES["picture"][2])))
+    is_same = np.array_equal(
+        *(np.asarray(nd.read(folder / name).data) for name in ("cluster.tif", CASES["picture"][2]))
+    )
     pixels = "the same pixels" if is_same else "other pixels"
     return f"On two local `distributed` workers, `picture` takes {seconds:.1f} s and gives {pixels}."
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import llvmlite
 import numba
+from llvmlite.ir import MDValue
 from numba import types
 from numba.core import compiler, event, ir, typing
 from numba.core.codegen import JITCodeLibrary
@@ -22,6 +23,15 @@ from .cache import KernelCache
 
 TESTED_NUMBA = "0.68.1"
 """The version in constraints.txt."""
+# They serve what no kernel has: `with` blocks, inner functions, comprehensions, and loops over mixed tuples.
+_NEEDLESS_PASSES = {
+    "WithLifting",
+    "InlineClosureLikes",
+    "MakeFunctionToJitFunction",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+}
 _VIEWS = {"getitem", "static_getitem", "getattr", "build_tuple", "exhaust_iter", "getiter", "iternext", "pair_first"}
 
 
@@ -29,7 +39,32 @@ class CompilerError(ImportError):
     """The installed numba or llvmlite cannot compile a kernel."""
 
 
-class _Translation(JITCodeLibrary):
+class _Program(JITCodeLibrary):
+    """LLVM's code for a kernel."""
+
+    def add_ir_module(self, module: Any) -> None:
+        _keep_loops_rolled(module)
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        """The passes over the whole program do the same again."""
+        module.data_layout = self._codegen._data_layout
+
+
+def _keep_loops_rolled(module: Any) -> None:
+    """LLVM would repeat the body of a loop of unknown length eight times, and add another loop for the rest.
+
+    Across a window, that makes the loop slower. A loop whose length is a constant is still unrolled.
+    """
+    rolled = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+    for block in (block for function in module.functions for block in function.blocks):
+        if block.terminator.opname == "br":  # LLVM heeds the mark on those that close a loop
+            mark = MDValue(module, [], str(len(module.metadata)))
+            mark.operands = (mark, rolled)
+            block.terminator.set_metadata("llvm.loop", mark)
+
+
+class _Translation(_Program):
     """LLVM's code for a helper, ready to be linked and no more."""
 
     def _optimize_final_module(self) -> None:
@@ -69,8 +104,15 @@ class _Borrow(FunctionPass):
 
 
 class _Pipeline(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        if self.state.library is None:
+            self.state.library = _Program(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
     def define_pipelines(self) -> list[Any]:
         (passes,) = super().define_pipelines()
+        passes.passes = [each for each in passes.passes if each[0].__name__ not in _NEEDLESS_PASSES]
         passes.add_pass_after(_Borrow, NoPythonSupportedFeatureValidation)
         passes.finalize()
         return [passes]

@@ -56,7 +56,7 @@ def _in_every_lane(context: Any, builder: Any, source: Any, target: Any, value: 
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = context.data_model_manager[signature.args[0]].get(builder, arguments[0], "data")
     return builder.gep(data, [context.cast(builder, arguments[1], signature.args[1], types.intp)])
 
 

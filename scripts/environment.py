@@ -20,7 +20,7 @@ def prepare(*extras: str, packages: tuple[str, ...] = ()) -> dict[str, str]:
     stamp = HOME / f"installed-{wanted}"
     if not stamp.exists():
         print(f"Installing into {HOME}; the first time, this takes a few minutes.", flush=True)
-        if not any(HOME.glob("installed-*")):
+        if not any(HOME.glob("installed-*")) and Path(sys.prefix).resolve() != HOME:  # it cannot replace itself
             venv.create(HOME, with_pip=True)
         pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
         project = ["--editable", f".[{','.join(extras)}]", *packages]

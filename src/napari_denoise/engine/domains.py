@@ -1,93 +1,130 @@
 """Converts stored values to linear intensity and back, each way in one pass."""
 
+import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .compiling.arithmetic import least_power, logarithm, power_of_two
+from .compiling.arithmetic import LN_2, least_power, logarithm, power_of_two, tiny
 from .compiling.jit import inline, kernel
-from .compiling.lanes import WIDTH, choose, larger, load, load_as, root, smaller, store
+from .compiling.lanes import WIDTH, as_bits, choose, greatest, larger, like, load, load_as, moved, root, smaller, store
 from .compiling.rows import Rows
 
 DB = math.log(10) / 10
 """The natural logarithm of the ratio that one decibel is."""
-_LN_2 = math.log(2)
 MOST_DB = 1000  # no real value, and its square is still finite
 # Each type that a kernel reads for itself costs a compilation. NumPy converts the others first.
 _READ_DIRECTLY = np.dtype(np.uint16)
 
+Reading = tuple[bool, bool, float, float, float]
+"""Whether stored values are amplitudes, and whether decibels; the number that marks those missing; and the limits for
+the one of greatest magnitude, within which they can be worked on in the type of the result."""
 
-def to_intensity(stored: np.ndarray, domain: str | None, nodata: float, out: np.ndarray) -> tuple[float, float, bool]:
-    """With NaN for `nodata` and for infinities. `out` is of floats, and may be the stored values themselves.
+GAPS, VALUES, OUT_OF_RANGE = 1, 2, 4
+"""The bits that say what was found: a missing value, a valid one, and a magnitude beyond the limits of the reading."""
+NO_MARGINS = (0, 0, 0, 0)
 
-    It returns the least and the greatest valid stored value, and whether all are valid.
+Coding = tuple[bool, float] | None
+"""How intensity is stored: whether as decibels or else as amplitude, and what stands in for 0 and less in decibels.
+
+It is `None` for intensity itself, so that nothing is compiled for it.
+"""
+
+
+def to_intensity(stored: np.ndarray, reading: Reading, out: np.ndarray) -> int:
+    """With NaN for what is missing and for infinities. `out` is of floats, and may be the stored values themselves.
+
+    It returns the bits of what it found.
     """
-    found = np.empty((3, WIDTH), out.dtype)
-    found[0], found[1], found[2] = np.inf, -np.inf, 0
-    _in_rows(_to_intensity, stored, out, out.dtype, domain == "amplitude", domain == "db", nodata, found)
-    lows, highs, gaps = found.tolist()
-    return min(lows), max(highs), not any(gaps)
+    return functools.reduce(operator.or_, _in_rows(rows_to_intensity, stored, out, out.dtype, reading, NO_MARGINS), 0)
 
 
-def from_intensity(intensity: np.ndarray, domain: str, least: float, out: np.ndarray) -> None:
-    """`out` may be the intensity itself. In decibels, `least` stands in for 0 and less."""
-    tiny = float(np.finfo(intensity.dtype).tiny)
-    _in_rows(_from_intensity, intensity, out, intensity.dtype, domain == "db", float(least), tiny)
+def readable(stored: np.ndarray, real: np.dtype) -> np.ndarray:
+    """Rows that are long enough, in a form that `rows_to_intensity` takes when it works in `real`."""
+    return stored if _is_readable(stored, real) else stored.astype(real, order="C")
 
 
-def _in_rows(loop: Callable[..., None], source: np.ndarray, out: np.ndarray, real: np.dtype, *args: Any) -> None:
-    """Arrays of any shape, type and layout, for a kernel that takes `Rows` and works in `real`."""
-    if out.ndim > 3:
-        for index in range(len(out)):
-            _in_rows(loop, source[index], out[index], real, *args)
-    elif out.dtype == real and Rows.suit(out):
-        if not (source.dtype in (real, _READ_DIRECTLY) and Rows.suit(source)):
+def _is_readable(stored: np.ndarray, real: np.dtype) -> bool:
+    return stored.dtype in (real, _READ_DIRECTLY) and Rows.suit(stored)
+
+
+def from_intensity(intensity: np.ndarray, coding: Coding, out: np.ndarray) -> None:
+    """`out` may be the intensity itself."""
+    if coding is not None:
+        _in_rows(_from_intensity, intensity, out, intensity.dtype, coding)
+    elif intensity is not out:
+        out[...] = intensity
+
+
+def _in_rows(loop: Callable[..., Any], source: np.ndarray, out: np.ndarray, real: np.dtype, *args: Any) -> list[Any]:
+    """Arrays of any shape, type and layout, for a kernel that takes `Rows` and works in `real`. Gives its answers."""
+    if out.dtype == real and Rows.suit(out):
+        if not _is_readable(source, real):
             out[...], source = source, out
-        loop(Rows.of(source), Rows.of(out), *args)
-    elif out.size:
-        flat = np.empty(max(out.size, WIDTH), real)
-        values = flat[: out.size].reshape(out.shape)
-        values[...], flat[out.size :] = source, source.flat[0]
-        loop(Rows.of(flat), Rows.of(flat), *args)
-        out[...] = values
+        return [loop(Rows.to_read(source), Rows.of(out), *args)]
+    if out.ndim > 3:
+        return [answer for pair in zip(source, out, strict=True) for answer in _in_rows(loop, *pair, real, *args)]
+    if not out.size:
+        return []
+    flat = np.empty(max(out.size, WIDTH), real)
+    values = flat[: out.size].reshape(out.shape)
+    values[...], flat[out.size :] = source, source.flat[0]
+    answer = loop(Rows.to_read(flat), Rows.of(flat), *args)
+    out[...] = values
+    return [answer]
 
 
 @kernel
-def _to_intensity(source: Rows, out: Rows, is_amplitude: bool, is_db: bool, nodata: float, found: np.ndarray) -> None:
-    low, high, gaps = load(found, 0), load(found, WIDTH), load(found, 2 * WIDTH)
+def rows_to_intensity(source: Rows, out: Rows, reading: Reading, margins: tuple[int, int, int, int]) -> int:
+    """It mirrors a plane into the margins above, below, left and right of `out`, which are no wider than that."""
+    is_amplitude, is_db, nodata, low, high = reading
+    above, below, left, right = margins
+    peak, valid = like(out.flat, -np.inf), -1
     for z in range(out.depth):
-        for y in range(out.height):
-            start, to, last = z * source.plane + y * source.pitch, z * out.plane + y * out.pitch, out.width - WIDTH
-            ending = load_as(low, source.flat, start + last)  # before a step that overlaps it is written
+        for y in range(-above, out.height + below):
+            row = smaller(larger(y, -1 - y), 2 * out.height - 1 - y)
+            start, to, last = z * source.plane + row * source.pitch, z * out.plane + y * out.pitch, out.width - WIDTH
+            ending = load_as(peak, source.flat, start + last)  # before a step that overlaps it is written
             for x in range(0, out.width, WIDTH):
-                value = load_as(low, source.flat, start + x) if x < last else ending
-                value = choose((abs(value) < np.inf) & (value != nodata), value, np.nan)
-                low, high, gaps = smaller(value, low), larger(value, high), gaps + value * 0
+                value = load_as(peak, source.flat, start + x) if x < last else ending
+                is_valid = (abs(value) < np.inf) & (value != nodata)
+                value, valid = choose(is_valid, value, np.nan), valid & as_bits(is_valid)
+                peak = larger(value if is_db else abs(value), peak)
                 if is_amplitude:
                     value *= value
                 elif is_db:
-                    value = power_of_two(larger(least_power(value), smaller(MOST_DB, value) * (DB / _LN_2)))
+                    value = power_of_two(larger(least_power(value), smaller(MOST_DB, value) * (DB / LN_2)))
                 store(out.flat, to + smaller(x, last), value)
-    store(found, 0, low)
-    store(found, WIDTH, high)
-    store(found, 2 * WIDTH, gaps)
+            for k in range(left + right):
+                edge = to if k < left else to + out.width
+                moved(out.flat, edge + k - left)[0] = moved(out.flat, edge - 1 - k + left)[0]
+    most, gaps = greatest(peak), 0 if valid == (1 << WIDTH) - 1 else GAPS
+    if most == -np.inf:
+        return gaps
+    return gaps | (VALUES if low <= most <= high or most == 0 else VALUES | OUT_OF_RANGE)
 
 
 @kernel
-def _from_intensity(source: Rows, out: Rows, is_db: bool, least: float, tiny: float) -> None:
+def _from_intensity(source: Rows, out: Rows, coding: Coding) -> None:
     for z in range(out.depth):
         for y in range(out.height):
             start, to, last = z * source.plane + y * source.pitch, z * out.plane + y * out.pitch, out.width - WIDTH
             ending = load(source.flat, start + last)
             for x in range(0, out.width, WIDTH):
                 intensity = load(source.flat, start + x) if x < last else ending
-                value = _decibels(intensity, least, tiny) if is_db else root(larger(0, intensity))
-                store(out.flat, to + smaller(x, last), value)
+                store(out.flat, to + smaller(x, last), coded(intensity, coding))
 
 
 @inline
-def _decibels(intensity: Any, least: float, tiny: float) -> Any:
-    positive = larger(choose(intensity > 0, intensity, least), tiny)
+def coded(intensity: Any, coding: Coding) -> Any:
+    """Intensity as it is stored."""
+    if coding is None:
+        return intensity
+    is_db, least = coding
+    if not is_db:
+        return root(larger(0, intensity))
+    positive = larger(choose(intensity > 0, intensity, least), tiny(intensity))
     return choose(intensity < np.inf, logarithm(positive) * (1 / DB), intensity)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .domains import DB, MOST_DB, from_intensity, to_intensity
+from .domains import DB, GAPS, OUT_OF_RANGE, Coding, Reading, from_intensity, to_intensity
 from .missing import fill_where
 
 Margins = tuple[tuple[int, int], ...]
@@ -54,14 +54,29 @@ class Encoding:
             np.copyto(values[inside], np.nan, where=missing)
             complete = not missing.any()
         else:
-            domain = "amplitude" if raw.dtype.kind == "c" else self.domain
-            stored, nodata = self._real_values(raw)
-            low, high, complete = to_intensity(stored, domain, nodata, values[inside])
-            if values.dtype == np.float32 and not _fits_float32(low, high, domain):
+            stored, reading = self.plain(raw)
+            found = to_intensity(stored, reading, values[inside])
+            complete = not found & GAPS
+            if found & OUT_OF_RANGE:
                 values = np.empty(shape, np.float64)
-                to_intensity(stored, domain, nodata, values[inside])
+                to_intensity(stored, reading, values[inside])
         _mirror(values, margins)
         return values, complete
+
+    def plain(self, raw: np.ndarray) -> tuple[np.ndarray, Reading]:
+        """Real values without a mask, and how to read them."""
+        stored, nodata = self._real_values(raw)
+        domain = "amplitude" if raw.dtype.kind == "c" else self.domain
+        return stored, (domain == "amplitude", domain == "db", nodata, *self._peaks(raw.dtype))
+
+    def _peaks(self, stored: np.dtype) -> tuple[float, float]:
+        """The limits for the greatest of some stored values, beyond which they are worked on in float64."""
+        low, high = _SAFE_IN_FLOAT32
+        if result_dtype(stored) == np.float64:
+            return -math.inf, math.inf
+        if stored.kind == "c" or self.domain == "amplitude":
+            return math.sqrt(low), math.sqrt(high)
+        return (math.log(low) / DB, math.log(high) / DB) if self.domain == "db" else (low, high)
 
     def _real_values(self, raw: np.ndarray) -> tuple[np.ndarray, float]:
         """Plain ones, and the one number that marks those missing, besides NaN and the infinities."""
@@ -80,12 +95,13 @@ class Encoding:
     def working_dtype(self, stored: Any) -> np.dtype:
         return np.promote_types(result_dtype(stored), np.complex64) if self.phase else result_dtype(stored)
 
+    @property
+    def coding(self) -> Coding:
+        return (self.domain == "db", float(self.least)) if self.domain in ("amplitude", "db") else None
+
     def restore(self, intensity: np.ndarray, out: np.ndarray) -> None:
         """Write linear intensity to `out` in the stored domain."""
-        if self.domain in ("amplitude", "db"):
-            from_intensity(intensity, self.domain, self.least, out)
-        elif intensity is not out:
-            out[...] = intensity
+        from_intensity(intensity, self.coding, out)
 
     def _declared_missing(self, raw: np.ndarray) -> np.ndarray | None:
         missing = np.ma.getmask(raw)
@@ -130,10 +146,3 @@ def _mirror(values: np.ndarray, margins: Margins) -> None:
             if start < stop:
                 phase = np.arange(start, stop) % (2 * length)
                 along[before + start : before + stop] = along[before + np.minimum(phase, 2 * length - 1 - phase)]
-
-
-def _fits_float32(low: float, high: float, domain: str | None) -> bool:
-    if low > high:  # nothing is valid
-        return True
-    peak = math.exp(min(high, MOST_DB) * DB) if domain == "db" else max(high, -low) ** (1 + (domain == "amplitude"))
-    return not (0 < peak < _SAFE_IN_FLOAT32[0] or peak > _SAFE_IN_FLOAT32[1])

@@ -14,7 +14,7 @@ from .kinds import COPIED, Kind, matrix_kinds
 from .layout import Layout, Region
 from .prepare import Encoding
 from .tiling.blocks import Channels, Cutter
-from .tiling.grid import Grid, choose_grid, strip_edges
+from .tiling.grid import Grid, choose_grid
 from .tiling.scheduling import shares_memory, thread_count
 
 _SMALL_HALO = 10  # pixels; up to here, thin strips of whole rows waste little on it
@@ -113,11 +113,9 @@ class Source:
         return self.cutter.layout
 
     def grid(self, halo: tuple[int, ...], usual: tuple[int, ...] | None = None) -> Grid:
-        if usual is None and len(halo) == 2 and max(halo) <= _SMALL_HALO:
-            if self._is_solid:
-                usual = strip_edges(self.layout)
-            elif set(getattr(self.array, "grain", ())) == {1}:
-                usual = _FROM_ROWS
+        is_in_rows = set(getattr(self.array, "grain", ())) == {1}
+        if usual is None and len(halo) == 2 and max(halo) <= _SMALL_HALO and is_in_rows:
+            usual = _FROM_ROWS
         chunks = getattr(self.array, "chunks", None)
         if chunks is not None:
             chunks = self.layout.without_whole(tuple(int(np.max(sizes)) for sizes in chunks))
@@ -127,14 +125,6 @@ class Source:
     def _enough_blocks(self) -> int:
         """Settled once, since a sweep and the pass after it must cut alike."""
         return 2 * thread_count() - 1 if shares_memory() else 8
-
-    @cached_property
-    def _is_solid(self) -> bool:
-        """Whether it is in memory with no gap in sight. Squares suit a gap better: fewer of them touch it."""
-        if type(self.array) is not np.ndarray or self.options.nodata is not None:
-            return False
-        thinned = self.array[tuple(slice(None, None, 1 + length // 32) for length in self.array.shape)]
-        return bool(np.isfinite(thinned).all())
 
     def for_tasks(self) -> Any:
         grid = choose_grid(self.layout, (0,) * len(self.layout.extent), None, None)

@@ -54,10 +54,6 @@ class Stencil:
     """How many further channels the kernel returns after the image's own, for the next round alone."""
     shrink: tuple[int, ...] | None = None
     """How many pixels along each axis make one of the result. The kernel gets whole blocks, and marks empty ones."""
-
-    fills: bool = False
-    """Whether the kernel marks missing pixels itself, and takes `out=`: rows of its tile's type to write the result to.
-    The quickest filters notice the passes that this spares."""
     block: tuple[int, ...] | None = None
     """The edges of a tile, for a kernel that needs too much memory for the usual ones."""
     detail_only: bool = False
@@ -65,8 +61,8 @@ class Stencil:
     notes: tuple[str, ...] = ()
     """What the user should know of the choices that calibration made."""
 
-    def __call__(self, tile: Tile, *others: Tile, **out: np.ndarray) -> np.ndarray:
-        return self.kernel(tile, *others, *self.args, **out)
+    def __call__(self, tile: Tile, *others: Tile) -> np.ndarray:
+        return self.kernel(tile, *others, *self.args)
 
 
 Plan = Stencil | Sequence[Stencil]

@@ -1,13 +1,15 @@
 """Convolution with a mask that is the product of one symmetric row of taps for each axis."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ..engine import Stencil, Tile, kernel
-from ..engine.compiling.arithmetic import or_zero, validity
+from ..engine import Stencil, Tile, inline, kernel
+from ..engine.compiling.arithmetic import Masked, or_zero, validity
 from ..engine.compiling.lanes import WIDTH, choose, load, smaller, spread, store
 from ..engine.compiling.rows import Rows
+from ..engine.streaming import Streamed, Target, Windows, put, streaming
 
 Taps = Sequence[np.ndarray]
 """The weights along each axis of a plane or volume: each row symmetric, and of odd length."""
@@ -48,41 +50,24 @@ def halo_of(taps: Taps) -> tuple[int, ...]:
 
 
 def smoothing(taps: Taps) -> Stencil:
-    """For taps that sum to 1."""
-    return Stencil(weighted_mean, halo_of(taps), (taps,), fills=True)
+    """For taps that sum to 1. A missing pixel stays so."""
+    return Stencil(Streamed(_convolve, halo_of(taps), _scratch), halo_of(taps), (*_in_three(taps), True))
 
 
-def weighted_mean(tile: Tile, taps: Taps, out: np.ndarray | None = None) -> np.ndarray:
-    """`smooth`, in which a missing pixel stays so."""
-    return smooth(tile.values, taps, tile.complete, out, keeps_gaps=True)
+def weighted_mean(tile: Tile, taps: Taps) -> np.ndarray:
+    return smoothing(taps)(tile)
 
 
-def smooth(
-    values: np.ndarray, taps: Taps, complete: bool = True, out: np.ndarray | None = None, keeps_gaps: bool = False
-) -> np.ndarray:
+def smooth(values: np.ndarray, taps: Taps, complete: bool = True) -> np.ndarray:
     """Convolve a float plane or volume, which loses `halo_of(taps)` on each side.
 
     Unless it is `complete`, NaN is left out and each sum is divided by the weight of the valid values.
     """
-    *outer, width = (length - 2 * halo for length, halo in zip(values.shape, halo_of(taps), strict=True))
-    if out is None:
-        out = np.empty((*outer, width), values.dtype)
-    if width < _STEP:
-        wide = np.zeros((*values.shape[:-1], values.shape[-1] + _STEP - width), values.dtype)
-        wide[..., : values.shape[-1]] = values
-        out[...] = smooth(wide, taps, complete, keeps_gaps=keeps_gaps)[..., :width]
-        return out
-    along_z, along_y, along_x = (np.array(row, values.dtype) for row in (_ONE_TAP, *taps)[-3:])
-    layers = np.ascontiguousarray(values).reshape(1, -1, *values.shape[-2:])
-    if not complete:
-        flat, layers = layers.reshape(-1), np.empty((2, *layers.shape[1:]), values.dtype)
-        _split(flat, layers)
-    is_deep = len(along_z) > 1 or along_z[0] != 1
-    planes = np.empty(layers[:, 0].size if is_deep else 0, values.dtype)
-    rows = np.empty(3 * values.shape[-1], values.dtype)
-    gaps = None if complete else keeps_gaps
-    _convolve(layers.reshape(-1), layers.shape, along_z, along_y, along_x, planes, rows, gaps, Rows.of(out))
-    return out
+    return Streamed(_convolve, halo_of(taps), _scratch).whole(values, complete, *_in_three(taps), False)
+
+
+def _in_three(taps: Taps) -> list[np.ndarray]:
+    return [np.asarray(row, float) for row in (_ONE_TAP, *taps)[-3:]]
 
 
 def blurred(values: np.ndarray, taps: Taps) -> np.ndarray:
@@ -94,69 +79,77 @@ def blurred(values: np.ndarray, taps: Taps) -> np.ndarray:
     return smooth(padded.reshape(-1, *padded.shape[-2:]), (_ONE_TAP, *taps)[-3:]).reshape(values.shape)
 
 
-@kernel
-def _split(values: np.ndarray, layers: np.ndarray) -> None:
-    for step in range(0, len(values), WIDTH):
-        at = smaller(step, len(values) - WIDTH)
-        store(layers, at, or_zero(load(values, at)))
-        store(layers, len(values) + at, validity(load(values, at)))
+def _scratch(values: Rows, complete: bool) -> int:
+    return (
+        (1 + values.height) * values.pitch if complete else 2 * (1 + values.height * (1 + values.depth)) * values.pitch
+    )
 
 
-@kernel
+@streaming
 def _convolve(
-    layers: np.ndarray,
-    shape: tuple[int, int, int, int],
+    windows: Windows,
+    masked: Masked,
+    out: Target,
     along_z: np.ndarray,
     along_y: np.ndarray,
     along_x: np.ndarray,
-    planes: np.ndarray,
-    rows: np.ndarray,
-    keeps_gaps: bool | None,
-    out: Rows,
+    keeps_gaps: bool,
 ) -> None:
-    """The first layer is a volume. A second is the validity of its values, whose convolution divides the first's.
+    """With gaps there are two layers: the values with 0 in them, and their validity, whose convolution divides.
 
-    Without one, `keeps_gaps` is `None`, and that step is not compiled.
+    The scratch holds a row of each layer, a plane of each, and then the two layers.
     """
-    count, depth, height, width = shape
-    area, source = height * width, planes if len(planes) else layers
-    middle = ((depth + (len(along_z) >> 1)) * height + (len(along_y) >> 1)) * width + (len(along_x) >> 1)
-    for z in range(out.depth):
-        for layer in range(count if len(planes) else 0):
-            _weigh(layers, (layer * depth + z) * area, area, along_z, planes, layer * area, area)
-        for y in range(out.height):
-            to = z * out.plane + y * out.pitch
+    values, _, pitch, width, _, scratch = windows
+    area, is_deep = (out.rows.height + len(along_y) - 1) * pitch, len(along_z) > 1 or along_z[0] != 1
+    count, volume = 1 if masked is None else 2, (out.rows.depth + len(along_z) - 1) * area
+    planes, layers, first = count * pitch, values, 0
+    if masked is not None:
+        layers, first = scratch, 2 * (pitch + area)
+        for step in range(0, volume, WIDTH):
+            at = smaller(step, volume - WIDTH)
+            store(scratch, first + at, or_zero(load(values, at)))
+            store(scratch, first + volume + at, validity(load(values, at)))
+    middle = (len(along_z) >> 1) * area + (len(along_y) >> 1) * pitch + (len(along_x) >> 1)
+    for z in range(out.rows.depth):
+        for layer in range(count if is_deep else 0):
+            _weigh(layers, first + layer * volume + z * area, area, along_z, scratch, planes + layer * area, area)
+        for y in range(out.rows.height):
             for layer in range(count):
-                start = (layer if len(planes) else layer * depth + z) * area + y * width
-                _weigh(source, start, width, along_y, rows, 0, width)
-                target, at = (out.flat, to) if count == 1 else (rows, (1 + layer) * width)
-                _weigh(rows, 0, 1, along_x, target, at, out.width)
-            if keeps_gaps is None:
-                continue
-            for step in range(0, out.width, WIDTH):
-                x = smaller(step, out.width - WIDTH)
-                mean = load(rows, width + x) / load(rows, 2 * width + x)  # NaN for a window with no valid value
-                if keeps_gaps:
-                    mean = choose(load(layers, middle + z * area + y * width + x) > 0, mean, np.nan)
-                store(out.flat, to + x, mean)
+                start = planes + layer * area if is_deep else first + layer * volume + z * area
+                _weigh(scratch if is_deep else layers, start + y * pitch, pitch, along_y, scratch, layer * pitch, width)
+            for step in range(0, out.rows.width, _STEP):
+                x = smaller(step, out.rows.width - _STEP)
+                sums = weights = _weighted_sums(scratch, x, 1, along_x)
+                if masked is not None:
+                    weights = _weighted_sums(scratch, pitch + x, 1, along_x)
+                for k in range(4):
+                    mean = sums[k]
+                    if masked is not None:
+                        centre = load(values, middle + z * area + y * pitch + x + k * WIDTH) if keeps_gaps else mean
+                        mean = choose(centre == centre, mean / weights[k], np.nan)  # NaN too if no value is valid
+                    put(out, z, y, x + k * WIDTH, mean)
 
 
 @kernel
 def _weigh(flat: np.ndarray, start: int, stride: int, taps: np.ndarray, out: np.ndarray, to: int, length: int) -> None:
-    """out[to + x] = Σ taps[k] · flat[start + k · stride + x], for symmetric taps."""
-    radius = len(taps) >> 1
     for step in range(0, length, _STEP):
-        x = smaller(step, length - _STEP)  # the last step overlaps
-        at, weight = start + radius * stride + x, spread(taps, radius)
-        s0, s1 = weight * load(flat, at), weight * load(flat, at + WIDTH)
-        s2, s3 = weight * load(flat, at + 2 * WIDTH), weight * load(flat, at + 3 * WIDTH)
-        for k in range(1, radius + 1):
-            a, b, weight = at + k * stride, at - k * stride, spread(taps, radius + k)
-            s0 += weight * (load(flat, a) + load(flat, b))
-            s1 += weight * (load(flat, a + WIDTH) + load(flat, b + WIDTH))
-            s2 += weight * (load(flat, a + 2 * WIDTH) + load(flat, b + 2 * WIDTH))
-            s3 += weight * (load(flat, a + 3 * WIDTH) + load(flat, b + 3 * WIDTH))
-        store(out, to + x, s0)
-        store(out, to + x + WIDTH, s1)
-        store(out, to + x + 2 * WIDTH, s2)
-        store(out, to + x + 3 * WIDTH, s3)
+        x = smaller(step, length - _STEP)
+        sums = _weighted_sums(flat, start + x, stride, taps)
+        for k in range(4):
+            store(out, to + x + k * WIDTH, sums[k])
+
+
+@inline
+def _weighted_sums(flat: np.ndarray, start: int, stride: int, taps: np.ndarray) -> tuple[Any, Any, Any, Any]:
+    """Σ taps[k] · flat[start + k · stride + x] for a step of x, and for symmetric taps."""
+    radius = len(taps) >> 1
+    at, weight = start + radius * stride, spread(taps, radius)
+    s0, s1 = weight * load(flat, at), weight * load(flat, at + WIDTH)
+    s2, s3 = weight * load(flat, at + 2 * WIDTH), weight * load(flat, at + 3 * WIDTH)
+    for k in range(1, radius + 1):
+        a, b, weight = at + k * stride, at - k * stride, spread(taps, radius + k)
+        s0 += weight * (load(flat, a) + load(flat, b))
+        s1 += weight * (load(flat, a + WIDTH) + load(flat, b + WIDTH))
+        s2 += weight * (load(flat, a + 2 * WIDTH) + load(flat, b + 2 * WIDTH))
+        s3 += weight * (load(flat, a + 3 * WIDTH) + load(flat, b + 3 * WIDTH))
+    return s0, s1, s2, s3

@@ -11,11 +11,11 @@ from numba.extending import intrinsic
 from .jit import inline
 from .lanes import WIDTH, Lanes, choose, like
 
-_LN_2 = math.log(2)
+LN_2 = math.log(2)
 # 2**f on −0.5..0.5, with a constant term of exactly 1. For float32 it is a minimax fit, within 2e-7.
 _POWERS = {
     32: (1.0, 0.69314694, 0.24022242, 0.05550734, 0.009671517, 0.0013264727),
-    64: tuple(_LN_2**n / math.factorial(n) for n in range(14)),
+    64: tuple(LN_2**n / math.factorial(n) for n in range(14)),
 }
 # 2 artanh(s)/s as a series in s², for s up to 0.172: within 3e-8, and within the rounding of float64.
 _ARTANH = {bits: tuple(2 / (2 * n + 1) for n in range(terms)) for bits, terms in ((32, 4), (64, 11))}
@@ -70,6 +70,17 @@ def least_power(typing: Any, model: Any) -> Any:
 
 
 @intrinsic
+def tiny(typing: Any, model: Any) -> Any:
+    """The least normal number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        floats = _Floats(context, builder, model)
+        return floats.constant(floats.real, float(floats.limits.tiny))
+
+    return model(model), generate
+
+
+@intrinsic
 def logarithm(typing: Any, x: Any) -> Any:
     """The natural logarithm of a positive, normal x."""
 
@@ -83,9 +94,7 @@ def logarithm(typing: Any, x: Any) -> Any:
         factor = builder.bitcast(builder.sub(bits, builder.shl(power, digits)), floats.real)
         s = builder.fdiv(builder.fsub(factor, one), builder.fadd(factor, one))
         rest = builder.fmul(s, floats.polynomial(builder.fmul(s, s), _ARTANH[floats.bits]))
-        whole = builder.fmul(
-            builder.sitofp(power, floats.real), floats.constant(floats.real, _LN_2), flags=["contract"]
-        )
+        whole = builder.fmul(builder.sitofp(power, floats.real), floats.constant(floats.real, LN_2), flags=["contract"])
         return builder.fadd(whole, rest, flags=["contract"])
 
     return x(x), generate
@@ -94,7 +103,7 @@ def logarithm(typing: Any, x: Any) -> Any:
 @inline
 def decay(x: Any) -> Any:
     """exp(−x) for x ≥ 0; exactly 0 for a huge x, and for NaN. So a weight made from a missing pixel is 0."""
-    return power_or_zero(x * like(x, -1 / _LN_2))
+    return power_or_zero(x * like(x, -1 / LN_2))
 
 
 @inline

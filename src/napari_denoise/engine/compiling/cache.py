@@ -62,6 +62,10 @@ class KernelCache(FunctionCache):
         stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """numba's own takes in the kernels that a function encloses, which pickle differently in each process."""
+        return signature, codegen.magic_tuple(), self._py_func.__code__.co_code
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba's own first imports all that it needs to compile, which takes longer than most small jobs."""
         rtsys.initialize(context)

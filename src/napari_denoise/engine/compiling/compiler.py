@@ -20,13 +20,13 @@ from numba.core.registry import CPUDispatcher
 from numba.core.typed_passes import NoPythonSupportedFeatureValidation
 
 from .cache import KernelCache
+from .lanes import moved
 
 TESTED_NUMBA = "0.68.1"
 """The version in constraints.txt."""
-# They serve what no kernel has: `with` blocks, inner functions, comprehensions, and loops over mixed tuples.
+# They serve what no kernel has: `with` blocks, functions as values, and loops over mixed tuples.
 _NEEDLESS_PASSES = {
     "WithLifting",
-    "InlineClosureLikes",
     "MakeFunctionToJitFunction",
     "FindLiterallyCalls",
     "LiteralUnroll",
@@ -94,6 +94,8 @@ class _Borrow(FunctionPass):
             value = getattr(statement, "value", None)
             if not isinstance(value, ir.Expr):
                 return False
+            if value.op == "call" and _only_looks(state.typemap[value.func.name]):
+                return False
             is_gathered = value.op == "getitem" and holds_memory(state.typemap[value.index.name])
             return (is_gathered or value.op not in _VIEWS) and holds_memory(state.typemap[statement.target.name])
 
@@ -101,6 +103,11 @@ class _Borrow(FunctionPass):
         if not (holds_memory(state.return_type) or any(map(may_allocate, statements))):
             state.targetctx = state.targetctx.subtarget(enable_nrt=False)
         return False
+
+
+def _only_looks(function: Any) -> bool:
+    """Whether it is `moved` or makes a named tuple, so that the arrays in its answer are those that it was given."""
+    return isinstance(function, types.NamedTupleClass) or getattr(function, "typing_key", None) is moved
 
 
 class _Pipeline(compiler.Compiler):
@@ -153,6 +160,14 @@ class Kernel(CPUDispatcher):
                 f"napari-denoise ({type(error).__name__}). It is tested with numba {TESTED_NUMBA}: "
                 f"run pip install numba=={TESTED_NUMBA}"
             ) from error
+
+    def address(self, *arguments: Any) -> int:
+        """Of the machine code for such arguments, for `call_at`."""
+        kinds = tuple(map(self.typeof_pyval, arguments))
+        if kinds not in self.overloads:
+            self.compile(kinds)
+        result = self.overloads[kinds]
+        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
     def get_call_template(self, arguments: Any, keywords: Any) -> tuple[Any, ...]:
         """What numba asks when compiled code calls this function. Each constant is no reason for another version."""

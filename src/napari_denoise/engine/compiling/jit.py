@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba.extending import register_jitable
+from numba import types
+from numba.core.cgutils import unpack_tuple
+from numba.extending import intrinsic, register_jitable
 
 from .compiler import Kernel
 
@@ -23,6 +25,18 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a small per-pixel function into the loops that call it, so that they still vectorise."""
     return cast(F, Kernel(function, {}, _OPTIONS | {"forceinline": True}))
+
+
+@intrinsic
+def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call a kernel that returns an integer by its `address`, so that it is not compiled again into each caller."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, signature.args[1].types
+        function = builder.inttoptr(values[0], convention.get_function_type(types.int64, kinds).as_pointer())
+        return convention.call_function(builder, function, types.int64, kinds, unpack_tuple(builder, values[1]))[1]
+
+    return types.int64(address, arguments), generate
 
 
 @inline

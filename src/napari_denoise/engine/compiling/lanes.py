@@ -13,14 +13,17 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
 WIDTH = 16
 """One AVX-512 register of float32, two of AVX2 or four of NEON."""
+HAS_AVX_512 = "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+"""Whether there are 32 registers for lanes, and not room for eight."""
 
 
 class Lanes(types.Type):
@@ -111,6 +114,33 @@ def store(typing: Any, array: Any, start: Any, values: Any) -> Any:
 
 
 @intrinsic
+def moved(typing: Any, array: Any, start: Any) -> Any:
+    """The array from that flat index on, for `load` and `store`. Its length means nothing."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if context.enable_nrt:
+            context.nrt.incref(builder, array, arguments[0])
+        address = _address(context, builder, signature, arguments)
+        return context.data_model_manager[array].set(builder, arguments[0], address, "data")
+
+    return array(array, start), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Asks the second-level cache for the value at that flat index, which may lie anywhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])  # to read, for a while, as data
+        return context.get_dummy_value()
+
+    return types.void(array, index), generate
+
+
+@intrinsic
 def every(typing: Any, number: Any) -> Any:
     """That number in every lane, as float32."""
     return Lanes(types.float32)(types.float32), lambda _, builder, __, arguments: _repeated(builder, arguments[0])
@@ -123,17 +153,22 @@ def one_back(typing: Any, before: Any, values: Any) -> Any:
     return values(before, values), lambda _, builder, __, arguments: _picked(builder, arguments[0], arguments[1], lanes)
 
 
-@intrinsic
-def total(typing: Any, values: Any) -> Any:
-    """The sum of the lanes."""
+def _across_lanes(join: Callable[[Any, Any, Any], Any]) -> Any:
+    def define(typing: Any, values: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            found, half = arguments[0], WIDTH
+            while half := half // 2:
+                found = join(builder, found, _picked(builder, found, found, ((n + half) % WIDTH for n in range(WIDTH))))
+            return builder.extract_element(found, ir.IntType(32)(0))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums, half = arguments[0], WIDTH
-        while half := half // 2:
-            sums = builder.fadd(sums, _picked(builder, sums, sums, ((lane + half) % WIDTH for lane in range(WIDTH))))
-        return builder.extract_element(sums, ir.IntType(32)(0))
+        return values.dtype(values), generate
 
-    return values.dtype(values), generate
+    return intrinsic(define)
+
+
+total = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
+greatest = _across_lanes(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+"""Of the lanes."""
 
 
 @intrinsic
@@ -222,8 +257,10 @@ def _define(function: Callable[..., Any], count: int, emit: Callable[..., Any], 
 
 def _define_operators() -> None:
     for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+        # With the sign of a zero sum left open, adding either a value or 0 is one instruction under a mask.
+        flags = ["contract", "nsz"] if name == "add" else ["contract"]
         for function in (getattr(operator, name), getattr(operator, f"i{name}")):
-            _define(function, 2, lambda builder, a, b, i=instruction: getattr(builder, i)(a, b, flags=["contract"]))
+            _define(function, 2, lambda builder, a, b, i=instruction, f=flags: getattr(builder, i)(a, b, flags=f))
     for name, sign in {"lt": "<", "le": "<=", "eq": "==", "ge": ">=", "gt": ">"}.items():
         _define(getattr(operator, name), 2, lambda builder, a, b, sign=sign: builder.fcmp_ordered(sign, a, b), _TRUTHS)
     _define(operator.ne, 2, lambda builder, a, b: builder.fcmp_unordered("!=", a, b), _TRUTHS)

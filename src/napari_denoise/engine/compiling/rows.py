@@ -1,5 +1,6 @@
 """Part of a larger array, as kernels take it. numba would compile one version for a whole array and one for a part."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ class Rows(NamedTuple):
     """Planes of rows, each at least as long as the lanes."""
 
     flat: np.ndarray
+    """The first row. `load` and `store` reach the others from it."""
     depth: int
     height: int
     width: int
@@ -21,15 +23,31 @@ class Rows(NamedTuple):
 
     @staticmethod
     def suit(array: np.ndarray) -> bool:
-        is_forward = min(array.strides, default=0) >= 0 and array.flags.aligned and array.flags.writeable
-        return 0 < array.ndim <= 3 and array.shape[-1] >= WIDTH and array.strides[-1] == array.itemsize and is_forward
+        is_plain = 0 < array.ndim <= 3 and array.size > 0 and array.flags.aligned
+        return is_plain and array.shape[-1] >= WIDTH and array.strides[-1] == array.itemsize
 
     @classmethod
     def of(cls, array: np.ndarray) -> "Rows":
         """For an array that suits."""
-        shape = (1, 1, *array.shape)[-3:]
-        steps = (0, 0, *(stride // array.itemsize for stride in array.strides))[-3:]
-        if array.flags.c_contiguous:
-            return cls(array.reshape(-1), *shape, *steps[:2])
-        reach = sum((length - 1) * step for length, step in zip(shape, steps, strict=True)) + 1
-        return cls(np.lib.stride_tricks.as_strided(array, (reach,), (array.itemsize,)), *shape, *steps[:2])
+        array = array[(np.newaxis,) * (3 - array.ndim)]
+        plane, pitch, step = array.strides
+        return cls(array[0, 0], *array.shape, plane // step, pitch // step)
+
+    @classmethod
+    def to_read(cls, array: np.ndarray) -> "Rows":
+        """The same whether the array can be written or not, so that one version of a kernel serves."""
+        rows = cls.of(array)
+        rows.flat.flags.writeable = False
+        return rows
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """With each row starting on a cache line, since a load across two takes twice as long."""
+    whole = (*shape[:-1], whole_lanes(shape[-1]))
+    memory = np.empty(math.prod(whole) + WIDTH, dtype)
+    start = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[start : start - WIDTH or None].reshape(whole)[..., : shape[-1]]
+
+
+def whole_lanes(length: int) -> int:
+    return -(-length // WIDTH) * WIDTH

@@ -120,15 +120,18 @@ class Cutter:
         part = part[np.newaxis] if whole is None else np.moveaxis(part, whole, 0) if whole else part
         return part[(slice(None), *self.layout.spread((slice(None),) * len(self.layout.extent), 0))]  # type: ignore[arg-type]
 
+    def with_halo(self, block: Block, slot: Region, halo: tuple[int, ...]) -> tuple[np.ndarray, Margins]:
+        """The view of a slot with as much of its halo as the image has, and the margins that it lacks."""
+        layout = self.layout
+        outer = grow(slot, layout.spread(halo, 0), layout.lengths)
+        sides = zip(halo, layout.pick(slot, "space"), layout.pick(outer, "space"), strict=True)
+        return self.view(block, outer), tuple((h - (a.start - b.start), h - (b.stop - a.stop)) for h, a, b in sides)
+
     def tile(self, block: Block, slot: Region, halo: tuple[int, ...]) -> tuple[Tile, np.ndarray | None]:
         """The tile for a slot and, if some pixel lacks part of its colour, its prepared values without the halo."""
         layout = self.layout
-        outer = grow(slot, layout.spread(halo, 0), layout.lengths)
-        inner, read = layout.pick(slot, "space"), layout.pick(outer, "space")
-        margins = tuple(
-            (h - (a.start - b.start), h - (b.stop - a.stop)) for h, a, b in zip(halo, inner, read, strict=True)
-        )
-        values, complete = self.prepare(self.view(block, outer), self.channel(slot), margins)
+        raw, margins = self.with_halo(block, slot, halo)
+        values, complete = self.prepare(raw, self.channel(slot), margins)
         # A copy, as the kernel may write to its tile. It is needed only where the other channels of a gap come back.
         original = None
         if not complete and self.as_vector and len(values) > 1:
@@ -140,5 +143,5 @@ class Cutter:
             plane = plane * length + part.start
         if self.channels == "separate" and layout.whole_axis is None:
             values = values[0]
-        origin = tuple(part.start for part in inner)
+        origin = tuple(part.start for part in layout.pick(slot, "space"))
         return Tile(values, complete, origin, layout.extent, plane, self.channel(slot)), original

@@ -81,12 +81,6 @@ def even_grid(layout: Layout, most: tuple[int, ...]) -> Grid:
     return Grid(layout.lengths, layout.spread(spatial, 1))
 
 
-def strip_edges(layout: Layout) -> tuple[int, int]:
-    """Long rows, which memory serves faster than squares. The quickest filters notice."""
-    width = min(layout.extent[1], 4096)
-    return 2**20 // width, width
-
-
 def _near_chunk(chunk: int, halo: int, usual: int) -> int:
     if chunk > 2 * usual:
         return usual

@@ -15,6 +15,7 @@ from ..layout import Layout, Region, Role
 from ..prepare import Encoding
 from ..source import Source, for_tasks, is_lazy
 from ..stencil import Plan, Stencil, unchanged
+from ..streaming import Streamed
 from .blocks import Block, Cutter
 from .graph import block_graph
 from .grid import Grid, enlarged, grow, relative, shape_of, split
@@ -23,6 +24,7 @@ from .progress import phase, share
 from .scheduling import execute, memory_limit, run_here, shares_memory, thread_count
 
 _BYTES_AT_WORK = 8  # for each value of a tile: as float32, and in one copy
+_IN_MEMORY = (1024, 4096)  # a streamed block, which needs no copy and would otherwise be over as soon as scheduled
 _SURELY_FITS = 2**28  # bytes
 
 Sink = Callable[[Region, np.ndarray], Any]
@@ -195,7 +197,9 @@ class Job:
 
     def _grid(self, work: Apply) -> Grid:
         """Over the result."""
-        edges = self.source.grid(work.halo, work.stencils[0].block).edges
+        first = work.stencils[0]
+        is_direct = isinstance(first.kernel, Streamed) and len(work.halo) == 2 and not self.is_lazy and shares_memory()
+        edges = self.source.grid(work.halo, _IN_MEMORY if is_direct else first.block).edges
         shrunk = (max(1, edge // step) for edge, step in zip(edges, work.steps, strict=True))
         return Grid(work.result.layout.lengths, tuple(map(min, shrunk, work.result.layout.lengths)))
 

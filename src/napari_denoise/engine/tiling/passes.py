@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..compiling.rows import Rows
 from ..kinds import COPIED, Kind
 from ..layout import Region
 from ..missing import fill_where
 from ..stencil import Stencil, Tile, per_axis, without_halo
+from ..streaming import Streamed
 from .blocks import Block, Cutter
 from .grid import enlarged, shape_of
 
@@ -55,21 +55,24 @@ class Apply:
                 for row, kind in enumerate(self.source.rows(channel)):
                     if kind in COPIED:
                         target[row] = self._copy(stored[row], kind)
-            if worked := self.source.worked(channel):
+            if (worked := self.source.worked(channel)) and not self._streamed(block, slot, channel, target):
                 halo = per_axis(self.stencils[channel].halo, target.ndim - 1)
                 further = [cutter.tile(each, slot, halo)[0] for cutter, each in zip(self.others, others, strict=True)]
                 shape = (len(target) - len(self.source.rows(channel)) + len(worked), *target.shape[1:])
                 tile, original = self.source.tile(block, slot, halo)
-                if self._can_fill(tile, target):
-                    self.stencils[channel](tile, *further, out=target[0])
-                    self.result.restore(target, channel, target)
-                else:
-                    self.result.restore(self._values(shape, halo, tile, original, further), channel, target)
+                self.result.restore(self._values(shape, halo, tile, original, further), channel, target)
         return out
 
-    def _can_fill(self, tile: Tile, target: np.ndarray) -> bool:
-        is_alike = len(target) == 1 and target[0].ndim == tile.values.ndim and target.dtype == tile.values.dtype
-        return self.stencils[tile.channel].fills and is_alike and Rows.suit(target[0])
+    def _streamed(self, block: Block, slot: Region, channel: int, target: np.ndarray) -> bool:
+        """Write a slot piece by piece, if its kernel can."""
+        kernel, args = self.stencils[channel].kernel, self.stencils[channel].args
+        if not (isinstance(kernel, Streamed) and len(target) == 1 and kernel.takes(target[0])):
+            return False
+        (raw,), margins = self.source.with_halo(block, slot, kernel.halo)
+        source, result = (cutter.encoding_of(cutter.rows(channel)[0]) for cutter in (self.source, self.result))
+        raw = raw if self.source.rows(channel) == ("same",) else raw.real
+        kernel.stream(raw, margins, source, result, target[0], *args)
+        return True
 
     def _blocks(self, plane: np.ndarray) -> np.ndarray:
         """With an axis after each of the last two, over the pixels that make one of the result."""
@@ -89,7 +92,7 @@ class Apply:
         self, shape: tuple[int, ...], halo: tuple[int, ...], tile: Tile, original: np.ndarray | None, others: list[Tile]
     ) -> np.ndarray:
         stencil = self.stencils[tile.channel]
-        if tile.complete or stencil.shrink or stencil.fills:
+        if tile.complete or stencil.shrink or isinstance(stencil.kernel, Streamed):
             return stencil(tile, *others).reshape(shape)
 
         blank = np.nan if self.dtype.kind in "fc" else 0

@@ -20,10 +20,11 @@ from ...engine.compiling.arithmetic import Masked
 from ...engine.compiling.lanes import WIDTH, choose, load, smaller, store
 from ...engine.compiling.rows import Rows
 from ...engine.missing import fill_where
+from ...engine.streaming import Windows
 from ...kernels.separable import box_taps, smooth
 from ...kernels.speckle import half_windows as half
 from ...kernels.speckle.mmse import mmse_weight
-from ...kernels.speckle.windows import Windows, windows_of
+from ...kernels.speckle.windows import streamed
 
 _RADIUS, _WINDOW = half.RADIUS, half.SIZE
 
@@ -103,7 +104,9 @@ def _polarimetric_lee(tile: Tile, diagonal: np.ndarray, known_speckle: float) ->
         fill_where(bands, np.isnan(power), 0)
     out = np.empty((len(bands), len(power) - 2 * _RADIUS, max(width, WIDTH)), bands.dtype)
     shares, masked = np.empty((_WINDOW**2, WIDTH), bands.dtype), None if tile.complete else True
-    _steered(windows_of(power, _WINDOW), masked, Rows.of(out), bands, shares, known_speckle)
+    _steered(
+        streamed(_steered, _WINDOW).windows(power, tile.complete), masked, Rows.of(out), bands, shares, known_speckle
+    )
     return out[..., :width]
 
 
@@ -112,7 +115,7 @@ def _steered(
     power: Windows, masked: Masked, out: Rows, bands: np.ndarray, shares: np.ndarray, known_speckle: float
 ) -> None:
     for y in range(out.height):
-        half.start_row(power, masked, y)
+        half.measure_blocks(power, masked, y)
         for step in range(0, out.width, WIDTH):
             x = smaller(step, out.width - WIDTH)
             side_y, side_x, count, m, v, speckle = half.half_window(power, masked, y, x, known_speckle)
@@ -123,7 +126,7 @@ def _steered(
                     belongs = (dy - _RADIUS) * side_y + (dx - _RADIUS) * side_x >= 0
                     store(shares, (dy * _WINDOW + dx) * WIDTH, choose(belongs, (1 - weight) / count, 0))
             for band in range(out.depth):
-                corner = band * len(power.values) + y * power.pitch + x
+                corner = (band * bands.shape[1] + y) * power.pitch + x
                 total = weight * load(bands, corner + _RADIUS * power.pitch + _RADIUS)
                 for dy in range(_WINDOW):
                     start, first = corner + dy * power.pitch, dy * _WINDOW * WIDTH

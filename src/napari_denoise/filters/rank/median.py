@@ -1,7 +1,6 @@
 """The median filter."""
 
 import math
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -48,15 +47,15 @@ def median(image: Image, *, size: Size = 3, even: Literal["mean", "lower"] = "me
     pixels = math.prod(2 * radius + 1 for radius in radii)
     if pixels == 1:
         return Stencil(unchanged, 0)
-    method = network_median if pixels <= _LARGEST_NETWORK else sliding_median
-    return Stencil(method, radii, (radii,)) if even == "mean" else Stencil(_lower_median, radii, (radii, method))
+    usual = network_median(radii) if pixels <= _LARGEST_NETWORK else Stencil(sliding_median, radii, (radii,))
+    return usual if even == "mean" else Stencil(_lower_median, radii, (radii, usual))
 
 
-def _lower_median(tile: Tile, radii: tuple[int, ...], method: Callable[..., np.ndarray]) -> np.ndarray:
+def _lower_median(tile: Tile, radii: tuple[int, ...], usual: Stencil) -> np.ndarray:
     """The greatest value of each window that is not above its median."""
+    middle = usual(tile)
     if tile.complete:
-        return method(tile, radii)
-    middle = method(tile._replace(values=tile.values.copy()), radii)
+        return middle
     lower = np.full_like(middle, np.nan)
     for start in np.ndindex(*(2 * radius + 1 for radius in radii)):
         values = tile.values[tuple(slice(at, at + length) for at, length in zip(start, middle.shape, strict=True))]

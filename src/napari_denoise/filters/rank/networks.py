@@ -9,18 +9,20 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ...engine import Tile, kernel
+from ...engine import Stencil
+from ...engine.compiling.arithmetic import Masked
+from ...engine.compiling.lanes import HAS_AVX_512, prefetch, smaller
+from ...engine.streaming import Streamed, Target, Windows, streaming
 
 Exchange = Callable[[Any, Any], tuple[Any, Any]]
 """Gives the lesser and the greater of two values."""
 
 _STACKED = 4  # windows, one below the other, that share a network
-_VECTOR_BYTES = 32  # one AVX2 register, since a network needs many values at hand
+_VECTOR_BYTES = 64 if HAS_AVX_512 else 32  # one register, since a network needs many values at hand
 
 
 def merge(first: list[Any], second: list[Any], exchange: Exchange) -> list[Any]:
@@ -66,70 +68,58 @@ def select(rows: Sequence[list[Any]], height: int, ranks: range, exchange: Excha
     return narrow(range(len(rows) - height + 1), range(0), [], ranks.start)
 
 
-def network_median(tile: Tile, radii: tuple[int, ...]) -> np.ndarray:
+def network_median(radii: tuple[int, ...]) -> Stencil:
     """The median of the valid pixels in each window. Each shape of window is compiled when first used."""
-    volume = tile.values.reshape(-1, *tile.values.shape[-2:])
-    window = [2 * radius + 1 for radius in (0, *radii)[-3:]]
-    shape = [length - size + 1 for length, size in zip(volume.shape, window, strict=True)]
-    lanes = _VECTOR_BYTES // volume.itemsize
-    lacking = [(0, max(0, least - length)) for least, length in zip((1, _STACKED, lanes), shape, strict=True)]
-    if np.any(lacking):
-        volume = np.pad(volume, lacking)
-    out = np.empty([length - size + 1 for length, size in zip(volume.shape, window, strict=True)], volume.dtype)
     # The length of a tuple is part of its type, which is how the window's shape reaches the compiler.
-    planes, rows, columns = (tuple(range(size)) for size in window)
-    _medians(volume, out, lanes, planes, rows, columns, None if tile.complete else True)
-    return out[:, : shape[1], : shape[2]].reshape(shape[-len(radii) :])
+    window = tuple(tuple(range(2 * radius + 1)) for radius in (0, *radii)[-3:])
+    return Stencil(Streamed(_medians, radii), radii, window)
 
 
-@kernel
-def _medians(
-    volume: np.ndarray, out: np.ndarray, lanes: int, planes: tuple, rows: tuple, columns: tuple, masked: bool | None
-) -> None:
-    depth, height, width = out.shape
-    for z in range(depth):
-        for y in range(0, height, _STACKED):
-            for x in range(0, width, lanes):
-                corner = (z, min(y, height - _STACKED), min(x, width - lanes))  # the last steps overlap
-                _median_step(volume, out, corner, planes, rows, columns, masked)
+@streaming
+def _medians(windows: Windows, masked: Masked, out: Target, planes: tuple, rows: tuple, columns: tuple) -> None:
+    values, result = windows.values, out.rows
+    lanes = _VECTOR_BYTES // values.itemsize
+    for z in range(result.depth):
+        for top in range(0, result.height, _STACKED):
+            for left in range(0, result.width, lanes):
+                y, x = smaller(top, result.height - _STACKED), smaller(left, result.width - lanes)
+                source = (values, z * windows.plane + y * windows.pitch + x, windows.plane, windows.pitch)
+                target = (result.flat, z * result.plane + y * result.pitch + x, result.plane, result.pitch)
+                _median_step(source, target, planes, rows, columns, masked)
+                for below in range(_STACKED):
+                    prefetch(out.ahead.flat, (y + below) * out.ahead.pitch + x)
 
 
 @intrinsic
-def _median_step(
-    context: Any, volume: Any, out: Any, corner: Any, planes: Any, rows: Any, columns: Any, masked: Any
-) -> Any:
-    """Write one vector of medians to each of the stacked rows of `out` that start at `corner`."""
+def _median_step(context: Any, source: Any, target: Any, planes: Any, rows: Any, columns: Any, masked: Any) -> Any:
+    """Write one vector of medians to each of the stacked rows of the target."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        itemsize = volume.dtype.bitwidth // 8
-        vector = ir.VectorType(context.get_value_type(volume.dtype), _VECTOR_BYTES // itemsize)
-        source, target = (
-            _addresses(context, builder, kind, array, arguments[2], vector)
-            for kind, array in zip((volume, out), arguments, strict=False)
-        )
+        itemsize = source[0].dtype.bitwidth // 8
+        vector = ir.VectorType(context.get_value_type(source[0].dtype), _VECTOR_BYTES // itemsize)
+        reading, writing = (_addresses(context, builder, source[0], each, vector) for each in arguments[:2])
         loaded = [
-            [builder.load(source(z, y, x), align=itemsize) for z in range(len(planes)) for x in range(len(columns))]
+            [builder.load(reading(z, y, x), align=itemsize) for z in range(len(planes)) for x in range(len(columns))]
             for y in range(len(rows) + _STACKED - 1)
         ]
         medians = _complete_medians if masked == types.none else _masked_medians
         for y, median in enumerate(medians(builder, loaded, len(rows))):
-            builder.store(median, target(0, y, 0), align=itemsize)
+            builder.store(median, writing(0, y, 0), align=itemsize)
 
-    return types.none(volume, out, corner, planes, rows, columns, masked), generate
+    return types.none(source, target, planes, rows, columns, masked), generate
 
 
-def _addresses(context: Any, builder: Any, kind: Any, array: Any, corner: Any, vector: Any) -> Callable[..., Any]:
-    """A function from an offset (z, y, x) from the corner to the address of the vector there."""
-    fields = context.make_array(kind)(context, builder, array)
+def _addresses(context: Any, builder: Any, kind: Any, place: Any, vector: Any) -> Callable[..., Any]:
+    """For (array, start, plane, pitch): a function from an offset (z, y, x) to the address of the vector there."""
+    array, start, plane, pitch = (builder.extract_value(place, number) for number in range(4))
+    data = context.data_model_manager[kind].get(builder, array, "data")
 
-    def address(*offsets: int) -> Any:
-        index = context.get_constant(types.intp, 0)
-        for axis, offset in enumerate(offsets):
-            position = builder.add(builder.extract_value(corner, axis), index.type(offset))
-            index = builder.add(builder.mul(index, builder.extract_value(fields.shape, axis)), position)
-        return builder.bitcast(builder.gep(fields.data, [index]), vector.as_pointer())
+    @functools.cache
+    def row(z: int, y: int) -> Any:
+        step = builder.add(builder.mul(plane, plane.type(z)), builder.mul(pitch, pitch.type(y)))
+        return builder.gep(data, [builder.add(start, step)])
 
-    return address
+    return lambda z, y, x: builder.bitcast(builder.gep(row(z, y), [start.type(x)]), vector.as_pointer())
 
 
 def _exchange(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
@@ -162,8 +152,10 @@ def _masked_medians(builder: Any, rows: list[list[Any]], height: int) -> list[An
 
     middle, medians = height * len(rows[0]) // 2, []
     found = select(filled, height, range(middle - 1, middle + 2), functools.partial(_exchange, builder))
-    for (lower, centre, upper), before, after in zip(found, fills, fills[height:], strict=False):
+    centres = (row[len(row) // 2] for row in rows[height // 2 :])
+    for (lower, centre, upper), before, after, own in zip(found, fills, fills[height:], centres, strict=False):
         other = builder.select(builder.fcmp_ordered(">", before, after), lower, centre)
         other = builder.select(builder.fcmp_ordered("<", before, after), upper, other)
-        medians.append(builder.fadd(builder.fmul(centre, half), builder.fmul(other, half)))
+        median = builder.fadd(builder.fmul(centre, half), builder.fmul(other, half))
+        medians.append(builder.select(builder.fcmp_unordered("uno", own, own), own, median))
     return medians

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Looks, Plan, Size, inline, kernel, operation
+from ...engine import Domain, Family, Image, Looks, Plan, Size, inline, operation
 from ...engine.compiling.arithmetic import Masked, decay
-from ...engine.compiling.lanes import WIDTH, choose, root, smaller
-from ...engine.compiling.rows import Rows
-from ...kernels.speckle.windows import Windows, moments, put, start_row, windowed
+from ...engine.compiling.lanes import choose, root
+from ...engine.streaming import Windows
+from ...kernels.speckle.windows import each_window, moments, sum_columns, windowed
 from ...noise.estimate.level import speckle_looks
 from .local_statistics import Damping
-from .rings import decaying_mean, rings
+from .rings import decaying_mean, fold_rows, rings
 
 
 @operation(Family.SPECKLE, "Enhanced Lee")
@@ -109,25 +109,17 @@ def _heterogeneity(m: Any, v: Any, cu: Any, cmax: Any, damping: Any) -> Any:
     return choose(ci >= cmax, np.inf, choose(ci > cu, damping * (ci - cu) / (cmax - ci), 0))
 
 
-@kernel
-def _enhanced_lee(windows: Windows, masked: Masked, out: Rows, cu: float, cmax: float, damping: float) -> None:
-    for y in range(out.height):
-        start_row(windows, masked, y)
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            z, m, v = moments(windows, masked, y, x)
-            weight = decay(_heterogeneity(m, v, cu, cmax, damping))
-            put(out, masked, y, x, z, weight * m + (1 - weight) * z)
+@each_window(sum_columns)
+def _enhanced_lee(windows: Windows, masked: Masked, y: int, x: int, cu: float, cmax: float, damping: float) -> Any:
+    z, m, v = moments(windows, masked, y, x)
+    weight = decay(_heterogeneity(m, v, cu, cmax, damping))
+    return weight * m + (1 - weight) * z
 
 
-@kernel
+@each_window(fold_rows)
 def _enhanced_frost(
-    windows: Windows, masked: Masked, out: Rows, cu: float, cmax: float, damping: float, offsets: np.ndarray
-) -> None:
-    for y in range(out.height):
-        start_row(windows, masked, y)
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            z, m, v = moments(windows, masked, y, x)
-            rate = _heterogeneity(m, v, cu, cmax, damping)
-            put(out, masked, y, x, z, decaying_mean(windows, masked, y, x, offsets, rate))
+    windows: Windows, masked: Masked, y: int, x: int, cu: float, cmax: float, damping: float, offsets: np.ndarray
+) -> Any:
+    z, m, v = moments(windows, masked, y, x)
+    rate = _heterogeneity(m, v, cu, cmax, damping)
+    return decaying_mean(windows, masked, x, offsets, z, rate)

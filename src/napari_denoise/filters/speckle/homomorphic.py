@@ -126,7 +126,7 @@ def homomorphic(
     rounds = [plan] if isinstance(plan, Stencil) else list(plan)
 
     scale = logarithm.unit * math.exp(-_bias(rounds, logarithm, looks))
-    rounds = [replace(stencil, chosen={"looks": looks}, fills=False) for stencil in rounds]
+    rounds = [replace(stencil, chosen={"looks": looks}) for stencil in rounds]
     rounds[0] = replace(rounds[0], kernel=_after_logarithm, args=(rounds[0], logarithm))
     rounds[-1] = replace(rounds[-1], kernel=_before_exponential, args=(rounds[-1], scale))
     return rounds

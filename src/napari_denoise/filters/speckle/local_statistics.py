@@ -3,17 +3,17 @@
 Cu² = 1/looks is the variation that speckle alone causes, and Ci² = v/m² the window's.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Limits, Looks, Plan, Size, kernel, operation
+from ...engine import Domain, Family, Image, Limits, Looks, Plan, Size, operation
 from ...engine.compiling.arithmetic import Masked
-from ...engine.compiling.lanes import WIDTH, larger, like, smaller
-from ...engine.compiling.rows import Rows
-from ...kernels.speckle.windows import Windows, moments, put, start_row, windowed
+from ...engine.compiling.lanes import larger, like
+from ...engine.streaming import Windows
+from ...kernels.speckle.windows import each_window, moments, sum_columns, windowed
 from ...noise.estimate.level import speckle_looks
-from .rings import decaying_mean, rings
+from .rings import decaying_mean, fold_rows, rings
 
 Damping = Annotated[float, Limits(0, 1000)]
 
@@ -44,14 +44,9 @@ def boxcar(image: Image, *, size: Size = 7, domain: Domain = "intensity") -> Pla
     return windowed(_boxcar, size)
 
 
-@kernel
-def _boxcar(windows: Windows, masked: Masked, out: Rows) -> None:
-    for y in range(out.height):
-        start_row(windows, masked, y)
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            z, m, _ = moments(windows, masked, y, x)
-            put(out, masked, y, x, z, m)
+@each_window(sum_columns)
+def _boxcar(windows: Windows, masked: Masked, y: int, x: int) -> Any:
+    return moments(windows, masked, y, x)[1]
 
 
 @operation(Family.SPECKLE, "Lee")
@@ -115,15 +110,11 @@ def kuan(image: Image, *, size: Size = 7, looks: Looks = None, domain: Domain = 
     return windowed(_lee, size, 1 / looks, 1 / (1 + 1 / looks), chosen={"looks": looks})
 
 
-@kernel
-def _lee(windows: Windows, masked: Masked, out: Rows, cu2: float, most_weight: float) -> None:
-    for y in range(out.height):
-        start_row(windows, masked, y)
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            z, m, v = moments(windows, masked, y, x)
-            weight = larger(1 - cu2 * m * m / v, 0)  # for NaN too, from a window of zeros
-            put(out, masked, y, x, z, m + most_weight * weight * (z - m))
+@each_window(sum_columns)
+def _lee(windows: Windows, masked: Masked, y: int, x: int, cu2: float, most_weight: float) -> Any:
+    z, m, v = moments(windows, masked, y, x)
+    weight = larger(1 - cu2 * m * m / v, 0)  # for NaN too, from a window of zeros
+    return m + most_weight * weight * (z - m)
 
 
 @operation(Family.SPECKLE, "Frost")
@@ -159,12 +150,8 @@ def frost(image: Image, *, size: Size = 7, damping: Damping = 2.0, domain: Domai
     return windowed(_frost, size, damping, rings(size))
 
 
-@kernel
-def _frost(windows: Windows, masked: Masked, out: Rows, damping: float, offsets: np.ndarray) -> None:
-    for y in range(out.height):
-        start_row(windows, masked, y)
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            z, m, v = moments(windows, masked, y, x)
-            rate = damping * v / (m * m) if damping > 0 else like(m, 0)
-            put(out, masked, y, x, z, decaying_mean(windows, masked, y, x, offsets, rate))
+@each_window(fold_rows)
+def _frost(windows: Windows, masked: Masked, y: int, x: int, damping: float, offsets: np.ndarray) -> Any:
+    z, m, v = moments(windows, masked, y, x)
+    rate = damping * v / (m * m) if damping > 0 else like(m, 0)
+    return decaying_mean(windows, masked, x, offsets, z, rate)

@@ -5,11 +5,11 @@ The symbols are those of `local_statistics`.
 
 from typing import Any
 
-from ...engine import Domain, Family, Image, Looks, Plan, Size, inline, kernel, operation
+from ...engine import Domain, Family, Image, Looks, Plan, Size, inline, operation
 from ...engine.compiling.arithmetic import Masked
-from ...engine.compiling.lanes import WIDTH, as_bits, choose, larger, root, smaller
-from ...engine.compiling.rows import Rows
-from ...kernels.speckle.windows import Windows, moments, put, start_row, windowed
+from ...engine.compiling.lanes import as_bits, choose, larger, root
+from ...engine.streaming import Windows
+from ...kernels.speckle.windows import each_window, moments, sum_columns, windowed
 from ...noise.estimate.level import speckle_looks
 
 _MOST_NEWTON_STEPS = 40  # a bound for a double root, where each step only halves the error
@@ -45,21 +45,17 @@ def gamma_map(image: Image, *, size: Size = 7, looks: Looks = None, domain: Doma
     return windowed(_gamma_map, size, looks, chosen={"looks": looks})
 
 
-@kernel
-def _gamma_map(windows: Windows, masked: Masked, out: Rows, looks: float) -> None:
+@each_window(sum_columns)
+def _gamma_map(windows: Windows, masked: Masked, y: int, x: int, looks: float) -> Any:
     cu2 = 1 / looks
-    for y in range(out.height):
-        start_row(windows, masked, y)
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            z, m, v = moments(windows, masked, y, x)
-            per_m = 1 / m
-            ci2 = v * per_m * per_m
-            # The usual root, divided through by a and by m, so that nothing in it can overflow.
-            inverse_a = (ci2 - cu2) * (1 / (1 + cu2))
-            b = 1 - (looks + 1) * inverse_a
-            estimate = m * (b + root(larger(b * b + 4 * looks * inverse_a * z * per_m, 0))) * 0.5
-            put(out, masked, y, x, z, choose(ci2 > cu2, choose(ci2 >= 2 * cu2, z, estimate), m))
+    z, m, v = moments(windows, masked, y, x)
+    per_m = 1 / m
+    ci2 = v * per_m * per_m
+    # The usual root, divided through by a and by m, so that nothing in it can overflow.
+    inverse_a = (ci2 - cu2) * (1 / (1 + cu2))
+    b = 1 - (looks + 1) * inverse_a
+    estimate = m * (b + root(larger(b * b + 4 * looks * inverse_a * z * per_m, 0))) * 0.5
+    return choose(ci2 > cu2, choose(ci2 >= 2 * cu2, z, estimate), m)
 
 
 @operation(Family.SPECKLE, "Gaussian MAP")
@@ -91,24 +87,20 @@ def gaussian_map(image: Image, *, size: Size = 7, looks: Looks = None, domain: D
     return windowed(_gaussian_map, size, looks, chosen={"looks": looks})
 
 
-@kernel
-def _gaussian_map(windows: Windows, masked: Masked, out: Rows, looks: float) -> None:
+@each_window(sum_columns)
+def _gaussian_map(windows: Windows, masked: Masked, y: int, x: int, looks: float) -> Any:
     """Newton's method on the cubic divided by m³: t²(t − 1) + k(t − r), with t = x/m and r = z/m."""
-    for y in range(out.height):
-        start_row(windows, masked, y)
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            z, m, v = moments(windows, masked, y, x)
-            k, r = larger(looks / (1 + 1 / looks) * (v / (m * m) - 1 / looks), 0), larger(z / m, 0)
-            t = _newton_start(k, r)
-            for _ in range(_MOST_NEWTON_STEPS):
-                change = _cubic(t, k, r) / (t * (3 * t - 2) + k)
-                # A pixel that has arrived stays put, so its value does not depend on those beside it.
-                moves = abs(change) > _NEWTON_TOLERANCE * t
-                if not as_bits(moves):
-                    break
-                t -= choose(moves, change, 0)
-            put(out, masked, y, x, z, choose(m > 0, m * t, m))
+    z, m, v = moments(windows, masked, y, x)
+    k, r = larger(looks / (1 + 1 / looks) * (v / (m * m) - 1 / looks), 0), larger(z / m, 0)
+    t = _newton_start(k, r)
+    for _ in range(_MOST_NEWTON_STEPS):
+        change = _cubic(t, k, r) / (t * (3 * t - 2) + k)
+        # A pixel that has arrived stays put, so its value does not depend on those beside it.
+        moves = abs(change) > _NEWTON_TOLERANCE * t
+        if not as_bits(moves):
+            break
+        t -= choose(moves, change, 0)
+    return choose(m > 0, m * t, m)
 
 
 @inline

@@ -7,13 +7,14 @@ import numpy as np
 from ...engine import inline
 from ...engine.compiling.arithmetic import Masked, counted, present
 from ...engine.compiling.lanes import WIDTH, choose, larger, like, load, smaller, store
+from ...engine.streaming import Windows
 from .mmse import moments_of_sums
-from .windows import Windows
 
 SIZE = 7  # the edge masks exist for no other
 RADIUS = 3
 _KEPT = 8  # rows of blocks in the scratch: their means, and then as many of their v/m²
 # No edge parts the three pixels of a ray from the centre, or of a wedge between two rays. These are half of them.
+_RAYS = 4
 _SECTORS = np.array(
     [[(k * dy, k * dx) for k in (1, 2, 3)] for dy, dx in ((0, 1), (1, 1), (1, 0), (1, -1))]
     + [[(a, side * b) for a, b in ((1, 2), (1, 3), (2, 3))] for side in (1, -1)]
@@ -22,12 +23,12 @@ _SECTORS = np.array(
 
 
 @inline
-def start_row(windows: Windows, masked: Masked, y: int) -> None:
+def measure_blocks(windows: Windows, masked: Masked, y: int) -> None:
     """Keep the mean and v/m² of the 3×3 blocks of that row's windows; NaN where their valid pixels are too few."""
-    values, pitch, _, scratch = windows
+    values, _, pitch, width, _, scratch = windows
     for top in range(y + 4 if y else 0, y + 5):
-        for step in range(0, pitch - 2, WIDTH):
-            x = smaller(step, pitch - 2 - WIDTH)
+        for step in range(0, width - 2, WIDTH):
+            x = smaller(step, width - 2 - WIDTH)
             count = sums = squares = like(values, 0)
             for dy in range(3):
                 for dx in range(3):
@@ -48,28 +49,32 @@ def half_window(windows: Windows, masked: Masked, y: int, x: int, known_speckle:
 
     That is estimated if it is given as 0.
     """
-    values, pitch, _, scratch = windows
+    values, _, pitch, _, _, scratch = windows
     rows = (y & (_KEPT - 1)) * pitch + x, ((y + 2) & (_KEPT - 1)) * pitch + x, ((y + 4) & (_KEPT - 1)) * pitch + x
     side_y, side_x = _side(scratch, masked, rows[0], rows[1], rows[2])
     centre = (y + RADIUS) * pitch + x + RADIUS
     z, count = load(values, centre), like(values, 1)
     sums = squares = like(values, 0)
-    for sector in range(len(_SECTORS)):
-        along = _SECTORS[sector, 0, 0] * side_y + _SECTORS[sector, 0, 1] * side_x
-        for sign in range(-1, 2, 2):
-            number = own = own_squares = like(values, 0)
-            for pixel in range(3):
-                offset = _SECTORS[sector, pixel, 0] * pitch + _SECTORS[sector, pixel, 1]
-                difference = load(values, centre + sign * offset) - z
-                number += counted(difference, masked)
-                difference = present(difference, masked)
-                own, own_squares = own + difference, own_squares + difference * difference
-            belongs = choose(along >= 0 if sign > 0 else along <= 0, like(z, 1), 0)  # the dividing line does too
-            count, sums, squares = count + belongs * number, sums + belongs * own, squares + belongs * own_squares
+    for pixel in range(3):
+        dividing = z
+        for sector in range(len(_SECTORS)):
+            along = _SECTORS[sector, 0, 0] * side_y + _SECTORS[sector, 0, 1] * side_x
+            offset = _SECTORS[sector, pixel, 0] * pitch + _SECTORS[sector, pixel, 1]
+            ahead, behind = load(values, centre + offset), load(values, centre - offset)
+            count, sums, squares = _with(count, sums, squares, choose(along >= 0, ahead, behind) - z, masked)
+            if sector < _RAYS:  # both rays of the dividing line belong to the half
+                dividing = choose(along == 0, behind, dividing)
+        count, sums, squares = _with(count, sums, squares, dividing - z, masked)
     count = like(z, SIZE * (RADIUS + 1)) if masked is None else count
     m, v = moments_of_sums(z, count, sums, squares)
     speckle = like(z, known_speckle) if known_speckle else _local_speckle(scratch, rows, _KEPT * pitch)
     return side_y, side_x, count, m, v, speckle
+
+
+@inline
+def _with(count: Any, sums: Any, squares: Any, difference: Any, masked: Masked) -> tuple[Any, Any, Any]:
+    count, difference = count + counted(difference, masked), present(difference, masked)
+    return count, sums + difference, squares + difference * difference
 
 
 @inline

@@ -5,62 +5,76 @@ which there is `row_moments`; but a speckle filter only compares it with the squ
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from ...engine import Stencil, Tile, inline
+from ...engine import Stencil, inline
 from ...engine.compiling.arithmetic import Masked, counted, present
 from ...engine.compiling.lanes import WIDTH, choose, larger, like, load, smaller, store
 from ...engine.compiling.rows import Rows
+from ...engine.streaming import Streamed, Target, Windows, put, streaming
 
-_SCRATCH_ROWS = 16
+MOMENT_ROWS = 3
+"""The rows of the scratch that `sum_columns` takes."""
+_SCRATCH_ROWS = 16  # and as many again as the values have
 
-
-class Windows(NamedTuple):
-    """The window of the result's pixel (y, x) starts at `values[y * pitch + x]`."""
-
-    values: np.ndarray
-    pitch: int
-    size: int
-    scratch: np.ndarray
-    """Sixteen rows, each as long as those of the values."""
+Loop = Callable[..., int]
 
 
-def windows_of(values: np.ndarray, size: int) -> Windows:
-    """Of a plane that is wide enough for sixteen of them."""
-    return Windows(values.reshape(-1), values.shape[1], size, np.empty(_SCRATCH_ROWS * values.shape[1], values.dtype))
+def each_window(start_row: Callable[[Windows, Masked, int], None]) -> Callable[[Callable[..., Any]], Loop]:
+    """Makes a filter's loop from ``formula(windows, masked, y, x, *args)``, its answer for sixteen pixels.
+
+    `start_row` works out in the scratch what the windows of a row share.
+    """
+
+    def around(formula: Callable[..., Any]) -> Loop:
+        answer = inline(formula)
+
+        def loop(windows: Windows, masked: Masked, out: Target, *args: Any) -> None:
+            for y in range(out.rows.height):
+                start_row(windows, masked, y)
+                for step in range(0, out.rows.width, WIDTH):
+                    x = smaller(step, out.rows.width - WIDTH)
+                    values = answer(windows, masked, y, x, *args)
+                    if masked is not None:  # where the centre is missing, so is the result
+                        z = load(windows.values, centre_of(windows, y, x))
+                        values = choose(z == z, values, z)
+                    put(out, 0, y, x, values)
+
+        loop.__module__, loop.__qualname__ = formula.__module__, f"{formula.__name__}.loop"
+        return streaming(loop)
+
+    return around
 
 
-def windowed(loop: Callable[..., None], size: int, *args: Any, chosen: Mapping[str, Any] | None = None) -> Stencil:
-    """The stencil of a kernel ``loop(windows, masked, out, *args)``, which gives each of its answers to `put`."""
-    return Stencil(_run, size // 2, (loop, size, args), chosen or {}, fills=True)
+def streamed(loop: Loop, size: int) -> Streamed:
+    return Streamed(loop, (size // 2,) * 2, _scratch)
 
 
-def _run(
-    tile: Tile, loop: Callable[..., None], size: int, args: tuple[Any, ...], out: np.ndarray | None = None
-) -> np.ndarray:
-    values, (height, width) = tile.values, (length - size + 1 for length in tile.values.shape)
-    if width < WIDTH:
-        values = np.pad(values, [(0, 0), (0, WIDTH - width)], "edge")
-    if out is None:
-        out = np.empty((height, max(width, WIDTH)), values.dtype)
-    loop(windows_of(values, size), None if tile.complete else True, Rows.of(out), *args)
-    return out[:, :width]
+def _scratch(values: Rows, complete: bool) -> int:
+    return (_SCRATCH_ROWS + values.height) * values.pitch
+
+
+def windowed(loop: Loop, size: int, *args: Any, chosen: Mapping[str, Any] | None = None) -> Stencil:
+    """The stencil of a loop from `each_window`."""
+    return Stencil(streamed(loop, size), size // 2, args, chosen or {})
 
 
 @inline
-def put(out: Rows, masked: Masked, y: int, x: int, z: Any, answer: Any) -> None:
-    """Where the centre z is missing, so is the result."""
-    store(out.flat, y * out.pitch + x, answer if masked is None else choose(z == z, answer, z))
+def centre_of(windows: Windows, y: int, x: int) -> int:
+    return (y + (windows.size >> 1)) * windows.pitch + x + (windows.size >> 1)
 
 
 @inline
-def start_row(windows: Windows, masked: Masked, y: int) -> None:
-    """Sum down the columns of that row's windows, for `moments`."""
-    values, pitch, size, scratch = windows
-    for step in range(0, pitch, WIDTH):
-        x = smaller(step, pitch - WIDTH)
+def share_nothing(windows: Windows, masked: Masked, y: int) -> None:
+    """For a formula that reads only the values."""
+
+
+@inline
+def sum_columns(windows: Windows, masked: Masked, y: int) -> None:
+    """For `moments`."""
+    values, _, pitch, width, size, scratch = windows
+    for step in range(0, width, WIDTH):
+        x = smaller(step, width - WIDTH)
         sums = squares = count = like(values, 0)
         for row in range(y, y + size):
             value = load(values, row * pitch + x)
@@ -76,7 +90,7 @@ def start_row(windows: Windows, masked: Masked, y: int) -> None:
 @inline
 def moments(windows: Windows, masked: Masked, y: int, x: int) -> tuple[Any, Any, Any]:
     """The centre pixels, and the mean and variance (over N − 1) of their windows."""
-    values, pitch, size, scratch = windows
+    values, _, pitch, _, size, scratch = windows
     sums = squares = count = like(values, 0)
     for column in range(x, x + size):
         sums, squares = sums + load(scratch, column), squares + load(scratch, pitch + column)
@@ -86,4 +100,4 @@ def moments(windows: Windows, masked: Masked, y: int, x: int) -> tuple[Any, Any,
     fewer = larger(count - 1, 1)
     both = 1 / (count * fewer)  # one division for the two
     m = sums * (both * fewer)
-    return load(values, (y + (size >> 1)) * pitch + x + (size >> 1)), m, larger(squares - m * sums, 0) * (both * count)
+    return load(values, centre_of(windows, y, x)), m, larger(squares - m * sums, 0) * (both * count)

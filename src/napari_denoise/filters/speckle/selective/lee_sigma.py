@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ....engine import Domain, Family, Image, Limits, Looks, Plan, Size, inline, kernel, operation
+from ....engine import Domain, Family, Image, Limits, Looks, Plan, Size, inline, operation
 from ....engine.compiling.arithmetic import Masked, counted, present
-from ....engine.compiling.lanes import WIDTH, choose, like, load, smaller
-from ....engine.compiling.rows import Rows
+from ....engine.compiling.lanes import choose, like, load, smaller
+from ....engine.streaming import Windows
 from ....kernels.speckle.mmse import mmse_of_sums
-from ....kernels.speckle.windows import Windows, put, windowed
+from ....kernels.speckle.windows import centre_of, each_window, share_nothing, windowed
 from ....noise.estimate.level import speckle_looks
 
 _TARGET_PERCENTILE = 98  # of the intensity, above which a pixel is bright (Lee et al., 2009)
@@ -48,22 +48,19 @@ def lee_sigma(image: Image, *, size: Size = 7, looks: Looks = None, domain: Doma
     return windowed(_lee_sigma, size, 2 / math.sqrt(looks), chosen={"looks": looks})
 
 
-@kernel
-def _lee_sigma(windows: Windows, masked: Masked, out: Rows, reach: float) -> None:
+@each_window(share_nothing)
+def _lee_sigma(windows: Windows, masked: Masked, y: int, x: int, reach: float) -> Any:
     values, pitch, radius = windows.values, windows.pitch, windows.size >> 1
     beside = smaller(radius, 1)
-    for y in range(out.height):
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            centre = (y + radius) * pitch + x + radius
-            z = load(values, centre)
-            count, sums, _ = _sums_in_range(windows, y, x, z, 1 - reach, 1 + reach)
-            a, b = load(values, centre - beside * pitch), load(values, centre + beside * pitch)
-            c, d = load(values, centre - beside), load(values, centre + beside)
-            neighbours = (counted(a, masked) + counted(b, masked)) + (counted(c, masked) + counted(d, masked))
-            nearest = (present(a, masked) + present(b, masked)) + (present(c, masked) + present(d, masked))
-            alone = (count <= radius + 1) & (neighbours > 0)
-            put(out, masked, y, x, z, choose(alone, nearest / neighbours, z + sums / count))
+    centre = centre_of(windows, y, x)
+    z = load(values, centre)
+    count, sums, _ = _sums_in_range(windows, y, x, z, 1 - reach, 1 + reach)
+    a, b = load(values, centre - beside * pitch), load(values, centre + beside * pitch)
+    c, d = load(values, centre - beside), load(values, centre + beside)
+    neighbours = (counted(a, masked) + counted(b, masked)) + (counted(c, masked) + counted(d, masked))
+    nearest = (present(a, masked) + present(b, masked)) + (present(c, masked) + present(d, masked))
+    alone = (count <= radius + 1) & (neighbours > 0)
+    return choose(alone, nearest / neighbours, z + sums / count)
 
 
 @operation(Family.SPECKLE, "Improved Lee sigma")
@@ -137,47 +134,45 @@ def sigma_range(looks: float, probability: float) -> tuple[float, float, float]:
     return float(lower(upper)), float(upper), float(mean_square - 1)
 
 
-@kernel
+@each_window(share_nothing)
 def _improved_lee_sigma(
     windows: Windows,
     masked: Masked,
-    out: Rows,
+    y: int,
+    x: int,
     speckle: float,
     low: float,
     high: float,
     speckle_in_range: float,
     target_level: float,
-) -> None:
-    values, pitch, radius = windows.values, windows.pitch, windows.size >> 1
-    for y in range(out.height):
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            centre = (y + radius) * pitch + x + radius
-            z = load(values, centre)
-            count = sums = squares = bright = like(z, 0)
-            for dy in range(-1, 2):
-                for dx in range(-1, 2):
-                    value = load(values, centre + dy * pitch + dx)
-                    count, bright = count + counted(value, masked), bright + choose(value > target_level, like(z, 1), 0)
-                    difference = present(value - z, masked)
-                    sums, squares = sums + difference, squares + difference * difference
-            first = mmse_of_sums(z, z, count, sums, squares, like(z, speckle))
-            count, sums, squares = _sums_in_range(windows, y, x, first, low, high)
-            estimate = mmse_of_sums(z, first, count, sums, squares, like(z, speckle_in_range))
-            put(out, masked, y, x, z, choose((z > target_level) & (bright >= _TARGET_PIXELS), z, estimate))
+) -> Any:
+    values, pitch = windows.values, windows.pitch
+    centre = centre_of(windows, y, x)
+    z = load(values, centre)
+    count = sums = squares = bright = like(z, 0)
+    for dy in range(-1, 2):
+        for dx in range(-1, 2):
+            value = load(values, centre + dy * pitch + dx)
+            count, bright = count + counted(value, masked), bright + choose(value > target_level, like(z, 1), 0)
+            difference = present(value - z, masked)
+            sums, squares = sums + difference, squares + difference * difference
+    first = mmse_of_sums(z, z, count, sums, squares, like(z, speckle))
+    count, sums, squares = _sums_in_range(windows, y, x, first, low, high)
+    estimate = mmse_of_sums(z, first, count, sums, squares, like(z, speckle_in_range))
+    return choose((z > target_level) & (bright >= _TARGET_PIXELS), z, estimate)
 
 
 @inline
 def _sums_in_range(windows: Windows, y: int, x: int, pivot: Any, low: float, high: float) -> tuple[Any, Any, Any]:
     """Of each window's pixels from low · pivot to high · pivot: their number, and the sums of their differences from
     the pivot and of the squares of those."""
-    values, pitch, size, _ = windows
-    below, above = (low - 1) * abs(pivot), (high - 1) * abs(pivot)
+    values, _, pitch, _, size, _ = windows
+    least, most = pivot + (low - 1) * abs(pivot), pivot + (high - 1) * abs(pivot)
     count = sums = squares = like(pivot, 0)
     for row in range(y, y + size):
         for at in range(row * pitch + x, row * pitch + x + size):
-            difference = load(values, at) - pivot
-            inside = (difference >= below) & (difference <= above)
-            count, difference = count + choose(inside, like(pivot, 1), 0), choose(inside, difference, 0)
+            value = load(values, at)
+            inside = (value >= least) & (value <= most)
+            count, difference = count + choose(inside, like(pivot, 1), 0), choose(inside, value - pivot, 0)
             sums, squares = sums + difference, squares + difference * difference
     return count, sums, squares

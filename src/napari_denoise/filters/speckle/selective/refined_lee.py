@@ -1,14 +1,14 @@
 """Lee's speckle filter over the half of the window that lies on the pixel's side of an edge."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from ....engine import Domain, Family, Image, Looks, Off, Plan, kernel, operation
+from ....engine import Domain, Family, Image, Looks, Off, Plan, operation
 from ....engine.compiling.arithmetic import Masked
-from ....engine.compiling.lanes import WIDTH, load, smaller
-from ....engine.compiling.rows import Rows
-from ....kernels.speckle.half_windows import RADIUS, SIZE, half_window, start_row
+from ....engine.compiling.lanes import load
+from ....engine.streaming import Windows
+from ....kernels.speckle.half_windows import SIZE, half_window, measure_blocks
 from ....kernels.speckle.mmse import mmse
-from ....kernels.speckle.windows import Windows, put, windowed
+from ....kernels.speckle.windows import centre_of, each_window, windowed
 
 
 @operation(Family.SPECKLE, "Refined Lee")
@@ -47,12 +47,8 @@ def refined_lee(image: Image, *, looks: Annotated[Looks, Off("local")] = None, d
     return windowed(_refined_lee, SIZE, 1 / looks if looks else 0.0)
 
 
-@kernel
-def _refined_lee(windows: Windows, masked: Masked, out: Rows, known_speckle: float) -> None:
-    for y in range(out.height):
-        start_row(windows, masked, y)
-        for step in range(0, out.width, WIDTH):
-            x = smaller(step, out.width - WIDTH)
-            z = load(windows.values, (y + RADIUS) * windows.pitch + x + RADIUS)
-            _, _, _, m, v, speckle = half_window(windows, masked, y, x, known_speckle)
-            put(out, masked, y, x, z, mmse(z, m, v, speckle))
+@each_window(measure_blocks)
+def _refined_lee(windows: Windows, masked: Masked, y: int, x: int, known_speckle: float) -> Any:
+    z = load(windows.values, centre_of(windows, y, x))
+    _, _, _, m, v, speckle = half_window(windows, masked, y, x, known_speckle)
+    return mmse(z, m, v, speckle)

@@ -32,7 +32,7 @@ def patchy():
 def test_pieces_of_any_size_leave_no_seam(height, width, size, holes):
     image = with_holes(scene((height, width)), holes / 2000)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(streamed, "_PIECE", (4, 64))
+        patch.setattr(streamed, "_piece", lambda window: (4, 64))
         patch.setattr(streamed, "_HALOS_IN_A_PIECE", 0)
         assert_same(nd.boxcar(image, size=size, domain="intensity"), window_mean(image, size), 1e-5)
 

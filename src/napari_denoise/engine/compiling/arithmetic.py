@@ -109,8 +109,7 @@ def decay(x: Any) -> Any:
 @inline
 def power_or_zero(power: Any) -> Any:
     """`decay` for a power of two. The last third of the range is 0, since its products would be denormal, and slow."""
-    least = least_power(power)
-    return power_of_two(choose(power > least * like(power, 0.63), power, least))
+    return choose(power > least_power(power) * like(power, 0.63), power_of_two(power), 0)
 
 
 @inline

@@ -30,8 +30,8 @@ class Rows(NamedTuple):
     def of(cls, array: np.ndarray) -> "Rows":
         """For an array that suits."""
         array = array[(np.newaxis,) * (3 - array.ndim)]
-        plane, pitch, step = array.strides
-        return cls(array[0, 0], *array.shape, plane // step, pitch // step)
+        (depth, height, width), (plane, pitch, step) = array.shape, array.strides
+        return cls(array[0, 0], depth, height, width, plane // step, pitch // step)
 
     @classmethod
     def to_read(cls, array: np.ndarray) -> "Rows":

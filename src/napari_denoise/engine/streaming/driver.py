@@ -8,7 +8,7 @@ import numpy as np
 from ..compiling.arithmetic import Masked
 from ..compiling.jit import call_at, inline, kernel
 from ..compiling.lanes import WIDTH, moved, prefetch, smaller, store
-from ..compiling.rows import Rows
+from ..compiling.rows import Rows, aligned_empty
 from ..domains import GAPS, VALUES, Coding, Reading, coded
 
 CUT = np.dtype([(name, np.int64) for name in ("start", "length", "first", "count", "before", "after")])
@@ -26,6 +26,12 @@ class Windows(NamedTuple):
     size: int
     """The width of a window."""
     scratch: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, size: int, scratch: int) -> "Windows":
+        """With room for so many values in the scratch."""
+        rows = Rows.of(values)
+        return cls(rows.flat, rows.plane, rows.pitch, rows.width, size, aligned_empty((scratch,), values.dtype))
 
 
 class Target(NamedTuple):
@@ -85,7 +91,7 @@ def streaming(function: Callable[..., None]) -> Callable[..., int]:
             piece(windows, masked, Target(rows, coding, source), *args)
         return count
 
-    pieces.__qualname__ = f"{function.__module__}.{function.__qualname__}.pieces"  # its name in the cache
+    pieces.__qualname__ = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}.pieces"  # in the cache
     return kernel(pieces)
 
 

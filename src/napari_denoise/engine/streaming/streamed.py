@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, cast
@@ -18,7 +19,8 @@ from .driver import CUT, Feed, Windows
 
 LEAST = (4, 4 * WIDTH)
 """A kernel is asked for at least so many rows and columns. Its last step along each may overlap the one before."""
-_PIECE = (64, 1024)  # pixels of the result
+_PIECE = 2**16  # pixels of the result, for the second-level cache
+_BAND = 2**13  # pixels in the rows of a piece that one window spans, for the first-level cache
 _AS_IT_IS = (False, False, np.nan, -np.inf, np.inf)
 _HALOS_IN_A_PIECE = 8  # at least, along each axis, since the halo is prepared again for each
 
@@ -40,18 +42,16 @@ class Streamed:
         shape = [length - 2 * halo for length, halo in zip(values.shape, self.halo, strict=True)]
         lacking = [max(0, least - length) for least, length in zip((1, *LEAST)[-len(shape) :], shape, strict=True)]
         values = np.pad(values, [(0, each) for each in lacking], "edge") if any(lacking) else values
-        values = np.require(values, requirements="CAW")
+        values = np.require(values, requirements=("C", "A", "W"))
         out = np.empty(np.add(shape, lacking), values.dtype)
         cuts = (np.array([(0, out.shape[axis], 0, values.shape[axis], 0, 0)], CUT) for axis in (-2, -1))
         feed = Feed(Rows.to_read(values), _AS_IT_IS, 0, *cuts)
         masked = None if complete else True
-        self.loop(feed, 0, self.windows(values, complete), masked, Rows.of(out), None, *_as(values.dtype, args))
+        self.loop(feed, 0, self._windows(values, complete), masked, Rows.of(out), None, *_as(values.dtype, args))
         return out[tuple(map(slice, shape))]
 
-    def windows(self, values: np.ndarray, complete: bool) -> Windows:
-        rows = Rows.of(values)
-        scratch = aligned_empty((self.scratch(rows, complete) if self.scratch else 0,), values.dtype)
-        return Windows(rows.flat, rows.plane, rows.pitch, rows.width, 2 * self.halo[-1] + 1, scratch)
+    def _windows(self, values: np.ndarray, complete: bool) -> Windows:
+        return Windows.of(values, 2 * self.halo[-1] + 1, self.scratch(Rows.of(values), complete) if self.scratch else 0)
 
     def takes(self, out: np.ndarray) -> bool:
         """Whether `stream` can write that part of a result."""
@@ -64,7 +64,7 @@ class Streamed:
         real, (stored, reading) = source.working_dtype(raw.dtype), source.plain(raw)
         target = out if out.dtype == real and Rows.suit(out) else np.empty(out.shape, real)
         stored = readable(stored, real)
-        down, across = (_cuts(*each) for each in zip(out.shape, self.halo, margins, _PIECE, LEAST, strict=True))
+        down, across = map(_cuts, out.shape, self.halo, margins, _piece(2 * self.halo[0] + 1), LEAST)
         feed, typed = Feed(Rows.to_read(stored), reading, _converter(stored.dtype, real), down, across), _as(real, args)
         buffer = aligned_empty(
             tuple(c["length"].max() + 2 * h for c, h in zip((down, across), self.halo, strict=True)), real
@@ -73,9 +73,10 @@ class Streamed:
         while number < len(down) * len(across):
             piece = down[number % len(down)].item(), across[number // len(down)].item()
             own, read, inside, lacking = zip(*(_slices(*cut) for cut in piece), strict=True)
-            found = rows_to_intensity(Rows.to_read(stored[read]), Rows.of(buffer[inside]), reading, sum(lacking, ()))
+            rows = Rows.to_read(stored[read]), Rows.of(buffer[inside])
+            found = rows_to_intensity(*rows, reading, lacking[0] + lacking[1])
             if not found & OUT_OF_RANGE:
-                windows, masked = self.windows(buffer, not found & GAPS), True if found & GAPS else None
+                windows, masked = self._windows(buffer, not found & GAPS), True if found & GAPS else None
                 number = self.loop(feed, number, windows, masked, Rows.of(target), result.coding, *typed)
             else:
                 result.restore(self.whole(*source.prepare(raw[read], lacking), *args), target[own])
@@ -88,6 +89,11 @@ class Streamed:
 def _converter(stored: np.dtype, real: np.dtype) -> int:
     rows = Rows.to_read(np.empty(WIDTH, stored)), Rows.of(np.empty(WIDTH, real))
     return cast(Kernel, rows_to_intensity).address(*rows, _AS_IT_IS, NO_MARGINS)
+
+
+def _piece(window: int) -> tuple[int, int]:
+    width = min(1024, max(256, 1 << int(math.log2(_BAND / window))))
+    return _PIECE // width, width
 
 
 def _cuts(length: int, halo: int, margins: tuple[int, int], usual: int, least: int) -> np.ndarray:

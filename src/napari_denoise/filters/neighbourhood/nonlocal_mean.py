@@ -13,7 +13,8 @@ import numpy as np
 
 from ...engine import Tile, inline, kernel, scratch_rows, span
 from ...engine.compiling.arithmetic import Masked, counted, power_or_zero, present
-from ...engine.compiling.lanes import WIDTH, larger, like, load, smaller, store
+from ...engine.compiling.lanes import WIDTH, larger, like, load, one_back, smaller, store
+from ...engine.compiling.rows import whole_lanes
 from ...engine.stencil import without_halo
 
 # Strips this narrow keep the rows in use in the first-level cache: those of two patches, or just two.
@@ -54,7 +55,7 @@ def nonlocal_mean(tile: Tile, weighting: NonlocalWeights, iterations: int = 1) -
     for _ in range(iterations):
         out = np.empty(without_halo(values, weighting.reach).shape, values.dtype)
         halo = 2 * weighting.reach[-1]
-        step = _whole_vectors(-(-out.shape[-1] // -(-out.shape[-1] // widest)))
+        step = whole_lanes(-(-out.shape[-1] // -(-out.shape[-1] // widest)))
         for x in range(0, out.shape[-1], step):
             _filter_strip(values[..., x : x + step + halo], tile.complete, weighting, out, x)
         values = out
@@ -67,7 +68,7 @@ def _filter_strip(values: np.ndarray, complete: bool, weighting: NonlocalWeights
     inner = np.zeros(values.shape[1:-1], bool)
     without_halo(inner, tuple(outer))[...] = True
     # Loops run on to the end of a vector, and triples to their third offset, so rows have room on both sides.
-    margin, width = _whole_vectors(halo + 2), values.shape[-1] - 2 * halo
+    margin, width = whole_lanes(halo + 2), values.shape[-1] - 2 * halo
     # Rows are taken in twos, so there is a spare one before the first, and two after the last.
     memory = scratch_rows(len(values) * inner.size + 3, width + 2 * margin + 2 * WIDTH, values)
     memory[:, : margin - halo] = memory[:, margin + width + halo :] = memory[0] = memory[-2:] = 0
@@ -87,7 +88,7 @@ def _filter_strip(values: np.ndarray, complete: bool, weighting: NonlocalWeights
     masked = None if complete or not np.isnan(values).any() else True
     scale = min(1 / weighting.h / weighting.h, float(np.finfo(real).max) / 2) / (1 if masked else taps.size * patch[-1])
     curve, far = (real(_AS_POWER * scale), real(_AS_POWER * weighting.noise_bias)), real(_AS_POWER) * spatial_cost
-    sums = scratch_rows(2 * (steps[:, 0].max(initial=0) + 2) * len(out), width, values)
+    sums = scratch_rows(2 * (steps[:, 0].max(initial=0) + 2) * len(out), rows.shape[1], values)
     work = scratch_rows(12, _PITCH, values)
     sums[:] = work[:] = 0
     layout, target = (margin, width, at), out.reshape(len(out), -1, out.shape[-1])
@@ -106,10 +107,6 @@ def _triples(spatial_cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     row, x = np.nonzero(finite & (finite.cumsum(axis=1) % 3 == 1))
     offsets = np.stack([*np.unravel_index(row, forward.shape[:-1]), x], axis=1) - np.array(forward.shape) // 2
     return offsets, rows[row[:, np.newaxis], x[:, np.newaxis] + np.arange(3)]
-
-
-def _whole_vectors(length: int) -> int:
-    return -(-length // WIDTH) * WIDTH
 
 
 @kernel
@@ -132,8 +129,8 @@ def _filter_rows(
     shares with the pixel below, and that are that one's alone, and says how long they are; `None` for a single value.
     """
     (margin, width, at), (scale, noise_bias) = layout, curve
-    channels, height, stride, length = len(out), len(inner), rows.shape[1], sums.shape[1]
-    ring, done = len(sums) // (2 * channels), 0
+    channels, height, stride = len(out), len(inner), rows.shape[1]
+    ring, done, start = len(sums) // (2 * channels), 0, margin + WIDTH
     for top in range(0, height, 2):
         for k in span(len(steps)):
             dy, dx, is_summed = steps[k, 0], steps[k, 1], False
@@ -143,34 +140,37 @@ def _filter_rows(
                 if not (inner[y] or inner[y + dy]):
                     continue
                 here, first = y * stride + margin, (y - top) * _NEXT
+                near, beyond = (2 * channels * stride * (y % ring), 2 * channels * stride * ((y + dy) % ring))
                 if patch is None:
-                    _weigh_values(rows, here - lead, apart, pairs, scale, powers, work, first)
+                    back = (lead + WIDTH - 1) & -WIDTH  # so that the row's own values and sums lie on cache lines
+                    slots = (near + start - back, beyond + start - back + dx)
+                    run = (here - back, apart, pairs + back - lead)
+                    if powers[1] > -np.inf:
+                        _pair_values(rows, run, (scale, powers[0], powers[1], powers[2]), sums, slots, masked)
+                    else:
+                        _pair_values(rows, run, (scale, powers[0], None, None), sums, slots, masked)
                 else:
                     if not is_summed:
                         _sum_squares(rows, top * stride + margin - lead, apart, patch, pairs, masked, work)
                     is_summed = True
                     _weigh_patches(work, first, patch[3], pairs, scale, noise_bias, powers, masked)
-                for c in range(channels):
-                    own = here + c * height * stride
-                    if inner[y]:
-                        slot = 2 * (y % ring * channels + c) * length
-                        _add(rows, own, own + apart, work, first + lead, _PITCH, sums, slot, masked)
-                    if inner[y + dy]:
-                        slot, back = 2 * ((y + dy) % ring * channels + c) * length, first + lead - dx + _THIRD - 2
-                        _add(rows, own + dy * stride, own - dx - 2, work, back, 1 - _PITCH, sums, slot, masked)
+                    for c in range(channels):
+                        own, slot = here + c * height * stride, start + 2 * c * stride
+                        if inner[y]:
+                            _add(rows, own, own + apart, work, first + lead, _PITCH, sums, near + slot, width, masked)
+                        if inner[y + dy]:
+                            own, other, back = own + dy * stride, own - dx - 2, first + lead - dx + _THIRD - 2
+                            _add(rows, own, other, work, back, 1 - _PITCH, sums, beyond + slot, width, masked)
         for y in range(top, smaller(top + 2, height)):
-            for c in range(channels if inner[y] else 0):
+            for c in range(channels):
                 slot = 2 * (y % ring * channels + c)
-                row, centre, change, total = (
-                    out[c, done, at:],
-                    rows[c * height + y, margin:],
-                    sums[slot],
-                    sums[slot + 1],
-                )
-                for x in span(width):
-                    row[x] = centre[x] + change[x] / (total[x] + np.float32(1))
-                for x in span(length):
-                    change[x] = total[x] = 0
+                if inner[y]:
+                    row, centre = out[c, done, at:], rows[c * height + y, margin:]
+                    change, total = sums[slot, start:], sums[slot + 1, start:]
+                    for x in span(width):
+                        row[x] = centre[x] + change[x] / (total[x] + np.float32(1))
+                for x in range(0, 2 * stride, WIDTH):
+                    store(sums, slot * stride + x, 0)
             done += inner[y]
 
 
@@ -181,13 +181,36 @@ def _differences(rows: np.ndarray, here: int, there: int) -> tuple[Any, Any, Any
 
 
 @inline
-def _weigh_values(
-    rows: np.ndarray, here: int, apart: int, length: int, scale: Any, far: Any, work: np.ndarray, first: int
+def _pair_values(
+    rows: np.ndarray, run: tuple[int, int, int], curve: Any, sums: np.ndarray, slots: tuple[int, int], masked: Masked
 ) -> None:
+    """Weigh single values, and add them for both pixels of each pair while the weights are still in registers."""
+    (here, apart, length), (scale, first, second, third) = run, curve
+    c1 = c2 = t1 = t2 = like(rows, 0)
     for x in range(0, length, WIDTH):
         d0, d1, d2 = _differences(rows, here + x, here + apart + x)
-        w0, w1 = power_or_zero(d0 * d0 * scale + far[0]), power_or_zero(d1 * d1 * scale + far[1])
-        _store_three(work, first + x, w0, w1, power_or_zero(d2 * d2 * scale + far[2]))
+        (w0, p0), (w1, p1) = _weighed(d0, scale, first, masked), _weighed(d1, scale, second, masked)
+        w2, p2 = _weighed(d2, scale, third, masked)
+        _increase(sums, slots[0] + x, p0 + p1 + p2, w0 + w1 + w2)
+        # Each neighbour lies one place to the right of the one before, so its share is moved there.
+        p1, w1 = p1 + one_back(c2, p2), w1 + one_back(t2, w2)
+        _increase(sums, slots[1] + x, -p0 - one_back(c1, p1), w0 + one_back(t1, w1))
+        c1, c2, t1, t2 = p1, p2, w1, w2
+
+
+@inline
+def _weighed(difference: Any, scale: Any, far: Any, masked: Masked) -> tuple[Any, Any]:
+    """A neighbour's weight, and its difference times that. `None` spares the work for one that has no weight."""
+    if far is None:
+        return like(difference, 0), like(difference, 0)
+    weight = power_or_zero(difference * difference * scale + far)
+    return weight, weight * present(difference, masked)
+
+
+@inline
+def _increase(sums: np.ndarray, at: int, change: Any, total: Any) -> None:
+    store(sums, at, load(sums, at) + change)
+    store(sums, at + sums.shape[1], load(sums, at + sums.shape[1]) + total)
 
 
 @inline
@@ -265,14 +288,13 @@ def _add(
     step: int,
     sums: np.ndarray,
     slot: int,
+    length: int,
     masked: Masked,
 ) -> None:
     """Add three neighbours that lie side by side. Their weights start at `first` in `work`, a step apart."""
-    length = sums.shape[1]
     for x in range(0, length, WIDTH):
         d0, d1, d2 = _differences(rows, centre + x, neighbours + x)
         w0, w1, w2 = load(work, first + x), load(work, first + step + x), load(work, first + 2 * step + x)
         w0, w1, w2 = w0 * counted(d0, masked), w1 * counted(d1, masked), w2 * counted(d2, masked)
-        change = load(sums, slot + x) + w0 * present(d0, masked) + w1 * present(d1, masked) + w2 * present(d2, masked)
-        store(sums, slot + x, change)
-        store(sums, slot + length + x, load(sums, slot + length + x) + (w0 + w1 + w2))
+        change = w0 * present(d0, masked) + w1 * present(d1, masked) + w2 * present(d2, masked)
+        _increase(sums, slot + x, change, w0 + w1 + w2)

@@ -24,7 +24,7 @@ from ...engine.streaming import Windows
 from ...kernels.separable import box_taps, smooth
 from ...kernels.speckle import half_windows as half
 from ...kernels.speckle.mmse import mmse_weight
-from ...kernels.speckle.windows import streamed
+from ...kernels.speckle.windows import scratch_for_windows
 
 _RADIUS, _WINDOW = half.RADIUS, half.SIZE
 
@@ -104,9 +104,8 @@ def _polarimetric_lee(tile: Tile, diagonal: np.ndarray, known_speckle: float) ->
         fill_where(bands, np.isnan(power), 0)
     out = np.empty((len(bands), len(power) - 2 * _RADIUS, max(width, WIDTH)), bands.dtype)
     shares, masked = np.empty((_WINDOW**2, WIDTH), bands.dtype), None if tile.complete else True
-    _steered(
-        streamed(_steered, _WINDOW).windows(power, tile.complete), masked, Rows.of(out), bands, shares, known_speckle
-    )
+    windows = Windows.of(power, _WINDOW, scratch_for_windows(Rows.of(power), tile.complete))
+    _steered(windows, masked, Rows.of(out), bands, shares, known_speckle)
     return out[..., :width]
 
 

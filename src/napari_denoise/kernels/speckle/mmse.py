@@ -22,8 +22,11 @@ def mmse_weight(m: Any, v: Any, speckle: Any) -> Any:
 @inline
 def moments_of_sums(pivot: Any, count: Any, sums: Any, squares: Any) -> tuple[Any, Any]:
     """A set's mean and variance, from the sums of its differences from a pivot, and of their squares."""
-    offset = sums / larger(count, 1)
-    return pivot + offset, larger(squares - offset * sums, 0) / larger(count - like(count, 1), 1)
+    count = larger(count, 1)
+    fewer = larger(count - like(count, 1), 1)
+    both = like(count, 1) / (count * fewer)  # one division for the two
+    offset = sums * (both * fewer)
+    return pivot + offset, larger(squares - offset * sums, 0) * (both * count)
 
 
 @inline

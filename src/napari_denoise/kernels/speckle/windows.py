@@ -9,9 +9,10 @@ from typing import Any
 
 from ...engine import Stencil, inline
 from ...engine.compiling.arithmetic import Masked, counted, present
-from ...engine.compiling.lanes import WIDTH, choose, larger, like, load, smaller, store
+from ...engine.compiling.lanes import WIDTH, choose, like, load, smaller, store
 from ...engine.compiling.rows import Rows
 from ...engine.streaming import Streamed, Target, Windows, put, streaming
+from .mmse import moments_of_sums
 
 MOMENT_ROWS = 3
 """The rows of the scratch that `sum_columns` takes."""
@@ -46,17 +47,13 @@ def each_window(start_row: Callable[[Windows, Masked, int], None]) -> Callable[[
     return around
 
 
-def streamed(loop: Loop, size: int) -> Streamed:
-    return Streamed(loop, (size // 2,) * 2, _scratch)
-
-
-def _scratch(values: Rows, complete: bool) -> int:
+def scratch_for_windows(values: Rows, complete: bool) -> int:
     return (_SCRATCH_ROWS + values.height) * values.pitch
 
 
 def windowed(loop: Loop, size: int, *args: Any, chosen: Mapping[str, Any] | None = None) -> Stencil:
     """The stencil of a loop from `each_window`."""
-    return Stencil(streamed(loop, size), size // 2, args, chosen or {})
+    return Stencil(Streamed(loop, (size // 2,) * 2, scratch_for_windows), size // 2, args, chosen or {})
 
 
 @inline
@@ -97,7 +94,5 @@ def moments(windows: Windows, masked: Masked, y: int, x: int) -> tuple[Any, Any,
         if masked is not None:
             count += load(scratch, 2 * pitch + column)
     count = like(values, size * size) if masked is None else count
-    fewer = larger(count - 1, 1)
-    both = 1 / (count * fewer)  # one division for the two
-    m = sums * (both * fewer)
-    return load(values, centre_of(windows, y, x)), m, larger(squares - m * sums, 0) * (both * count)
+    m, v = moments_of_sums(like(values, 0), count, sums, squares)
+    return load(values, centre_of(windows, y, x)), m, v

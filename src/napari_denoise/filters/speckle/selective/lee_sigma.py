@@ -8,7 +8,7 @@ import numpy as np
 
 from ....engine import Domain, Family, Image, Limits, Looks, Plan, Size, inline, operation
 from ....engine.compiling.arithmetic import Masked, counted, present
-from ....engine.compiling.lanes import choose, like, load, smaller
+from ....engine.compiling.lanes import HAS_AVX_512, choose, like, load, smaller
 from ....engine.streaming import Windows
 from ....kernels.speckle.mmse import mmse_of_sums
 from ....kernels.speckle.windows import centre_of, each_window, share_nothing, windowed
@@ -54,7 +54,7 @@ def _lee_sigma(windows: Windows, masked: Masked, y: int, x: int, reach: float) -
     beside = smaller(radius, 1)
     centre = centre_of(windows, y, x)
     z = load(values, centre)
-    count, sums, _ = _sums_in_range(windows, y, x, z, 1 - reach, 1 + reach)
+    count, sums, _ = _sums_in_range(windows, y, x, z, reach * z)
     a, b = load(values, centre - beside * pitch), load(values, centre + beside * pitch)
     c, d = load(values, centre - beside), load(values, centre + beside)
     neighbours = (counted(a, masked) + counted(b, masked)) + (counted(c, masked) + counted(d, masked))
@@ -157,22 +157,30 @@ def _improved_lee_sigma(
             difference = present(value - z, masked)
             sums, squares = sums + difference, squares + difference * difference
     first = mmse_of_sums(z, z, count, sums, squares, like(z, speckle))
-    count, sums, squares = _sums_in_range(windows, y, x, first, low, high)
-    estimate = mmse_of_sums(z, first, count, sums, squares, like(z, speckle_in_range))
+    middle = first + ((low + high) / 2 - 1) * abs(first)
+    count, sums, squares = _sums_in_range(windows, y, x, middle, (high - low) / 2 * first)
+    estimate = choose(count > 0, mmse_of_sums(z, middle, count, sums, squares, like(z, speckle_in_range)), first)
     return choose((z > target_level) & (bright >= _TARGET_PIXELS), z, estimate)
 
 
 @inline
-def _sums_in_range(windows: Windows, y: int, x: int, pivot: Any, low: float, high: float) -> tuple[Any, Any, Any]:
-    """Of each window's pixels from low · pivot to high · pivot: their number, and the sums of their differences from
-    the pivot and of the squares of those."""
+def _sums_in_range(windows: Windows, y: int, x: int, middle: Any, reach: Any) -> tuple[Any, Any, Any]:
+    """Of each window's pixels within that reach of the middle: their number, and the sums of their differences from
+    the middle and of the squares of those."""
     values, _, pitch, _, size, _ = windows
-    least, most = pivot + (low - 1) * abs(pivot), pivot + (high - 1) * abs(pivot)
-    count = sums = squares = like(pivot, 0)
-    for row in range(y, y + size):
-        for at in range(row * pitch + x, row * pitch + x + size):
-            value = load(values, at)
-            inside = (value >= least) & (value <= most)
-            count, difference = count + choose(inside, like(pivot, 1), 0), choose(inside, value - pivot, 0)
-            sums, squares = sums + difference, squares + difference * difference
-    return count, sums, squares
+    centre, zero = centre_of(windows, y, x), like(middle, 0)
+    totals = _with((zero, zero, zero), load(values, centre) - middle, reach)
+    for dy in range((size >> 1) + 1):  # two opposite pixels at a time
+        for step in range(dy * pitch - (size >> 1) if dy else 1, dy * pitch + (size >> 1) + 1):
+            totals = _with(totals, load(values, centre - step) - middle, reach)
+            totals = _with(totals, load(values, centre + step) - middle, reach)
+    return totals
+
+
+@inline
+def _with(totals: Any, difference: Any, reach: Any) -> tuple[Any, Any, Any]:
+    (count, sums, squares), square = totals, difference * difference
+    inside = square <= reach * reach if HAS_AVX_512 else abs(difference) <= abs(reach)
+    count, difference = count + choose(inside, like(count, 1), 0), choose(inside, difference, 0)
+    # The same either way. AVX-512 adds under a mask for nothing, and AVX2 has no register to spare for the square.
+    return count, sums + difference, squares + (choose(inside, square, 0) if HAS_AVX_512 else difference * difference)

@@ -20,7 +20,7 @@ import napari_denoise as nd
 import reading
 from cases import gaussian
 from napari_denoise.engine import Tile, kernel
-from napari_denoise.engine.compiling.lanes import WIDTH, load, store
+from napari_denoise.engine.compiling.lanes import HAS_AVX_512, WIDTH, load, store
 from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.filters.automatic.network import layers, unet
 from napari_denoise.gui.layers.files import samples
@@ -30,6 +30,7 @@ from peers import require
 from timing import best, image, in_rounds, on_threads, processor, ratio
 
 PAGE = "reference/performance.md"
+_SUMS = 12 if HAS_AVX_512 else 6  # of lanes, in twelve registers: enough that no multiply-add waits for another
 WINDOW_FILTERS = {
     "lee": {"looks": 4, "domain": "intensity"},
     "refined_lee": {"domain": "intensity"},
@@ -160,18 +161,23 @@ def network() -> str:
         x, steps = layers.aligned_zeros(130, 130, channels), 10**6
         own, peak = best(partial(layers.residual_block, x, *block), partial(_multiply_add, x, steps))
         # Two convolutions, in each of which Winograd's form needs 16 products for 4 pixels and a pair of channels.
-        shares.append(f"{2 * 128**2 * 4 * channels**2 / own / (steps * 6 * WIDTH / peak):.0%} with {channels} channels")
+        shares.append(
+            f"{2 * 128**2 * 4 * channels**2 / own / (steps * _SUMS * WIDTH / peak):.0%} with {channels} channels"
+        )
     return f"The network's convolutions reach this share of the core's peak rate of multiply-adds: {', '.join(shares)}."
 
 
 @kernel
 def _multiply_add(x: np.ndarray, steps: int) -> None:
-    """Twelve sums at once on AVX2, or six on AVX-512."""
     a, b, c, d, e, f, weight = load(x, 0), load(x, 1), load(x, 2), load(x, 3), load(x, 4), load(x, 5), load(x, 6)
+    g, h, i, j, k, m = load(x, 7), load(x, 8), load(x, 9), load(x, 10), load(x, 11), load(x, 12)
     for _ in range(steps):
         a, b, c = a * weight + weight, b * weight + weight, c * weight + weight
         d, e, f = d * weight + weight, e * weight + weight, f * weight + weight
-    store(x, 0, a + b + c + d + e + f)
+        if HAS_AVX_512:
+            g, h, i = g * weight + weight, h * weight + weight, i * weight + weight
+            j, k, m = j * weight + weight, k * weight + weight, m * weight + weight
+    store(x, 0, a + b + c + d + e + f + g + h + i + j + k + m)
 
 
 def denoiser() -> None:

@@ -10,7 +10,7 @@ def row_buffers(tile: Tile, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The array for a tile's result, and the scratch rows that `row_moments` needs."""
     height, width = tile.values.shape
     out = np.empty((height - size + 1, width - size + 1), tile.values.dtype)
-    scratch = scratch_rows(11, width, tile.values)
+    scratch = scratch_rows(7, width, tile.values)
     scratch.fill(0)
     return out, scratch
 

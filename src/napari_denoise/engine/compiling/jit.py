@@ -9,6 +9,7 @@ from numba.core.cgutils import unpack_tuple
 from numba.extending import intrinsic, register_jitable
 
 from .compiler import Kernel
+from .lanes import WIDTH
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -49,7 +50,7 @@ def span(length: int) -> range:
 @register_jitable(no_cfunc_wrapper=True)
 def scratch_rows(count: int, width: int, like: np.ndarray) -> np.ndarray:
     """Uninitialised rows of at least that width, each starting on a cache line, as wide stores need."""
-    stride = (width + 15) // 16 * 16
+    stride = (width + WIDTH - 1) // WIDTH * WIDTH
     memory = np.empty(count * stride + 64, like.dtype)
     start = (64 - np.int64(memory.ctypes.data & 63)) // memory.itemsize
     return memory[start : start + count * stride].reshape(count, stride)

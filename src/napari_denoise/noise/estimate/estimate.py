@@ -14,6 +14,7 @@ from .frames import depth_correlation, noise_planes, planes_of
 from .patches import Plane
 from .speckle_level import Speckle, evident_speckle, likeliest_speckle
 from .survey import Survey
+from .threads import products_on_one_thread
 
 Modality = Annotated[
     Instrument | None,
@@ -75,6 +76,7 @@ class Findings(NamedTuple):
     repair: Repair
 
 
+@products_on_one_thread()
 def examine(
     image: Image, kind: Kind | None = None, modality: str | None = None, defects: Collection[str] = ()
 ) -> Findings:

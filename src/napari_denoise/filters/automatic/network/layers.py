@@ -3,12 +3,13 @@
 Every sum is taken in the same order wherever a pixel lies, so tiles that start on the same grid agree exactly.
 """
 
+import math
+
 import numpy as np
-from numba import config
-from numba.core.codegen import get_host_cpu_features
 
 from ....engine import inline, kernel, span
-from ....engine.compiling.lanes import WIDTH, every, larger, load, root, smaller, spread, store
+from ....engine.compiling.lanes import HAS_AVX_512, WIDTH, every, larger, load, root, smaller, spread, store
+from ....engine.compiling.rows import aligned_empty
 
 PATCH = 6
 """The network reads and writes overlapping patches this wide, one for each 2×2 square."""
@@ -20,8 +21,7 @@ COLUMNS = 2 * WIDTH
 """The width of every weight matrix is a multiple of this."""
 
 # Twelve running sums hide the latency of a multiply-add. AVX2 needs two registers for each, and so keeps six.
-_MANY_REGISTERS = "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
-_STRIDE = 2 * WIDTH if _MANY_REGISTERS else WIDTH
+_STRIDE = 2 * WIDTH if HAS_AVX_512 else WIDTH
 _SQUARES = 24  # at a time in a convolution, so that their transforms stay in the cache
 _PATCHES = 96  # at a time in the first layer, likewise
 _OUTPUT_ROWS = 2  # at a time in the last layer, likewise
@@ -74,14 +74,14 @@ def _multiply(
         for row in range(0, whole, 6):
             source, target = start + row * down, at + row * width + column
             left = right = _six(out, target, width, add)
-            if _MANY_REGISTERS:
+            if HAS_AVX_512:
                 right = _six(out, target + WIDTH, width, add)
             for k in range(depth):
                 left = _added(left, a, source + k * along, down, load(matrix, k * width + column))
-                if _MANY_REGISTERS:
+                if HAS_AVX_512:
                     right = _added(right, a, source + k * along, down, load(matrix, k * width + column + WIDTH))
             _store_six(out, target, width, left)
-            if _MANY_REGISTERS:
+            if HAS_AVX_512:
                 _store_six(out, target + WIDTH, width, right)
     for row in range(whole, rows):
         for column in range(0, width, WIDTH):
@@ -147,11 +147,9 @@ def _convolve_rows(
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
-    """Starting on a cache line, as wide loads need."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + WIDTH, np.float32)
-    start = -memory.ctypes.data // memory.itemsize % WIDTH
-    return memory[start : start + size].reshape(shape)
+    values = aligned_empty((math.prod(shape),), np.dtype(np.float32))
+    values.fill(0)
+    return values.reshape(shape)
 
 
 def residual_block(x: np.ndarray, expand: np.ndarray, bias: np.ndarray, merge: np.ndarray) -> None:

@@ -17,7 +17,7 @@ import napari_denoise as nd
 from napari_denoise.io.storage.workspace import Workspace
 from pages import publish, table
 from scale import run_command
-from scenes import SENTINEL_1, speckled_fields
+from scenes import SENTINEL_1, speckled_fields, tenth
 from sentinel_product import write_product, zipped
 from timing import best, on_threads
 
@@ -53,7 +53,8 @@ def _numbers(shape: tuple[int, int], polarisation: int, top: int, count: int) ->
     return values
 
 
-def _whole_runs(folder: Path, shape: tuple[int, int]) -> list[tuple[str, float, float]]:
+def _whole_runs(folder: Path, shape: tuple[int, int]) -> dict[str, np.ndarray]:
+    """For each input, the seconds and the peak MiB of two runs."""
     product = write_product(folder, shape, partial(_numbers, shape))
     archive, out = zipped(product), folder / "out.tif"
     # The same pixels with no description, and with control points, so that the output is the same kind of file.
@@ -70,26 +71,26 @@ def _whole_runs(folder: Path, shape: tuple[int, int]) -> list[tuple[str, float, 
         "the folder to σ⁰, less the noise": (product, *_CALIBRATED),
         "the zip to σ⁰, less the noise, in dB": (archive, *_CALIBRATED, "--output-domain", "db"),
     }
-    found = []
+    found = {name: [] for name in runs}
     for name, (source, *flags) in (*runs.items(), *reversed(runs.items())):
-        found.append((name, *run_command("refined-lee", source, out, *flags)))
+        found[name].append(run_command("refined-lee", source, out, *flags))
         out.unlink()
         os.sync()
-    return found
+    return {name: np.array(each) for name, each in found.items()}
 
 
 def product() -> None:
-    with Workspace() as small, Workspace() as large:
-        _whole_runs(small.path, (1500, 2000))  # compiles the kernels
-        found = _whole_runs(large.path, SENTINEL_1)
-    seconds = {name: [each[1] for each in found if each[0] == name] for name, _, _ in found}
-    base = min(next(iter(seconds.values())))
-    rows = [
-        [name, f"{min(own):.0f} to {max(own):.0f}", f"{min(own) / base:.2f}", f"{peak:.0f}"]
-        for name, own in seconds.items()
-        for peak in [max(each[2] for each in found if each[0] == name)]
-    ]
-    publish(PAGE, "sentinel", table(["`refined-lee` on", "seconds", "ratio", "peak MiB"], rows))
+    with Workspace() as first, Workspace() as small, Workspace() as large:
+        _whole_runs(first.path, (1500, 2000))  # compiles the kernels
+        bases, found = _whole_runs(small.path, tenth(SENTINEL_1)), _whole_runs(large.path, SENTINEL_1)
+    bare, rows = min(next(iter(found.values()))[:, 0]), []
+    for name, runs in found.items():
+        (seconds, peaks), (base_seconds, base_peaks) = runs.T, bases[name].T
+        times = f"{min(seconds):.0f} to {max(seconds):.0f}", f"{min(seconds) / bare:.2f}"
+        scale = f"{max(peaks) / max(base_peaks):.2f}", f"{min(seconds) / min(base_seconds):.1f}"
+        rows.append([name, *times, f"{max(peaks):.0f}", *scale])
+    header = ["`refined-lee` on", "seconds", "ratio", "peak MiB", "peak ratio", "time ratio"]
+    publish(PAGE, "sentinel", table(header, rows))
 
 
 def methods() -> None:

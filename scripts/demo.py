@@ -13,7 +13,7 @@ from napari_denoise.gui.layers.files import samples
 from napari_denoise.gui.layers.files.opening import layers_of
 from napari_denoise.gui.layers.source import described
 from napari_denoise.io.errors import one_line
-from napari_denoise.io.propagation import resolve_arguments
+from napari_denoise.io.metadata.propagation import resolve_arguments
 from napari_denoise.io.reading import open_stored
 
 _LARGEST = 1024  # pixels across each half of the picture

@@ -11,12 +11,12 @@ from ..engine.described import Inputs
 from ..engine.image import Labels
 from ..engine.prepare import result_dtype
 from ..engine.source import as_array
-from .channels import with_channels
 from .formats.palette import is_class_map
 from .formats.sar.bands import coherence_bands, copying_note, kinds_of, polarisation_of, pooled_with
 from .formats.sar.dates import grid_difference
 from .metadata import Metadata, moved
-from .propagation import is_segmented_volume, region_arguments, resolve_arguments
+from .metadata.channels import with_channels
+from .metadata.propagation import is_segmented_volume, region_arguments, resolve_arguments
 from .storage.arrays import Mapped, Sliced, transposed
 from .storage.masks import UnderAlpha, WithoutValue
 from .stored import Stored

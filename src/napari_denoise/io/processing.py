@@ -13,13 +13,13 @@ import numpy as np
 from ..engine.declaring.catalogue import find_image_maker
 from ..engine.declaring.operation import Operation
 from ..engine.image import Labels
-from .channels import with_channels
 from .encoding import packed_type
 from .errors import printable
 from .formats import registry
-from .formats.sar.bands import bands_of
+from .formats.sar.bands import bands_of, kinds_of
 from .inputs import prepare
-from .propagation import result_metadata
+from .metadata.channels import with_channels
+from .metadata.propagation import result_metadata
 from .raster import Raster
 from .reading import Source, open_stored, paths_of
 from .storage.output import check_output
@@ -130,7 +130,8 @@ def _one_for_each(operation: Operation, source: Source, reading: Mapping[str, An
     """Of its inputs: the files, or the complex bands of a single one, as in a pair that SNAP has co-registered."""
     images = [open_stored(path, **reading) for path in paths_of(source)]
     if len(images) == 1 and (axis := images[0].metadata.channel_axis) is not None:
-        numbers = bands_of(images[0].metadata, "same") or range(images[0].levels[0].shape[axis])
+        metadata, count = images[0].metadata, images[0].levels[0].shape[axis]
+        numbers = bands_of(metadata, "same") if kinds_of(metadata) else range(count)
         images = [with_channels(images[0], [number]) for number in numbers]
     if len(images) != len(operation.inputs):
         wanted = " and ".join(operation.inputs)

@@ -16,7 +16,7 @@ from .errors import blaming
 from .formats import registry
 from .formats.palette import is_class_map
 from .metadata import Metadata
-from .propagation import restated
+from .metadata.propagation import restated
 from .raster import Raster
 from .storage.making import Making
 from .storage.output import staged

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import napari_denoise as nd
-from napari_denoise.io.units import factor
+from napari_denoise.io.metadata.units import factor
 from support import scene
 
 TEXT = st.text(st.characters(categories=("L", "N", "P", "S")), min_size=1, max_size=8) | st.just('<a &amp; "b">')

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...io.channels import channel_of, joined, metadata_of_channels
 from ...io.formats.sar.bands import is_complex_band, pooled_with
 from ...io.metadata import Metadata
+from ...io.metadata.channels import channel_of, joined, metadata_of_channels
 from ...io.storage.masks import Masked
 from .source import DESCRIPTION, Channels, Description, LayerSource, description_of, full_size
 

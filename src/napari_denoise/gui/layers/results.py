@@ -15,7 +15,7 @@ from ...engine.declaring.operation import Operation
 from ...engine.tiling.job import Copy, Job
 from ...engine.tiling.progress import share
 from ...io.metadata import Metadata, moved, with_axis_order, with_channel_axis
-from ...io.propagation import result_metadata
+from ...io.metadata.propagation import result_metadata
 from ...io.storage.arrays import Stacked, byte_count, transposed
 from ...io.storage.making import set_aside
 from ...io.storage.pyramid import with_reductions

@@ -11,9 +11,9 @@ import numpy as np
 from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Operation
 from ...engine.kinds import DOMAINS
-from ...io.channels import channel_of, joined
 from ...io.formats.sar.bands import bands_of, is_complex_band, is_sar, kinds_of
 from ...io.metadata import Metadata, channel_count
+from ...io.metadata.channels import channel_of, joined
 from ...io.storage.arrays import Mapped
 from .source import LayerSource
 

@@ -10,14 +10,14 @@ import dask
 import numpy as np
 
 from ...engine.declaring.operation import Operation
-from ...io.channels import joined
 from ...io.formats.registry import CALIBRATION
 from ...io.inputs import without_transparent
 from ...io.metadata import Metadata, with_channel_axis
+from ...io.metadata.channels import joined
+from ...io.metadata.units import unit_symbol
 from ...io.recipes.recipe import Instruction
 from ...io.storage.arrays import LazyArray, Sliced
 from ...io.storage.masks import Masked
-from ...io.units import unit_symbol
 from .placement import Placement
 from .view import View
 

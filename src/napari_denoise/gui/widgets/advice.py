@@ -6,7 +6,7 @@ from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Family, Operation
 from ...io.formats.sar.bands import is_matrix
 from ...io.metadata import Metadata, channel_count
-from ...io.propagation import resolve_arguments
+from ...io.metadata.propagation import resolve_arguments
 from ..layers.sar import speckled_part
 from ..layers.source import LayerSource
 

@@ -15,7 +15,7 @@ from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import Parameter
 from ...engine.doubts import without_flags
 from ...io.inputs import band_notes, mixing_note
-from ...io.propagation import resolve_arguments
+from ...io.metadata.propagation import resolve_arguments
 from ...io.recipes.recipe import Instruction, can_be_step
 from ..layers.channels import alike, siblings, together
 from ..layers.source import LayerSource

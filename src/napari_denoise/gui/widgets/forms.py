@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ...engine.declaring.catalogue import catalogue
 from ...engine.declaring.operation import Operation
 from ...io import tables
-from ...io.propagation import resolve_arguments
+from ...io.metadata.propagation import resolve_arguments
 from ...io.recipes.recipe import can_be_step
 from ..layers.sar import with_domain
 from .filtering.filter_widget import FilterWidget, NoiseWidget

@@ -15,9 +15,9 @@ import numpy as np
 from ...engine.tiling.job import Copy, Job
 from ..errors import BEST_DEFLATE_RATIO
 from ..metadata import Axis, Metadata, channel_count, moved
+from ..metadata.units import LENGTHS, SCREEN_PIXEL
 from ..records.extras import records_of, with_records
 from ..stored import Stored
-from ..units import LENGTHS, SCREEN_PIXEL
 from .geo.sidecars import sidecars
 from .palette import as_colours
 

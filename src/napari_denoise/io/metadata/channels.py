@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .metadata import Metadata, channel_count, moved
-from .storage.arrays import Stacked, Taken, transposed
-from .stored import Stored
+from ..storage.arrays import Stacked, Taken, transposed
+from ..stored import Stored
+from .model import Metadata, channel_count, moved
 
 
 def channel_of(array: Any, axis: int, number: int) -> Any:

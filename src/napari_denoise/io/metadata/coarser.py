@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .metadata import Georeference, Metadata
+from .model import Georeference, Metadata
 
 
 def coarser(metadata: Metadata, rows: int, columns: int) -> Metadata:

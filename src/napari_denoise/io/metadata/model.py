@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from ..noise.model import Instrument, SarDomain
+from ...noise.model import Instrument, SarDomain
 from .units import LENGTHS, factor
 
 _ISOTROPIC = 1.01  # pixel sizes within this ratio differ only by the rounding of a header

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..engine.declaring.catalogue import catalogue
-from ..engine.declaring.operation import Family, Operation
-from ..engine.declaring.parameters import plain
-from ..engine.image import MOST_DECIBELS
-from ..engine.prepare import result_dtype
-from ..engine.tiling.job import Job
-from ..noise.specification import speckle_domain
+from ...engine.declaring.catalogue import catalogue
+from ...engine.declaring.operation import Family, Operation
+from ...engine.declaring.parameters import plain
+from ...engine.image import MOST_DECIBELS
+from ...engine.prepare import result_dtype
+from ...engine.tiling.job import Job
+from ...noise.specification import speckle_domain
+from ..formats.sar.bands import in_domain, is_sar, kinds_of
+from ..records import provenance
+from ..regions.ground import geometry_of
 from .coarser import coarser
-from .formats.sar.bands import in_domain, is_sar, kinds_of
-from .metadata import Axis, Metadata, with_channel_axis
-from .records import provenance
-from .regions.ground import geometry_of
+from .model import Axis, Metadata, with_channel_axis
 
 
 def resolve_arguments(

@@ -13,11 +13,11 @@ from ...engine.tiling.job import Copy, Job
 from ...engine.tiling.progress import share
 from ...engine.tiling.scheduling import shares_memory
 from .. import tables
-from ..channels import with_channels
 from ..inputs import prepare
 from ..metadata import Metadata
+from ..metadata.channels import with_channels
+from ..metadata.propagation import result_metadata
 from ..processing import measure
-from ..propagation import result_metadata
 from ..regions.matrices import write_graph, write_matrix
 from ..storage.arrays import Sliced, byte_count
 from ..storage.making import set_aside

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.adjacency.geometry import Geometry
 from ..metadata import Georeference, Metadata
-from ..units import factor, unit_symbol
+from ..metadata.units import factor, unit_symbol
 
 _EQUATOR, _ECCENTRICITY = 6_378_137.0, 0.08181919084262  # of WGS 84, in metres
 

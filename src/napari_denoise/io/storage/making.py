@@ -51,8 +51,8 @@ class Making:
         if not (edges and can_gather(self.source, self.metadata.plane, edges)):
             return None
         self.workspace.require(_room_for(self.source, self.cast.dtype, copies=1))
-        grids, notes = [Grid(shape, edges) for shape in self.shapes], list[str]()
-        with writer.tile_by_tile(path, blank, notes, **options) as levels, phase("Writing"):
+        grids = [Grid(shape, edges) for shape in self.shapes]
+        with writer.tile_by_tile(path, blank, **options) as (levels, notes), phase("Writing"):
             base = pyramid(levels, grids, partial(halved, self.metadata, self._has_classes))
             losses = self._checked(store_in(base, self.source, self.cast, Rounds(self.workspace.path)))
         return losses, notes

@@ -162,3 +162,8 @@ def test_one_product_may_hold_both_inputs(tmp_path):
     assert_same(nd.read(tmp_path / "coh.tif").data, nd.coherence(a, b))
     assert command("goldstein", source, tmp_path / "out.tif", "--coherence", source).status == 0
     assert_same(nd.read(tmp_path / "out.tif").data[0], nd.goldstein(a, coherence))
+
+
+def test_bands_without_speckle_are_not_taken_for_a_pair(tmp_path):
+    source = snap_tiff(tmp_path, [HEIGHT, ANGLE], {"elevation": "meters", "localIncidenceAngle": "deg"})
+    assert "as the bands of one, and got 0" in command("coherence", source, tmp_path / "coh.tif").err

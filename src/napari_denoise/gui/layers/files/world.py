@@ -11,7 +11,7 @@ import pint
 from napari.utils.notifications import show_info
 
 from ....io.metadata import Metadata
-from ....io.units import UNIT_NAMES
+from ....io.metadata.units import UNIT_NAMES
 from ..source import DESCRIPTION, placed
 
 _ANCHOR = "napari_denoise_anchor"

@@ -9,7 +9,7 @@ from ....analysis.adjacency.table import Table
 from ....engine.declaring.catalogue import find
 from ....engine.declaring.operation import Operation
 from ....io import tables
-from ....io.propagation import region_arguments, resolve_arguments
+from ....io.metadata.propagation import region_arguments, resolve_arguments
 from ....io.regions.polygons import write_polygons
 from ....io.storage.arrays import Taken
 from ....io.storage.masks import WithoutValue

@@ -5,7 +5,7 @@ from typing import Any
 
 from ....analysis.tuning.tuning import tune_arrays
 from ....engine.declaring.operation import Operation
-from ....io.propagation import resolve_arguments
+from ....io.metadata.propagation import resolve_arguments
 from ...layers.sar import with_domain
 from ...layers.source import LayerSource
 

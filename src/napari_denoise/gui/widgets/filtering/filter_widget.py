@@ -14,7 +14,7 @@ from ....engine.declaring.operation import Family, Operation
 from ....engine.declaring.parameters import Record
 from ....engine.tiling.job import Job
 from ....engine.tiling.progress import share
-from ....io.propagation import resolve_arguments
+from ....io.metadata.propagation import resolve_arguments
 from ....io.storage.unpacking import unpacked
 from ...layers.channels import together
 from ...layers.files.saving import Savable

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....engine.declaring.operation import Operation
 from ....engine.tiling.job import Job
-from ....io.propagation import resolve_arguments, result_metadata
+from ....io.metadata.propagation import resolve_arguments, result_metadata
 from ...layers.removed import Removed, has_removal
 from ...layers.results import LayerData, as_layers
 from ...layers.sar import with_domain

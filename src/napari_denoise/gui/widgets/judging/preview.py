@@ -12,7 +12,7 @@ from qtpy.QtCore import QTimer
 
 from ....engine.declaring.operation import Family
 from ....engine.tiling.job import Job
-from ....io.channels import channel_of
+from ....io.metadata.channels import channel_of
 from ....io.storage.arrays import LazyArray
 from ...layers.results import LayerData
 from ...layers.source import ASIDE, PREVIEW, LayerSource

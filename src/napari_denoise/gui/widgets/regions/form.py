@@ -3,7 +3,7 @@
 from typing import Any
 
 from ....engine.declaring.operation import Operation
-from ....io.propagation import is_segmented_volume
+from ....io.metadata.propagation import is_segmented_volume
 from ....io.recipes.recipe import Instruction
 from ....noise.specification import speckle_domain
 from ...layers.channels import together

@@ -13,7 +13,7 @@ from ....analysis.segmentation.regions.hierarchy import FINEST
 from ....engine.declaring.catalogue import find
 from ....engine.declaring.operation import Operation
 from ....engine.tiling.progress import share
-from ....io.propagation import resolve_arguments
+from ....io.metadata.propagation import resolve_arguments
 from ....io.storage.unpacking import unpacked
 from ....noise.specification import speckle_domain
 from ...layers.regions.labelled import Labelled, set_features

@@ -16,7 +16,7 @@ from ....engine.declaring.catalogue import catalogue, find
 from ....engine.declaring.operation import Operation
 from ....engine.tiling.progress import phase, share
 from ....io.errors import one_line
-from ....io.propagation import resolve_arguments
+from ....io.metadata.propagation import resolve_arguments
 from ...layers.results import LayerData
 from ...layers.sar import with_domain
 from ...layers.source import PREVIEW, LayerSource

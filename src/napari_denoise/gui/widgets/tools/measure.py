@@ -10,7 +10,7 @@ from skimage.draw import polygon2mask
 
 from ....engine.declaring.catalogue import find
 from ....io import tables
-from ....io.propagation import resolve_arguments
+from ....io.metadata.propagation import resolve_arguments
 from ...layers.sar import with_domain
 from ...layers.source import LayerSource
 from ...layers.view import View

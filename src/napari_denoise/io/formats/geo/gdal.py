@@ -17,13 +17,13 @@ from rasterio.errors import NotGeoreferencedWarning
 from ....engine.layout import Region
 from ...errors import blaming
 from ...metadata import Georeference, Metadata
+from ...metadata.units import unit_symbol
 from ...records import provenance
 from ...records.extras import with_records
 from ...storage.arrays import LazyArray
 from ...storage.masks import UnlikeKey
 from ...storage.packing import Packing, Unpacked
 from ...stored import Stored
-from ...units import unit_symbol
 from .sidecars import sidecars
 
 _RGB = ["red", "green", "blue"]

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...channels import with_channels
 from ...errors import FileError
 from ...metadata import Axis, Georeference, Metadata, moved
+from ...metadata.channels import with_channels
 from ...stored import Stored, stacked
 from ..registry import stem_of
 from .bands import is_sar, kinds_of, polarisation_of

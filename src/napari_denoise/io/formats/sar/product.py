@@ -11,8 +11,8 @@ import numpy as np
 
 from ....engine.layout import Region
 from ....engine.prepare import result_dtype
-from ...channels import channel_of, joined
 from ...metadata import Axis, Metadata
+from ...metadata.channels import channel_of, joined
 from ...storage.arrays import LazyArray, Mapped, grain_of
 from ...storage.packing import Packing, Unpacked
 from ...stored import Stored

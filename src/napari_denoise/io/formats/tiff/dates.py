@@ -5,8 +5,8 @@ import json
 from contextlib import suppress
 from dataclasses import replace
 
-from ...channels import channel_of, metadata_of_channels
 from ...metadata import Axis, channel_count, moved
+from ...metadata.channels import channel_of, metadata_of_channels
 from ...storage.arrays import Stacked
 from ...stored import Stored
 from ..sar.dates import DATES

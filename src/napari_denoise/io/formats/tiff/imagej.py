@@ -12,9 +12,9 @@ import numpy as np
 import tifffile
 
 from ...metadata import Axis, Metadata, channel_count, colour_text
+from ...metadata.units import factor, unit_symbol
 from ...storage.arrays import Mapped
 from ...stored import Stored
-from ...units import factor, unit_symbol
 from ..palette import with_palette
 
 # ImageJ's curves from a stored number x to a value, by their number in the description.

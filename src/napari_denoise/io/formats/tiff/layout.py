@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from ...metadata import Metadata, moved
+from ...metadata.units import LENGTHS, factor
 from ...storage.arrays import byte_count
 from ...stored import Stored
-from ...units import LENGTHS, factor
 from . import ome_xml
 
 Dialect = Literal["geo", "ome", "plain"]

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 import tifffile
 
 from ...metadata import Metadata, colour_text
+from ...metadata.units import LENGTHS, TIMES, unit_symbol
 from ...records import extras, provenance
-from ...units import LENGTHS, TIMES, unit_symbol
 from ..companions import local_companion
 
 TYPES = ("int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64", "complex64", "complex128", "bool")

@@ -15,10 +15,10 @@ import tifffile
 
 from ...errors import blaming
 from ...metadata import Axis, Metadata
+from ...metadata.units import SCREEN_PIXEL
 from ...records.extras import with_records
 from ...storage.arrays import Mapped
 from ...stored import Several, Stored, alike, stacked
-from ...units import SCREEN_PIXEL
 from ..geo.sidecars import own_sidecars, sidecars
 from ..palette import as_colours
 from ..sar.tiffs import with_product_facts

@@ -53,7 +53,8 @@ def write(path: Path, image: Stored, ome: bool = False) -> list[str]:
                 yield from encoded
 
         _write_parts(path, layout, parts, stream)
-    return _finish(path, layout)
+    _finish(path, layout)
+    return _notes(layout)
 
 
 def chunk_edges(image: Stored, ome: bool = False) -> tuple[int, ...] | None:
@@ -66,14 +67,14 @@ def chunk_edges(image: Stored, ome: bool = False) -> tuple[int, ...] | None:
 
 
 @contextmanager
-def tile_by_tile(path: Path, image: Stored, notes: list[str], ome: bool = False) -> Iterator[list[Tiles]]:
-    """Arrays to write the levels to. Of the image's own, only the shapes and the type count."""
+def tile_by_tile(path: Path, image: Stored, ome: bool = False) -> Iterator[tuple[list[Tiles], list[str]]]:
+    """Arrays to write the levels to, and the notes. Of the image's own levels, only the shapes and the type count."""
     layout = _layout(image, ome)
     parts = _parts(path, layout)
     _write_parts(path, layout, parts, lambda segments: itertools.repeat(b"", len(segments.regions())))
     with appending(path, [segments for segments, _ in parts], len(layout.pages)) as levels:
-        yield levels
-    notes += _finish(path, layout)
+        yield levels, _notes(layout)
+    _finish(path, layout)
 
 
 def _layout(image: Stored, ome: bool) -> Layout:
@@ -110,13 +111,15 @@ def _write_parts(path: Path, layout: Layout, parts: list[_Part], stream: Callabl
             tiff.write(stream(segments), shape=shape, metadata=None, **segments.keywords, **tags)
 
 
-def _finish(path: Path, layout: Layout) -> list[str]:
-    metadata = layout.image.metadata
+def _finish(path: Path, layout: Layout) -> None:
     seal.finish(path)
-    if is_for_gis(metadata):
-        return []
-    imagej.finish(path)
-    obstacle = layout.obstacle_to_imagej()
+    if not is_for_gis(layout.image.metadata):
+        imagej.finish(path)
+
+
+def _notes(layout: Layout) -> list[str]:
+    metadata = layout.image.metadata
+    obstacle = None if is_for_gis(metadata) else layout.obstacle_to_imagej()
     concerned = is_micrograph(metadata) or (layout.samples > 1 and metadata.colour == "rgb")
     return [f"ImageJ needs Bio-Formats, which Fiji has, to open it, since {obstacle}"] if obstacle and concerned else []
 

@@ -15,12 +15,12 @@ from mrcfile.dtypes import HEADER_DTYPE
 from ....engine.tiling.grid import Grid
 from ....engine.tiling.job import Copy, Job
 from ...metadata import Axis, Metadata, moved
+from ...metadata.units import factor
 from ...records.extras import records_of, with_records
 from ...storage.arrays import reading_edges
 from ...storage.flat import FlatFile, append_flat
 from ...storage.packed import PackedFile, is_gzipped
 from ...stored import Stored
-from ...units import factor
 
 _STACKS = (".mrcs", ".st", ".ali")
 _IMOD = slice(152, 160)  # where its stamp and its flags lie

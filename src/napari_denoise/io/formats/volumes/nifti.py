@@ -14,12 +14,12 @@ import numpy as np
 
 from ....engine.tiling.job import Copy, Job
 from ...metadata import Axis, Metadata
+from ...metadata.units import LENGTHS, TIMES, factor, unit_symbol
 from ...records import extras, provenance
 from ...storage.flat import FlatFile, append_flat
 from ...storage.packed import PackedFile, append_packed, is_gzipped
 from ...storage.packing import Packing, Unpacked
 from ...stored import Stored
-from ...units import LENGTHS, TIMES, factor, unit_symbol
 from .space import affine_in, as_one_slice, is_sheared
 
 _NAMES = ("x", "y", "z", "t", "c", "", "")

@@ -13,11 +13,11 @@ import nrrd
 import numpy as np
 
 from ...metadata import Axis, Metadata, with_origins
+from ...metadata.units import unit_symbol
 from ...records.extras import with_records
 from ...records.provenance import KEY
 from ...storage.packed import PackedFile
 from ...stored import Stored
-from ...units import unit_symbol
 from .detached import data_files, flat_to_end, header_lines, spread_over
 from .space import LPS, affine_of
 

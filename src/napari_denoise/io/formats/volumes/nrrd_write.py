@@ -12,10 +12,10 @@ import numpy as np
 from ....engine.tiling.job import Copy, Job
 from ...errors import printable
 from ...metadata import Axis, Metadata, moved
+from ...metadata.units import LENGTHS
 from ...records.extras import records_of
 from ...storage.packed import append_packed
 from ...stored import Stored
-from ...units import LENGTHS
 from .nrrd import FRAME, KIND
 from .space import LPS, affine_in, as_one_slice
 

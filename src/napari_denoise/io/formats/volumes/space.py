@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...metadata import Axis, Metadata, moved
+from ...metadata.units import factor
 from ...storage.arrays import Stacked
 from ...stored import Stored
-from ...units import factor
 
 LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 """Turns either convention into the other."""

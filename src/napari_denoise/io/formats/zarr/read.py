@@ -13,11 +13,11 @@ from zarr.storage import LocalStore
 from ....engine.layout import Region
 from ...errors import blaming
 from ...metadata import Metadata
+from ...metadata.units import unit_symbol
 from ...records.extras import with_records
 from ...storage.arrays import Sliced
 from ...storage.zarr_store import CompleteStore
 from ...stored import Several, Stored
-from ...units import unit_symbol
 from ..conventions import axes_named, axis_name, with_cf_attributes, with_coordinates, with_named_axes
 
 COLOUR_NAMES = ("red", "green", "blue", "alpha")

@@ -10,11 +10,11 @@ from zarr.storage import LocalStore
 
 from ....engine.tiling.job import Allocate, Copy, Job
 from ...metadata import Metadata, five_names
+from ...metadata.units import LENGTHS, TIMES, UNIT_NAMES
 from ...records.extras import records_of
 from ...storage.arrays import transposed
 from ...storage.pyramid import ZarrLevels
 from ...stored import Stored
-from ...units import LENGTHS, TIMES, UNIT_NAMES
 from .read import COLOUR_NAMES, COMPLETE, rare_value
 
 _ORDER = "tczyx"

@@ -64,3 +64,21 @@ def test_a_full_disk_leaves_no_old_result(package):
     (package / "kernels/callee.py").write_text(CALLEE.format(2))
     assert answer(package, limiting_files(2048)) == "2 False"
     assert answer(package) == "2 False"
+
+
+def test_a_change_in_a_formula_outside_the_package_takes_effect(tmp_path):
+    script = """import numpy as np
+from napari_denoise.engine import Tile
+from napari_denoise.kernels.speckle.windows import each_window, moments, sum_columns, windowed
+
+@each_window(sum_columns)
+def formula(windows, masked, y, x):
+    return {} * moments(windows, masked, y, x)[1]
+
+print(windowed(formula, 1)(Tile(np.ones((1, 1)), True, (0, 0), (1, 1), 0, 0)).item(), bool(formula.stats.cache_hits))
+"""
+    variables, answers = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, []
+    for factor in (2, 2, 3):
+        (tmp_path / "mine.py").write_text(script.format(factor))
+        answers.append(subprocess.check_output([sys.executable, tmp_path / "mine.py"], env=variables, text=True))
+    assert answers == ["2.0 False\n", "2.0 True\n", "3.0 False\n"]

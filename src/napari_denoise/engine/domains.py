@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,17 @@ MOST_DB = 1000  # no real value, and its square is still finite
 # Each type that a kernel reads for itself costs a compilation. NumPy converts the others first.
 _READ_DIRECTLY = np.dtype(np.uint16)
 
-Reading = tuple[bool, bool, float, float, float]
-"""Whether stored values are amplitudes, and whether decibels; the number that marks those missing; and the limits for
-the one of greatest magnitude, within which they can be worked on in the type of the result."""
+
+class Reading(NamedTuple):
+    """What stored values mean."""
+
+    is_amplitude: bool = False
+    is_db: bool = False
+    nodata: float = math.nan
+    low: float = -math.inf
+    high: float = math.inf
+    """The limits for the value of greatest magnitude, within which all can be worked on in the type of the result."""
+
 
 GAPS, VALUES, OUT_OF_RANGE = 1, 2, 4
 """The bits that say what was found: a missing value, a valid one, and a magnitude beyond the limits of the reading."""

@@ -67,7 +67,7 @@ class Encoding:
         """Real values without a mask, and how to read them."""
         stored, nodata = self._real_values(raw)
         domain = "amplitude" if raw.dtype.kind == "c" else self.domain
-        return stored, (domain == "amplitude", domain == "db", nodata, *self._peaks(raw.dtype))
+        return stored, Reading(domain == "amplitude", domain == "db", nodata, *self._peaks(raw.dtype))
 
     def _peaks(self, stored: np.dtype) -> tuple[float, float]:
         """The limits for the greatest of some stored values, beyond which they are worked on in float64."""

@@ -7,7 +7,7 @@ import pytest
 
 import napari_denoise as nd
 from napari_denoise.filters.speckle.selective.lee_sigma import sigma_range
-from support import assert_same, windows, with_holes
+from support import assert_same, scene, windows, with_holes
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # NumPy's, for sets with no valid pixel
 DY, DX = np.indices((7, 7)) - 3
@@ -134,3 +134,14 @@ def test_the_stated_bias_is_the_measured_one(function):
     flat = np.random.default_rng(0).gamma(4, 1 / 4, (400, 400)).astype(np.float32)
     darkening = 100 * (1 - function(flat).mean() / flat.mean())
     assert darkening == pytest.approx(float(percent) if word == "by" else 0, rel=0.05, abs=0.1 + 0.05 * (word == "by"))
+
+
+def test_the_sigma_range_tells_apart_values_whose_squares_vanish():
+    image = scene((64, 128))
+    image[:, :64] *= np.float32(1e-26)
+    single, double = (nd.lee_sigma(each, looks=30, domain="intensity") for each in (image, image.astype(float)))
+    np.testing.assert_allclose(single, double, rtol=1e-4)
+
+
+def test_improved_lee_sigma_gives_a_saturated_area_back_exactly():
+    assert (nd.improved_lee_sigma(np.full((9, 70), 255, np.uint8), looks=4, domain="intensity") == 255).all()

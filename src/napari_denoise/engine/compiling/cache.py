@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,14 @@ def _source_digest() -> bytes:
         for path in sorted((package / folder).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.digest()
+
+
+def _enclosed_files(function: Callable[..., Any]) -> Iterator[str]:
+    """Where the kernels are defined that a decorator has wrapped in this function. They may lie outside the package."""
+    for cell in function.__closure__ or ():
+        if inner := getattr(cell.cell_contents, "py_func", None):
+            yield inner.__code__.co_filename
+            yield from _enclosed_files(inner)
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -59,7 +67,8 @@ class _CheckedFiles(IndexDataCacheFile):
 class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
+        enclosed = [hashlib.sha256(Path(each).read_bytes()).digest() for each in _enclosed_files(function)]
+        stamp = (self._impl.locator.get_source_stamp(), *enclosed)
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:

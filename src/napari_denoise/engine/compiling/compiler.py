@@ -142,7 +142,7 @@ class Kernel(CPUDispatcher):
         """numba calls it with the same arguments to unpickle a kernel."""
         super().__init__(function, variables, options, _Pipeline)
         self._translations: dict[tuple[Any, ...], Any] = {}
-        with suppress(RuntimeError):  # numba found nowhere to keep the cache
+        with suppress(RuntimeError, OSError):  # there is nowhere to keep the cache, or no source to check it by
             self._cache = KernelCache(function)
 
     def compile(self, signature: Any) -> Any:

@@ -9,7 +9,7 @@ from ..compiling.arithmetic import Masked
 from ..compiling.jit import call_at, inline, kernel
 from ..compiling.lanes import WIDTH, moved, prefetch, smaller, store
 from ..compiling.rows import Rows, aligned_empty
-from ..domains import GAPS, VALUES, Coding, Reading, coded
+from ..domains import GAPS, OUT_OF_RANGE, VALUES, Coding, Reading, coded
 
 CUT = np.dtype([(name, np.int64) for name in ("start", "length", "first", "count", "before", "after")])
 """A piece along one axis: where it lies in the result, the stored values that it reads, and the margins they lack."""
@@ -71,24 +71,25 @@ def streaming(function: Callable[..., None]) -> Callable[..., int]:
     def pieces(feed: Feed, first: int, buffer: Windows, masked: Masked, out: Rows, coding: Coding, *args: Any) -> int:
         """From the first, which is in the buffer, to one that needs another version, whose number it returns."""
         (stored, reading, converter, down, across), (values, plane, pitch, _, size, scratch) = feed, buffer
-        count, source, found = len(down) * len(across), stored, VALUES
+        count, ahead, found = len(down) * len(across), stored, VALUES
         for number in range(first, count):
             y, x = down[number % len(down)], across[number // len(down)]
             if number > first:
                 inside = Rows(moved(values, y.before * pitch + x.before), 1, y.count, x.count, 0, pitch)
-                found = call_at(converter, (source, inside, reading, (y.before, y.after, x.before, x.after)))
-                if found | VALUES != (VALUES if masked is None else VALUES | GAPS):
+                found = call_at(converter, (ahead, inside, reading, (y.before, y.after, x.before, x.after)))
+                if (found & (GAPS | OUT_OF_RANGE)) != (0 if masked is None else GAPS):
                     return number
             windows = Windows(values, plane, pitch, x.before + x.count + x.after, size, scratch)
             flat = moved(out.flat, y.start * out.pitch + x.start)
             rows = Rows(flat, out.depth, y.length, x.length, out.plane, out.pitch)
-            y, x = down[(number + 1) % len(down)], across[(number + 1) % count // len(down)]
-            source = Rows(moved(stored.flat, y.first * stored.pitch + x.first), 1, y.count, x.count, 0, stored.pitch)
+            next_y, next_x = down[(number + 1) % len(down)], across[(number + 1) % count // len(down)]
+            start = next_y.first * stored.pitch + next_x.first
+            ahead = Rows(moved(stored.flat, start), 1, next_y.count, next_x.count, 0, stored.pitch)
             if masked is not None:  # noqa: SIM102, numba drops only a branch that asks nothing else
                 if not found & VALUES:
                     _blank(rows)
                     continue
-            piece(windows, masked, Target(rows, coding, source), *args)
+            piece(windows, masked, Target(rows, coding, ahead), *args)
         return count
 
     pieces.__qualname__ = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}.pieces"  # in the cache

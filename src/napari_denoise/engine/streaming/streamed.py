@@ -12,7 +12,7 @@ import numpy as np
 from ..compiling.compiler import Kernel
 from ..compiling.lanes import WIDTH
 from ..compiling.rows import Rows, aligned_empty
-from ..domains import GAPS, NO_MARGINS, OUT_OF_RANGE, readable, rows_to_intensity
+from ..domains import GAPS, NO_MARGINS, OUT_OF_RANGE, Reading, readable, rows_to_intensity
 from ..prepare import Encoding, Margins
 from ..stencil import Tile
 from .driver import CUT, Feed, Windows
@@ -21,7 +21,6 @@ LEAST = (4, 4 * WIDTH)
 """A kernel is asked for at least so many rows and columns. Its last step along each may overlap the one before."""
 _PIECE = 2**16  # pixels of the result, for the second-level cache
 _BAND = 2**13  # pixels in the rows of a piece that one window spans, for the first-level cache
-_AS_IT_IS = (False, False, np.nan, -np.inf, np.inf)
 _HALOS_IN_A_PIECE = 8  # at least, along each axis, since the halo is prepared again for each
 
 
@@ -45,7 +44,7 @@ class Streamed:
         values = np.require(values, requirements=("C", "A", "W"))
         out = np.empty(np.add(shape, lacking), values.dtype)
         cuts = (np.array([(0, out.shape[axis], 0, values.shape[axis], 0, 0)], CUT) for axis in (-2, -1))
-        feed = Feed(Rows.to_read(values), _AS_IT_IS, 0, *cuts)
+        feed = Feed(Rows.to_read(values), Reading(), 0, *cuts)  # of one piece, so nothing is converted
         masked = None if complete else True
         self.loop(feed, 0, self._windows(values, complete), masked, Rows.of(out), None, *_as(values.dtype, args))
         return out[tuple(map(slice, shape))]
@@ -88,7 +87,7 @@ class Streamed:
 @functools.cache
 def _converter(stored: np.dtype, real: np.dtype) -> int:
     rows = Rows.to_read(np.empty(WIDTH, stored)), Rows.of(np.empty(WIDTH, real))
-    return cast(Kernel, rows_to_intensity).address(*rows, _AS_IT_IS, NO_MARGINS)
+    return cast(Kernel, rows_to_intensity).address(*rows, Reading(), NO_MARGINS)
 
 
 def _piece(window: int) -> tuple[int, int]:

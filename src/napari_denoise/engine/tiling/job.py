@@ -24,7 +24,8 @@ from .progress import phase, share
 from .scheduling import execute, memory_limit, run_here, shares_memory, thread_count
 
 _BYTES_AT_WORK = 8  # for each value of a tile: as float32, and in one copy
-_IN_MEMORY = (1024, 4096)  # a streamed block, which needs no copy and would otherwise be over as soon as scheduled
+_IN_MEMORY = (1024, 4096)  # a streamed block, since one of the usual size would be over as soon as it was scheduled
+_QUICK_HALO = 16  # pixels; beyond it a block takes long enough, and its pieces would grow with it
 _SURELY_FITS = 2**28  # bytes
 
 Sink = Callable[[Region, np.ndarray], Any]
@@ -198,8 +199,9 @@ class Job:
     def _grid(self, work: Apply) -> Grid:
         """Over the result."""
         first = work.stencils[0]
-        is_direct = isinstance(first.kernel, Streamed) and len(work.halo) == 2 and not self.is_lazy and shares_memory()
-        edges = self.source.grid(work.halo, _IN_MEMORY if is_direct else first.block).edges
+        is_quick = isinstance(first.kernel, Streamed) and len(work.halo) == 2 and max(work.halo) <= _QUICK_HALO
+        is_here = not self.is_lazy and shares_memory()
+        edges = self.source.grid(work.halo, _IN_MEMORY if is_quick and is_here else first.block).edges
         shrunk = (max(1, edge // step) for edge, step in zip(edges, work.steps, strict=True))
         return Grid(work.result.layout.lengths, tuple(map(min, shrunk, work.result.layout.lengths)))
 

@@ -77,6 +77,7 @@ def network_median(radii: tuple[int, ...]) -> Stencil:
 
 @streaming
 def _medians(windows: Windows, masked: Masked, out: Target, planes: tuple, rows: tuple, columns: tuple) -> None:
+    """The median has no domain, so nothing needs the conversion in `put`."""
     values, result = windows.values, out.rows
     lanes = _VECTOR_BYTES // values.itemsize
     for z in range(result.depth):

@@ -16,7 +16,7 @@ from .mmse import moments_of_sums
 
 MOMENT_ROWS = 3
 """The rows of the scratch that `sum_columns` takes."""
-_SCRATCH_ROWS = 16  # and as many again as the values have
+_SCRATCH_ROWS = 16  # and as many again as the values have, which is more than a window
 
 Loop = Callable[..., int]
 

@@ -54,7 +54,7 @@ def _lee_sigma(windows: Windows, masked: Masked, y: int, x: int, reach: float) -
     beside = smaller(radius, 1)
     centre = centre_of(windows, y, x)
     z = load(values, centre)
-    count, sums, _ = _sums_in_range(windows, y, x, z, reach * z)
+    count, sums, _ = _sums_in_range(windows, y, x, z, 1 - reach, 1 + reach)
     a, b = load(values, centre - beside * pitch), load(values, centre + beside * pitch)
     c, d = load(values, centre - beside), load(values, centre + beside)
     neighbours = (counted(a, masked) + counted(b, masked)) + (counted(c, masked) + counted(d, masked))
@@ -157,30 +157,35 @@ def _improved_lee_sigma(
             difference = present(value - z, masked)
             sums, squares = sums + difference, squares + difference * difference
     first = mmse_of_sums(z, z, count, sums, squares, like(z, speckle))
-    middle = first + ((low + high) / 2 - 1) * abs(first)
-    count, sums, squares = _sums_in_range(windows, y, x, middle, (high - low) / 2 * first)
-    estimate = choose(count > 0, mmse_of_sums(z, middle, count, sums, squares, like(z, speckle_in_range)), first)
+    count, sums, squares = _sums_in_range(windows, y, x, first, low, high)
+    estimate = mmse_of_sums(z, first, count, sums, squares, like(z, speckle_in_range))
     return choose((z > target_level) & (bright >= _TARGET_PIXELS), z, estimate)
 
 
 @inline
-def _sums_in_range(windows: Windows, y: int, x: int, middle: Any, reach: Any) -> tuple[Any, Any, Any]:
-    """Of each window's pixels within that reach of the middle: their number, and the sums of their differences from
-    the middle and of the squares of those."""
+def _sums_in_range(windows: Windows, y: int, x: int, pivot: Any, low: float, high: float) -> tuple[Any, Any, Any]:
+    """Of each window's pixels from low · pivot to high · pivot: their number, and the sums of their differences from
+    the pivot and of the squares of those."""
     values, _, pitch, _, size, _ = windows
-    centre, zero = centre_of(windows, y, x), like(middle, 0)
-    totals = _with((zero, zero, zero), load(values, centre) - middle, reach)
+    bounds = (pivot + (low - 1) * abs(pivot), pivot + (high - 1) * abs(pivot))
+    centre, zero = centre_of(windows, y, x), like(pivot, 0)
+    own, spare = _with((zero, zero, zero), load(values, centre), bounds), (zero, zero, zero)
     for dy in range((size >> 1) + 1):  # two opposite pixels at a time
         for step in range(dy * pitch - (size >> 1) if dy else 1, dy * pitch + (size >> 1) + 1):
-            totals = _with(totals, load(values, centre - step) - middle, reach)
-            totals = _with(totals, load(values, centre + step) - middle, reach)
-    return totals
+            own = _with(own, load(values, centre + step), bounds)
+            if HAS_AVX_512:  # it has the registers for sums that need not wait for the others
+                spare = _with(spare, load(values, centre - step), bounds)
+            else:
+                own = _with(own, load(values, centre - step), bounds)
+    count, sums = own[0] + spare[0], own[1] + spare[1]
+    differences = sums - count * pivot
+    return count, differences, own[2] + spare[2] - pivot * (sums + differences)
 
 
 @inline
-def _with(totals: Any, difference: Any, reach: Any) -> tuple[Any, Any, Any]:
-    (count, sums, squares), square = totals, difference * difference
-    inside = square <= reach * reach if HAS_AVX_512 else abs(difference) <= abs(reach)
-    count, difference = count + choose(inside, like(count, 1), 0), choose(inside, difference, 0)
-    # The same either way. AVX-512 adds under a mask for nothing, and AVX2 has no register to spare for the square.
-    return count, sums + difference, squares + (choose(inside, square, 0) if HAS_AVX_512 else difference * difference)
+def _with(totals: Any, value: Any, bounds: Any) -> tuple[Any, Any, Any]:
+    (count, sums, squares), inside = totals, (value >= bounds[0]) & (value <= bounds[1])
+    kept = choose(inside, value, 0)
+    # The same either way, but only AVX-512 can multiply and add under a mask.
+    squares = choose(inside, squares + value * value, squares) if HAS_AVX_512 else squares + kept * kept
+    return count + choose(inside, like(count, 1), 0), sums + kept, squares

@@ -1,6 +1,7 @@
-"""Rewrites the speed tables of docs/reference/performance.md: python benchmarks/speed.py [SECTION...]
+"""Rewrites the speed tables of docs/reference/performance.md: python benchmarks/speed.py [--avx2] [SECTION...]
 
-The sections are the keys of SECTIONS. It installs the peers that it does not find.
+The sections are the keys of SECTIONS. It installs the peers that it does not find. With --avx2, a processor that has
+AVX-512 stands in for one that has not.
 """
 
 import os
@@ -180,30 +181,43 @@ def _multiply_add(x: np.ndarray, steps: int) -> None:
     store(x, 0, a + b + c + d + e + f + g + h + i + j + k + m)
 
 
-def denoiser() -> None:
+def denoiser() -> str:
     noisy, bm3d = gaussian(np.tile(samples.colour()[0][0].mean(-1), (2, 2))), require("bm3d").bm3d
     runs = {f'`denoise`, `effort="{each}"`': partial(nd.denoise, noisy, effort=each) for each in ("normal", "high")}
     runs["`bm3d`, told σ"] = partial(bm3d, noisy, 25)
     seconds = best(*runs.values(), budget=3, clock=time.process_time)
     rows = ([name, f"{own:.3g}", f"{seconds[-1] / own:.3g}"] for name, own in zip(runs, seconds, strict=True))
-    publish(PAGE, "denoiser", table(["work", "seconds", "times as fast as `bm3d`"], rows))
+    return table(["work", "seconds", "times as fast as `bm3d`"], rows)
 
 
 SECTIONS = {
     "denoiser": denoiser,
-    "network": lambda: publish(PAGE, "network", network()),
-    "peers": lambda: publish(PAGE, "peers", table(against_peers.HEADER, against_peers.rows())),
-    "own": lambda: publish(PAGE, "own", table(["work", "one thread", "all cores"], own_filters())),
-    "first-call": lambda: publish(PAGE, "first call", table(["call", "ever", "in a later process"], first_calls())),
-    "command": lambda: publish(PAGE, "command", small_command()),
-    "engine": lambda: publish(PAGE, "engine", table(["what", "measured"], engine())),
-    "fast-paths": lambda: publish(PAGE, "fast paths", table(fast_paths.HEADER, fast_paths.rows())),
-    "reading": lambda: publish(PAGE, "reading", table(reading.HEADER, reading.rows())),
-    "operations": lambda: publish(PAGE, "operations", operations()),
-    "scene": lambda: publish(PAGE, "scene", against_peers.whole_scene()),
+    "network": network,
+    "peers": lambda: table(against_peers.HEADER, against_peers.rows()),
+    "own": lambda: table(["work", "one thread", "all cores"], own_filters()),
+    "first-call": lambda: table(["call", "ever", "in a later process"], first_calls()),
+    "command": small_command,
+    "engine": lambda: table(["what", "measured"], engine()),
+    "fast-paths": lambda: table(fast_paths.HEADER, fast_paths.rows()),
+    "reading": lambda: table(reading.HEADER, reading.rows()),
+    "operations": operations,
+    "scene": against_peers.whole_scene,
+}
+WITH_AVX2 = ("denoiser", "network", "peers", "own", "engine", "scene")
+# What keeps our kernels, OpenCV's and NumPy's from AVX-512. Each library reads it when it is imported.
+AVX2_ONLY = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "",
+    "OPENCV_CPU_DISABLE": "AVX512F,AVX512-COMMON,AVX512-SKX,AVX512-CLX,AVX512-ICL",
+    "OPENCV_IPP": "avx2",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
 }
 
 if __name__ == "__main__":
-    publish(PAGE, "processor", f"LLVM knows the processor of the latest run as {processor()}.")
-    for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+    chosen, is_limited = [word for word in sys.argv[1:] if word != "--avx2"], "--avx2" in sys.argv
+    if is_limited and not AVX2_ONLY.items() <= os.environ.items():
+        sys.exit(subprocess.call([sys.executable, *sys.argv], env=os.environ | AVX2_ONLY))
+    if not is_limited:
+        publish(PAGE, "processor", f"LLVM knows the processor of the latest run as {processor()}.")
+    for section in chosen or (WITH_AVX2 if is_limited else SECTIONS):
+        publish(PAGE, section.replace("-", " ") + ", AVX2" * is_limited, SECTIONS[section]())

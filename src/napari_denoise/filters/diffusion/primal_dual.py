@@ -18,11 +18,10 @@ import numpy as np
 
 from ...engine import Tile, inline, kernel, scratch_rows, span
 from ...engine.compiling.arithmetic import or_zero
+from ...engine.compiling.lanes import WIDTH, load, one_back, root, store
 
 # So many iterations follow each other through the rows, a row apart, while those rows are in cache.
 _IN_FLIGHT = 10
-# Rows are worked on in whole cache lines.
-_LINE = 16
 # With the steps of total variation, this is θ · (τ‖∇‖² + 2): four fifths of its stable limit.
 _PRIMAL_STEP = 3.2
 
@@ -101,7 +100,7 @@ class Solver:
         stops = np.minimum(np.array([part.stop for part in wanted]) + remaining, lengths)
         bounds = np.stack([starts, stops], -1)
         bounds[:, :-1] += 1
-        bounds[:, -1] = (bounds[:, -1] + [0, _LINE - 1]) // _LINE * _LINE
+        bounds[:, -1] = (bounds[:, -1] + [0, WIDTH - 1]) // WIDTH * WIDTH  # whole lanes
 
         largest = float(np.finfo(real).max)
         steps = [(tau, theta, min(tau / problem.weight, largest)) for tau, theta in map(problem.steps, iterations)]
@@ -133,12 +132,15 @@ def _iterate(
                 tau, theta, damping = steps[k, 0], steps[k, 1], steps[k, 2]
                 for y in range(bounds[k, 1, 0], bounds[k, 1, 1]) if ndim == 3 else range(1):
                     row = (layer * height + y) * fields * width + left
+                    if group == 1 and ndim == 2:
+                        for channel in range(channels):
+                            u, p = row + channel * width, row + 2 * (channels + channel) * width
+                            f = u + channels * width
+                            _step_in_plane(flat, u, f, p, width, length, strides[0], rates, slope, steps[k], scratch)
+                        continue
                     for channel in range(0, channels, group):
                         u, p = row + channel * width, row + (2 * channels + channel * ndim) * width
-                        if group == 1 and ndim == 2:
-                            _flow_in_plane(flat, u, p, width, length, strides[0], rates, slope, tau, damping)
-                        else:
-                            _flow(flat, u, p, width, length, strides, rates, slope, tau, damping, group, scratch)
+                        _flow(flat, u, p, width, length, strides, rates, slope, tau, damping, group, scratch)
                     for channel in range(channels):
                         u, p = row + channel * width, row + (2 * channels + channel * ndim) * width
                         _relax(flat, u, u + channels * width, p, width, length, strides, theta)
@@ -180,27 +182,36 @@ def _flow(
 
 
 @inline
-def _flow_in_plane(
+def _step_in_plane(
     flat: np.ndarray,
     u: int,
+    f: int,
     p: int,
     width: int,
     length: int,
     stride: int,
     rates: np.ndarray,
     slope: np.ndarray,
-    tau: Any,
-    damping: Any,
+    steps: np.ndarray,
+    slopes: np.ndarray,
 ) -> None:
-    """`_flow` for one channel of a plane, in a single loop."""
-    one, floor = type(tau)(1), slope[1]
+    """`_flow` and `_relax` for one channel of a plane. In one loop, the division would wait for the root."""
+    tau, theta, damping, floor = steps[0], steps[1], steps[2], slope[1]
     tau_y, tau_x, gain_y, gain_x = tau * rates[0], tau * rates[1], slope[0] * rates[0], slope[0] * rates[1]
-    here, below, right, flux_y, flux_x = flat[u:], flat[u + stride :], flat[u + 1 :], flat[p:], flat[p + width :]
-    for x in span(length):
-        dy, dx = or_zero(below[x] - here[x]), or_zero(right[x] - here[x])
-        kept = one / (one + damping * np.sqrt(gain_y * dy * dy + (gain_x * dx * dx + floor)))
-        flux_y[x] = (flux_y[x] + tau_y * dy) * kept
-        flux_x[x] = (flux_x[x] + tau_x * dx) * kept
+    for x in range(0, length, WIDTH):
+        here = load(flat, u + x)
+        dy, dx = or_zero(load(flat, u + stride + x) - here), or_zero(load(flat, u + 1 + x) - here)
+        store(slopes, x, root(gain_y * dy * dy + (gain_x * dx * dx + floor)))
+        store(flat, p + x, load(flat, p + x) + tau_y * dy)
+        store(flat, p + width + x, load(flat, p + width + x) + tau_x * dx)
+    east = load(flat, p + width - WIDTH)
+    for x in range(0, length, WIDTH):
+        here, kept, before = load(flat, u + x), 1 / (1 + damping * load(slopes, x)), east
+        south, east = load(flat, p + x) * kept, load(flat, p + width + x) * kept
+        north, west = load(flat, p - stride + x), one_back(before, east)
+        store(flat, p + x, south)
+        store(flat, p + width + x, east)
+        store(flat, u + x, here + theta * ((load(flat, f + x) - here) + (south - north) + (east - west)))
 
 
 @inline

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .jit import scratch_rows
 from .lanes import WIDTH
 
 
@@ -43,10 +44,9 @@ class Rows(NamedTuple):
 
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """With each row starting on a cache line, since a load across two takes twice as long."""
-    whole = (*shape[:-1], whole_lanes(shape[-1]))
-    memory = np.empty(math.prod(whole) + WIDTH, dtype)
-    start = -memory.ctypes.data // memory.itemsize % WIDTH
-    return memory[start : start - WIDTH or None].reshape(whole)[..., : shape[-1]]
+    *outer, width = shape
+    rows = scratch_rows(math.prod(outer), width, np.empty(0, dtype))
+    return rows.reshape(*outer, rows.shape[1])[..., :width]
 
 
 def whole_lanes(length: int) -> int:

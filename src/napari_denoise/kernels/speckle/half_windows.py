@@ -8,13 +8,13 @@ from ...engine import inline
 from ...engine.compiling.arithmetic import Masked, counted, present
 from ...engine.compiling.lanes import WIDTH, choose, larger, like, load, smaller, store
 from ...engine.streaming import Windows
-from .mmse import moments_of_sums
+from .mmse import moments_of_sums, sums_with
 
 SIZE = 7  # the edge masks exist for no other
 RADIUS = 3
 _KEPT = 8  # rows of blocks in the scratch: their means, and then as many of their v/m²
+_RAYS = 4  # the first of the sectors
 # No edge parts the three pixels of a ray from the centre, or of a wedge between two rays. These are half of them.
-_RAYS = 4
 _SECTORS = np.array(
     [[(k * dy, k * dx) for k in (1, 2, 3)] for dy, dx in ((0, 1), (1, 1), (1, 0), (1, -1))]
     + [[(a, side * b) for a, b in ((1, 2), (1, 3), (2, 3))] for side in (1, -1)]
@@ -61,20 +61,14 @@ def half_window(windows: Windows, masked: Masked, y: int, x: int, known_speckle:
             along = _SECTORS[sector, 0, 0] * side_y + _SECTORS[sector, 0, 1] * side_x
             offset = _SECTORS[sector, pixel, 0] * pitch + _SECTORS[sector, pixel, 1]
             ahead, behind = load(values, centre + offset), load(values, centre - offset)
-            count, sums, squares = _with(count, sums, squares, choose(along >= 0, ahead, behind) - z, masked)
+            count, sums, squares = sums_with(count, sums, squares, choose(along >= 0, ahead, behind) - z, masked)
             if sector < _RAYS:  # both rays of the dividing line belong to the half
                 dividing = choose(along == 0, behind, dividing)
-        count, sums, squares = _with(count, sums, squares, dividing - z, masked)
+        count, sums, squares = sums_with(count, sums, squares, dividing - z, masked)
     count = like(z, SIZE * (RADIUS + 1)) if masked is None else count
     m, v = moments_of_sums(z, count, sums, squares)
     speckle = like(z, known_speckle) if known_speckle else _local_speckle(scratch, rows, _KEPT * pitch)
     return side_y, side_x, count, m, v, speckle
-
-
-@inline
-def _with(count: Any, sums: Any, squares: Any, difference: Any, masked: Masked) -> tuple[Any, Any, Any]:
-    count, difference = count + counted(difference, masked), present(difference, masked)
-    return count, sums + difference, squares + difference * difference
 
 
 @inline

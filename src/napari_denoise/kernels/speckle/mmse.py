@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...engine import inline
+from ...engine.compiling.arithmetic import Masked, counted, present
 from ...engine.compiling.lanes import choose, larger, like
 
 
@@ -17,6 +18,13 @@ def mmse(z: Any, m: Any, v: Any, speckle: Any) -> Any:
 def mmse_weight(m: Any, v: Any, speckle: Any) -> Any:
     """vx/v."""
     return larger((v - speckle * m * m) / (v * (like(m, 1) + speckle)), 0)  # for NaN too, from a set of zeros
+
+
+@inline
+def sums_with(count: Any, sums: Any, squares: Any, difference: Any, masked: Masked) -> tuple[Any, Any, Any]:
+    """What `moments_of_sums` takes, for one more pixel unless that is missing."""
+    count, difference = count + counted(difference, masked), present(difference, masked)
+    return count, sums + difference, squares + difference * difference
 
 
 @inline

@@ -10,7 +10,7 @@ from ....engine import Domain, Family, Image, Limits, Looks, Plan, Size, inline,
 from ....engine.compiling.arithmetic import Masked, counted, present
 from ....engine.compiling.lanes import HAS_AVX_512, choose, like, load, smaller
 from ....engine.streaming import Windows
-from ....kernels.speckle.mmse import mmse_of_sums
+from ....kernels.speckle.mmse import mmse_of_sums, sums_with
 from ....kernels.speckle.windows import centre_of, each_window, share_nothing, windowed
 from ....noise.estimate.level import speckle_looks
 
@@ -153,9 +153,8 @@ def _improved_lee_sigma(
     for dy in range(-1, 2):
         for dx in range(-1, 2):
             value = load(values, centre + dy * pitch + dx)
-            count, bright = count + counted(value, masked), bright + choose(value > target_level, like(z, 1), 0)
-            difference = present(value - z, masked)
-            sums, squares = sums + difference, squares + difference * difference
+            count, sums, squares = sums_with(count, sums, squares, value - z, masked)
+            bright += choose(value > target_level, like(z, 1), 0)
     first = mmse_of_sums(z, z, count, sums, squares, like(z, speckle))
     count, sums, squares = _sums_in_range(windows, y, x, first, low, high)
     estimate = mmse_of_sums(z, first, count, sums, squares, like(z, speckle_in_range))

@@ -34,7 +34,8 @@ def moments(values: np.ndarray, ids: np.ndarray, group: np.ndarray) -> Moments:
     """`group` holds the place of each value's label among the ids."""
     if len(ids) == 1 and len(values):  # plain sums vectorise, and counting into bins does not
         total = values.sum(dtype=np.float64, keepdims=True)
-        return Moments(ids, np.array([len(values)]), total, np.square(values - total / len(values)).sum(keepdims=True))
+        differences = values - total / len(values)
+        return Moments(ids, np.array([len(values)]), total, np.square(differences, out=differences).sum(keepdims=True))
     counts, sums = np.bincount(group, minlength=len(ids)), np.bincount(group, values, len(ids))
     differences = values - (sums / np.maximum(counts, 1))[group]
     return Moments(ids, counts, sums, np.bincount(group, differences**2, len(ids)))

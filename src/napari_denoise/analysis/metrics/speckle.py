@@ -94,8 +94,12 @@ def speckle_statistics(
         at = np.searchsorted(intensity.ids, ids)
         scale = np.where(deviation[at] > 0, deviation[at], np.inf)
         places = group if len(ids) > 1 else slice(None)
-        # The sum loses only digits that the mean would too, and NumPy vectorises `log` and not `log1p`.
-        return moments(np.log(1 + np.abs(values - mean[at][places]) / scale[places]), ids, group)
+        # In one array, since new memory for each step would cost more than the arithmetic.
+        terms = values - mean[at][places]
+        np.abs(terms, out=terms)
+        terms /= scale[places]
+        terms += 1  # loses only digits that the mean would too, and NumPy vectorises `log` and not `log1p`
+        return moments(np.log(terms, out=terms), ids, group)
 
     contrast = pooled(image.sweep(contrast_moments, others=regions)).of(intensity.ids).means
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -121,7 +125,8 @@ def _grouped(values: np.ndarray, region: Tile | None) -> tuple[np.ndarray, np.nd
     """The valid values in the region, the region's labels, and each value's place among those."""
     valid = ~np.isnan(values)
     if region is None:
-        return values[valid], np.ones(1, np.int64), np.zeros(np.count_nonzero(valid), np.intp)
+        values = values.ravel() if valid.all() else values[valid]
+        return values, np.ones(1, np.int64), np.broadcast_to(np.intp(0), len(values))
     labels = np.ma.filled(region.values, 0)
     marked = labels != 0
     ids = np.unique(labels[marked])

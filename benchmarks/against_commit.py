@@ -17,8 +17,9 @@ from typing import Any
 import numpy as np
 
 from cases import ROOT
+from napari_denoise.engine.declaring.catalogue import catalogue
 from pages import table
-from timing import image
+from timing import image, suited
 
 # It runs in each version, so it uses public names only.
 _WORKER = """
@@ -36,6 +37,8 @@ def signatures():
     return {name: list(inspect.signature(each).parameters) for name, each in nd.operations().items()}
 
 def calibrate(name, images, options):
+    if len(images) > 1:
+        return options
     try:
         return nd.calibrate(name, images[0], **options)
     except ValueError:  # a measure
@@ -74,9 +77,10 @@ def compared(name: str, parameters: list[str], old: Version, new: Version) -> tu
     """Whether a plane, colours with gaps and a volume give identical answers, and the ratio of the speeds."""
 
     def request(values: np.ndarray, **options: Any) -> tuple[Any, ...]:
-        values = np.round(values / 20) if name in ("adjacency_matrix", "region_table") else values
-        images = [values, values[::-1]] if "reference" in parameters else [values]
-        return name, images, old("calibrate", name, images, options | ({"seed": 1} if "seed" in parameters else {}))
+        values, needed = suited(name, values)
+        images = [values, values[::-1]][: len(catalogue()[name].inputs)]
+        options |= needed | ({"seed": 1} if "seed" in parameters else {})
+        return name, images, old("calibrate", name, images, options)
 
     plane = image(192)
     colours = np.stack([plane, plane.T, plane[::-1]], -1)

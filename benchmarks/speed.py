@@ -28,7 +28,7 @@ from napari_denoise.gui.layers.files import samples
 from napari_denoise.noise.conditions import Conditions
 from pages import publish, table
 from peers import require
-from timing import best, image, in_rounds, on_threads, processor, ratio
+from timing import best, image, in_rounds, on_threads, processor, ratio, suited
 
 PAGE = "reference/performance.md"
 _SUMS = 12 if HAS_AVX_512 else 6  # of lanes, in twelve registers: enough that no multiply-add waits for another
@@ -132,19 +132,14 @@ def operations() -> str:
     speeds = {}
     for name, operation in catalogue().items():
         for edge in (256, 512, 1024, 2048, 4096):
-            values = np.round(image(edge) / 20) if name in ("adjacency_matrix", "region_table") else image(edge)
-            inputs, given = [values] * len(operation.inputs), {}
-            if operation.needs_phase:
-                inputs = [values * np.exp(1j * values)] * len(operation.inputs)
-            elif operation.channels == "matrix":  # its speed counts whole matrices
-                inputs, given = [np.stack([values] * 9)], {"channel_axis": 0}
-            elif operation.result != "measure":
+            values, given = suited(name, image(edge))
+            if not (operation.needs_phase or operation.channels == "matrix" or operation.result == "measure"):
                 given = nd.calibrate(name, values)
-            call = on_threads(1, partial(operation.function, *inputs, **given))
+            call = on_threads(1, partial(operation.function, *[values] * len(operation.inputs), **given))
             (seconds,) = best(call, budget=0.1)
             if seconds > 0.05:
                 break
-        speeds[name] = values.size / seconds
+        speeds[name] = edge**2 / seconds  # a matrix counts as one pixel
     cells = [
         [f"`{name}`", f"{speeds[name] / 1e6:.3g}", f"{100 * speeds[name] / copy:.2g}%"]
         for name in sorted(speeds, key=speeds.get, reverse=True)

@@ -11,6 +11,7 @@ from llvmlite.binding import get_host_cpu_name
 from numba import config
 from numba.core.codegen import get_host_cpu_features
 
+from napari_denoise.engine.declaring.catalogue import catalogue
 from scenes import speckled_fields
 
 Run = Callable[[], Any]
@@ -20,6 +21,16 @@ Run = Callable[[], Any]
 def image(edge: int) -> np.ndarray:
     """Speckled fields with values around 100."""
     return speckled_fields(0, edge, edge).astype(np.float32) / 2
+
+
+def suited(name: str, values: np.ndarray) -> tuple[np.ndarray, dict[str, int]]:
+    """The values as the kind of image that an operation takes, and the options that go with it."""
+    operation = catalogue()[name]
+    if operation.needs_phase:
+        return values * np.exp(1j * values), {}
+    if operation.channels == "matrix":
+        return np.stack([values] * 9), {"channel_axis": 0}
+    return np.round(values / 20) if name in ("adjacency_matrix", "region_table") else values, {}
 
 
 def best(*runs: Run, budget: float = 1.0, clock: Callable[[], float] = time.perf_counter) -> list[float]:

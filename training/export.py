@@ -10,6 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from unet import WIDTHS
+
 PACKAGE = Path(__file__).resolve().parents[1] / "src" / "napari_denoise"
 
 
@@ -19,13 +21,14 @@ def _save(weights: dict[str, Tensor], path: Path) -> None:
 
 
 def export(folder: Path) -> None:
-    """Whichever of the networks the folder holds."""
-    if (folder / "denoiser.pt").exists():
-        _save(torch.load(folder / "denoiser.pt")[1], PACKAGE / "filters" / "automatic" / "network" / "weights.npz")
-    for name in ("level", "spectrum"):
+    """Export whichever of the networks the folder holds."""
+    for effort in WIDTHS:
+        if (checkpoint := folder / f"{effort}.pt").exists():
+            _save(torch.load(checkpoint)[1], PACKAGE / "filters" / "automatic" / "network" / f"{effort}.npz")
+    for name in ("level", "spectrum", "noise", "hot_pixels", "stripes"):
         if members := list(map(torch.load, sorted(folder.glob(f"{name}-*.pt")))):
             stacked = {key: torch.stack([member[key] for member in members]) for key in members[0]}
-            _save(stacked, PACKAGE / "noise" / "estimate" / f"{name}_weights.npz")
+            _save(stacked, PACKAGE / "noise" / "estimate" / "weights" / f"{name}.npz")
 
 
 if __name__ == "__main__":

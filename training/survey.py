@@ -8,11 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 from scipy import ndimage
 
-from instruments import Additive, Photons, radar, with_limits
 from napari_denoise.noise.estimate.features import Bands, spectrum_features
 from napari_denoise.noise.estimate.patches import Patches, Plane, coarse_patches, thinned, usable_pixels
 from napari_denoise.noise.spectrum import BLOCK, LEAST_VARIANCE, WHITE
-from scenes import Scenes, coloured, fractal, frequencies, log_uniform, smooth_field, spots
+from simulated.instruments import Additive, Photons, radar, with_limits
+from simulated.pictures import Scenes
+from simulated.scenes import coloured, fractal, log_uniform, smooth_field, spots
+from simulated.views import view
 
 _SIZES, _SIZE_SHARES = (16, 32, 48, 64, 96, 128, 192, 256), (0.03, 0.05, 0.08, 0.14, 0.2, 0.27, 0.17, 0.06)
 _GROUPS = 8  # for the level network, from each picture
@@ -27,34 +29,6 @@ class Picture:
     follows_brightness: bool = False
     levels: np.ndarray | None = None
     neighbour: np.ndarray | None = None
-
-
-def _grain(rng: Generator, size: int) -> np.ndarray:
-    """Texture all over, with no flat place: ridges, cracks or pebbles of one size, with finer detail on them."""
-    radius, peak = np.hypot(*frequencies((size, size))), log_uniform(rng, 0.03, 0.18)
-    band = np.exp(-(np.log((radius + 1e-3) / peak) ** 2) / log_uniform(rng, 0.03, 1.5))
-    field = coloured(rng, band)
-    if rng.random() < 0.5:
-        y, x = np.indices((size, size))
-        flow = np.hypot(y - rng.normal(0, size), x - rng.normal(0, size)) + 3 * smooth_field(rng, 12, size)
-        field = 1.5 * np.sin(2 * np.pi * peak * flow + rng.uniform(0.2, 1) * field) + rng.uniform(0, 0.5) * field
-    shaped = (np.tanh(field * rng.uniform(0.7, 3)), np.abs(field), np.exp(field / 2))[rng.integers(3)]
-    detail = coloured(rng, (radius + peak) ** -rng.uniform(1.2, 3)) * np.exp(0.5 * coloured(rng, band))
-    picture = shaped / shaped.std() + rng.uniform(0, 0.6) * detail + rng.uniform(0, 0.7) * fractal(rng, size)
-    picture = ndimage.gaussian_filter(picture, rng.uniform(0.2, 0.9))
-    return np.maximum(0.5 + rng.choice((-0.16, 0.16)) * (picture - picture.mean()) / picture.std(), 0)
-
-
-def _scene(rng: Generator, scenes: Scenes, size: int, kind: str | None = None) -> np.ndarray:
-    """One scene, or a mosaic of four; some at half the resolution, as coarse scans are."""
-    if size >= 96 and rng.random() < 0.25:
-        return np.block([[_scene(rng, scenes, size // 2, kind) for _ in "lr"] for _ in "tb"])
-    if rng.random() < 0.1:
-        return _grain(rng, size)
-    kind = "textures" if rng.random() < 0.06 else kind
-    if size <= 128 and rng.random() < 0.25:
-        return scenes.grey(rng, 2 * size, kind).reshape(size, 2, size, 2).mean((1, 3))
-    return scenes.grey(rng, size, kind)
 
 
 def _rounded(rng: Generator, picture: Picture) -> Picture:
@@ -79,14 +53,12 @@ def _additive(rng: Generator, scenes: Scenes, size: int) -> Picture:
     instrument = replace(Additive.draw(rng, size, white=0.45), level=1.0)
     if rng.random() < 0.5:
         instrument = replace(instrument, contrast=log_uniform(rng, 1, 200))
-    scene, chance = _scene(rng, scenes, size) * rng.choice((-1, 1), p=(0.2, 0.8)), rng.random()
+    scene, chance = view(rng, scenes, size) * rng.choice((-1, 1), p=(0.2, 0.8)), rng.random()
     if chance < 0.06:  # hardly any scene, as in the difference of two frames
         scene = scene * log_uniform(rng, 0.003, 0.1) + 0.002 * fractal(rng, size)
     elif chance < 0.15:  # hardly any noise; photographs have their own, and cannot serve
         kind = rng.choice([*scenes.generated, "shading"])
-        scene = (
-            smooth_field(rng, rng.uniform(3, 12), size) / 5 if kind == "shading" else _scene(rng, scenes, size, kind)
-        )
+        scene = smooth_field(rng, rng.uniform(3, 12), size) / 5 if kind == "shading" else view(rng, scenes, size, kind)
         instrument = replace(instrument, contrast=log_uniform(rng, 30, 5000))
     elif chance < 0.2:  # stars, or hot pixels
         points = spots(rng, int(size**2 * log_uniform(rng, 2e-4, 3e-3)) + 1, size)
@@ -119,7 +91,7 @@ def _photons(rng: Generator, scenes: Scenes, size: int) -> Picture:
         rate = log_uniform(rng, 0.008, 2)
         instrument = replace(instrument, peak=rate * log_uniform(rng, 0.2, 8), background=rate)
         instrument = replace(instrument, read=log_uniform(rng, 0.005, 0.3))
-    scene = _scene(rng, scenes, size, "cells" if rng.random() < 0.5 else None)
+    scene = view(rng, scenes, size, "cells" if rng.random() < 0.5 else None)
     if rng.random() < 0.25:
         return _developed(rng, lambda: instrument.observe(rng, scene)[0], instrument.spectrum)
     noisy, truth = instrument.observe(rng, scene)
@@ -130,7 +102,7 @@ def _photons(rng: Generator, scenes: Scenes, size: int) -> Picture:
 
 
 def _speckle(rng: Generator, scenes: Scenes, size: int) -> Picture:
-    noisy, truth, spectrum, _ = radar(rng, _scene(rng, scenes, size) * (1 if rng.random() < 0.8 else 0.1))
+    noisy, truth, spectrum, _ = radar(rng, view(rng, scenes, size) * (1 if rng.random() < 0.8 else 0.1))
     speckle, power = noisy / truth, rng.choice((0, 0.5, 1), p=(0.25, 0.6, 0.15))
     if power:
         return Picture(noisy**power, noisy**power - truth**power * np.mean(speckle**power), spectrum, True)
@@ -141,7 +113,7 @@ def _other(rng: Generator, scenes: Scenes, size: int) -> Picture:
     """White noise that is uniform, two-valued or heavy-tailed."""
     draws = (lambda: rng.uniform(-2, 2, (size, size)), lambda: rng.laplace(size=(size, size)))
     noise = (*draws, lambda: np.tanh(3 * rng.normal(rng.normal(0, 0.5), 1, (size, size))))[rng.integers(3)]()
-    return Picture(_scene(rng, scenes, size) * log_uniform(rng, 0.5, 30) + noise, noise, WHITE)
+    return Picture(view(rng, scenes, size) * log_uniform(rng, 0.5, 30) + noise, noise, WHITE)
 
 
 def _group(rng: Generator, patches: Patches) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Trains the denoising network. Run it again with the same folder to go on from the last checkpoint.
 
-python training/train_denoiser.py PHOTOGRAPHS FOLDER
+python training/train_denoiser.py PICTURES FOLDER
 """
 
 import argparse
@@ -14,16 +14,16 @@ from torch import Tensor
 import examples
 from examples import Example
 from muon import Muon
-from scenes import Scenes
-from unet import UNet
+from simulated.pictures import Scenes
+from unet import WIDTHS, UNet
 
 _MUON_RATE, _ADAM_RATE, _DECAY = 0.006, 0.0015, 0.02
 _WARM_UP = 100  # steps
 _COOLING = 1.3  # the power of the remaining share of the steps that the rates follow
 # Examples and their edge length. Small crops give variety; in large ones, pixels see no border.
 _BATCHES = ((8, 64), (4, 96))
-_EASY = 0.04  # An error below this share of the noise's variance counts for less, or flat crops would rule the loss.
-_CHECKPOINT_EVERY = 500
+_EASY = 0.025  # An error below this share of the noise's variance counts for less, or flat crops would rule the loss.
+_CHECKPOINT_EVERY = 2000
 
 
 def _tensor(arrays: list) -> Tensor:
@@ -56,20 +56,20 @@ def validate(network: UNet, held_out: dict[str, list[Example]]) -> str:
     return "  ".join(f"{task} {gain:.2f}" for task, gain in gains.items())
 
 
-def train(photographs: Path, folder: Path, steps: int, seed: int, start: Path | None, rate: float) -> None:
+def train(pictures: Path, folder: Path, effort: str, steps: int, seed: int, start: Path | None, rate: float) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    scenes, apart = (Scenes.make(photographs, seed, folder, validation) for validation in (False, True))
+    scenes, apart = (Scenes.make(pictures, seed, folder, validation) for validation in (False, True))
     rng = np.random.default_rng(seed)
-    held_out = {task: [examples.draw(rng, apart, 96, task) for _ in range(16)] for task in examples.TASKS}
+    held_out = {task: [examples.draw(rng, apart, 96, task) for _ in range(48)] for task in examples.TASKS}
 
     torch.manual_seed(seed)
-    network = UNet()
+    network = UNet(WIDTHS[effort])
     if start:
-        network.load_state_dict({name: torch.from_numpy(each) for name, each in np.load(start).items()})
+        network.start_from({name: torch.from_numpy(each).float() for name, each in np.load(start).items()})
     matrices = [*network.expands, *network.merges, *network.downs, *network.ups]
     others = [each for each in network.parameters() if all(each is not matrix for matrix in matrices)]
     optimisers = [Muon(matrices, _MUON_RATE, _DECAY), torch.optim.Adam(others, _ADAM_RATE, (0.9, 0.99), fused=True)]
-    parts, checkpoint, done = [network, *optimisers], folder / "denoiser.pt", 0
+    parts, checkpoint, done = [network, *optimisers], folder / f"{effort}.pt", 0
     if checkpoint.exists():
         done, *states = torch.load(checkpoint)
         for part, state in zip(parts, states, strict=True):
@@ -87,18 +87,19 @@ def train(photographs: Path, folder: Path, steps: int, seed: int, start: Path | 
             optimiser.param_groups[0]["lr"] = full * share
             optimiser.step()
         if step % _CHECKPOINT_EVERY == 0 or step == steps:
-            torch.save([step, *(part.state_dict() for part in parts)], folder / "partial.pt")
-            (folder / "partial.pt").replace(checkpoint)
+            torch.save([step, *(part.state_dict() for part in parts)], checkpoint.with_suffix(".partial"))
+            checkpoint.with_suffix(".partial").replace(checkpoint)
             print(f"step {step}  {time.monotonic() - started:.0f} s  {validate(network, held_out)}", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("photographs", type=Path)
+    parser.add_argument("pictures", type=Path)
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--effort", choices=WIDTHS, default="normal", help="which of the two networks to train")
     parser.add_argument("--steps", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--start", type=Path, help="exported weights to go on from")
+    parser.add_argument("--start", type=Path, help="exported weights to go on from, of either effort")
     parser.add_argument("--rate", type=float, default=1.0, help="a factor on the learning rates; 0.1 only polishes")
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

@@ -1,13 +1,12 @@
 """Trains the two small networks that estimate the noise: one for its spectrum, one for its level.
 
-    python training/train_estimators.py PHOTOGRAPHS FOLDER
+    python training/train_estimators.py PICTURES FOLDER
 
 Each predicts three quantiles, so it also tells how sure it is.
 """
 
 import argparse
 from collections import defaultdict
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +14,13 @@ import torch
 from torch import Tensor, nn
 
 import survey
-from muon import Muon
-from scenes import Scenes
+from fitting import ResidualNet, fit, pinball
+from simulated.pictures import Scenes
 
 QUANTILES = torch.tensor([0.1, 0.4, 0.9])
 """The estimate lies a little below the median: to remove too little is the smaller fault."""
 _MEMBERS = 3  # of each network: they agree on what they were trained on, and their mean is steadier elsewhere
 _PICTURES_PER_FILE = 4000
-_MUON_RATE, _ADAM_RATE, _DECAY = 0.015, 0.004, 0.03
 
 
 class SpectrumNet(nn.Module):
@@ -52,20 +50,6 @@ class SpectrumNet(nn.Module):
         return 0.3 * self.out(x).flatten(1, 2) + measured
 
 
-class LevelNet(nn.Module):
-    def __init__(self, features: int, width: int = 96) -> None:
-        super().__init__()
-        self.first, self.out = nn.Linear(features, width), nn.Linear(width, len(QUANTILES))
-        self.expand = nn.ModuleList(nn.Linear(width, width) for _ in range(2))
-        self.merge = nn.ModuleList(nn.Linear(width, width) for _ in range(2))
-
-    def forward(self, features: Tensor) -> Tensor:
-        x = self.first(features)
-        for expand, merge in zip(self.expand, self.merge, strict=True):
-            x = x + merge(expand(x).relu())
-        return 0.3 * self.out(x)
-
-
 def _examples(scenes: Scenes, folder: Path, seed: list[int], pictures: int) -> dict[str, Tensor]:
     files = []
     for number in range(-(-pictures // _PICTURES_PER_FILE)):
@@ -81,8 +65,7 @@ def _examples(scenes: Scenes, folder: Path, seed: list[int], pictures: int) -> d
 
 
 def _pinball(predicted: Tensor, target: Tensor) -> Tensor:
-    error = target.clamp(-12, 12)[..., None] - predicted
-    return torch.maximum(QUANTILES * error, (QUANTILES - 1) * error).mean(-1)
+    return pinball(predicted, target.clamp(-12, 12)[..., None], QUANTILES).mean(-1)
 
 
 def _spectrum_loss(network: nn.Module, data: dict[str, Tensor], rows: Tensor) -> Tensor:
@@ -100,26 +83,6 @@ def _level_loss(network: nn.Module, data: dict[str, Tensor], rows: Tensor) -> Te
     return _pinball(network(data["features"][rows]), data["level"][rows]).mean()
 
 
-def _fit(
-    network: nn.Module, loss: Callable[..., Tensor], target: str, data: list[dict[str, Tensor]], steps: int, batch: int
-) -> dict[str, Tensor]:
-    matrices = [each for name, each in network.named_parameters() if each.ndim == 2 and not name.startswith("out")]
-    others = [each for each in network.parameters() if all(each is not matrix for matrix in matrices)]
-    optimisers = [Muon(matrices, _MUON_RATE, _DECAY), torch.optim.Adam(others, _ADAM_RATE, fused=True)]
-    for step in range(1, steps + 1):
-        network.zero_grad()
-        loss(network, data[0], torch.randint(len(data[0][target]), (batch,))).backward()
-        for optimiser, rate in zip(optimisers, (_MUON_RATE, _ADAM_RATE), strict=True):
-            optimiser.param_groups[0]["lr"] = rate * min(step / 50, 1 - (step - 1) / steps)
-            optimiser.step()
-        if step % (steps // 5) == 0:
-            with torch.no_grad():
-                seen, apart = (loss(network.eval(), each, torch.arange(len(data[1][target]))) for each in data)
-            print(f"{target}: step {step}  training {seen:.4f}  validation {apart:.4f}", flush=True)
-            network.train()
-    return network.state_dict()
-
-
 def train(photographs: Path, folder: Path, pictures: int, steps: int, seed: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     data = [
@@ -129,9 +92,10 @@ def train(photographs: Path, folder: Path, pictures: int, steps: int, seed: int)
     for member in range(_MEMBERS):
         if not (folder / f"spectrum-{member}.pt").exists():
             torch.manual_seed(seed + member)
-            level, spectrum = LevelNet(data[0]["features"].shape[1]), SpectrumNet(8, data[0]["shared"].shape[1])
-            torch.save(_fit(level, _level_loss, "level", data, steps, 512), folder / f"level-{member}.pt")
-            torch.save(_fit(spectrum, _spectrum_loss, "variances", data, steps, 112), folder / f"spectrum-{member}.pt")
+            level = ResidualNet(data[0]["features"].shape[1], len(QUANTILES), width=96)
+            spectrum = SpectrumNet(8, data[0]["shared"].shape[1])
+            torch.save(fit(level, _level_loss, "level", data, steps, 512), folder / f"level-{member}.pt")
+            torch.save(fit(spectrum, _spectrum_loss, "variances", data, steps, 112), folder / f"spectrum-{member}.pt")
 
 
 if __name__ == "__main__":

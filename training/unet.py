@@ -9,8 +9,8 @@ from torch.nn import functional
 from napari_denoise.noise import conditions
 from winograd import convolve
 
-WIDTHS = (32, 64, 64)
-"""Channels at 1/2, 1/4 and 1/8 of the resolution."""
+WIDTHS = {"normal": (32, 64, 64), "high": (64, 96, 96)}
+"""The channels at 1/2, 1/4 and 1/8 of the resolution, for each effort."""
 DEPTHS = (2, 1, 1)
 """Residual blocks at each level, on the way down and again on the way up."""
 PATCH = 6
@@ -41,12 +41,12 @@ def _random(*shape: int, inputs: int, gain: float = 1.0) -> nn.Parameter:
 
 
 class UNet(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, widths: tuple[int, ...]) -> None:
         super().__init__()
-        first, pairs = WIDTHS[0], list(itertools.pairwise(WIDTHS))
-        blocks = [width for width, depth in zip(WIDTHS, DEPTHS, strict=True) for _ in range(depth)]
+        first, pairs = widths[0], list(itertools.pairwise(widths))
+        blocks = [width for width, depth in zip(widths, DEPTHS, strict=True) for _ in range(depth)]
         blocks += blocks[::-1]
-        self.heads = nn.ParameterList(_random(FEATURES, c, inputs=PATCH**2, gain=0.5) for c in WIDTHS)
+        self.heads = nn.ParameterList(_random(FEATURES, c, inputs=PATCH**2, gain=0.5) for c in widths)
         self.downs = nn.ParameterList(_random(4 * a, b, inputs=4 * a, gain=0.7) for a, b in pairs)
         self.ups = nn.ParameterList(_random(b, 4 * a, inputs=b, gain=0.3) for a, b in pairs)
         self.expands = nn.ParameterList(_random(3, 3, c, c, inputs=9 * c, gain=1.2) for c in blocks)
@@ -59,6 +59,33 @@ class UNet(nn.Module):
         self.modulate = nn.Linear(_HIDDEN, sum(self._parts))
         nn.init.zeros_(self.modulate.weight)
         nn.init.zeros_(self.modulate.bias)
+
+    @torch.no_grad()
+    def start_from(self, stored: dict[str, Tensor]) -> None:
+        """Take over the weights of a network that may be narrower, or be told less, and give the same results as it.
+
+        The added channels keep their random inputs, and nothing reads them yet.
+        """
+        narrow = UNet(tuple(stored[f"heads.{level}"].shape[1] for level in range(len(DEPTHS))))
+        told = stored["embed.0.weight"]
+        narrow.load_state_dict(
+            {**stored, "embed.0.weight": functional.pad(told, (0, conditions.LENGTH - told.shape[1]))}
+        )
+        self.embed.load_state_dict(narrow.embed.state_dict())
+        for new, old in zip(self._by_channel(), narrow._by_channel(), strict=True):
+            new[..., : old.shape[-1]] = 0
+            new[tuple(map(slice, old.shape))] = old
+
+    def _by_channel(self) -> list[Tensor]:
+        """Views of the weights, in which each axis of channels stands alone, and that of the outputs comes last."""
+        views = [*self.heads, *self.expands, *self.merges, self.tail]
+        views += [each.view(4, -1, each.shape[1]) for each in self.downs]
+        views += [each.view(len(each), 4, -1) for each in self.ups]
+        for shifts in (self.modulate.weight.T, self.modulate.bias[None]):
+            head, tail, offset, *blocks = shifts.split(self._parts, -1)
+            views += [head.unflatten(1, (FEATURES, -1)), tail.unflatten(1, (-1, PATCH**2)), offset]
+            views += [each.unflatten(1, (2, -1)) for each in blocks]
+        return views
 
     def forward(self, planes: Tensor, told: Tensor) -> Tensor:
         """The noise of the first of the planes."""

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy import fft
 
 from napari_denoise.noise.spectrum import DCT
-from scenes import frequencies, log_uniform
+from simulated.scenes import frequencies, log_uniform
 
 
 def from_power(power: np.ndarray) -> np.ndarray:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft, ndimage, special
 
-import spectra
 from napari_denoise.noise import spectrum
 from napari_denoise.noise.transforms import anscombe, inverse_anscombe, log_deviation, softened_log
-from scenes import coloured, log_uniform, smooth_field, spots
+from simulated import spectra
+from simulated.scenes import coloured, log_uniform, smooth_field, spots
 
 
 def filtered(picture: np.ndarray, response: np.ndarray | None) -> np.ndarray:
@@ -20,9 +20,9 @@ def filtered(picture: np.ndarray, response: np.ndarray | None) -> np.ndarray:
     return fft.irfft2(transform * response[:, : transform.shape[1]], picture.shape)
 
 
-def _misjudged(rng: Generator) -> float:
-    """No estimate of a level is exact, and the network must not draw patterns from the difference."""
-    return rng.lognormal(0, rng.choice((0.015, 0.05, 0.14), p=(0.55, 0.33, 0.12)))
+def misjudged(rng: Generator) -> float:
+    """Return a factor on a noise level. No estimate is exact, and the network must not draw patterns from its error."""
+    return rng.lognormal(0, rng.choice((0.015, 0.05, 0.12), p=(0.6, 0.33, 0.07)))
 
 
 @dataclass(frozen=True)
@@ -36,16 +36,21 @@ class Additive:
 
     @classmethod
     def draw(cls, rng: Generator, size: int, white: float = 0.48) -> "Additive":
-        sigma = log_uniform(rng, *[(9, 60), (0.7, 9), (60, 300)][rng.choice(3, p=(0.76, 0.17, 0.07))]) / 255
+        sigma = log_uniform(rng, *[(9, 60), (0.7, 9), (60, 300)][rng.choice(3, p=(0.74, 0.19, 0.07))]) / 255
         response, optics = (np.ones((size, size)), None) if rng.random() < white else spectra.correlated(rng, size)
-        return cls(1 / sigma, response, optics, _misjudged(rng))
+        return cls(1 / sigma, response, optics, misjudged(rng))
 
     @property
     def spectrum(self) -> np.ndarray:
         return spectra.from_power(self.response**2)
 
+    @property
+    def deviation(self) -> float:
+        """The noise's standard deviation, as a share of the scene's range."""
+        return 1 / self.contrast
+
     def observe(self, rng: Generator, scene: np.ndarray, frames: int = 1) -> tuple[np.ndarray, np.ndarray]:
-        """The mean of that many frames, and its expectation."""
+        """Return the mean of that many frames, and its expectation."""
         truth = filtered(scene * self.contrast, self.optics)
         return truth + coloured(rng, self.response) * (self.level / np.sqrt(frames)), truth
 
@@ -56,28 +61,8 @@ class Additive:
         return uniform / np.sqrt(frames)
 
 
-def impure(rng: Generator, noisy: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Now and then with what no model describes, and the network must not take for detail: a level that wanders,
-    some coarser noise in places, or what is left of stripes."""
-    size = len(noisy)
-    if rng.random() > 0.3:
-        return noisy
-    if rng.random() < 0.35:  # kept slight, or the network would take fine texture for more noise
-        field = smooth_field(rng, log_uniform(rng, 5, 20), size) + rng.uniform(0, 0.5)
-        noisy = truth + (noisy - truth) * np.exp(rng.uniform(0.03, 0.08) * field)
-    if rng.random() < 0.35:
-        response = spectra.lag(rng, size) if rng.random() < 0.5 else spectra.blur(rng, size, 0.9)
-        noisy = noisy + coloured(rng, response) * rng.uniform(0.12, 0.38) * np.clip(
-            smooth_field(rng, 14, size) + 0.7, 0, 1
-        )
-    if rng.random() < 0.25:
-        lines = ndimage.gaussian_filter1d(rng.normal(size=noisy.shape), log_uniform(rng, 8, 60), rng.integers(2))
-        noisy = noisy + lines * (rng.uniform(0.05, 0.2) / lines.std())
-    return noisy
-
-
 def with_limits(rng: Generator, noisy: np.ndarray, truth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Additive noise as files hold it: now and then clipped at one end, blanked outside a field, or uneven."""
+    """Additive noise as files hold it: now and then clipped at one end, or blanked outside a field."""
     chance = rng.random()
     if chance < 0.06:
         sign = rng.choice((-1, 1))
@@ -88,8 +73,6 @@ def with_limits(rng: Generator, noisy: np.ndarray, truth: np.ndarray) -> tuple[n
     if chance < 0.09:
         outside, fill = smooth_field(rng, 16, len(noisy)) > 0.6, truth.min() - rng.exponential(10)
         return np.where(outside, fill, noisy), np.where(outside, fill, truth)
-    if chance < 0.16:
-        return truth + (noisy - truth) * np.exp(0.12 * smooth_field(rng, 10, len(noisy))), truth
     return noisy, truth
 
 
@@ -114,11 +97,16 @@ class Photons:
             response = shapes[rng.choice(3, p=(0.35, 0.45, 0.2))](rng, size) * spectra.irregular(rng, size)
         excess = rng.uniform(0.05, 1) * (rng.random() < 0.55)
         read = log_uniform(rng, 0.03, 2) * (rng.random() < 0.6)
-        return cls(peak, peak * log_uniform(rng, 0.003, 0.3), excess, read, response, _misjudged(rng))
+        return cls(peak, peak * log_uniform(rng, 0.003, 0.3), excess, read, response, misjudged(rng))
 
     @property
     def spectrum(self) -> np.ndarray:
         return spectrum.WHITE if self.response is None else spectra.from_power(self.response**2)
+
+    @property
+    def deviation(self) -> float:
+        """The noise's standard deviation at a usual brightness, as a share of the scene's range."""
+        return np.sqrt(self.peak / 5 + self.background + self.read**2) / self.peak
 
     def observe(self, rng: Generator, scene: np.ndarray, frames: int = 1) -> tuple[np.ndarray, np.ndarray]:
         truth = np.maximum(scene, 0) * self.peak + self.background
@@ -149,6 +137,11 @@ def radar(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
         scatterers = spots(rng, int(size**2 * log_uniform(rng, 3e-4, 2e-2)), size) ** 2
         scatterers *= np.clip(smooth_field(rng, 6, size) + 0.3, 0, 1) * log_uniform(rng, 2, 40)
         intensity *= 1 + ndimage.gaussian_filter(scatterers, rng.uniform(0.3, 0.9, 2))
+    if rng.random() < 0.4:  # boats or pylons, 8 to 25 dB above the ground around them
+        targets = np.zeros(scene.shape)
+        places = tuple(rng.integers(0, size, (2, int(size**2 * log_uniform(rng, 3e-4, 2e-3)) + 1)))
+        targets[places] = 10 ** rng.uniform(0.8, 2.5, len(places[0]))
+        intensity *= 1 + targets
     if rng.random() < 0.45:
         looks = 1.0 if rng.random() < 0.5 else log_uniform(rng, 1, 12)
         speckle, variances = rng.gamma(looks, 1 / looks, scene.shape), spectrum.WHITE
@@ -166,6 +159,6 @@ def radar(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
 def speckled(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """As `radar`, on the uniform scale."""
     noisy, intensity, variances, looks = radar(rng, scene)
-    looks = max(1.0, looks * _misjudged(rng) ** 2)
+    looks = max(1.0, looks * misjudged(rng) ** 2)
     amplitude = ndimage.gaussian_filter(np.sqrt(noisy), 1.5, truncate=2.7)
     return softened_log(noisy, amplitude**2, looks), np.log(intensity) / log_deviation(looks), variances, looks

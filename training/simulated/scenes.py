@@ -1,17 +1,10 @@
-"""Clean pictures to train on: photographs, and scenes that are generated from a seed. Values lie in about 0..1."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+"""Clean scenes that are generated from a seed. Their values lie in about 0..1."""
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image
 from scipy import fft, ndimage, spatial
 
 SIZE = 256
-_PHOTO_SCALES = (1, 1, 0.8, 0.62, 0.48)  # shrinking sharpens, so the detail of other lenses is covered
-_HELD_OUT = slice(5, None, 12)  # two of 25 photographs are for validation alone
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -39,7 +32,7 @@ def fractal(rng: Generator, size: int = SIZE) -> np.ndarray:
     return coloured(rng, (radius + log_uniform(rng, 0.005, 0.05)) ** -rng.uniform(1, 2.2))
 
 
-def _stretched(picture: np.ndarray) -> np.ndarray:
+def stretched(picture: np.ndarray) -> np.ndarray:
     low, high = np.percentile(picture, (0.1, 99.8))
     return np.maximum((picture - low) / max(high - low, 1e-6), 0)
 
@@ -63,7 +56,7 @@ def dead_leaves(rng: Generator) -> np.ndarray:
             weave = np.sin(along * rng.uniform(0.3, 1)) if rng.random() < 0.2 else 1
             fill = fill + rng.uniform(0.04, 0.3) * np.sin(phase) * weave
         np.copyto(picture[box], fill, where=inside)
-    return _stretched(ndimage.gaussian_filter(picture, log_uniform(rng, 0.6, 2.5))[::2, ::2])
+    return stretched(ndimage.gaussian_filter(picture, log_uniform(rng, 0.6, 2.5))[::2, ::2])
 
 
 def spots(rng: Generator, count: int, size: int = SIZE) -> np.ndarray:
@@ -115,9 +108,9 @@ def cells(rng: Generator) -> np.ndarray:
         stain = np.exp(rng.uniform(0.1, 0.6) * fractal(rng))
         if rng.random() < 0.5:
             stain *= np.clip(4 * smooth_field(rng, 18) + 2, 0.02, 1)
-        picture += rng.uniform(0.3, 1) * _stretched((_fibres, _membranes, _nuclei, _vesicles)[part](rng) * stain)
+        picture += rng.uniform(0.3, 1) * stretched((_fibres, _membranes, _nuclei, _vesicles)[part](rng) * stain)
     haze = rng.exponential(0.6) * ndimage.gaussian_filter(picture, rng.uniform(3, 12))
-    return _stretched(ndimage.gaussian_filter(picture, log_uniform(rng, 0.5, 2.6)) + haze)
+    return stretched(ndimage.gaussian_filter(picture, log_uniform(rng, 0.5, 2.6)) + haze)
 
 
 def organs(rng: Generator) -> np.ndarray:
@@ -129,7 +122,7 @@ def organs(rng: Generator) -> np.ndarray:
         inside = np.clip(depth if rng.random() < 0.7 else rng.uniform(1, 4) - np.abs(depth), 0, 1)
         tone = rng.normal() * (contrast if rng.random() < 0.7 else 1)
         picture += inside * (tone + contrast * rng.exponential(0.05) * fractal(rng) - picture)
-    return _stretched(ndimage.gaussian_filter(picture, log_uniform(rng, 0.4, 1.6)))
+    return stretched(ndimage.gaussian_filter(picture, log_uniform(rng, 0.4, 1.6)))
 
 
 def textures(rng: Generator) -> np.ndarray:
@@ -147,7 +140,7 @@ def textures(rng: Generator) -> np.ndarray:
         picture = rng.choice((-3, 3)) * np.exp(-((distances[..., 0] / radius) ** 2)) * np.exp(0.2 * fractal(rng))
     else:
         picture = np.abs(fractal(rng)) * rng.normal() + fractal(rng) * np.exp(0.4 * smooth_field(rng, 8))
-    return _stretched(picture + rng.uniform(0, 0.5) * fractal(rng))
+    return stretched(picture + rng.uniform(0, 0.5) * fractal(rng))
 
 
 def with_gratings(rng: Generator, scene: np.ndarray, faintest: float) -> np.ndarray:
@@ -177,57 +170,3 @@ def with_graphics(rng: Generator, scene: np.ndarray) -> np.ndarray:
         (y, x), (height, width) = rng.integers(0, len(scene), 2), (round(log_uniform(rng, 1, 40)) for _ in "yx")
         scene[y : y + height, x : x + width] = rng.choice(tones)
     return scene
-
-
-# How many of each are generated, and the share of the crops that they give. Photographs give the rest.
-_GENERATED: dict[Callable[[Generator], np.ndarray], tuple[int, float]] = {
-    dead_leaves: (120, 0.2),
-    cells: (220, 0.22),
-    organs: (70, 0.09),
-    textures: (50, 0.05),
-}
-
-
-@dataclass(frozen=True)
-class Scenes:
-    photographs: list[np.ndarray]
-    generated: dict[str, np.ndarray]
-
-    @classmethod
-    def make(cls, folder: Path, seed: int, cache: Path, validation: bool = False) -> "Scenes":
-        paths = sorted(folder.glob("*.png"))
-        if not paths:
-            raise FileNotFoundError(f"there are no PNG photographs in {folder}")
-        chosen = [path for path in paths if (path in paths[_HELD_OUT]) == validation]
-        stored = cache / f"scenes-{seed}-{'validation' if validation else 'training'}.npz"
-        if not stored.exists():
-            rng = np.random.default_rng([seed, validation])
-            counts = {make: count // (10 if validation else 1) for make, (count, _) in _GENERATED.items()}
-            np.savez(stored, **{m.__name__: np.float32([m(rng) for _ in range(n)]) for m, n in counts.items()})
-        return cls([_photograph(path, scale) for path in chosen for scale in _PHOTO_SCALES], dict(np.load(stored)))
-
-    def colour(self, rng: Generator, size: int) -> np.ndarray:
-        """A crop of a photograph, with its channels last."""
-        return _crop(rng, self.photographs[rng.integers(len(self.photographs))], size)
-
-    def grey(self, rng: Generator, size: int, kind: str | None = None) -> np.ndarray:
-        shares = [share for _, share in _GENERATED.values()]
-        kind = kind or rng.choice([*self.generated, "photographs"], p=[*shares, 1 - sum(shares)])
-        if kind != "photographs":
-            return _crop(rng, self.generated[kind][rng.integers(len(self.generated[kind]))], size)
-        # Sky teaches little, so the busier of two crops is taken.
-        mix = rng.dirichlet((1, 2, 1)).astype(np.float32)
-        crop = max((self.colour(rng, size) @ mix for _ in range(2)), key=lambda each: np.abs(np.diff(each)).mean())
-        return ndimage.gaussian_filter(crop, rng.uniform(0.5, 2)) if rng.random() < 0.08 else crop
-
-
-def _photograph(path: Path, scale: float) -> np.ndarray:
-    picture = Image.open(path).convert("RGB")
-    size = (round(picture.width * scale), round(picture.height * scale))
-    return np.stack([np.asarray(band.convert("F").resize(size, Image.LANCZOS)) for band in picture.split()], -1) / 255
-
-
-def _crop(rng: Generator, picture: np.ndarray, size: int) -> np.ndarray:
-    y, x = (rng.integers(length - size + 1) for length in picture.shape[:2])
-    crop = np.rot90(picture[y : y + size, x : x + size], rng.integers(4))
-    return np.maximum(crop[::-1] if rng.random() < 0.5 else crop, 0)

@@ -1,0 +1,1 @@
+"""Clean pictures, and the simulated instruments that add noise to them."""

@@ -1,0 +1,36 @@
+"""Whole pictures, as an estimate of the noise meets them: some are mixed, and some have no flat place."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy import ndimage
+
+from simulated.pictures import Scenes
+from simulated.scenes import coloured, fractal, frequencies, log_uniform, smooth_field
+
+
+def _grain(rng: Generator, size: int) -> np.ndarray:
+    """Return texture all over, with no flat place: ridges, cracks or pebbles of one size, with finer detail on them."""
+    radius, peak = np.hypot(*frequencies((size, size))), log_uniform(rng, 0.03, 0.18)
+    band = np.exp(-(np.log((radius + 1e-3) / peak) ** 2) / log_uniform(rng, 0.03, 1.5))
+    field = coloured(rng, band)
+    if rng.random() < 0.5:
+        y, x = np.indices((size, size))
+        flow = np.hypot(y - rng.normal(0, size), x - rng.normal(0, size)) + 3 * smooth_field(rng, 12, size)
+        field = 1.5 * np.sin(2 * np.pi * peak * flow + rng.uniform(0.2, 1) * field) + rng.uniform(0, 0.5) * field
+    shaped = (np.tanh(field * rng.uniform(0.7, 3)), np.abs(field), np.exp(field / 2))[rng.integers(3)]
+    detail = coloured(rng, (radius + peak) ** -rng.uniform(1.2, 3)) * np.exp(0.5 * coloured(rng, band))
+    picture = shaped / shaped.std() + rng.uniform(0, 0.6) * detail + rng.uniform(0, 0.7) * fractal(rng, size)
+    picture = ndimage.gaussian_filter(picture, rng.uniform(0.2, 0.9))
+    return np.maximum(0.5 + rng.choice((-0.16, 0.16)) * (picture - picture.mean()) / picture.std(), 0)
+
+
+def view(rng: Generator, scenes: Scenes, size: int, kind: str | None = None, deviation: float = 0.05) -> np.ndarray:
+    """Return one scene, or a mosaic of four. Some have half the resolution, as coarse scans do."""
+    if size >= 96 and rng.random() < 0.25:
+        return np.block([[view(rng, scenes, size // 2, kind, deviation) for _ in "lr"] for _ in "tb"])
+    if rng.random() < 0.1:
+        return _grain(rng, size)
+    kind = "textures" if rng.random() < 0.06 else kind
+    if size <= 128 and rng.random() < 0.25:
+        return scenes.grey(rng, 2 * size, kind, 2 * deviation).reshape(size, 2, size, 2).mean((1, 3))
+    return scenes.grey(rng, size, kind, deviation)

@@ -18,8 +18,8 @@ def option_for(parameter: "Parameter") -> click.Option:
 
     flag, text = flag_of(parameter.name), parameter.help.replace("`", "")
     if parameter.type is bool:
-        default = flag if parameter.default else f"--no-{flag[2:]}"
-        return click.Option([f"{flag}/--no-{flag[2:]}"], default=None, help=f"{text} [default: {default[2:]}]")
+        default = {True: flag[2:], False: f"no-{flag[2:]}", None: parameter.unset_label}[parameter.default]
+        return click.Option([f"{flag}/--no-{flag[2:]}"], default=None, help=f"{text} [default: {default}]")
     default = parameter.unset_label if parameter.default is None else to_text(parameter.default)
     if parameter.name in ("channel_axis", "nodata", "spacing", "domain", "channel_kinds"):
         default = f"as the file says, else {default}"

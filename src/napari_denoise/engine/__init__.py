@@ -5,7 +5,7 @@ This module holds all that an operation needs; docs/design/architecture.md shows
 
 from .compiling.jit import inline, kernel, scratch_rows, span
 from .declaring.operation import Family, operation
-from .declaring.parameters import Help, Limits, Off, Parser
+from .declaring.parameters import Help, Limits, Off, Parser, Switch
 from .declaring.vocabulary import Domain, Iterations, Looks, NoiseLevel, Seed, Size, Threshold
 from .image import Complex, Image, Labels
 from .stencil import Plan, Stencil, Tile, in_rounds, unchanged
@@ -27,6 +27,7 @@ __all__ = [
     "Seed",
     "Size",
     "Stencil",
+    "Switch",
     "Threshold",
     "Tile",
     "in_rounds",

@@ -62,6 +62,7 @@ class Image:
         self.sigma: float | None = None
         """The standard deviation of its additive noise, where that is known and need not be estimated."""
         self._steps: tuple[Callable[[np.ndarray], np.ndarray], ...] = ()
+        self._kept: Sequence[np.ndarray] = ()
 
     @cached_property
     def _blocks(self) -> list[Block]:
@@ -90,12 +91,22 @@ class Image:
         ]
 
     def _origin(self, block: Block) -> tuple[int, ...]:
-        return tuple(part.start for part in self._source.layout.pick(block.region, "space"))
+        starts = [part.start for part in self._source.layout.pick(block.region, "space")]
+        for axis, kept in enumerate(self._kept, -2):
+            starts[axis] = int(np.count_nonzero(kept[: starts[axis]]))
+        return tuple(starts)
 
     def _prepared(self, block: Block, slot: Region) -> np.ndarray:
         values = self._source.cutter.tile(block, slot, (0,) * self.ndim)[0].values
+        values = self._without_skipped(block, values)
         for step in self._steps:
             values = step(values)
+        return values
+
+    def _without_skipped(self, block: Block, values: np.ndarray) -> np.ndarray:
+        space = self._source.layout.pick(block.region, "space")
+        for axis, kept in enumerate(self._kept, -2):
+            values = values.compress(kept[space[axis]], axis)
         return values
 
     def values(self) -> np.ndarray:
@@ -113,6 +124,19 @@ class Image:
         derived.sigma, derived.facts, derived._steps = sigma, {}, (*self._steps, function)
         derived._blocks = self._blocks
         vars(derived).pop("runs", None)
+        return derived
+
+    def subsampled(self, kept: Sequence[np.ndarray]) -> "Image":
+        """This image with only the rows and the columns that two masks keep, to calibrate on."""
+        derived = self.mapped(np.asarray)
+        derived._kept, derived.extent = kept, (*self.extent[:-2], *(int(np.count_nonzero(each)) for each in kept))
+        derived.windows = [derived._without_skipped(*each) for each in zip(self._blocks, self.windows, strict=True)]
+        return derived
+
+    def of_channels(self, function: Callable[[np.ndarray], np.ndarray], channels: int) -> "Image":
+        """As `mapped`, for a function that returns that many channels."""
+        derived = self.mapped(function)
+        derived.channels = channels
         return derived
 
     def filtered(self, stencil: Stencil) -> "Image":

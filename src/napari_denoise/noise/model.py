@@ -1,11 +1,13 @@
 """A description of an image's noise."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
 Kind = Literal["gaussian", "poisson_gaussian", "speckle"]
 SarDomain = Literal["intensity", "amplitude", "db"]
 Instrument = Literal["sar", "microscopy", "ct", "mr", "x-ray", "nuclear", "ultrasound", "oct"]
+KIND_NAMES = {"gaussian": "Gaussian", "poisson_gaussian": "Poisson-Gaussian", "speckle": "speckle"}
 DEFECTS = ("hot pixels", "pickup", "row stripes", "column stripes")
 MOST_CORRELATION = 0.95
 """Between neighbours. Smoother noise hardly shows in the 8×8 blocks in which it is measured."""
@@ -28,7 +30,8 @@ class NoiseModel:
         The value of one photon; 0 unless the noise is Poisson-Gaussian.
     offset : float
         The value at which no photon arrives. One image cannot tell it from `sigma`, so an estimate
-        sets only one of the two.
+        sets only one of the two. For speckle it is 0, or the negative of the thermal noise that was subtracted
+        from the intensity.
     looks : float or None
         The equivalent number of looks of speckle.
     domain : "intensity", "amplitude", "db" or None
@@ -50,6 +53,17 @@ class NoiseModel:
         image without them.
     unsure : bool
         Whether the noise was hard to tell from texture. The level is then at the low end of what is likely.
+    misfit : float
+        How far the noise strays from this model from place to place, in level, grain and direction. It is the
+        root mean square logarithm of its true variance over the modelled one: 0 for a perfect fit, and about 0.6
+        in a body CT. The higher it is, the less readily `denoise` takes a faint pattern for detail.
+    period : float
+        For wrapped phase, the difference between values that is one whole turn; otherwise 0.
+    repeats : tuple of float
+        For an image that was enlarged by repeating its pixels, the factors along y and x. The rest of the model
+        describes the image at its own size.
+    runner_up : str
+        The kind of noise that came second, if it came close.
     """
 
     kind: Kind
@@ -64,17 +78,40 @@ class NoiseModel:
     levels: tuple[float, ...] = ()
     defects: tuple[str, ...] = ()
     unsure: bool = field(default=False, compare=False)
+    misfit: float = field(default=0.0, compare=False)
+    period: float = 0.0
+    repeats: tuple[float, ...] = ()
+    runner_up: str = field(default="", compare=False)
 
     def __str__(self) -> str:
-        if self.kind == "speckle":
-            words = ["speckle", self.looks and f"{self.looks:.1f} looks", "dB" if self.domain == "db" else self.domain]
-        elif self.kind == "gaussian":
-            words = ["Gaussian", f"sigma {self.sigma:.4g}"]
-        else:
-            terms = {"gain": self.gain, "offset": self.offset, "sigma": self.sigma}
-            words = ["Poisson-Gaussian", *(f"{name} {value:.4g}" for name, value in terms.items() if value)]
+        return ", ".join(self._words())
+
+    def _words(self) -> Iterator[str]:
+        yield KIND_NAMES[self.kind]
+        if self.kind == "speckle" and self.looks:
+            yield f"{self.looks:.1f} looks"
+        if self.kind == "speckle" and self.domain:
+            yield "dB" if self.domain == "db" else self.domain
+        for name in ("gain", "offset", "sigma", "period"):
+            if getattr(self, name) or (self.kind, name) == ("gaussian", "sigma"):
+                yield f"{name} {getattr(self, name):.4g}"
         if any(round(each, 1) for each in self.correlation):
-            along = [f"{value:.1f}" for value in self.correlation]
-            words.append("correlated " + " by ".join(along if len(set(along)) > 1 else along[:1]))
-        words += ["varying with brightness" * bool(self.curve), "uneven" * bool(self.levels)]
-        return ", ".join(str(word) for word in (*words, *self.defects, "unsure" * self.unsure) if word)
+            yield "correlated " + _along_axes([f"{each:.1f}" for each in self.correlation])
+        if self.curve:
+            yield "varying with brightness"
+        if self.levels:
+            yield "uneven"
+        if self.misfit:
+            yield f"misfit {self.misfit:.2g}"
+        if self.repeats:
+            yield "pixels repeated " + _along_axes([f"{each:.3g}" for each in self.repeats])
+        yield from self.defects
+        if self.unsure:
+            yield "unsure"
+        if self.runner_up:
+            yield f"runner-up {self.runner_up}"
+
+
+def _along_axes(values: list[str]) -> str:
+    """Join a value for each axis, or give it once if all are the same."""
+    return " by ".join(values if len(set(values)) > 1 else values[:1])

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from ..engine.declaring.parameters import Record, number_sequence, parse_number
 from ..engine.declaring.vocabulary import LOOKS_LIMITS
-from .model import DEFECTS, MOST_CORRELATION, NoiseModel, SarDomain
+from .model import DEFECTS, KIND_NAMES, MOST_CORRELATION, NoiseModel, SarDomain
 from .spectrum import BLOCK
 
 Fields = dict[str, Any]
@@ -21,8 +21,11 @@ _KINDS = {
     "poisson": "poisson_gaussian",
     "speckle": "speckle",
 }
-_NAMES = {"gaussian": "Gaussian", "poisson_gaussian": "Poisson-Gaussian", "speckle": "speckle"}
-_TAKES = {"gaussian": ("sigma",), "poisson_gaussian": ("gain", "offset", "sigma"), "speckle": ("looks", "domain")}
+_TAKES = {
+    "gaussian": ("sigma", "period"),
+    "poisson_gaussian": ("gain", "offset", "sigma"),
+    "speckle": ("looks", "domain", "offset"),
+}
 _TABLES = {"spectrum": "spectrum", "varying with brightness": "curve", "uneven": "levels"}
 """The words for the fields that hold many numbers. These follow in brackets, or are left to the estimate."""
 _MOST_CELLS = 32  # across a map of levels, which is stored in the provenance record
@@ -31,10 +34,12 @@ _NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?\.?|\.\d+)(?:e[+-]?\d+)?"
 _PHRASE = re.compile(
     r"(?P<kind>poisson-gaussian|gaussian|poisson|speckle)|(?P<domain>intensity|amplitude|db)"
     rf"|(?P<looks>{_NUMBER})[ -]*looks?"
-    rf"|(?P<name>sigma|gain|offset|looks)[ =:]*(?P<value>{_NUMBER})"
+    rf"|(?P<name>sigma|gain|offset|looks|period|misfit)[ =:]*(?P<value>{_NUMBER})"
     rf"|correlat(?:ed|ion)[ =:]*(?P<along>{_NUMBER}(?: by {_NUMBER}){{0,2}})"
     rf"|(?P<table>{'|'.join(_TABLES)})(?: *\[(?P<numbers>[^\]]*)\])?|(?P<defect>{'|'.join(DEFECTS)})"
-    r"|(?P<white>white|uncorrelated)|(?P<unsure>unsure)|noise|[\s,;]+"
+    r"|(?P<white>white|uncorrelated)|(?P<unsure>unsure)"
+    # These are accepted so that a printed model can be passed back, and state nothing.
+    rf"|pixels repeated {_NUMBER}(?: by {_NUMBER})?|runner-up [^,;]*|noise|[\s,;]+"
 )
 
 
@@ -79,7 +84,7 @@ def _fields_of(model: NoiseModel) -> Fields:
         raise ValueError(f"{model.kind!r} is not a kind of noise")
     first, *others = _TAKES[model.kind]
     said = {name: getattr(model, name) for name in ("kind", first) if getattr(model, name) is not None}
-    said |= {name: getattr(model, name) for name in (*others, "unsure") if getattr(model, name)}
+    said |= {name: getattr(model, name) for name in (*others, "misfit", "unsure") if getattr(model, name)}
     said |= {name: number_sequence(table) for name in _TABLES.values() if len(table := getattr(model, name))}
     said |= {"defects": tuple(model.defects)} if model.defects else {}
     return said | {"correlation": _per_axis(number_sequence(model.correlation))}
@@ -115,14 +120,14 @@ def _parsed(text: str) -> Fields:
 
 
 def _checked(said: Fields) -> Fields:
-    takes = {"kind", "correlation", "spectrum", "levels", "defects", "unsure"}
+    takes = {"kind", "correlation", "spectrum", "levels", "defects", "unsure", "misfit"}
     if not said or ("kind" not in said and said.keys() - takes):
         raise ValueError("it names no kind")
     takes |= {*_TAKES.get(said.get("kind", ""), ()), *["curve"] * (said.get("kind") == "gaussian")}
     takes -= {"defects"} if said.get("kind") == "speckle" else set()
     if foreign := said.keys() - takes:
         raise ValueError(f"that kind has no {min(foreign)}")
-    amounts = [said.get(name, 0) for name in ("sigma", "gain", "looks")]
+    amounts = [said.get(name, 0) for name in ("sigma", "gain", "looks", "period", "misfit")]
     if (
         min(amounts) < 0
         or not math.isfinite(sum(amounts) + said.get("offset", 0))
@@ -150,8 +155,8 @@ def _check_tables(spectrum: tuple[float, ...], curve: tuple[float, ...], levels:
 
 def _text(said: Fields) -> str:
     """With every digit."""
-    words = [_NAMES[said["kind"]]] if "kind" in said else []
-    words += [f"{name} {float(said[name])}" for name in _TAKES["poisson_gaussian"] if name in said]
+    words = [KIND_NAMES[said["kind"]]] if "kind" in said else []
+    words += [f"{name} {float(said[name])}" for name in (*_TAKES["poisson_gaussian"], "period") if name in said]
     words += [f"{float(said['looks'])} looks"] if "looks" in said else []
     words += [said["domain"]] if "domain" in said else []
     if along := said.get("correlation"):
@@ -160,4 +165,5 @@ def _text(said: Fields) -> str:
     for word, name in _TABLES.items():
         if name in said:
             words.append(word if said[name] is None else f"{word} [{' '.join(map(str, said[name]))}]")
+    words += [f"misfit {float(said['misfit'])}"] if "misfit" in said else []
     return ", ".join([*words, *said.get("defects", ()), *["unsure"] * ("unsure" in said)])

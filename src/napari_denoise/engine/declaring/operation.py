@@ -217,7 +217,9 @@ class Operation:
         job = Job.of(self.name, [*sources, *further.values()], answers, checked, self.keeps_values, output)
         job.check_room({p.name: checked[p.name] for p in self.parameters if checked[p.name] != p.default})
         mixes = any(job.passes[0].halo) or bool(job.shrink)
-        in_windows = self.result != "noisy" and self.family is not Family.AUTOMATIC and mixes
+        # `denoise` leaves a border of zeros alone, but decibels would give it a value that looks like water.
+        takes_zeros = self.family is not Family.AUTOMATIC or options.output_domain == "db"
+        in_windows = self.result != "noisy" and takes_zeros and mixes
         is_assumed = self.assumes_domain and sources[0].cutter.rows(0)[0] == "same"  # they look at the first band
         return dataclasses.replace(job, doubts=tuple(doubts(sources[0], arguments, in_windows, is_assumed)))
 

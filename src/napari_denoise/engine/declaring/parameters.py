@@ -51,6 +51,15 @@ class Off:
     label: str = "none"
 
 
+@dataclass(frozen=True)
+class Switch:
+    """The words that a widget shows for a parameter that is True, False or left to the operation."""
+
+    label: str
+    on: str
+    off: str
+
+
 class Record(ABC):
     """An argument that has fields. It passes between layers as it is, and is text only to users and in files."""
 
@@ -89,6 +98,7 @@ class Parameter:
     limits: Limits = Limits()
     parser: Parser | None = None
     off: Off | None = None
+    switch: Switch | None = None
 
     @classmethod
     def from_annotation(cls, name: str, annotation: Any, default: Any, help: str | None) -> "Parameter":
@@ -108,6 +118,7 @@ class Parameter:
             limits=found.get(Limits, Limits()),
             parser=found.get(Parser),
             off=found.get(Off),
+            switch=found.get(Switch),
         )
 
     @property

@@ -1,5 +1,6 @@
 """One channel on its way to the uniform scale, and back without bias."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import scipy
 from ...engine import Image
 from ...kernels.fill import filled
 from ...kernels.plateaus import PLATEAU_REACH, plateaus
-from ...kernels.separable import blurred, gaussian_taps
+from ...kernels.separable import Taps, blurred, gaussian_taps
 from ...noise import spectrum
 from ...noise.conditions import Conditions
 from ...noise.defects.repair import Repair
@@ -32,14 +33,14 @@ from .network.unet import LARGEST
 _FILL = 8  # pixels from which a missing one gets its stand-in
 _SURROUNDINGS = gaussian_taps(1.5, 2.7)  # of a speckled pixel, as in training
 _NEIGHBOURS = (gaussian_taps(10.0, 1.6),) * 2  # a speckled pixel's district
-# Within which the mean is kept; a narrower one would bring the noise back.
-_MEAN_WINDOW = (gaussian_taps(16.0, 1.75),) * 2
+_WIDE_WINDOW = (gaussian_taps(16.0, 1.75),) * 2  # It keeps the brightness, and brings none of the noise back.
+_FAINT_WIDTH = 1.7  # pixels: the deviation of the window that keeps faint things under white noise
 _MOST_EXCESS = 12  # deviations; beyond them a pixel is detail, and says nothing of the mean
 _OWN_NOISE = 0.1  # deviations by which an estimate may follow its own noise
 _LEAST_WEIGHT = 0.02  # of a window; a few valid pixels in it do not set its mean
 _RANGE_WINDOW = 5  # pixels across, whose range bounds a result that the sample does not
 # A point target is this many times brighter than its surroundings, and more than speckle is with this chance.
-_POINT_RATIO = 25
+_POINT_RATIO = 10
 _POINT_CHANCE = 1e-5
 _DARK, _LEAST_LIGHT = 2, 1e-4  # photons a pixel: in a dark image, and in its darkest part
 _FAINTEST_LIGHT = 0.025  # photons a pixel that the network can still tell from none
@@ -50,6 +51,22 @@ class Prepared(NamedTuple):
     """Complete, repaired, and as intensity if it is speckled."""
     kept: np.ndarray
     """The pixels that tell nothing of the noise, and come back unchanged."""
+
+
+def _speckled_values(stored: np.ndarray, domain: str | None, floor: float) -> np.ndarray:
+    """Return the intensity that the speckle multiplied. Without a domain or a floor, the values stay as they are."""
+    with np.errstate(over="ignore"):
+        intensity = to_intensity(stored, domain)
+    return intensity + floor if floor else intensity
+
+
+def _faint_window(correlation: tuple[float, ...]) -> Taps:
+    """Return a Gaussian that is wider than the grain of noise with those correlations along y and x.
+
+    The grain is taken as the width of the blur that would give white noise that correlation.
+    """
+    grains = (math.sqrt(-0.25 / math.log(each)) if each > 0 else 0 for each in correlation)
+    return [gaussian_taps(math.hypot(_FAINT_WIDTH, _FAINT_WIDTH * grain), 3) for grain in grains]
 
 
 @dataclass(frozen=True)
@@ -65,19 +82,25 @@ class Channel:
     """Of the sample's values."""
     light: float
     """The mean number of photons in a pixel; infinite for other noise."""
+    floor: float
+    """The thermal noise that was subtracted from a speckled intensity. It is put back while the speckle is removed."""
+    window: Taps
+    """Under these weights the result keeps the mean of the input."""
 
     @classmethod
-    def of(cls, image: Image, number: int, model: NoiseModel, repair: Repair) -> "Channel | None":
-        """None if it has no noise."""
+    def of(cls, image: Image, number: int, model: NoiseModel, repair: Repair, keep_faint: bool) -> "Channel | None":
+        """Return None if it has no noise."""
         domain = None if image.domain else model.domain
         if model.unsure and domain == "amplitude":
             # Taken as intensity of the same contrast, it keeps its mean, which is right if it is no speckle after all.
             domain, model = None, replace(model, looks=4 * (model.looks or 1))
-        own = image.mapped(lambda window: to_intensity(window[number], domain))
+        floor = -model.offset if model.kind == "speckle" else 0.0
+        own = image.mapped(lambda window: _speckled_values(window[number], domain, floor))
         if (scale := stabiliser(model, typical_value(own))) is None:
             return None
         shape = np.reshape(model.spectrum or spectrum.from_correlation(*model.correlation[-2:]), spectrum.WHITE.shape)
-        conditions = Conditions(shape / shape.mean(), isinstance(scale, Photons), getattr(scale, "looks", None))
+        looks = getattr(scale, "looks", None)
+        conditions = Conditions(shape / shape.mean(), isinstance(scale, Photons), looks, misfit=model.misfit)
         ends = tuple(
             float(extreme.reduce([extreme.reduce(window, None) for window in own.windows], initial=np.nan))
             for extreme in (np.fmin, np.fmax)
@@ -85,7 +108,8 @@ class Channel:
         values = own.values() if isinstance(scale, Photons) else np.empty(0)
         light = float(values.mean() - scale.dark) / scale.gain if isinstance(scale, Photons) and len(values) else np.inf
         levels = LevelMap.of(model.levels, image.extent) if model.levels else None
-        return cls(number, scale, conditions, levels, repair, domain, (ends[0], ends[1]), light)
+        window = _faint_window(model.correlation[-2:]) if keep_faint else _WIDE_WINDOW
+        return cls(number, scale, conditions, levels, repair, domain, (ends[0], ends[1]), light, floor, window)
 
     @property
     def is_dark(self) -> bool:
@@ -105,17 +129,21 @@ class Channel:
     @property
     def restoring(self) -> int:
         """How far `restored` reaches."""
-        weighing = (_NEIGHBOURS if self.is_speckled else _MEAN_WINDOW)[0]
-        return len(_MEAN_WINDOW[0]) // 2 + (not isinstance(self.scale, Additive)) * (len(weighing) // 2)
+        reach = max(map(len, self.window)) // 2
+        if isinstance(self.scale, Additive):
+            return reach
+        return reach + (len(_NEIGHBOURS[0]) // 2 if self.is_speckled else reach)
+
+    def intensity(self, stored: np.ndarray) -> np.ndarray:
+        return _speckled_values(stored, self.domain, self.floor)
 
     def prepared(self, stored: np.ndarray, origin: tuple[int, ...]) -> Prepared:
-        with np.errstate(over="ignore"):
-            values = to_intensity(stored, self.domain)
+        values = self.intensity(stored)
         if self.repair.defects:
             values = self.repair(values, origin).clip(np.fmin(values, self.ends[0]), np.fmax(values, self.ends[1]))
         kept = ~np.isfinite(values)
         if self.is_speckled:
-            kept |= speckle_scene.zero_areas(values)
+            kept |= speckle_scene.zero_areas(values, self.floor)
         if kept.any():
             values = filled(np.where(kept, np.nan, values), 2, _FILL, float(self.scale.backward(np.zeros(()))))
         if isinstance(self.scale, Speckle):
@@ -143,8 +171,7 @@ class Channel:
 
     def sampled(self, stored: np.ndarray) -> np.ndarray:
         """A window of the sample, with its gaps."""
-        with np.errstate(over="ignore"):
-            return self.observed(self.repair(to_intensity(stored, self.domain)))
+        return self.observed(self.repair(self.intensity(stored)))
 
     def restored(self, estimate: np.ndarray, seen: Prepared, inside: tuple[slice, ...]) -> Prepared:
         """The inside in stored values, from an estimate on the uniform scale, and the pixels that it does not hold."""
@@ -152,7 +179,9 @@ class Channel:
             values = self._unbiased(estimate, seen, inside)
         low, high = (self._end(seen.values, inside, side) for side in (0, 1))
         beyond = np.abs(estimate[inside]) > LARGEST / 2
-        return Prepared(from_intensity(np.clip(values, low, high), self.domain), seen.kept[inside] | beyond)
+        return Prepared(
+            from_intensity(np.clip(values, low, high) - self.floor, self.domain), seen.kept[inside] | beyond
+        )
 
     def _end(self, values: np.ndarray, inside: tuple[slice, ...], upper: int) -> np.ndarray | float:
         """No result leaves the range of the sample, or that of the pixels around it where they do."""
@@ -164,15 +193,15 @@ class Channel:
         )
 
     def _unbiased(self, estimate: np.ndarray, seen: Prepared, inside: tuple[slice, ...]) -> np.ndarray:
-        """The values inside, shifted so that a wide window has the mean that it had, even if the model is wrong."""
+        """The values inside, shifted so that the window has the mean that it had, even if the model is wrong."""
         backward, (values, kept) = self.scale.backward, seen
 
         def spread(excess: np.ndarray, weight: np.ndarray | float = 1) -> np.ndarray:
             excess = np.where(kept, 0, np.clip(excess, -_MOST_EXCESS, _MOST_EXCESS) * weight)
-            return blurred(excess.astype(np.float32, copy=False), _MEAN_WINDOW)[inside]
+            return blurred(excess.astype(np.float32, copy=False), self.window)[inside]
 
         if isinstance(self.scale, Additive):
-            known = 1 - blurred(kept.astype(np.float32), _MEAN_WINDOW)[inside] if kept.any() else np.float32(1)
+            known = 1 - blurred(kept.astype(np.float32), self.window)[inside] if kept.any() else np.float32(1)
             shift = spread(self.observed(values) - estimate) / np.maximum(known, _LEAST_WEIGHT)
             return backward((estimate[inside] + shift).astype(values.dtype, copy=False))
         estimate = estimate.astype(values.dtype, copy=False)
@@ -197,6 +226,6 @@ class Channel:
                 clean = clean - np.clip(clean - floor, 0, _FAINTEST_LIGHT * gain)
             clean = np.maximum(clean, self.ends[0])
             share = np.maximum(clean - floor, _LEAST_LIGHT * gain)
-        around = blurred(np.where(kept, 0, share), _MEAN_WINDOW)
+        around = blurred(np.where(kept, 0, share), self.window)
         shift = spread((values - clean) / slope, slope / np.maximum(around, _LEAST_WEIGHT * share))
         return clean[inside] + share[inside] * shift

@@ -1,7 +1,7 @@
 """Each defect that `denoise` removes, as an operation of its own."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import numpy as np
 
@@ -12,13 +12,14 @@ from ...noise.defects.hot_pixels import LEAST_HEIGHT, HotPixels
 from ...noise.defects.pickup import Pickup
 from ...noise.defects.repair import Defect, Repair, find_defects
 from ...noise.defects.stripes import Stripes
+from ...noise.estimate.additive import AdditiveNoise
 from ...noise.estimate.few_values import sparse_photons
 from ...noise.estimate.frames import planes_of
-from ...noise.estimate.speckle_level import evident_speckle
 from ...noise.estimate.survey import Survey
+from ...noise.model import Kind
 
 _LEAST_CONTRAST = 0.02  # of the range of values: in an image without noise, a hot pixel stands out at least this far
-_MOST_HOT = 0.05  # of the pixels
+_KINDS = get_args(Kind)
 _MOST_WAVES = 32
 
 
@@ -30,6 +31,11 @@ def _stencil(defects: list[Defect], chosen: dict[str, Any], note: str | None = N
 def _repaired(tile: Tile, repair: Repair) -> np.ndarray:
     frame, values = Frame.cut(tile._replace(values=tile.values.reshape(-1, *tile.values.shape[-2:])), repair.halo)
     return repair(values, tuple(frame.origin[1:]))[(slice(None), *frame.inside)]
+
+
+def _additive_noise(image: Image) -> AdditiveNoise | None:
+    survey = Survey(planes_of(image))
+    return None if survey.is_blank else AdditiveNoise.of(survey, image.dtype)
 
 
 def _hot_pixels(threshold: float) -> HotPixels:
@@ -69,22 +75,22 @@ def remove_hot_pixels(image: Image, *, threshold: Threshold = None) -> Plan:
     """
     note = None
     if threshold is None:
-        planes, values = planes_of(image), image.values()
+        values, noise = image.values(), _additive_noise(image)
         low, usual_low, usual_high, high = np.quantile(values, (0, 0.01, 0.99, 1)) if len(values) else np.zeros(4)
-        survey = Survey(planes)
-        sigma = 0.0 if survey.is_blank else float(np.sqrt(np.quantile(survey.curve.without_bumps, 0.8)))
+        sigma = float(np.sqrt(np.quantile(noise.variances, 0.8))) if noise else 0.0
         threshold = max(LEAST_HEIGHT * sigma, _LEAST_CONTRAST * float(usual_high - usual_low))
-        is_clear = _hot_pixels(threshold).are_in([plane.values for plane in planes], False, _MOST_HOT)
-        if not is_clear or sparse_photons(planes) or evident_speckle(survey):
+        planes = planes_of(image)
+        is_clear = _hot_pixels(threshold).are_in([plane.values for plane in planes], correlation=0)
+        if not is_clear or sparse_photons(planes) or (noise and noise.verdict.choice(_KINDS)[0].kind == "speckle"):
             threshold, note = float(high - low), "no pixel is clearly hot, so all were kept; give a threshold"
     return _stencil([_hot_pixels(threshold)], {"threshold": threshold}, note)
 
 
 @operation(Family.AUTOMATIC, "Remove stripes")
 def remove_stripes(image: Image, *, rows: Threshold = None, columns: Threshold = None) -> Plan:
-    """Remove the offsets that rows or columns have each to themselves, and leave the noise.
+    """Remove the offsets or gains that rows or columns have each to themselves, and leave the noise.
 
-    A stripe's offset may drift along it, over some 250 pixels. Bands that are more than about 30 rows wide
+    A stripe may grow with the brightness, and may drift over some 250 pixels of its length. Bands that are more than about 30 rows wide
     cannot be told from shading, and stay. Stripes are found only if most rows have them at random, so an image
     with no more than a horizon or a grating is left as it is.
 
@@ -172,7 +178,8 @@ def remove_pickup(
     7 True
     """
     if frequencies is None:
-        found = find_defects(image, Survey(planes_of(image)), ("hot pixels", "pickup")).defects
+        noise = _additive_noise(image)
+        found = find_defects(image, noise, ("hot pixels", "pickup")).defects if noise else ()
         frequencies = tuple(f for each in found if isinstance(each, Pickup) for wave in each.frequencies for f in wave)
     waves = tuple(zip(frequencies[::2], frequencies[1::2], strict=True))
     return _stencil([Pickup(waves, image.extent)] if waves else [], {"frequencies": frequencies})

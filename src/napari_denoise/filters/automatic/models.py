@@ -47,15 +47,18 @@ def _channel(image: Image, number: int, said: Fields) -> Image:
 
 
 def _completed(channel: Image, said: Fields, modality: str | None) -> Findings:
-    estimate, repair = examine(channel, said.get("kind"), modality, said.get("defects", ()))
-    fields = {name: value for name, value in said.items() if value is not None}
+    found = examine(channel, said.get("kind"), modality, said.get("defects", ()))
+    estimate, fields = found.model, {name: value for name, value in said.items() if value is not None}
     fields["defects"] = estimate.defects
     if said.keys() & {"sigma", "gain", "looks"}:
         # Gain, offset and sigma make one curve, so none of an estimate's fits beside the user's.
-        kept = {name: getattr(estimate, name) for name in ("kind", "domain", "correlation", "spectrum", *said)}
-        estimate = NoiseModel(**kept)
+        kept = ["kind", "domain", "correlation", "spectrum", "repeats", *said]
+        if "correlation" not in said:  # A model that is stated in full is believed.
+            kept += ["misfit", "period", "offset"] if estimate.kind == "speckle" else ["misfit", "period"]
+        estimate = NoiseModel(**{name: getattr(estimate, name) for name in kept})
+        found = found._replace(is_clean=False)
     if "correlation" in said and "spectrum" not in said:
-        misfit = np.abs(np.subtract(said["correlation"][-2:], estimate.correlation[-2:])).max()
-        if not any(said["correlation"][-2:]) or misfit > _SAME_CORRELATION:
+        distance = np.abs(np.subtract(said["correlation"][-2:], estimate.correlation[-2:])).max()
+        if not any(said["correlation"][-2:]) or distance > _SAME_CORRELATION:
             fields["spectrum"] = ()
-    return Findings(replace(estimate, **fields), repair)
+    return found._replace(model=replace(estimate, **fields))

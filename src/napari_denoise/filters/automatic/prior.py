@@ -9,7 +9,6 @@ import numpy as np
 from ...engine import Image
 from ...kernels.patch_groups.ridge import LARGEST as LARGEST_IN_GROUPS
 from ...kernels.patch_groups.ridge import Pass, ridge_pass
-from ...kernels.shrinkage import DetailShrinkage
 from ...noise.conditions import Conditions
 from ...noise.estimate.networks import variance
 from ...noise.estimate.patches import Patches, Plane, usable_pixels
@@ -17,7 +16,7 @@ from ...noise.estimate.survey import Spectrum
 from ...noise.transforms import darkness
 from .channel import Channel
 from .colours import principal_axes, rotated
-from .network.unet import GRID, REACH, predict_noise
+from .network.unet import GRID, REACH, Effort, predict_noise
 
 _NO_DARKNESS, _EVEN = np.zeros((), np.float32), np.ones((), np.float32)
 _SAME_LEVEL = 1.12  # a level within this factor of the model's may differ by texture alone
@@ -25,9 +24,6 @@ _LEAST_LEVEL = 0.05
 # For high effort: one dense pass of NL-Ridge, with the network's result as its pilot.
 _GROUPS = Pass(64, (1, 7, 7), (1, 4, 4), (0, 24, 24), ridge=0.95)
 _GROUPS_SHARE = 0.6  # of their mean with the network
-# The network leaves fine patterns of a few per cent of the noise in flat areas. It cannot know detail so faint.
-_RIPPLES = DetailShrinkage(detail_sigma=2.5, window_sigma=3.0, threshold=0.005)
-_FAINTEST = 1e-6  # a level whose square float32 can still divide by
 
 
 class View(NamedTuple):
@@ -57,7 +53,7 @@ class Prior:
     """Onto the principal axes of colours."""
     levels: Sequence[float]
     """The deviation of the noise to remove, on the uniform scale, along each axis or in each channel."""
-    is_thorough: bool = False
+    effort: Effort = "normal"
     share: float = 1.0
     """Of what is taken for noise in a plane without a guide, how much is removed."""
 
@@ -80,10 +76,14 @@ class Prior:
             levels[:] = 1
         return cls(channels, rotation, np.maximum(levels, _LEAST_LEVEL).tolist())
 
+    @property
+    def is_thorough(self) -> bool:
+        return self.effort == "high"
+
     def reach(self, is_guided: bool) -> int:
         """Without a guide, colour differences wait for the brightness."""
         passes = 2 if self.rotation is not None and not is_guided else 1
-        return passes * REACH + self.is_thorough * int(_GROUPS.reach[-1]) + (not is_guided) * int(_RIPPLES.reach[-1])
+        return passes * REACH + self.is_thorough * int(_GROUPS.reach[-1])
 
     def __call__(
         self, values: Sequence[np.ndarray], origin: tuple[int, ...], count: float, guide: Guide | None
@@ -117,13 +117,12 @@ class Prior:
                 brightness = estimate[0] * np.float32(self.levels[axis] / self.levels[0])
                 planes, told = [plane, brightness], replace(told, by_colour=True)
             views = _VIEWS if self.is_thorough else _VIEWS[:1]
-            noises = [_noise(view, np.stack(planes), darks[axis], levels[axis], told, origin) for view in views]
+            noises = [
+                _noise(view, np.stack(planes), darks[axis], levels[axis], told, origin, self.effort) for view in views
+            ]
             estimate[axis] = plane - (sum(noises) / np.float32(len(views)) if len(views) > 1 else noises[0])
         if self.is_thorough and not guide:
             self._blend_groups(noisy, estimate, levels, origin)
-        if not guide:
-            for plane, level in zip(estimate, np.maximum(self.levels, _FAINTEST).tolist(), strict=True):
-                plane[...] = _RIPPLES._replace(threshold=_RIPPLES.threshold * level**2)(plane)
         if self.share < 1 and not guide:
             estimate += (noisy - estimate) * np.float32(1 - self.share)
         return rotated(estimate, None if self.rotation is None else self.rotation.T)
@@ -150,7 +149,13 @@ class Prior:
 
 
 def _noise(
-    view: View, planes: np.ndarray, dark: np.ndarray, levels: np.ndarray, told: Conditions, origin: tuple[int, ...]
+    view: View,
+    planes: np.ndarray,
+    dark: np.ndarray,
+    levels: np.ndarray,
+    told: Conditions,
+    origin: tuple[int, ...],
+    effort: Effort,
 ) -> np.ndarray:
     """The network's prediction, on planes that are padded to its grid."""
     starts = [(start + view.shift) % GRID for start in origin]
@@ -164,7 +169,7 @@ def _noise(
         return padded[flips].swapaxes(-1, -2) if view.transposed else padded[flips]
 
     told = replace(told, spectrum=told.spectrum.T) if view.transposed else told
-    noise = predict_noise(seen(planes), seen(dark), seen(levels), told)
+    noise = predict_noise(seen(planes), seen(dark), seen(levels), told, effort)
     return (noise.T if view.transposed else noise)[flips][starts[0] :, starts[1] :][
         : planes.shape[1], : planes.shape[2]
     ]

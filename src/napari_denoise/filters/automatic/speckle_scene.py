@@ -42,9 +42,12 @@ def scatterer_gain(intensity: np.ndarray, estimate: np.ndarray, district: Taps) 
     return (np.maximum(blurred(intensity, _SPOT), 0) / spots) ** weight
 
 
-def zero_areas(intensity: np.ndarray) -> np.ndarray:
-    """Every 3×3 square of zeros. Speckle is never 0 so often; a scene's unimaged border is."""
-    zeros = intensity == 0
+def zero_areas(intensity: np.ndarray, floor: float) -> np.ndarray:
+    """Every 3×3 square of zeros. Speckle is never 0 so often; a scene's unimaged border is.
+
+    `floor` has been added to the stored intensity.
+    """
+    zeros = intensity == floor
     if zeros.sum() < 9:
         return np.zeros_like(zeros)
     full = blurred(zeros.astype(np.float32), (_BOX, _BOX)) > 8.5 / 9

@@ -58,6 +58,9 @@ def field_for(parameter: Parameter) -> Any:
     label = parameter.name.replace("_", " ")
     allowed = "" if parameter.choices or parameter.type is bool else f"\nIt is {parameter.allowed}."
     options = {"name": parameter.name, "label": label, "tooltip": tooltip(parameter.help + allowed)}
+    if switch := parameter.switch:
+        answers = [(parameter.unset_label, None), (switch.on, True), (switch.off, False)]
+        return narrow(ComboBox(choices=answers, value=parameter.default, **options | {"label": switch.label}))
     if parameter.type is bool:
         return CheckBox(value=parameter.default, **options)
     if parameter.choices:
@@ -67,6 +70,13 @@ def field_for(parameter: Parameter) -> Any:
         low, high = (int(min(max(end, -(2**31)), 2**31 - 1)) for end in (parameter.limits.low, parameter.limits.high))
         return SpinBox(value=parameter.default, min=low, max=high, step=2 if parameter.limits.odd else 1, **options)
     return TextField(parameter, **options)
+
+
+def show_chosen_answer(field: Any, parameter: Parameter, value: bool | None) -> None:
+    """Let the first entry of a switch say which answer the operation chose."""
+    if field.value is None and (switch := parameter.switch):
+        chosen = "" if value is None else f": {switch.on if value else switch.off}"
+        field.native.setItemText(0, parameter.unset_label + chosen)
 
 
 def tooltip(text: str) -> str:

@@ -20,7 +20,7 @@ from ...io.recipes.recipe import Instruction, can_be_step
 from ..layers.channels import alike, siblings, together
 from ..layers.source import LayerSource
 from .choices import likely_reference
-from .fields import Message, TextField, documentation_tooltip, field_for, tooltip
+from .fields import Message, TextField, documentation_tooltip, field_for, show_chosen_answer, tooltip
 from .panel import Panel, Task
 
 _FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain", "modality", "channel", "channel_kinds")
@@ -232,6 +232,8 @@ class Form(Panel):
         for name, field in self._fields.items():
             if isinstance(field, TextField):
                 field.show_chosen(parameters.get(name))
+            elif name in self._parameters and self._parameters[name].switch:
+                show_chosen_answer(field, self._parameters[name], parameters.get(name))
         if self._operation.assumes_domain and self._fields["domain"].value is None and parameters.get("domain"):
             self._fields["domain"].value = self._found_domain = parameters["domain"]
 

@@ -32,7 +32,7 @@ def resolve_arguments(
         "nodata": metadata.nodata,
         "spacing": metadata.spacing(given.get("volumetric", False)),
         "domain": metadata.domain,
-        "modality": metadata.modality,
+        "modality": "sar" if is_sar(metadata) else metadata.modality,
         "even": "lower" if metadata.palette else None,
     }
     # To `denoise`, a band named "phase" may as well come from a microscope.

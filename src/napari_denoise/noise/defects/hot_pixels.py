@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.plateaus import plateaus
+from ..estimate.networks import outputs
+
 LEAST_HEIGHT = 5.0
 """In deviations of the noise, which exceeds it over its neighbours about once in ten million pixels."""
 _MARGIN = 3
@@ -15,20 +18,17 @@ _FEWEST_NEIGHBOURS = 5
 # coarsely as 1.3 pixels to its half width gives twice this.
 _SHOULDER = 0.13
 _ROUGHNESS = 0.7  # a spike is at least this many times as high as its neighbours differ
-_CERTAIN, _UNMISTAKABLE = 2, 6  # in least heights
-_CERTAIN_ROUGHNESS = 3
-_MOST_SHARE = 0.007  # of the pixels; more of them are the nature of the noise, as photons are
-_LESSER_PER_CERTAIN = 3
-_SMOOTH_SHARE = 0.6  # of the high spikes; the glints of a scene lie mostly among rough neighbours
+_CERTAIN = 2  # least heights; a lower spike needs twice the roughness above, and may be a faint spot
 _MOST_RAYS = 5e-4  # of the pixels
+_HEIGHT_CLASSES = 2.0 ** np.arange(0.5, 4)  # These only sort the spikes for the network.
 
 
 class _Spikes(NamedTuple):
     places: tuple[np.ndarray, ...]
     heights: np.ndarray
     """In least heights."""
-    is_smooth: np.ndarray
-    """Whether the neighbours differ far less than the spike stands above them."""
+    shapes: np.ndarray
+    """(spike, 2): how much the neighbours differ, and how far they are raised, both as shares of its height."""
     stand_ins: np.ndarray
 
 
@@ -46,21 +46,40 @@ class HotPixels:
         out[spikes.places] = spikes.stand_ins
         return out
 
-    def are_in(self, planes: Sequence[np.ndarray], is_resampled: bool, most: float = _MOST_SHARE) -> bool:
-        """Whether some spikes are beyond doubt, and are not just the tail of many lesser ones.
+    @classmethod
+    def above(cls, values: np.ndarray, variances: np.ndarray, sigma: float) -> "HotPixels":
+        """Take the noise's variance at some values, and its usual deviation.
 
-        Resampling spreads a detector's hot pixels, so after it a sharp point is more likely a mark or a target.
+        In the dark, rare photons are spikes too, so no noise is taken as fainter than the usual.
         """
-        found = [self._spikes(plane) for plane in planes]
-        heights = np.concatenate([np.empty(0), *(each.heights for each in found)])
-        certain = np.concatenate([np.empty(0), *(each.heights[each.is_smooth] for each in found)])
-        certain = certain[certain > (_UNMISTAKABLE if is_resampled else _CERTAIN)]
-        return bool(
-            len(certain) + (certain > _UNMISTAKABLE).sum() >= 2
-            and (heights <= _CERTAIN).sum() <= _LESSER_PER_CERTAIN * len(certain)
-            and len(certain) >= _SMOOTH_SHARE * (heights > _CERTAIN).sum()
-            and len(heights) <= most * sum(plane.size for plane in planes)
-        )
+        return cls(values, LEAST_HEIGHT * np.sqrt(np.maximum(variances, sigma**2)))
+
+    def are_in(self, planes: Sequence[np.ndarray], correlation: float) -> bool:
+        """Decide whether the spikes are hot pixels, rather than glints, photons or the tail of the noise."""
+        features = self.evidence(planes, correlation)
+        return features is not None and outputs("hot_pixels", features[np.newaxis]).mean() > 0
+
+    def evidence(self, planes: Sequence[np.ndarray], correlation: float) -> np.ndarray | None:
+        """Describe the spikes as the deciding network learned to see them; None if there are none.
+
+        Resampling spreads a detector's hot pixels, so the correlation of the noise speaks against them.
+        """
+        # Marks on a blank background, and the ragged edge of a scan, say nothing of the detector.
+        found = [self._spikes(np.where(plateaus(plane), np.nan, plane)) for plane in planes]
+        if not sum(len(each.heights) for each in found):
+            return None
+        heights, shapes, stand_ins = (np.concatenate(each) for each in list(zip(*found, strict=True))[1:])
+        sample = np.sort(np.concatenate([plane[::5, ::5].ravel() for plane in planes]))
+        sample = sample[~np.isnan(sample)] if np.isfinite(sample).any() else stand_ins
+        # Hot pixels lie anywhere, and are of any height. Glints and photons lie where it is bright.
+        ranks, span = np.searchsorted(sample, stand_ins) / len(sample), np.ptp(np.quantile(sample, (0.01, 0.95)))
+        classes, pixels = np.digitize(heights, _HEIGHT_CLASSES), 25 * len(sample)
+        described = [np.log(min(pixels, 2**16) / 2**14), np.log1p(span / self.heights.min()), 3 * correlation]
+        for members in (classes == number for number in range(len(_HEIGHT_CLASSES) + 1)):
+            count = np.count_nonzero(members)
+            typical = np.median(np.column_stack([3 * shapes, 2 * ranks - 1])[members], 0) if count else np.zeros(3)
+            described += [np.log1p(min(count, 20)), np.log1p(1e4 * count / pixels), count / len(heights), *typical]
+        return np.nan_to_num(described)
 
     def are_photons(self, pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:
         """Whether the spikes of pairs of frames move, as hot pixels do not, and are more than cosmic rays are."""
@@ -92,25 +111,27 @@ class HotPixels:
             # A high neighbour is the other half of a pair, unless a line goes on from it.
             goes_on = np.sort(neighbours(y + highest[:, 0], x + highest[:, 1]))[:, -2] > own - height / 2
             # A low spike among rough neighbours may be a glint.
-            needed = np.where(height > _CERTAIN * least, _ROUGHNESS, _CERTAIN_ROUGHNESS / 2) * roughness
+            needed = np.where(height > _CERTAIN * least, 1, 2) * _ROUGHNESS * roughness
             is_spike = (height > np.maximum(least, needed)) & (count >= _FEWEST_NEIGHBOURS)
             is_spike &= ~(goes_on & (around[:, -1] > own - height / 2))
 
         def shoulder(dy: int, dx: int) -> np.ndarray:
+            """For a spot, the geometric mean of both sides is the same wherever in the pixel its centre lies."""
             a, b, c, d = (padded[y + dy * step, x + dx * step] for step in (-2, -1, 1, 2))
-            return (b - a + c - d) / 2
+            return np.sqrt(np.maximum(b - a, 0)) * np.sqrt(np.maximum(c - d, 0))
 
         across, down = shoulder(0, 1), shoulder(1, 0)
         # Noise may hide one shoulder of a faint spot, but hardly all four sides above the ring around them.
         sides = (padded[y - 1, x] + padded[y + 1, x] + padded[y, x - 1] + padded[y, x + 1]) / 4
         ring = padded[y[:, np.newaxis] + 2 * _OFFSETS[:, 0], x[:, np.newaxis] + 2 * _OFFSETS[:, 1]]
-        is_faint_spot = (height < (_CERTAIN + 1) * least) & (sides - np.median(ring, 1) > _SHOULDER * height)
+        raised = sides - np.median(ring, 1)
+        is_faint_spot = (height < (_CERTAIN + 1) * least) & (raised > _SHOULDER * height)
         is_spike &= ~((np.fmin(across, down) > _SHOULDER * height) | is_faint_spot)
         rows = rows[is_spike]
         return _Spikes(
             (y[rows] - _MARGIN, x[rows] - _MARGIN),
             height[rows] / np.maximum(least[rows], np.finfo(np.float32).tiny),
-            height[rows] > _CERTAIN_ROUGHNESS * roughness[rows],
+            np.nan_to_num(np.column_stack([roughness, raised])[rows] / height[rows, np.newaxis]),
             _stand_ins(padded, y[rows], x[rows]),
         )
 

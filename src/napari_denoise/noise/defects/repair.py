@@ -8,14 +8,13 @@ import numpy as np
 
 from ...engine import Image
 from ...kernels.plateaus import PLATEAU_REACH, plateaus
+from ..estimate.additive import AdditiveNoise
 from ..estimate.frames import paired, planes_of, runs_of
-from ..estimate.survey import Survey, caution
+from ..estimate.survey import Survey
 from ..spectrum import correlation_of
-from .hot_pixels import LEAST_HEIGHT, HotPixels
+from .hot_pixels import HotPixels
 from .pickup import FAINT, OVERLAID, Pickup
 from .stripes import Stripes
-
-_RESAMPLED = 0.25  # a correlation between neighbours
 
 
 class Defect(Protocol):
@@ -59,46 +58,38 @@ def _pickup(image: Image, sigma: float) -> Pickup:
     return Pickup.measured([plane.values for plane in planes_of(image)], differences, sigma, image.extent)
 
 
-def _hot_pixels(survey: Survey) -> HotPixels:
-    """In the dark, rare photons are spikes too: so no noise is taken as fainter than the usual."""
-    return HotPixels(survey.curve.means, LEAST_HEIGHT * np.sqrt(np.maximum(survey.curve.free, survey.sigma**2)))
-
-
-def _has_hot_pixels(image: Image, survey: Survey) -> bool:
-    hot, planes = _hot_pixels(survey), [plane.values for plane in planes_of(image)]
-    is_resampled = correlation_of(survey.spectrum.shape).max() > _RESAMPLED
-    # Where noise cannot be told from texture, neither can a spike from a small target.
-    if caution(survey.spectrum.doubt) > 0.5 or not hot.are_in(planes, is_resampled):
-        return False
-    # Marks on a blank background, and the ragged edge of a scan, say nothing of the detector.
-    if not hot.are_in([np.where(plateaus(plane), np.nan, plane) for plane in planes], is_resampled):
+def has_hot_pixels(image: Image, noise: AdditiveNoise) -> bool:
+    hot, planes = _hot_pixels(noise), [plane.values for plane in planes_of(image)]
+    if not hot.are_in(planes, correlation_of(noise.spectrum.shape).max()):
         return False
     # Where a movie shows nothing else, spikes that move are all its signal.
-    is_empty = np.ptp(np.quantile(survey.fine.means, (0.25, 0.75))) < hot.heights.min() / 2
+    is_empty = np.ptp(np.quantile(noise.survey.fine.means, (0.25, 0.75))) < hot.heights.min() / 2
     planes_apart = (pair for runs in runs_of(image)[:1] for pair in paired(runs, 1))
     pairs = [(own, other) for own, _, other in planes_apart if other is not None]
     return not (is_empty and hot.are_photons(pairs))
 
 
-def find_defects(image: Image, survey: Survey, among: Collection[str], stated: Collection[str] = ()) -> Repair:
-    """Those defects that the sample shows clearly. Stated hot pixels need no evidence, and stated stripes less."""
+def _hot_pixels(noise: AdditiveNoise) -> HotPixels:
+    return HotPixels.above(noise.curve.means, noise.variances, noise.sigma)
+
+
+def find_defects(image: Image, noise: AdditiveNoise, among: Collection[str], stated: Collection[str] = ()) -> Repair:
+    """Find those defects that the sample shows clearly. Stated hot pixels need no evidence, and stated stripes less."""
     found: list[Defect] = []
-    if survey.is_blank:
-        return Repair()
-    if "hot pixels" in stated or ("hot pixels" in among and _has_hot_pixels(image, survey)):
+    if "hot pixels" in stated or ("hot pixels" in among and has_hot_pixels(image, noise)):
         # They raise the noise that was measured, and so hide the lowest among them.
-        without = Survey(planes_of(image.mapped(Repair((_hot_pixels(survey),)))))
-        survey = survey if without.is_blank else without
-        found.append(_hot_pixels(survey))
+        without = Survey(planes_of(image.mapped(Repair((_hot_pixels(noise),)))))
+        noise = noise if without.is_blank else AdditiveNoise.of(without, image.dtype)
+        found.append(_hot_pixels(noise))
         image = image.mapped(Repair((found[-1],)))
-    if "pickup" in among and (pickup := _pickup(image, survey.sigma)).frequencies:
+    if "pickup" in among and (pickup := _pickup(image, noise.sigma)).frequencies:
         found.append(pickup)
         image = image.mapped(Repair((pickup,)))
-    planes = [plane.values for plane in planes_of(image)]
+    planes, scene = [plane.values for plane in planes_of(image)], noise.survey.fine.means.var()
     for columns in (False, True):
         stripes = Stripes.measured(planes if f"{('row', 'column')[columns]} stripes" in among else [], columns)
         # Strong stripes with little else in the image are its layers.
-        is_slight = stripes.strength < FAINT * survey.sigma or stripes.strength**2 < OVERLAID * survey.fine.means.var()
+        is_slight = stripes.strength < FAINT * noise.sigma or stripes.strength**2 < OVERLAID * scene
         if stripes.strength and (is_slight or stripes.name in stated):
             found.append(stripes)
     return Repair(tuple(found))

@@ -1,4 +1,4 @@
-"""Offsets that whole rows or columns have each to themselves, as a camera's read-out or a scanner gives them.
+"""Offsets or gains that whole rows or columns have each to themselves, as a camera's read-out or a scanner gives them.
 
 Down the rows, a stripe gives the same profile all along it, and a scene does not. So in each band of vertical
 frequencies, a robust mean along the row is the stripes' own profile, as far as the columns agree on it.
@@ -7,13 +7,14 @@ frequencies, a robust mean along the row is the stripes' own profile, as far as 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...kernels.separable import gaussian_taps
+from ..estimate.networks import outputs
 
 _BIN = 8  # pixels of a row that are averaged first
 _REACH = 16  # bins on each side that an offset is taken from
@@ -22,13 +23,12 @@ _SEGMENT = 8  # bins in each of the two neighbouring stretches that must agree, 
 _FEWEST_ROWS = 24  # in fewer, chance agrees too often
 _MOST_PIXELS = 2**19  # of the sample, to find them in
 _MAD = 1.4826  # a normal distribution's deviation, in median absolute deviations
-_AGREEMENT = (2.4, 1.8)  # the power of the stretches' common steps over their differences': in all, and the fine
-_BROADBAND = 0.7  # their steps' fine power over its mean: 1.8 if each row is on its own, and little for smooth layers
 _EDGE = 4  # a step of this many deviations of the stripes' steps is an edge of the scene
 _BAND_ENDS = (2.0, 5.0, 12.0)  # rows, as Gaussian widths; beyond the last, stripes cannot be told from shading
 _CAUTION = 0.15  # the share of the bins' variance about their mean that is taken as the error of that mean
 _BIN_SCATTER = 3  # the scatter of one bin's step, over `Stripes.scatter`
 _CUT_OFF = 1.3  # robust deviations at which a value has a quarter of the full weight
+_KNEES = (0.5, 0.12, 0.03)  # those of `Gain` that are tried, as shares of the range of the values
 _TRUNCATE = 2.5  # deviations of a Gaussian
 
 
@@ -75,31 +75,53 @@ def _filtered(steps: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class Gain:
+    """The scale on which stripes that grow with the brightness are offsets.
+
+    Their height goes with hypot(knee, x − dark), as that of a mixture of offsets and gains does.
+    """
+
+    dark: float
+    knee: float
+    usual: float
+    """The value at which a step keeps its size."""
+
+    @property
+    def _unit(self) -> float:
+        return math.hypot(self.knee, self.usual - self.dark)
+
+    def forward(self, values: np.ndarray) -> np.ndarray:
+        return np.arcsinh((values - self.dark) / self.knee) * self._unit
+
+    def backward(self, values: np.ndarray) -> np.ndarray:
+        return np.sinh(values / self._unit) * self.knee + self.dark
+
+
+@dataclass(frozen=True)
 class Stripes:
     strength: float
-    """The standard deviation of the offsets."""
+    """The standard deviation of the offsets, at the usual brightness."""
     scatter: float
     """That of the error of one step, by noise and by the scene."""
     columns: bool
+    gain: Gain | None = None
 
     @classmethod
     def measured(cls, planes: Sequence[np.ndarray], columns: bool) -> "Stripes":
-        """With a strength of 0 unless most rows, at most frequencies, show them: a horizon or a grating does not."""
-        variances, weights, budget = [], [], _MOST_PIXELS
-        for plane in (each.T if columns else each for each in planes):
-            if budget > 0 and len(plane) >= _FEWEST_ROWS and plane.shape[1] >= 4 * _BIN:
-                middle = plane[max(0, len(plane) // 2 - 256) :][:512, max(0, plane.shape[1] // 2 - 256) :][:, :512]
-                found = _step_variances(_binned_steps(middle.astype(float)))
-                variances += found
-                weights += [len(middle)] * len(found)
-                budget -= middle.size
-        if not variances:
+        """The strength is 0 unless the rows differ at random, as those of a horizon, a grating or layers do not."""
+        parts = samples(planes, columns)
+        if (agreement := Agreement.of(parts)) is None:
             return cls(0.0, 0.0, columns)
-        common, apart, common_fine, apart_fine = np.median(variances, 0)
-        needed, needed_fine = np.multiply(_AGREEMENT, 1 + 8 / math.sqrt(sum(weights)))
-        is_striped = common > needed * apart and common_fine > max(needed_fine * apart_fine, _BROADBAND * common)
-        strength = math.sqrt(min(common - apart, common_fine - apart_fine) / 2) if is_striped else 0.0
-        return cls(strength, math.sqrt(apart), columns)
+        is_striped = outputs("stripes", agreement.evidence[np.newaxis]).mean() > 0
+        found = cls(agreement.strength if is_striped else 0.0, agreement.scatter, False)
+        return replace(found._with_best_gain(parts[0]) if found.strength else found, columns=columns)
+
+    def _with_best_gain(self, rows: np.ndarray) -> "Stripes":
+        """Choose the scale whose removal leaves the smallest steps between those rows."""
+        dark, usual, bright = np.nanquantile(rows, (0.02, 0.5, 0.98)).tolist()
+        gains = [Gain(dark, share * (bright - dark), usual) for share in _KNEES if bright > dark]
+        trials = [replace(self, gain=gain) for gain in (None, *gains)]
+        return min(trials, key=lambda trial: np.nansum(_binned_steps(trial.removed(rows, (0, 0))) ** 2))
 
     @property
     def name(self) -> str:
@@ -113,7 +135,14 @@ class Stripes:
         rows, start = (plane.T, origin[0]) if self.columns else (plane, origin[1])
         if len(rows) < 2:
             return plane
-        steps, first = _binned_steps(rows.astype(float), start), start // _BIN % _EVERY
+        rows = self.gain.forward(rows.astype(float)) if self.gain else rows.astype(float)
+        rows = rows - self._offsets(rows, start)
+        rows = self.gain.backward(rows) if self.gain else rows
+        return np.ascontiguousarray(rows.T if self.columns else rows, plane.dtype)
+
+    def _offsets(self, rows: np.ndarray, start: int) -> np.ndarray:
+        """Return the stripes' offset at each pixel of rows that start at that column of the image."""
+        steps, first = _binned_steps(rows, start), start // _BIN % _EVERY
         edge = _EDGE * math.hypot(math.sqrt(2) * self.strength, _BIN_SCATTER * self.scatter)
         unknown = np.pad(np.isnan(steps), [(1, 1), (0, 0)], constant_values=True)
         steps = np.nan_to_num(steps * np.clip(3 - 2 * np.abs(steps) / edge, 0, 1))
@@ -127,21 +156,63 @@ class Stripes:
             )
             offsets = offsets + common / (1 + error / (taps @ taps))
         node, within = np.divmod(np.arange(rows.shape[1]) + start % (_BIN * _EVERY), _BIN * _EVERY)
-        offsets = offsets[:, node] + np.diff(offsets)[:, node] * (within / (_BIN * _EVERY))
-        return plane - (offsets.T if self.columns else offsets).astype(plane.dtype)
+        return offsets[:, node] + np.diff(offsets)[:, node] * (within / (_BIN * _EVERY))
 
 
-def _step_variances(bins: np.ndarray) -> list[np.ndarray]:
-    """For each two neighbouring stretches: the robust variance of the mean and of half the difference of their steps,
-    and then the median power of both at the finer frequencies."""
+def samples(planes: Sequence[np.ndarray], columns: bool) -> list[np.ndarray]:
+    """Return the middles of the first planes that are large enough, turned so that the stripes would be rows."""
+    parts: list[np.ndarray] = []
+    for plane in (each.T if columns else each for each in planes):
+        if (
+            sum(each.size for each in parts) < _MOST_PIXELS
+            and (np.array(plane.shape) >= (_FEWEST_ROWS, 4 * _BIN)).all()
+        ):
+            parts.append(plane[tuple(slice(max(0, n // 2 - 256), max(512, n // 2 + 256)) for n in plane.shape)])
+    return [each.astype(float) for each in parts if not np.isnan(each).all()]
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """How alike the steps from row to row are in neighbouring stretches of the rows. Stripes give both the same."""
+
+    powers: np.ndarray
+    """(pair of stretches, [their mean, half their difference], measure).
+
+    The measures are the robust variance, the median power in each third of the frequencies, and the mean power.
+    """
+    rows: int
+
+    @classmethod
+    def of(cls, parts: Sequence[np.ndarray]) -> "Agreement | None":
+        powers = [each for part in parts for each in _step_powers(_binned_steps(part))]
+        return cls(np.array(powers), len(parts[0])) if powers and np.median(powers, 0)[0, 0] > 0 else None
+
+    @property
+    def strength(self) -> float:
+        common, apart = np.median(self.powers, 0)
+        return math.sqrt(max(0.0, (common - apart)[[0, 3]].min()) / 2)
+
+    @property
+    def scatter(self) -> float:
+        return math.sqrt(np.median(self.powers[:, 1, 0]))
+
+    @property
+    def evidence(self) -> np.ndarray:
+        """The features that the deciding network was trained on."""
+        logs = np.log(self.powers / np.median(self.powers[:, 0, 0]) + 1e-3)
+        ratios = np.quantile(logs[:, 0] - logs[:, 1], (0.2, 0.5, 0.8), 0)
+        counts = np.log([min(self.rows, 256) / 128, min(len(logs), 7)])
+        return np.concatenate([np.median(logs, 0).ravel(), 2 * ratios.ravel(), counts]).clip(-8, 8)
+
+
+def _step_powers(bins: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield `Agreement.powers` for each two neighbouring stretches."""
     length = min(_SEGMENT, bins.shape[1] // 2)
     stretches = bins[:, : bins.shape[1] // length * length].reshape(len(bins), -1, length)
-    steps, found = _median(stretches)[..., 0].T, []
-    for left, right in itertools.pairwise(steps):
+    for left, right in itertools.pairwise(_median(stretches)[..., 0].T):
         both = np.stack([left + right, left - right])[:, ~np.isnan(left + right)] / 2
         if both.shape[1] >= _FEWEST_ROWS - 1:
-            both = both - np.median(both, 1, keepdims=True)
-            window = np.hanning(both.shape[1])
-            power = np.abs(np.fft.rfft(both * window)[:, both.shape[1] * 3 // 10 :]) ** 2 / (window @ window)
-            found.append(np.concatenate([(_MAD * np.median(np.abs(both), 1)) ** 2, np.median(power, 1) / math.log(2)]))
-    return found
+            both, window = both - _median(both), np.hanning(both.shape[1])
+            power = np.abs(np.fft.rfft(both * window)) ** 2 / (window @ window)
+            thirds = [_median(each) / math.log(2) for each in np.array_split(power, 3, 1)]
+            yield np.hstack([(_MAD * _median(np.abs(both))) ** 2, *thirds, power.mean(1, keepdims=True)])

@@ -5,14 +5,20 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import Annotated, NamedTuple, cast
 
+import numpy as np
+
 from ...engine import Family, Help, Image, Off, operation
 from ..defects.repair import Repair, find_defects
 from ..model import DEFECTS, Instrument, Kind, NoiseModel, SarDomain
+from ..repeats import Repeats, at_own_size, repeats_of
+from ..stabilise import LevelMap
 from .additive import AdditiveNoise
+from .decision.verdict import RECONSTRUCTED, Candidate, allowed_kinds
 from .few_values import is_mask, sparse_photons
 from .frames import depth_correlation, noise_planes, planes_of
+from .level_map import fitted_levels
 from .patches import Plane
-from .speckle_level import Speckle, evident_speckle, likeliest_speckle
+from .speckle_level import Speckle
 from .survey import Survey
 from .threads import products_on_one_thread
 
@@ -25,8 +31,6 @@ Modality = Annotated[
     ),
 ]
 _POLARISATIONS = 4
-_RECONSTRUCTED = ("ct", "mr", "nuclear", "ultrasound", "oct")
-"""Their pixels are not those of a detector, so their noise is correlated, and a sharp point or a layer is real."""
 
 
 @operation(Family.MEASUREMENT, "Estimate noise", result="measure", channels="joint", volumes=True)
@@ -35,12 +39,13 @@ def estimate_noise(
 ) -> NoiseModel:
     """Find the kind of the noise, its spectrum, and its strength at each brightness and place.
 
-    A variance that grows in a line with the brightness is Poisson-Gaussian noise, and any other is Gaussian.
-    The noise is speckle only if it has the same contrast at every brightness and is as skewed as speckle is.
-    In a stack of a still scene, it is measured in the differences between planes. Hot pixels, pickup and
-    stripes are named, and left out of the measurement, as are clipped and constant areas. Channels are pooled.
-    Where noise is hard to tell from texture, the level is a low one and the model says that it is unsure. The
-    faint grain of a clean picture is reported as Gaussian, at the level of its quietest tones.
+    Every candidate gets a score from the same measurements: no noise, Gaussian noise, photons, wrapped phase,
+    and speckle in each domain. The best is fitted, and the runner-up is named if it came close. The modality
+    and the stored type weigh in. In a stack of a still scene, the noise is measured in the differences between
+    planes. Hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
+    constant areas. Channels are pooled. Where noise is hard to tell from texture, the level is a low one and
+    the model says that it is unsure. The faint grain of a clean picture is reported as Gaussian, at the level
+    of its quietest tones.
 
     Parameters
     ----------
@@ -73,58 +78,97 @@ def estimate_noise(
 
 class Findings(NamedTuple):
     model: NoiseModel
-    repair: Repair
+    repair: Repair = Repair()
+    repeats: Repeats | None = None
+    is_clean: bool = False
+    """Whether the image was judged to have no noise worth the name."""
 
 
 @products_on_one_thread()
 def examine(
     image: Image, kind: Kind | None = None, modality: str | None = None, defects: Collection[str] = ()
 ) -> Findings:
-    """The noise of the sample, of the given kind if there is one, and its defects besides any that are stated.
+    """Find the noise of the sample, of the given kind if there is one, and its defects besides any that are stated.
 
     Without a kind it is speckle if the values are complex, or their domain was declared.
     """
-    is_resampled, planes = modality in _RECONSTRUCTED, planes_of(image)
-    survey, repair = Survey(planes, is_resampled), Repair()
-    model = _without_patches(planes, kind) if not image.domain and modality != "sar" else None
-    model = model or _speckle(image, survey, kind, modality)
-    if model is None:
-        repair = find_defects(image, survey, ("pickup", *defects) if is_resampled else DEFECTS, defects)
-        image = image.mapped(repair) if repair.defects else image
-        planes, step = noise_planes(image), survey.step
-        if repair.defects or any(plane.neighbour is not None for plane in planes):
-            survey = Survey(planes, is_resampled)
-        model = AdditiveNoise(survey, image.extent, step).model(kind)
-        model = replace(model, defects=tuple(defect.name for defect in repair.defects))
-    if image.ndim == 3:
-        model = replace(model, correlation=(depth_correlation(image, survey), *model.correlation))
-    return Findings(model, repair)
+    repeats = repeats_of(image)
+    if repeats is None:
+        return _examined(image, kind, modality, defects)
+    found = _examined(image.subsampled(repeats), kind, modality, defects)
+    factors = tuple(round(len(each) / np.count_nonzero(each), 2) for each in repeats)
+    return found._replace(model=replace(found.model, repeats=factors), repeats=repeats)
 
 
 def evident_domain(image: Image, modality: str | None) -> SarDomain | None:
-    """What the values of joint channels are, if one of the first few surely has speckle."""
-    for number in range(min(image.channels, _POLARISATIONS)):
-        channel = image.mapped(itemgetter(number))
-        planes = planes_of(channel)
-        if modality == "sar" or not _without_patches(planes, None):
-            model = _speckle(channel, Survey(planes), None, modality)
-            if model and (modality == "sar" or not model.unsure):
-                return model.domain
+    """Return what the values of joint channels are, if one of the first few surely has speckle."""
+    kinds = allowed_kinds(None, modality)
+    for number in range(min(image.channels, _POLARISATIONS) if "speckle" in kinds else 0):
+        channel = at_own_size(image.mapped(itemgetter(number)))
+        survey = Survey(planes := planes_of(channel))
+        if not survey.is_blank and not _without_patches(planes, kinds):
+            best, runner_up = AdditiveNoise.of(survey, image.dtype, modality).verdict.choice(kinds)
+            if best.kind == "speckle" and not _may_be_other(runner_up):
+                return cast(SarDomain, best.name)
     return None
 
 
-def _without_patches(planes: list[Plane], kind: Kind | None) -> NoiseModel | None:
-    if kind in (None, "poisson_gaussian") and (photons := sparse_photons(planes)):
+def _examined(image: Image, kind: Kind | None, modality: str | None, defects: Collection[str]) -> Findings:
+    kinds, planes = allowed_kinds(kind or ("speckle" if image.domain else None), modality), planes_of(image)
+    survey = Survey(planes)
+    if kinds == ("speckle",) and (image.domain or survey.is_blank):
+        model = replace(Speckle.of(survey, "intensity").model, domain=cast(SarDomain, image.domain or "intensity"))
+        return Findings(_in_depth(model, image, survey))
+    if plain := _without_patches(planes, kinds) or (survey.is_blank and NoiseModel(kinds[0])):
+        return Findings(_in_depth(plain, image, survey), is_clean=not plain.gain)
+
+    noise = AdditiveNoise.of(survey, image.dtype, "sar" if kind == "speckle" else modality)
+    best, runner_up = noise.verdict.choice(kinds)
+    if best.kind == "speckle":
+        model = Speckle.of(survey, cast(SarDomain, best.name)).model
+        found = Findings(replace(model, unsure=_may_be_other(runner_up)))
+    elif best.name == "wrapped":
+        found = Findings(replace(noise.model("constant"), period=float(np.ptp(image.values())) + noise.step))
+    else:
+        repair = find_defects(image, noise, ("pickup", *defects) if modality in RECONSTRUCTED else DEFECTS, defects)
+        image = image.mapped(repair) if repair.defects else image
+        noise, levels = _measured_again(image, noise, modality, bool(repair.defects))
+        best, second = noise.verdict.choice(set(kinds) - {"speckle"}, without="wrapped")
+        runner_up = runner_up if runner_up and runner_up.kind == "speckle" else second
+        model = replace(noise.model(best.name), levels=levels, defects=tuple(each.name for each in repair.defects))
+        found, survey = Findings(model, repair, is_clean=best.name == "no noise"), noise.survey
+    return found._replace(
+        model=_in_depth(replace(found.model, runner_up=runner_up.family if runner_up else ""), image, survey)
+    )
+
+
+def _without_patches(planes: list[Plane], kinds: Collection[Kind]) -> NoiseModel | None:
+    if "poisson_gaussian" in kinds and (photons := sparse_photons(planes)):
         return photons
-    return NoiseModel("gaussian") if kind is None and is_mask(planes) else None
+    return NoiseModel("gaussian") if len(kinds) > 1 and is_mask(planes) else None
 
 
-def _speckle(image: Image, survey: Survey, kind: Kind | None, modality: str | None) -> NoiseModel | None:
-    if kind not in (None, "speckle"):
-        return None
-    if image.domain is not None:
-        return replace(Speckle.of(survey, "intensity").model, domain=cast(SarDomain, image.domain))
-    if kind or modality == "sar":
-        return likeliest_speckle(survey).model
-    found = None if modality else evident_speckle(survey)
-    return None if found is None or AdditiveNoise(survey, image.extent, survey.step).counted_gain else found
+def _may_be_other(runner_up: Candidate | None) -> bool:
+    """Tell whether what was taken for speckle may well be none."""
+    return runner_up is not None and runner_up.kind != "speckle"
+
+
+def _measured_again(
+    image: Image, noise: AdditiveNoise, modality: str | None, is_repaired: bool
+) -> tuple[AdditiveNoise, tuple[float, ...]]:
+    """Measure additive noise where it shows best, and return it evened out over the image, with its levels."""
+    planes = noise_planes(image)
+    if (is_repaired or planes[0].neighbour is not None) and not (survey := Survey(planes)).is_blank:
+        noise = AdditiveNoise.of(survey, image.dtype, modality, noise.step)
+    if levels := fitted_levels(noise.survey, image.extent) if noise.verdict.is_uneven else ():
+        noise = AdditiveNoise.of(
+            noise.survey.evened(LevelMap.of(levels, image.extent)), image.dtype, modality, noise.step
+        )
+    return noise, levels
+
+
+def _in_depth(model: NoiseModel, image: Image, survey: Survey) -> NoiseModel:
+    """Add the correlation between the planes of a volume."""
+    return (
+        replace(model, correlation=(depth_correlation(image, survey), *model.correlation)) if image.ndim == 3 else model
+    )

@@ -12,6 +12,8 @@ import numpy as np
 from ..spectrum import BLOCK
 from .patches import Patches
 
+Groups = np.ndarray | list[np.ndarray]
+"""The numbers of the patches in each group."""
 FREQUENCY = np.hypot.outer(np.arange(BLOCK), np.arange(BLOCK)).ravel()
 _ENERGY_STRATA = np.array([0, 0.08, 0.25, 0.55, 0.85, 1])
 _TILT_STRATA = np.array([0, 0.25, 0.65, 1])
@@ -28,13 +30,15 @@ _HALVES = np.array([0, 0.5, 1])
 
 
 def _strata(keys: np.ndarray, values: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """The mean of (..., patch, value) between those quantiles of the keys. Few patches serve several strata each."""
-    count = keys.shape[-1]
-    ranks, ends = np.arange(count), shares[:, np.newaxis] * count
-    weights = np.clip(np.minimum(ranks + 1, ends[1:]) - np.maximum(ranks, ends[:-1]), 0, None) / np.diff(ends, axis=0)
-    places = np.empty(keys.shape, np.intp)
-    np.put_along_axis(places, np.argsort(keys), ranks, -1)
-    return np.moveaxis(weights[:, places], 0, -2) @ values
+    """Return the mean of (..., patch, value) between those quantiles of the keys, leaving out keys that are NaN.
+
+    Few patches serve several strata each.
+    """
+    ranks = np.empty(keys.shape)
+    np.put_along_axis(ranks, np.argsort(keys), np.arange(keys.shape[-1]), -1)
+    ends = shares[:, np.newaxis] * np.count_nonzero(~np.isnan(keys), -1, keepdims=True)[..., np.newaxis]
+    weights = np.diff(np.clip(ends - ranks[..., np.newaxis, :], 0, 1), axis=-2)
+    return weights @ values / np.diff(ends, axis=-2)
 
 
 def _logs(powers: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
@@ -82,13 +86,18 @@ class Bands:
         described = [np.log(values[members].mean()) for members in bands for values in (shape, _TEXTURE * 50)]
         self._described = np.array(described) / 2
 
-    def level_features(self, patches: Patches, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The features and the unit of each group, given as (group, member) numbers of the patches."""
-        powers = (patches.powers @ self._means)[groups]
-        energy = powers @ self._texture_weights
+    def level_features(self, patches: Patches, groups: Groups) -> tuple[np.ndarray, np.ndarray]:
+        """Return the features and the unit of each group."""
+        sizes = np.array([len(each) for each in groups])
+        is_member = np.arange(sizes.max()) < sizes[:, np.newaxis]
+        members = np.zeros(is_member.shape, int)
+        members[is_member] = np.concatenate(groups)
+        powers = (patches.powers @ self._means)[members]
+        padding = np.where(is_member, 0, np.nan)
+        energy = powers @ self._texture_weights + padding
         by_energy = _strata(energy, powers, _ENERGY_STRATA)
         unit = (by_energy[:, 2, :3].mean(1) + 1e-9 * by_energy.mean((1, 2)) + _TINY)[:, np.newaxis]
-        tilt = powers[..., 3:] @ self._texture_weights[3:] / (powers[..., :3].sum(-1) + _LEAST * unit)
+        tilt = powers[..., 3:] @ self._texture_weights[3:] / (powers[..., :3].sum(-1) + _LEAST * unit) + padding
         strata = np.concatenate([by_energy, _strata(tilt, powers, _TILT_STRATA)], 1).reshape(len(groups), -1)
-        constants = np.tile([*self._described, _count(groups.shape[1])], (len(groups), 1))
-        return np.hstack([2 * _logs(strata, unit), constants, _moments(patches.shapes[groups], energy)]), unit[:, 0]
+        constants = [[*self._described, _count(size)] for size in sizes]
+        return np.hstack([2 * _logs(strata, unit), constants, _moments(patches.shapes[members], energy)]), unit[:, 0]

@@ -4,6 +4,8 @@ import numpy as np
 
 from ...engine import Image
 from ...engine.image import remembered
+from ..repeats import at_own_size
+from .additive import AdditiveNoise
 from .frames import noise_planes, planes_of
 from .speckle_level import MOST_PATCHES, Speckle
 from .survey import Survey
@@ -17,13 +19,17 @@ def noise_sigma(image: Image) -> float:
     """
     if image.sigma is not None:
         return image.sigma
-    return Survey(noise_planes(image)).sigma
+    survey = Survey(noise_planes(at_own_size(image)))
+    if survey.is_blank:
+        return 0.0
+    # Texture is never white, so only a coloured grain needs the verdict on how much of it is noise.
+    return survey.curve.deviation if survey.spectrum.is_white else AdditiveNoise.of(survey, image.dtype).sigma
 
 
 @remembered
 def speckle_looks(image: Image) -> float:
     """The equivalent number of looks of an image of linear intensity; 10000 if no speckle shows."""
-    return Speckle.of(Survey(planes_of(image), most=MOST_PATCHES), "intensity").looks
+    return Speckle.of(Survey(planes_of(at_own_size(image)), most=MOST_PATCHES), "intensity").looks
 
 
 def typical_value(image: Image) -> float:

@@ -1,6 +1,6 @@
-"""The two small networks that tell noise from texture, as training/train_estimators.py defines them.
+"""Runs the small networks that training/train_estimators.py and training/train_decisions.py fit.
 
-Each gives three quantiles of a logarithm of the variance: a low one, the estimate, and a high one.
+The two that tell noise from texture give three quantiles of the variance: a low one, the estimate, and a high one.
 """
 
 import functools
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..spectrum import BLOCK
-from .features import Bands, spectrum_features
+from .features import Bands, Groups, spectrum_features
 from .patches import Patches
 
 _OUTPUT_SCALE = 0.3
@@ -35,7 +35,7 @@ class _Ensemble:
     """Several networks of one shape. Their weights and activations have the member as their first axis."""
 
     def __init__(self, name: str) -> None:
-        with files(__package__).joinpath(f"{name}_weights.npz").open("rb") as file:
+        with files(__package__).joinpath("weights", f"{name}.npz").open("rb") as file:
             self.weights = {key: values.astype(float) for key, values in np.load(file).items()}
 
     def __call__(self, layer: str, x: np.ndarray) -> np.ndarray:
@@ -53,13 +53,24 @@ def _quantiles(logs: np.ndarray, unit: np.ndarray | float) -> Quantiles:
     return Quantiles(*(np.exp(np.clip(np.sort(logs).mean(0), -30, 30)).T * unit))
 
 
-def group_variances(patches: Patches, groups: np.ndarray, bands: Bands) -> Quantiles:
-    """The variance of a pixel's noise in each group, given as (group, member) numbers of the patches."""
-    layer, (features, units) = _ensemble("level"), bands.level_features(patches, groups)
+def outputs(network: str, features: np.ndarray) -> np.ndarray:
+    """Run a network of plain residual layers on (item, feature), and return (member, item, output)."""
+    layer = _ensemble(network)
     x = layer("first", features)
     for number in layer.count("expand"):
         x = x + layer(f"merge.{number}", np.maximum(layer(f"expand.{number}", x), 0))
-    return _quantiles(_OUTPUT_SCALE * layer("out", x), units)
+    return _OUTPUT_SCALE * layer("out", x)
+
+
+def stored(network: str, name: str) -> np.ndarray:
+    """Return a table that was fitted along with a network, as the mean over its members."""
+    return _ensemble(network).weights[name].mean(0)
+
+
+def group_variances(patches: Patches, groups: Groups, bands: Bands) -> Quantiles:
+    """Return the variance of a pixel's noise in each group."""
+    features, units = bands.level_features(patches, groups)
+    return _quantiles(outputs("level", features), units)
 
 
 def variance(patches: Patches, bands: Bands) -> Quantiles:

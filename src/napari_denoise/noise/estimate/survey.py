@@ -1,5 +1,6 @@
 """The patches of an image's sample, and what every kind of noise needs measured of them."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -8,24 +9,19 @@ import numpy as np
 
 from ..model import MOST_CORRELATION
 from ..spectrum import BLOCK, WHITE, correlation_of
+from ..stabilise import LevelMap
 from .features import FREQUENCY, Bands
 from .networks import frequency_variances
 from .patches import MOST_PATCHES, Patches, Plane, coarse_patches, usable_pixels, value_step
 from .variance_curve import VarianceCurve, brightness_groups
 
 WHITE_BANDS = Bands(WHITE)
+COARSENESS = np.exp(-((FREQUENCY / 3) ** 2))
+"""How far each frequency counts as a low one, from 0 to 1."""
 # Leftover texture passes for about this much correlation, and this much unevenness of a spectrum's logarithm.
 _LEAST_CORRELATION, _LEAST_UNEVENNESS = 0.04, 0.1
-_VERY_SURE, _SURE, _UNSURE = 0.35, 0.55, 1.1  # doubts
-_COARSE = (0.2, 0.45)  # correlations between which noise begins to count as coarse
-_SMOOTH = 0.85  # a correlation that a scene has more often than noise does
 _MANY_GAPS = 0.2  # of a patch
 _NO_NOISE = 1e-12  # of the patches' variance: what rounding leaves of a plane slope
-
-
-def caution(doubt: float) -> float:
-    """How far an estimate goes down to its low quantile, from 0 to 1, if the high one is exp(doubt) times the low."""
-    return float(np.interp(doubt, (_SURE, _UNSURE), (0, 1)))
 
 
 def _is_white(shape: np.ndarray, patches: int) -> bool:
@@ -38,28 +34,21 @@ class Spectrum(NamedTuple):
     shape: np.ndarray
     doubt: float
     """The logarithm of the ratio between a high and a low estimate of the noise's variance."""
-    is_texture: bool = False
-    """Whether the grain may as well be the scene's, so that only the white noise beneath it counts."""
 
     @classmethod
-    def of(cls, fine: Patches, coarse: Patches, is_resampled: bool) -> "Spectrum":
-        """From patches whose noise has one level. In an image that is known to be resampled, coarse grain is noise."""
+    def of(cls, fine: Patches, coarse: Patches) -> "Spectrum":
+        """Measure it in patches whose noise has one level."""
         low, estimate, high = frequency_variances(fine, coarse)
         doubt = float(np.log(high[FREQUENCY > 1].sum() / low[FREQUENCY > 1].sum()))
         # White noise is the commonest and the gentlest reading, so it is enough that the low estimate is white.
         if any(_is_white(each.reshape(BLOCK, BLOCK), len(fine)) for each in (estimate, low)):
             return cls(WHITE, doubt)
-        # Coarse noise that is understated stays as blotches. Where little can be texture, that is the worse fault.
-        coarseness = np.interp(correlation_of(estimate.reshape(BLOCK, BLOCK)).min(), _COARSE, (0, 1))
-        boldness = coarseness * np.interp(doubt, (_VERY_SURE, _SURE), (1, 0))
-        shape = estimate * (low / estimate) ** caution(doubt) * (high / estimate) ** boldness
-        found = cls(np.array([float(f"{each:.3g}") for each in shape / shape.mean()]).reshape(BLOCK, BLOCK), doubt)
-        is_texture = not is_resampled and doubt > (_SURE if found.is_smooth else _UNSURE)
-        return cls(WHITE, doubt, True) if is_texture else found
+        return cls((estimate / estimate.mean()).reshape(BLOCK, BLOCK), doubt)
 
-    @property
-    def is_smooth(self) -> bool:
-        return bool(correlation_of(self.shape).min() > _SMOOTH)
+    def coarsened(self, amount: float) -> "Spectrum":
+        """Return it with the lowest frequencies raised by that logarithm, against the highest."""
+        shape = self.shape * np.exp(amount * COARSENESS).reshape(BLOCK, BLOCK)
+        return Spectrum(shape / shape.mean(), self.doubt)
 
     @property
     def is_white(self) -> bool:
@@ -71,19 +60,27 @@ class Spectrum(NamedTuple):
 
     @property
     def fields(self) -> dict:
-        """Of a `NoiseModel`."""
+        """The fields of a `NoiseModel` that describe it, rounded so that a record stays short."""
         if self.is_white:
             return {}
         correlation = tuple(round(float(each), 2) for each in correlation_of(self.shape).clip(0, MOST_CORRELATION))
-        return {"correlation": correlation, "spectrum": tuple(self.shape.ravel().tolist())}
+        return {"correlation": correlation, "spectrum": tuple(float(f"{each:.3g}") for each in self.shape.ravel())}
 
 
 class Survey:
-    def __init__(self, planes: Sequence[Plane], is_resampled: bool = False, most: int = MOST_PATCHES) -> None:
-        self._planes, self._is_resampled = planes, is_resampled
+    def __init__(self, planes: Sequence[Plane], most: int = MOST_PATCHES) -> None:
+        self._planes = planes
         self.has_differences = any(plane.neighbour is not None for plane in planes)
         self.pixels, self.centres = usable_pixels(planes, most)
         """(patch, pixel), NaN where missing."""
+
+    def evened(self, levels: LevelMap) -> "Survey":
+        """Return the survey of the same noise, had its level been the same everywhere."""
+        even = copy.copy(self)
+        for measured in ("rough_curve", "spectrum", "curve"):
+            vars(even).pop(measured, None)
+        even.fine, even.coarse = (each.divided(levels.at(each.centres) ** 2) for each in (self.fine, self.coarse))
+        return even
 
     @cached_property
     def fine(self) -> Patches:
@@ -119,18 +116,13 @@ class Survey:
         """It needs the noise evened out over the brightness, which in turn needs the spectrum."""
         fine, coarse = self.fine, self.coarse
 
-        def evened_by(curve: VarianceCurve, is_resampled: bool) -> Spectrum:
-            return Spectrum.of(fine.divided(curve.at(fine.means)), coarse.divided(curve.at(coarse.means)), is_resampled)
+        def evened_by(curve: VarianceCurve) -> Spectrum:
+            return Spectrum.of(fine.divided(curve.at(fine.means)), coarse.divided(curve.at(coarse.means)))
 
-        first = evened_by(self.rough_curve, True)
-        return first if first.is_white else evened_by(VarianceCurve.of(fine, first.bands), self._is_resampled)
+        first = evened_by(self.rough_curve)
+        return first if first.is_white else evened_by(VarianceCurve.of(fine, first.bands))
 
     @cached_property
     def curve(self) -> VarianceCurve:
         """With the level taken as the same everywhere."""
         return self.rough_curve if self.spectrum.is_white else VarianceCurve.of(self.fine, self.spectrum.bands)
-
-    @cached_property
-    def sigma(self) -> float:
-        """The root of the mean variance. A few very bright targets do not set it for the rest."""
-        return 0.0 if self.is_blank else float(np.sqrt(np.average(self.curve.free, weights=self.curve.counts)))

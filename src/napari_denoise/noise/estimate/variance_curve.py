@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .features import Bands
-from .networks import Quantiles, variance
+from .networks import Quantiles, group_variances
 from .patches import Patches
 
 _MOST_GROUPS = 14  # points of the curve
 _PATCHES_PER_GROUP = 60  # on average, for a variance that is steady enough to fit
 # How far a free curve is expected to stray from the nearest law, in a variance's logarithm.
 _STRAY = 0.4
-_BUMP, _ABRUPT = 1.4, 2.0  # ratios of variances: to the quieter side, and between neighbouring groups
 _QUIET = 0.05  # of the mean variance
 _END_WEIGHT = 0.13  # the groups at the ends hold 1 − 2π · this of the usual number of patches, or a little more
 _ROOTS = np.geomspace(1e-4, 30, 200)  # on trial for a line: how far below the darkest group, in spreads of brightness
@@ -65,9 +64,9 @@ class VarianceCurve:
 
     @classmethod
     def of(cls, patches: Patches, bands: Bands) -> "VarianceCurve":
-        groups = [patches[members] for members in brightness_groups(patches)]
-        variances = Quantiles(*np.transpose([variance(group, bands) for group in groups]))
-        return cls(np.array([group.means.mean() for group in groups]), variances, np.array(list(map(len, groups))))
+        groups = brightness_groups(patches)
+        means = np.array([patches.means[members].mean() for members in groups])
+        return cls(means, group_variances(patches, groups, bands), np.array(list(map(len, groups))))
 
     @cached_property
     def constant(self) -> Law:
@@ -122,12 +121,9 @@ class VarianceCurve:
         return law * np.exp(np.linalg.solve(prior + np.diag(weights), weights * off))
 
     @property
-    def without_bumps(self) -> np.ndarray:
-        """The free curve, less any abrupt rise above the tones on both sides: that is one material's texture."""
-        darker, brighter = np.minimum.accumulate(self.free), np.minimum.accumulate(self.free[::-1])[::-1]
-        cut = np.minimum(self.free, _BUMP * np.maximum(darker, brighter))
-        is_raised, jumps = cut < self.free, np.abs(np.diff(np.log(self.variances.estimate)))
-        return cut if (jumps[is_raised[1:] | is_raised[:-1]] > np.log(_ABRUPT)).any() else self.free
+    def deviation(self) -> float:
+        """The root of the mean variance. A few very bright targets do not set it for the rest."""
+        return float(np.sqrt(np.average(self.free, weights=self.counts)))
 
     def at(self, values: np.ndarray) -> np.ndarray:
         """The free curve, level beyond its ends."""

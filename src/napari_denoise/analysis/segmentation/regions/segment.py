@@ -9,8 +9,9 @@ import numpy as np
 from ....engine import Family, Image, Limits, Off, Plan, Stencil, Tile, kernel, operation, span, unchanged
 from ....engine.stencil import per_axis, without_halo
 from ....engine.tiling.progress import phase
-from ....filters.automatic.denoise import NOISE, denoising
+from ....filters.automatic.denoise import NOISE
 from ....filters.automatic.models import channel_findings
+from ....filters.automatic.plan import Settings, denoising
 from ....kernels.separable import gaussian_taps, halo_of, smooth
 from ....noise.estimate.estimate import Modality
 from ....noise.model import SarDomain
@@ -96,9 +97,9 @@ def _hierarchies(
     cleaning, domain = Stencil(unchanged, 0), None
     if denoise or noise or (modality == "sar" and not image.domain):
         findings = channel_findings(image, noise, modality)
-        cleaning = denoising(image, findings, strength=float(denoise))
+        cleaning = denoising(image, findings, Settings(strength=float(denoise)))
         # One channel is enough: the speckle of a cross-polarised one may drown in thermal noise.
-        domain = next((model.domain or "intensity" for model, _ in findings if model.kind == "speckle"), None)
+        domain = next((model.domain or "intensity" for model, *_ in findings if model.kind == "speckle"), None)
     is_sar = bool(image.domain or domain)
     appearance = Backscatter.of(image, None if image.domain else domain) if is_sar else Picture.of(image)
     across = math.prod(np.multiply(image.extent, image.spacing)) ** (1 / image.ndim)

@@ -4,12 +4,15 @@ import functools
 import itertools
 from dataclasses import dataclass
 from importlib.resources import files
+from typing import Literal
 
 import numpy as np
 
 from ....noise.conditions import Conditions
 from .layers import COLUMNS, FEATURES, PATCH, add_output, add_patches, add_resampled, aligned_zeros, residual_block
 
+Effort = Literal["normal", "high"]
+"""Each has a network of its own. They differ in width alone."""
 REACH = 76
 """How far a pixel's result looks, in pixels."""
 GRID = 16
@@ -26,8 +29,8 @@ _HEAD_SHIFT, _TAIL_SHIFT = 0.1, 0.03
 
 
 @functools.cache
-def stored_weights() -> dict[str, np.ndarray]:
-    with files(__package__).joinpath("weights.npz").open("rb") as file:
+def stored_weights(effort: Effort) -> dict[str, np.ndarray]:
+    with files(__package__).joinpath(f"{effort}.npz").open("rb") as file:
         return {name: values.astype(np.float32) for name, values in np.load(file).items()}
 
 
@@ -54,8 +57,8 @@ class _Weights:
 
 
 @functools.lru_cache(maxsize=16)
-def _conditioned(conditions: bytes) -> _Weights:
-    stored, code = stored_weights(), np.frombuffer(conditions, np.float32)
+def _conditioned(effort: Effort, conditions: bytes) -> _Weights:
+    stored, code = stored_weights(effort), np.frombuffer(conditions, np.float32)
     for layer in ("embed.0", "embed.2"):
         code = stored[f"{layer}.weight"] @ code + stored[f"{layer}.bias"]
         code = code * (1 + np.tanh(code / 2)) / 2
@@ -84,12 +87,14 @@ def _halved(planes: np.ndarray) -> np.ndarray:
     return (rows[..., ::2] + rows[..., 1::2]) * np.float32(0.25)
 
 
-def predict_noise(planes: np.ndarray, dark: np.ndarray, levels: np.ndarray, conditions: Conditions) -> np.ndarray:
+def predict_noise(
+    planes: np.ndarray, dark: np.ndarray, levels: np.ndarray, conditions: Conditions, effort: Effort = "normal"
+) -> np.ndarray:
     """The noise of the first of one or two planes; the second is its guide. Their sides are multiples of `GRID`.
 
     `dark` is each pixel's darkness, and `levels` the standard deviation of its noise. Both are planes or constants.
     """
-    weights = _conditioned(conditions.vector().tobytes())
+    weights = _conditioned(effort, conditions.vector().tobytes())
     planes, gains = np.ascontiguousarray(planes), 1 / np.maximum(levels, _LEAST_LEVEL)
     maps: list[np.ndarray] = []
     blocks = iter(weights.blocks)

@@ -8,8 +8,8 @@ from ....engine import Domain, Family, Image, Looks, Plan, Stencil, Tile, operat
 from ....engine.stencil import per_axis, without_halo
 from ....kernels.separable import smooth
 from ....noise.specification import NoiseSpecification
-from ...automatic.denoise import denoising
 from ...automatic.models import channel_findings
+from ...automatic.plan import Settings, denoising
 from .single import notes_on_dates
 
 _BOX = np.full(7, 1 / 7)
@@ -54,11 +54,11 @@ def rabasar(image: Image, *, looks: Looks = None, domain: Domain = "intensity") 
     findings = channel_findings(date, NoiseSpecification.of(f"speckle, {looks!r} looks"), "sar")
     chosen = {"looks": looks}
     if image.channels == 1:
-        whole = denoising(date, findings, keep_defects=True)
+        whole = denoising(date, findings, Settings())
         return Stencil(whole, whole.halo, chosen=chosen, notes=notes_on_dates(image))
     mean = _plane(image, _mean)
-    of_mean = denoising(mean, channel_findings(mean, None, "sar"), keep_defects=True)
-    of_ratio = denoising(_plane(image, _rough_ratio), findings, keep_defects=True)
+    of_mean = denoising(mean, channel_findings(mean, None, "sar"), Settings())
+    of_ratio = denoising(_plane(image, _rough_ratio), findings, Settings())
     return [
         Stencil(_with_clean_mean, of_mean.halo, (of_mean,), chosen, state=1),
         Stencil(_by_ratios, of_ratio.halo, (of_ratio,)),
@@ -67,8 +67,8 @@ def rabasar(image: Image, *, looks: Looks = None, domain: Domain = "intensity") 
 
 def _plane(image: Image, function: Callable[[np.ndarray], np.ndarray]) -> Image:
     """The sample as an image of one channel, to calibrate `denoise` on."""
-    derived = image.mapped(lambda dates: function(dates)[np.newaxis])
-    derived.channels, derived.is_stack = 1, False
+    derived = image.of_channels(lambda dates: function(dates)[np.newaxis], 1)
+    derived.is_stack = False
     return derived
 
 

@@ -1,0 +1,71 @@
+"""What `denoise` tells the user of its choices."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...engine import Image
+from ...noise.estimate.estimate import Findings
+from ...noise.estimate.features import FREQUENCY
+from ...noise.estimate.patches import Patches, Plane, thinned, usable_pixels
+from ...noise.model import DEFECTS
+from .channel import Channel
+
+_FAINT = 0.05  # Noise with less than this share of a typical patch's detail makes no visible difference.
+_REMEDY = "to remove more, raise strength or state the noise"
+
+
+def on_findings(findings: Sequence[Findings]) -> Iterator[str]:
+    removed = {defect.name for each in findings for defect in each.repair.defects}
+    if defects := [name for name in DEFECTS if name in removed]:
+        named = ", ".join([*defects[:-2], " and ".join(defects[-2:])])
+        yield f"it removed {named}; keep_defects=True (--keep-defects) turns that off"
+    models = [each.model for each in findings]
+    if any(model.repeats for model in models):
+        yield "the image was enlarged by repeating its pixels, so it was denoised at its own size and enlarged again"
+    if any(model.period for model in models):
+        yield "the values are a wrapped phase, so they were denoised as angles and the wraps stay sharp"
+    if any(model.unsure and model.kind == "speckle" for model in models):
+        yield "the noise may be speckle or another kind; for SAR, give the domain, and otherwise the modality"
+    elif any(model.runner_up.startswith("speckle") and model.kind != "speckle" for model in models):
+        yield "the noise may be speckle, but the mean of the values was kept as for other noise; for SAR, give the domain"
+    if any(each.model.unsure and each.model.kind != "speckle" and not each.is_clean for each in findings):
+        yield "the noise is hard to tell from texture, so it went gently; to remove more, raise strength"
+
+
+def on_little_removed(
+    image: Image, findings: Sequence[Findings], channels: Sequence[Channel | None], strength: float
+) -> Iterator[str]:
+    """Say why next to nothing is removed from a channel. `channels` has None for those without noise."""
+    reasons: dict[str, int] = {}
+    for found, channel in zip(findings, channels, strict=True):
+        if channel is None:
+            reason = "no noise shows in it"
+        elif found.is_clean:
+            reason = f"it looks clean, or its grain looks like texture, so it went gently; {_REMEDY}"
+        elif strength**2 < _FAINT * _detail(image, channel):
+            reason = f"its noise is faint beside its detail; {_REMEDY}"
+        else:
+            continue
+        reasons[reason] = reasons.get(reason, 0) + 1
+    for reason, count in reasons.items():
+        whence = "the image" if count == image.channels else "a channel"
+        yield f"next to nothing was removed from {whence}, because {reason}"
+
+
+def on_stack(share: float, suits_volumetric: bool) -> Iterator[str]:
+    if share < 0.5:
+        yield "little was removed, because most of what looks like noise is in the other planes too"
+    if suits_volumetric:
+        yield "the planes show much the same scene, so volumetric=True (--volumetric) would remove clearly more noise"
+
+
+def _detail(image: Image, channel: Channel) -> float:
+    """Return the variance of a typical patch, without its slope, over that of the noise."""
+    windows = [image.windows[number][channel.number] for number in thinned(np.arange(len(image.windows)), 8)]
+    planes = [each.reshape(-1, *each.shape[-2:])[0] for each in windows]
+    pixels, centres = usable_pixels([Plane(plane) for plane in planes], 128)
+    if not len(pixels):
+        return 0.0
+    patches = Patches.of(channel.uniform(channel.intensity(pixels), 1).astype(float), centres)
+    return float(np.median(patches.powers @ (FREQUENCY > 1)) / (channel.conditions.spectrum.ravel() @ (FREQUENCY > 1)))

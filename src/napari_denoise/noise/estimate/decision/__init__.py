@@ -1,0 +1,1 @@
+"""Decides what the noise is, by one score for each candidate."""

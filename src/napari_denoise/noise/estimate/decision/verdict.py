@@ -1,0 +1,126 @@
+"""One decision about the noise: a small network gives every candidate a score, and the best one is fitted.
+
+A score is the logarithm of the candidate's probability, as training/train_decisions.py fitted it on simulated images.
+The same network corrects the measured level for texture, and tells how closely the model will fit.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ...model import Kind
+from ..networks import outputs, stored
+from ..survey import Survey
+from .evidence import TONES, UNIT_FEATURES, evidence, unit_evidence
+
+
+class Candidate(NamedTuple):
+    name: str
+    kind: Kind
+    family: str
+    """What the user is told. The candidates of one family pool their probability against the other families."""
+
+
+CANDIDATES = (
+    Candidate("no noise", "gaussian", "no noise"),
+    Candidate("constant", "gaussian", "Gaussian"),
+    Candidate("curved", "gaussian", "Gaussian"),
+    Candidate("wrapped", "gaussian", "wrapped phase"),
+    Candidate("photons", "poisson_gaussian", "Poisson-Gaussian"),
+    Candidate("whole photons", "poisson_gaussian", "Poisson-Gaussian"),
+    Candidate("intensity", "speckle", "speckle in intensity"),
+    Candidate("amplitude", "speckle", "speckle in amplitude"),
+    Candidate("db", "speckle", "speckle in dB"),
+)
+RECONSTRUCTED = ("ct", "mr", "nuclear", "ultrasound", "oct")
+"""Their pixels are not those of a detector, so their noise is correlated, and a sharp point or a layer is real."""
+_CLOSE = 1.5
+"""A runner-up whose score is less than this behind is named. It has more than a fifth of the winner's probability."""
+_SPECKLE_HANDICAP = 1.0
+"""To take other noise for speckle would shift the mean, so speckle must win by this much."""
+
+
+class Corrections(NamedTuple):
+    """Logarithms of the true variance over the measured one, which texture or a changing grain misleads."""
+
+    constant: float
+    line: float
+    coarse: float
+    """That of the lowest frequencies over that of the highest."""
+    low: float
+    high: float
+    """The mean over the tones lies between `low` and this, four times in five."""
+    tones: np.ndarray
+
+
+CORRECTIONS = len(Corrections._fields) - 1 + TONES
+
+
+@dataclass(frozen=True)
+class Verdict:
+    scores: dict[Candidate, float]
+    is_white: bool
+    """Whether the noise is white, and any grain beyond it is the scene's."""
+    is_uneven: bool
+    misfit: float
+    corrections: Corrections
+
+    @classmethod
+    def of(cls, survey: Survey, step: float, dtype: np.dtype, modality: str | None) -> "Verdict":
+        """Judge a survey that is not blank. The step, the type and the modality are those of the stored image."""
+        features = np.concatenate([evidence(survey, step), modality_features(modality)])
+        rows = [np.concatenate([features, units]) for units in (np.zeros(UNIT_FEATURES), unit_evidence(survey))]
+        plain, with_units = outputs("noise", np.array(rows)).mean(0)
+        scores, (white, uneven, misfit), corrections = np.split(plain, [len(CANDIDATES), len(CANDIDATES) + 3])
+        # Only the odds of decibels, which come last, may depend on the units.
+        odds = with_units[len(CANDIDATES) - 1] - scipy.special.logsumexp(with_units[: len(CANDIDATES) - 1])
+        scores[-1] = odds + scipy.special.logsumexp(scores[:-1])
+        scores += stored("noise", "stored_types")[stored_type(dtype)]
+        is_white = bool(survey.spectrum.is_white or white > 0)
+        own = corrections.reshape(2, CORRECTIONS)[int(is_white)].round(2)
+        return cls(
+            {each: score for each, score in zip(CANDIDATES, scores, strict=True) if is_possible(each, step)},
+            is_white,
+            bool(uneven > 0),
+            round(max(0.0, float(misfit)), 1),
+            Corrections(*own[:-TONES], own[-TONES:]),  # type: ignore[call-arg]
+        )
+
+    def choice(self, kinds: Collection[str], without: str = "") -> tuple[Candidate, Candidate | None]:
+        """Return the best candidate of those kinds, and the best of another family if that comes close."""
+        families: dict[str, list[Candidate]] = {}
+        for candidate in sorted(self.scores, key=self.scores.__getitem__, reverse=True):
+            if candidate.kind in kinds and candidate.name != without:
+                families.setdefault(candidate.family, []).append(candidate)
+        pooled = {
+            members[0]: np.logaddexp.reduce([self.scores[each] for each in members])
+            - (_SPECKLE_HANDICAP if members[0].kind == "speckle" else 0)
+            for members in families.values()
+        }
+        best, *others = sorted(pooled, key=pooled.__getitem__, reverse=True)
+        return best, others[0] if others and pooled[best] - pooled[others[0]] < _CLOSE else None
+
+
+def is_possible(candidate: Candidate, step: float) -> bool:
+    return candidate.name != "whole photons" or step > 0
+
+
+def allowed_kinds(kind: Kind | None, modality: str | None) -> tuple[Kind, ...]:
+    """A stated kind outranks the modality, which says whether the noise is speckle."""
+    if kind:
+        return (kind,)
+    if modality == "sar":
+        return ("speckle",)
+    return ("gaussian", "poisson_gaussian") if modality else ("gaussian", "poisson_gaussian", "speckle")
+
+
+def modality_features(modality: str | None) -> np.ndarray:
+    return np.array([modality is not None, modality == "sar", modality in RECONSTRUCTED], float)
+
+
+def stored_type(dtype: np.dtype) -> int:
+    """Return 0 for floats, 1 for bytes, and 2 for wider integers."""
+    return 0 if dtype.kind in "fc" else min(dtype.itemsize, 2)

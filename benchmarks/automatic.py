@@ -1,7 +1,8 @@
 """`denoise` against peers that were told the noise; rewrites the tables of docs/design/automatic.md.
 
-    python benchmarks/automatic.py [--no-peers]
+    python benchmarks/automatic.py [--no-peers] [TABLE ...]
 
+Without a name it measures every table. With --no-peers it prints them and rewrites nothing.
 The `bm3d` package needs 15 to 30 minutes of processor time. Its scores are kept in benchmarks/.peers.json; delete
 that file to measure them again.
 """
@@ -9,7 +10,7 @@ that file to measure them again.
 import json
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import tifffile
@@ -18,6 +19,8 @@ from scipy import ndimage, special
 import instruments
 import napari_denoise as nd
 from cases import DATA, ROOT, gaussian, load, psnr, speckled
+from denoising import scanners, sweep
+from denoising.faint import invented_pattern
 from instruments import PHOTON, Shot
 from napari_denoise.gui.layers.files import samples
 from pages import publish, table
@@ -58,9 +61,31 @@ def blurs(image: np.ndarray) -> Iterator[np.ndarray]:
     return (ndimage.gaussian_filter(image.astype(float), width, axes=(-2, -1)) for width in _WIDTHS)
 
 
-def simulated(kind: str) -> Row:
+def three_shots(kind: str) -> list[Shot]:
     pictures = [instruments.phantom(), *(load(f"classic/{name}.png")[name] for name in ("peppers", "cameraman"))]
-    shots = [instruments.shoot(kind, clean, np.random.default_rng(seed)) for seed, clean in enumerate(pictures, 1)]
+    return [instruments.shoot(kind, clean, np.random.default_rng(seed)) for seed, clean in enumerate(pictures, 1)]
+
+
+def best_blur(shots: list[Shot]) -> str:
+    return f"{np.mean([max(psnr(shot.truth, each) for each in blurs(shot.noisy)) for shot in shots]):.2f}"
+
+
+def misfitting(kind: str) -> Row:
+    shots = three_shots(kind)
+    results = [nd.denoise(shot.noisy) for shot in shots]
+    score = np.mean([psnr(shot.truth, result) for shot, result in zip(shots, results, strict=True)])
+    return kind, f"{score:.2f}", best_blur(shots), f"{invented_pattern(results[0], shots[0].noisy, shots[0].truth):.2f}"
+
+
+def blind() -> Iterator[Row]:
+    losses, are_noted = np.transpose([sweep.shortfall(trial) for seed in (0, 1) for trial in sweep.trials(seed)])
+    title = f"blind against told, on {len(losses)} images: median loss / largest loss without a note, dB"
+    yield title, f"{np.median(losses):.2f} / {losses[are_noted == 0].max():.2f}"
+    yield "the same: the share that has a note", f"{are_noted.mean():.2f}"
+
+
+def simulated(kind: str) -> Row:
+    shots = three_shots(kind)
 
     def told(shot: Shot) -> np.ndarray:
         if kind == "few photons":
@@ -72,8 +97,7 @@ def simulated(kind: str) -> Row:
     def mean(run: Callable[[Shot], np.ndarray]) -> float:
         return float(np.mean([psnr(shot.truth, run(shot)) for shot in shots]))
 
-    blur = np.mean([max(psnr(shot.truth, each) for each in blurs(shot.noisy)) for shot in shots])
-    return kind, f"{mean(lambda shot: nd.denoise(shot.noisy)):.2f}", f"{blur:.2f}", peer(kind, lambda: mean(told))
+    return kind, f"{mean(lambda shot: nd.denoise(shot.noisy)):.2f}", best_blur(shots), peer(kind, lambda: mean(told))
 
 
 def movie() -> Iterator[Row]:
@@ -98,7 +122,7 @@ def white_noise(pattern: str, sigma: int, **options: object) -> Row:
 
 
 def microscopy() -> Iterator[Row]:
-    scores = []
+    scores, thorough = [], []
     for name in ("confocal_bpae_g", "confocal_fish", "twophoton_mice", "widefield_bpae_r"):
         clean, noisy = load(f"microscopy/fmd_{name}_*.png").values()
 
@@ -107,9 +131,11 @@ def microscopy() -> Iterator[Row]:
             return max(psnr(clean, each) for each in [on_anscombe(noisy, gain, max(read, 0) / gain**2), *blurs(noisy)])
 
         scores.append((psnr(clean, nd.denoise(noisy)), peer(name, best)))
+        thorough.append(psnr(clean, nd.denoise(noisy, effort="high")))
         yield f"FMD {name.replace('_', ' ')}, dB", f"{scores[-1][0]:.2f}", scores[-1][1]
     ours, theirs = np.mean([(own, float(other or 0)) for own, other in scores], 0)
-    yield "the mean of those four, dB", f"{ours:.2f}", f"{theirs:.2f}" * PEERS
+    yield "the mean of those four, dB", f"{ours:.2f}", f"{theirs:.2f}" if PEERS else ""
+    yield 'the same at `effort="high"`, dB', f"{np.mean(thorough):.2f}", f"{theirs:.2f}" if PEERS else ""
 
 
 def simulated_speckle(looks: int) -> Row:
@@ -200,17 +226,22 @@ def real(name: str) -> Row:
     return f"`{name}`", f"{before:.4g}", f"{after:.4g}", f"{min(blurred):.4g}", f"{change:+.2%}"
 
 
+TABLES: dict[str, tuple[list[str], Callable[[], Iterable[Row]]]] = {
+    "scanners": (["image", "input", "`denoise`", "best blur", "`denoise` / blur"], scanners.errors),
+    "faint": (["in the quarter-dose CT", "`denoise`", "`keep_faint=False`", "best blur"], scanners.faint_things),
+    "real": (["file", "input", "`denoise`", "best blur", "change of the mean"], lambda: map(real, REFERENCES)),
+    "misfitting": (["noise", "`denoise`", "best blur", "invented"], lambda: map(misfitting, instruments.MISFITTING)),
+    "robustness": (["test", "`denoise`"], lambda: [*scanners.busy_scenes(), *blind()]),
+    "instruments": (
+        ["noise", "`denoise`", "best blur", "`bm3d`, told the noise"],
+        lambda: [*map(simulated, instruments.KINDS + instruments.DEFECTS), *movie()],
+    ),
+    "scores": (["input", "`denoise`", "`bm3d`, told the noise"], scores),
+}
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # the notes of `denoise`
-    kinds = instruments.KINDS + instruments.DEFECTS
-    for place, header, rows in (
-        (
-            "instruments",
-            ["noise", "`denoise`", "best blur", "`bm3d`, told the noise"],
-            lambda: [*map(simulated, kinds), *movie()],
-        ),
-        ("real", ["file", "input", "`denoise`", "best blur", "change of the mean"], lambda: map(real, REFERENCES)),
-        ("scores", ["input", "`denoise`", "`bm3d`, told the noise"], scores),
-    ):
+    for place in [word for word in sys.argv[1:] if word != "--no-peers"] or TABLES:
+        header, rows = TABLES[place]
         text = table(header, rows())
-        publish("design/automatic.md", place, text) if PEERS else print(text, end="\n\n")
+        publish("design/automatic.md", place, text) if PEERS else print(text, end="\n\n", flush=True)

@@ -17,6 +17,8 @@ RESPONSES: dict[str, Response] = {
 }
 DEFECTS = ("row stripes", "pickup", "hot pixels")
 KINDS = (*RESPONSES, "uneven", "white", "few photons")
+MISFITTING = ("turning streaks", "coarser where bright", "heavy tails", "repeated pixels")
+"""No one spectrum and level describe these."""
 PHOTON = 128.0
 
 
@@ -34,7 +36,31 @@ def _shaped(picture: np.ndarray, response: np.ndarray) -> np.ndarray:
     return fft.ifft2(fft.fft2(picture) * response).real
 
 
+def _grain(rng: Generator, shape: tuple[int, ...], widths: tuple[float, float]) -> np.ndarray:
+    """Return noise of variance 1 that was blurred by those widths along y and x."""
+    response = ndimage.fourier_gaussian(np.ones(shape), widths)
+    return _shaped(rng.normal(size=shape), response / np.sqrt(np.mean(response**2)))
+
+
+def _misfitting(kind: str, clean: np.ndarray, rng: Generator) -> Shot:
+    shape = clean.shape
+    if kind == "turning streaks":  # As in a body CT, the grain turns from level at the left to upright at the right.
+        turn = np.linspace(0, np.pi / 2, shape[1])
+        noise = 15 * (np.cos(turn) * _grain(rng, shape, (0.4, 1.4)) + np.sin(turn) * _grain(rng, shape, (1.4, 0.4)))
+    elif kind == "coarser where bright":  # as in OCT
+        share = ndimage.gaussian_filter(1.0 * (clean > np.quantile(clean, 0.7)), 1).clip(0, 1)
+        noise = 25 * (np.sqrt(share) * _grain(rng, shape, (0.55, 0.55)) + np.sqrt(1 - share) * rng.normal(size=shape))
+    elif kind == "heavy tails":  # Each pixel of an sCMOS camera has a read noise of its own.
+        noise = 12 * rng.normal(size=shape) * rng.lognormal(0, 0.45, shape)
+    else:
+        small = clean[::2, ::2]
+        clean, noise = (each.repeat(2, 0).repeat(2, 1) for each in (small, 15 * rng.normal(size=small.shape)))
+    return Shot(clean + noise, clean, float(noise.std()))
+
+
 def shoot(kind: str, clean: np.ndarray, rng: Generator) -> Shot:
+    if kind in MISFITTING:
+        return _misfitting(kind, clean, rng)
     if kind == "few photons":
         return Shot(PHOTON * rng.poisson(clean.clip(0) / PHOTON), clean)
     noise, (y, x) = rng.normal(size=clean.shape), np.indices(clean.shape)

@@ -65,3 +65,24 @@ def test_stored_files_open_whole(path):
     assert np.nansum(np.asarray(image.data, float)) == pytest.approx(facts["sum"], abs=0.01)
     assert image.metadata.provenance == facts["provenance"]
     assert (image.metadata.geo and list(image.metadata.geo.transform)) == facts["transform"]
+
+
+@pytest.mark.parametrize(
+    "recipe", sorted((ROOT / "tests" / "released").glob("*/recipe.json")), ids=lambda p: p.parent.name
+)
+def test_a_stored_recipe_means_the_same(recipe, tmp_path):
+    stored = recipe.with_name("recipe-results")
+    (report,) = (json.loads(path.read_text("utf-8")) for path in stored.glob("*.report.json"))
+    (outcome,) = nd.run_recipe(recipe, recipe.parent / report["source"], tmp_path)
+    assert outcome.status == "done"
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(path.name for path in stored.iterdir())
+    for path in stored.glob("*.tif"):
+        np.testing.assert_allclose(nd.read(tmp_path / path.name).data, nd.read(path).data, rtol=0.15)
+    for path in stored.glob("*.csv"):
+        assert (tmp_path / path.name).read_text("utf-8").splitlines()[0] == path.read_text("utf-8").splitlines()[0]
+    # The noise that the report recorded can be stated again.
+    step = report["steps"][0]
+    again = nd.process(
+        step["operation"], recipe.parent / report["source"], tmp_path / "again.tif", **step["parameters"]
+    )
+    assert again.parameters["noise"] == step["parameters"]["noise"]

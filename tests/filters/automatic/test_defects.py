@@ -7,8 +7,9 @@ from scipy import ndimage
 from skimage import data
 
 import napari_denoise as nd
+from denoising.scanners import column_scatter, hot_pixel_loss
 from instruments import phantom, shoot
-from support import assert_same, command, data_path, decibels, with_gaussian_noise, with_holes
+from support import assert_same, command, data_path, decibels, picture, with_gaussian_noise, with_holes
 
 CLEAN = phantom(3)
 Y, X = np.indices(CLEAN.shape)
@@ -157,3 +158,30 @@ def test_real_cameras():
     assert result[119, 371] < 350 < 1000 < sky[119, 371]
     assert result[435, 435] == pytest.approx(sky[435, 435], rel=0.03)
     assert "pickup" in nd.estimate_noise(tifffile.imread(data_path("real_noise/scanimage_pickup.tif"))).defects
+
+
+@pytest.mark.parametrize("columns", [False, True])
+@pytest.mark.parametrize("offset", [0, 400])
+def test_lines_that_differ_in_gain(columns, offset):
+    rng = np.random.default_rng(2)
+    light = 50 + 1500 * ndimage.gaussian_filter(1.0 * (CLEAN > 100), 1.5)
+    gains = 1 + rng.normal(0, 0.05, (1, 256) if columns else (256, 1))
+    noisy = offset + rng.poisson(light) * gains
+    result = nd.denoise(noisy)
+    assert np.std(result - light) < np.std(noisy - light) / 3
+    assert_same(nd.denoise(noisy, tile=101), result, 1e-6)
+
+
+@pytest.mark.parametrize("name", ["grass", "gravel", "brick", "coins"])
+def test_defects_on_a_busy_scene(name):
+    clean = getattr(data, name)()
+    assert hot_pixel_loss(clean) < 0.5
+    noisy = with_gaussian_noise(clean, 5)
+    striped = nd.add_stripe_noise(noisy, sigma=15, seed=0)
+    assert np.std(nd.denoise(striped) - clean) < np.std(striped - clean) / 1.5
+
+
+def test_a_thermal_camera_loses_its_stripes():
+    street = picture("instruments/thermal_07.png")
+    for function in (nd.denoise, nd.remove_stripes):
+        assert column_scatter(function(street)) < column_scatter(street) / 2

@@ -29,8 +29,8 @@ def convolved(x, weights):
     return np.tensordot(windows, weights, [(3, 4, 2), (0, 1, 2)])
 
 
-def forward(planes, conditions):
-    weights, code = {name: each.astype(float) for name, each in stored_weights().items()}, conditions.vector()
+def forward(planes, conditions, effort):
+    weights, code = {name: each.astype(float) for name, each in stored_weights(effort).items()}, conditions.vector()
     for layer in ("embed.0", "embed.2"):
         code = weights[f"{layer}.weight"] @ code + weights[f"{layer}.bias"]
         code = code / (1 + np.exp(-code))
@@ -39,7 +39,8 @@ def forward(planes, conditions):
     def take(*shape):
         return np.fromiter(shifts, float, np.prod(shape, dtype=int)).reshape(shape)
 
-    head, tail = weights["heads.0"] + 0.1 * take(76, 32), weights["tail"] + 0.03 * take(32, 36)
+    width = len(weights["tail"])
+    head, tail = weights["heads.0"] + 0.1 * take(76, width), weights["tail"] + 0.03 * take(width, 36)
     noise = np.full(np.add(planes.shape[1:], 4), take())
 
     def blocks(x, *numbers):
@@ -67,18 +68,23 @@ def forward(planes, conditions):
     return noise[2:-2, 2:-2] / planes[3]
 
 
+@pytest.mark.parametrize("effort", ["normal", "high"])
 @pytest.mark.parametrize("shape", [(16, 16), (48, 224)])
 @pytest.mark.parametrize(
     "conditions",
-    [Conditions(), Conditions(spectrum.from_correlation(0.2, 0.7), photons=True, frames=3), Conditions(looks=4)],
+    [
+        Conditions(misfit=0.5),
+        Conditions(spectrum.from_correlation(0.2, 0.7), photons=True, frames=3),
+        Conditions(looks=4),
+    ],
     ids=["white", "guided photons", "speckle"],
 )
-def test_the_kernels_equal_a_plain_forward_pass(shape, conditions):
+def test_the_kernels_equal_a_plain_forward_pass(shape, conditions, effort):
     rng, guided = np.random.default_rng(0), bool(conditions.frames)
     values, guide = rng.normal(size=(2, *shape)) + 40 * (np.indices(shape).sum(0) % 23 < 9)
     planes = np.float32([values, guide * guided, rng.random(shape), rng.uniform(0.5, 2, shape)])
-    result = predict_noise(planes[: 1 + guided], planes[2], 1 / planes[3], conditions)
-    np.testing.assert_allclose(result, forward(planes.astype(float), conditions), atol=2e-4)
+    result = predict_noise(planes[: 1 + guided], planes[2], 1 / planes[3], conditions, effort)
+    np.testing.assert_allclose(result, forward(planes.astype(float), conditions, effort), atol=2e-4)
 
 
 def test_no_pixel_is_felt_beyond_the_reach():
@@ -94,5 +100,5 @@ def test_no_pixel_is_felt_beyond_the_reach():
 
 def test_the_weights_are_small():
     sizes = [path.stat().st_size for path in files("napari_denoise").rglob("*.npz")]
-    assert len(sizes) == 3
-    assert sum(sizes) < 5e6
+    assert len(sizes) == 7
+    assert sum(sizes) < 8e6

@@ -1,0 +1,1 @@
+"""What benchmarks/automatic.py measures of real scanners, faint things and blind estimates."""

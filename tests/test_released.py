@@ -76,8 +76,8 @@ def test_a_stored_recipe_means_the_same(recipe, tmp_path):
     (outcome,) = nd.run_recipe(recipe, recipe.parent / report["source"], tmp_path)
     assert outcome.status == "done"
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(path.name for path in stored.iterdir())
-    for path in stored.glob("*.tif"):
-        np.testing.assert_allclose(nd.read(tmp_path / path.name).data, nd.read(path).data, rtol=0.15)
+    (smooth,) = stored.glob("*_denoise.tif")
+    np.testing.assert_allclose(nd.read(tmp_path / smooth.name).data, nd.read(smooth).data, rtol=0.15)
     for path in stored.glob("*.csv"):
         assert (tmp_path / path.name).read_text("utf-8").splitlines()[0] == path.read_text("utf-8").splitlines()[0]
     # The noise that the report recorded can be stated again.

@@ -25,7 +25,7 @@ def export(folder: Path) -> None:
     for effort in WIDTHS:
         if (checkpoint := folder / f"{effort}.pt").exists():
             _save(torch.load(checkpoint)[1], PACKAGE / "filters" / "automatic" / "network" / f"{effort}.npz")
-    for name in ("level", "spectrum", "noise", "hot_pixels", "stripes"):
+    for name in ("level", "spectrum", "noise", "hot_pixels", "pickup", "stripes"):
         if members := list(map(torch.load, sorted(folder.glob(f"{name}-*.pt")))):
             stacked = {key: torch.stack([member[key] for member in members]) for key in members[0]}
             _save(stacked, PACKAGE / "noise" / "estimate" / "weights" / f"{name}.npz")

@@ -1,4 +1,4 @@
-"""Trains the three small networks that decide: what the noise is, whether pixels are hot, and whether there are stripes.
+"""Trains the four small networks that decide what the noise is, and whether there are hot pixels, pickup or stripes.
 
     python training/train_decisions.py PICTURES FOLDER
 
@@ -17,6 +17,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 import flaws
+import interference
 import verdicts
 from fitting import Examples, ResidualNet, fit, pinball
 from napari_denoise.noise.estimate.decision.evidence import TONES, UNIT_FEATURES
@@ -29,6 +30,7 @@ _LEVEL = 0.4  # The level is estimated a little below its median, since to remov
 _QUANTILES = torch.tensor([_LEVEL, _LEVEL, 0.5, 0.1, 0.9, *[_LEVEL] * TONES])
 """One for each of the `verdict.Corrections`."""
 _MISFIT = torch.tensor(0.6)  # A misfit that is too low invents patterns, and one that is too high costs little.
+_MISSED_FLAW = torch.tensor(0.5)  # To miss a defect costs this share of what it costs to erase part of a scene.
 _JITTER = 0.06  # Noise on the features keeps a network from leaning on what is peculiar to the simulation.
 
 
@@ -62,7 +64,7 @@ def _noise_loss(network: NoiseNet, data: Examples, rows: Tensor) -> Tensor:
 
 def _flaw_loss(network: nn.Module, data: Examples, rows: Tensor) -> Tensor:
     scores = network(_shown(network, data["features"][rows]))[:, 0]
-    return functional.binary_cross_entropy_with_logits(scores, data["is_there"][rows])
+    return functional.binary_cross_entropy_with_logits(scores, data["is_there"][rows], pos_weight=_MISSED_FLAW)
 
 
 def _examples(
@@ -89,6 +91,7 @@ def _flaw_net(features: int) -> nn.Module:
 NETWORKS = {
     "noise": (verdicts.draw, NoiseNet, _noise_loss),
     "hot_pixels": (flaws.draw_hot_pixels, _flaw_net, _flaw_loss),
+    "pickup": (interference.draw, _flaw_net, _flaw_loss),
     "stripes": (flaws.draw_stripes, _flaw_net, _flaw_loss),
 }
 

@@ -27,7 +27,8 @@ Example = dict[str, np.ndarray | float]
 
 def draw(rng: Generator, scenes: Scenes) -> Iterator[Example]:
     """Yield the example of one image, and if its noise is uneven, another after that was evened out."""
-    file = files.draw(rng, scenes, int(rng.choice(list(_SIZES), p=list(_SIZES.values()))))
+    size = int(rng.choice(list(_SIZES), p=list(_SIZES.values())))
+    file = files.with_defects(rng, files.draw(rng, scenes, size))
     unit = 1 if file.candidate == "db" or _are_whole(file) else log_uniform(rng, 0.02, 30)
     noise, plane = file.noise * unit, Plane(file.values * unit)
     survey = Survey([plane._replace(neighbour=None if file.neighbour is None else file.neighbour * unit)])

@@ -15,9 +15,9 @@ from simulated.departures import Departure, spectral_misfit
 from simulated.instruments import Additive, Photons, filtered, radar, with_limits
 from simulated.pictures import Scenes
 from simulated.scenes import coloured, fractal, log_uniform, smooth_field, spots, with_graphics
-from simulated.views import view
+from simulated.views import grain, view
 
-_GRAIN = 3  # grey levels; any photograph has this much noise, and nobody asks to have it removed
+_GRAIN = 2.3  # grey levels; any photograph has this much noise, and nobody asks to have it removed
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _toned(rng: Generator, truth: np.ndarray, response: np.ndarray) -> tuple[Cal
     cut = np.quantile(truth, rng.uniform(0.3, 0.9))
     share = ndimage.gaussian_filter(1.0 * ((truth > cut) == (rng.random() < 0.85)), rng.uniform(0.7, 2)).clip(0, 1)
     own, areas = np.array([spectra.from_power(each**2) for each in (other, response)]), share.mean() * np.array([1, -1])
-    level, misfit = rng.lognormal(0, 0.25), spectral_misfit(own, areas + (0, 1), own[1])
+    level, misfit = rng.lognormal(0, 0.25), spectral_misfit(own, np.add(areas, (0, 1)), own[1])
     return lambda: level * np.sqrt(share) * coloured(rng, other) + np.sqrt(1 - share) * coloured(rng, response), misfit
 
 
@@ -151,6 +151,9 @@ def _photons(rng: Generator, scenes: Scenes, size: int) -> File:
     if rng.random() < 0.5:
         peak = log_uniform(rng, 30, 3000) if rng.random() < 0.85 else log_uniform(rng, 3000, 3e4)
         instrument = replace(instrument, peak=peak, background=peak * log_uniform(rng, 0.002, 0.5))
+    elif rng.random() < 0.3:  # A two-photon frame has a few photons everywhere.
+        peak = log_uniform(rng, 0.5, 15)
+        instrument = replace(instrument, peak=peak, background=peak * rng.uniform(0.1, 1))
     read = 0 if is_whole else instrument.read * (log_uniform(rng, 1, 5) if instrument.peak > 20 else 1)
     instrument = replace(instrument, read=0, **({"excess": 0, "response": None} if is_whole else {}))
     scene = _scene(rng, scenes, size, instrument.deviation, rng.choice(("cells", "fluorescence", None)))
@@ -166,6 +169,10 @@ def _photons(rng: Generator, scenes: Scenes, size: int) -> File:
     if not is_whole and rng.random() < 0.05:  # a flat-field correction
         levels = _level_map(rng, size)
         one, other = (truth + (each - truth) * levels for each in (one, other))
+    if not is_whole and bright < 30 and rng.random() < 0.25:  # an amplifier that saturates
+        ceiling = (bright + 2 * np.sqrt(bright)) * rng.uniform(0.4, 1.5)
+        one, other = (ceiling * np.tanh(each / ceiling) for each in (one, other))
+        truth = one - (one - other) / np.sqrt(2)
     offset = 0 if is_whole or rng.random() < 0.35 else log_uniform(rng, 0.3, 200) * np.sqrt(dark)
     modality = rng.choice(("microscopy", "nuclear", None), p=(0.3, 0.05, 0.65))
     is_white = instrument.response is None
@@ -199,7 +206,7 @@ def _speckle(rng: Generator, scenes: Scenes, size: int) -> File:
         speckle, spectrum = rng.gamma(looks, 1 / looks, truth.shape), np.ones(spectrum.shape)
     floor = np.quantile(truth, rng.uniform(0, 0.5)) * log_uniform(rng, 0.2, 3) * (rng.random() < 0.1)
     noisy, is_white = (truth + floor) * speckle - floor, _is_white(spectrum)
-    if rng.random() < 0.25:  # resampled onto a map
+    if rng.random() < 0.25 and speckle.std() > 0.3:  # resampled onto a map
         width, is_white = rng.uniform(0.3, 1, 2), False
         noisy, truth = ndimage.gaussian_filter([noisy, truth], (0, *width))
     domain, unit = rng.choice(("intensity", "amplitude", "db")), 10 ** rng.normal(-1.3, 0.7) / np.median(truth)
@@ -235,14 +242,17 @@ def _photograph(rng: Generator, scenes: Scenes, size: int) -> File:
     """A camera's picture, from clean to noisy. Its noise is smoothed, sharpened, and perhaps compressed."""
     deviation = log_uniform(rng, 0.2, _GRAIN) if rng.random() < 0.55 else log_uniform(rng, _GRAIN, 16)
     kind = rng.choice(("photographs", "photos", None))
-    truth = 255 * view(rng, scenes, size, kind, max(deviation, 4) / 255) * rng.uniform(0.7, 1.15)
+    is_texture = deviation < _GRAIN and rng.random() < 0.15
+    scene = grain(rng, size) if is_texture else view(rng, scenes, size, kind, max(deviation, 4) / 255)
+    truth = 255 * scene * rng.uniform(0.7, 1.4)
     if rng.random() < 0.35:
         truth = ndimage.gaussian_filter(truth, log_uniform(rng, 0.4, 2.5))
     is_film, tones = rng.random() < (0.5 if deviation < _GRAIN else 0.1), np.linspace(0, 255, 4)
     response = spectra.blur(rng, size, 1.2) * spectra.irregular(rng, size) + rng.exponential(0.05)
     response = spectra.ripple(rng, size) ** 2 if is_film else response
     departure = Departure.draw(rng, response, truth, strongest=0.6)
-    factor = np.interp(truth, tones, rng.lognormal((0.1, 0.2, 0, -0.4), 0.3))
+    # A camera's tone curve flattens the highlights, and their noise with them.
+    factor = np.interp(truth, tones, rng.lognormal(np.multiply((0, 0, -0.3, -1.8), rng.random()), 0.3))
     noise = departure(rng, coloured(rng, response)) * factor
     blotches = smooth_field(rng, log_uniform(rng, 1, 3), size) * factor * rng.uniform(0, 0.8) * (not is_film)
     scale = deviation / np.std(noise + blotches)
@@ -260,7 +270,8 @@ def _photograph(rng: Generator, scenes: Scenes, size: int) -> File:
 
 def _clean(rng: Generator, scenes: Scenes, size: int) -> File:
     """A picture as it is, or a computed one."""
-    values = 255 * _scene(rng, scenes, size, 0.05) * rng.choice((-1, 1), p=(0.1, 0.9))
+    scene = _scene(rng, scenes, size, 0.05) if rng.random() < 0.7 else grain(rng, size)
+    values = 255 * scene * rng.choice((-1, 1), p=(0.1, 0.9))
     values = values - values.min() + rng.exponential(20)
     if rng.random() < 0.15:
         values = np.exp(values / rng.uniform(40, 200) + rng.uniform(0, 0.3) * fractal(rng, size))
@@ -288,15 +299,31 @@ def _phase(rng: Generator, scenes: Scenes, size: int) -> File:
 
 
 _SHARES = {
-    _gaussian: 0.22,
+    _gaussian: 0.21,
     _scan: 0.13,
     _photons: 0.24,
-    _speckle: 0.19,
+    _speckle: 0.18,
     _logarithmic: 0.04,
-    _photograph: 0.11,
+    _photograph: 0.13,
     _clean: 0.05,
     _phase: 0.02,
 }
+
+
+def with_defects(rng: Generator, file: File) -> File:
+    """Now and then add hot pixels, stripes or pickup, since the noise is first judged with them still in the image."""
+    if file.candidate in ("intensity", "amplitude", "db", "wrapped", "no noise") or rng.random() > 0.14:
+        return file
+    shape, chance = file.values.shape, rng.random()
+    if chance < 0.6:
+        flaw = (rng.random(shape) < log_uniform(rng, 1e-4, 1e-2)) * rng.lognormal(rng.uniform(1.8, 4.5), 0.7, shape)
+    elif chance < 0.85:
+        flaw = rng.normal(0, log_uniform(rng, 0.2, 4), (shape[0], 1))
+    else:
+        flaw = log_uniform(rng, 0.3, 2) * np.sin(np.tensordot(rng.uniform(-1.5, 1.5, 2), np.indices(shape), 1))
+    flaw = (flaw.T if rng.random() < 0.5 else flaw) * file.noise.std()
+    flaw = flaw if (file.values % 1).any() else flaw.round()
+    return replace(file, values=file.values + flaw, neighbour=None if file.neighbour is None else file.neighbour + flaw)
 
 
 def draw(rng: Generator, scenes: Scenes, size: int) -> File:

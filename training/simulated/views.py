@@ -8,7 +8,7 @@ from simulated.pictures import Scenes
 from simulated.scenes import coloured, fractal, frequencies, log_uniform, smooth_field
 
 
-def _grain(rng: Generator, size: int) -> np.ndarray:
+def grain(rng: Generator, size: int) -> np.ndarray:
     """Return texture all over, with no flat place: ridges, cracks or pebbles of one size, with finer detail on them."""
     radius, peak = np.hypot(*frequencies((size, size))), log_uniform(rng, 0.03, 0.18)
     band = np.exp(-(np.log((radius + 1e-3) / peak) ** 2) / log_uniform(rng, 0.03, 1.5))
@@ -29,7 +29,7 @@ def view(rng: Generator, scenes: Scenes, size: int, kind: str | None = None, dev
     if size >= 96 and rng.random() < 0.25:
         return np.block([[view(rng, scenes, size // 2, kind, deviation) for _ in "lr"] for _ in "tb"])
     if rng.random() < 0.1:
-        return _grain(rng, size)
+        return grain(rng, size)
     kind = "textures" if rng.random() < 0.06 else kind
     if size <= 128 and rng.random() < 0.25:
         return scenes.grey(rng, 2 * size, kind, 2 * deviation).reshape(size, 2, size, 2).mean((1, 3))

@@ -33,7 +33,7 @@ def test_correlated_speckle_keeps_its_level_in_each_domain(looks, seed):
 def test_polarisations_in_the_band_names_say_that_it_is_sar(tmp_path):
     bands = np.float32(10 * np.log10([FIELDS * speckle(30, seed) for seed in (1, 2)]))
     metadata = nd.Metadata((nd.Axis("c"), nd.Axis("y"), nd.Axis("x")), channel_names=("VV", "VH"))
-    nd.write(tmp_path / "in.ome.tif", bands, metadata)
+    nd.write(tmp_path / "in.ome.tif", bands, like=metadata)
     used = nd.process("denoise", tmp_path / "in.ome.tif", tmp_path / "out.ome.tif").parameters
     assert (used["modality"], used["noise"].count("db")) == ("sar", 2)
 
@@ -45,7 +45,7 @@ def test_water_after_thermal_noise_removal(floor, domain):
     scene = np.float32((truth + floor) * speckle(4, 0) - floor)
     result = nd.denoise(scene, domain=domain)
     water, before = result[16:-16, 144:-16], scene[16:-16, 144:-16]
-    assert nd.estimate_noise(scene, domain=domain).offset == pytest.approx(-floor, rel=0.3)
+    assert nd.estimate_noise(scene, domain="intensity").offset == pytest.approx(-floor, rel=0.3)
     assert water.std() < before.std() / 6
     assert water.mean() == pytest.approx(before.mean(), rel=0.05)
     assert_same(nd.denoise(scene, **nd.calibrate("denoise", scene, domain=domain)), result)

@@ -100,5 +100,5 @@ def test_no_pixel_is_felt_beyond_the_reach():
 
 def test_the_weights_are_small():
     sizes = [path.stat().st_size for path in files("napari_denoise").rglob("*.npz")]
-    assert len(sizes) == 7
+    assert len(sizes) == 8
     assert sum(sizes) < 8e6

@@ -90,9 +90,9 @@ def remove_hot_pixels(image: Image, *, threshold: Threshold = None) -> Plan:
 def remove_stripes(image: Image, *, rows: Threshold = None, columns: Threshold = None) -> Plan:
     """Remove the offsets or gains that rows or columns have each to themselves, and leave the noise.
 
-    A stripe may grow with the brightness, and may drift over some 250 pixels of its length. Bands that are more than about 30 rows wide
-    cannot be told from shading, and stay. Stripes are found only if most rows have them at random, so an image
-    with no more than a horizon or a grating is left as it is.
+    A stripe may grow with the brightness, and may drift over some 250 pixels of its length. Bands that are more
+    than about 30 rows wide cannot be told from shading, and stay. Stripes are found only if most rows have them
+    at random, so an image with no more than a horizon or a grating is left as it is.
 
     Parameters
     ----------

@@ -8,6 +8,7 @@ from ...engine import Image
 from ...noise.estimate.estimate import Findings, examine
 from ...noise.estimate.level import noise_sigma
 from ...noise.model import NoiseModel
+from ...noise.repeats import at_own_size
 from ...noise.specification import Fields, NoiseSpecification
 from ...noise.stabilise import to_intensity
 from .colours import are_colours, is_mostly_grey
@@ -27,7 +28,7 @@ def channel_findings(image: Image, noise: NoiseSpecification | None, modality: s
     def apart() -> list[Findings]:
         return [_completed(each, statements[n % len(statements)], modality) for n, each in enumerate(channels)]
 
-    if noise or image.domain or not (are_colours(image) or is_mostly_grey(image)):
+    if noise or image.domain or image.channels == 1 or not (are_colours(at_own_size(image)) or is_mostly_grey(image)):
         return apart()
     # Models that differ by chance would tint what is grey, so colours have their own only if they plainly need them.
     shared, sigmas = examine(image, None, modality), list(map(noise_sigma, channels))

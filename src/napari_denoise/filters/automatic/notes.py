@@ -28,7 +28,7 @@ def on_findings(findings: Sequence[Findings]) -> Iterator[str]:
     if any(model.unsure and model.kind == "speckle" for model in models):
         yield "the noise may be speckle or another kind; for SAR, give the domain, and otherwise the modality"
     elif any(model.runner_up.startswith("speckle") and model.kind != "speckle" for model in models):
-        yield "the noise may be speckle, but the mean of the values was kept as for other noise; for SAR, give the domain"
+        yield "the noise may be speckle, but the mean was kept as for other noise; for SAR, give the domain"
     if any(each.model.unsure and each.model.kind != "speckle" and not each.is_clean for each in findings):
         yield "the noise is hard to tell from texture, so it went gently; to remove more, raise strength"
 

@@ -54,7 +54,7 @@ class Denoiser:
                 near = Prepared(*(each[work.within(self.margins[0])] for each in seen))
                 values, kept = channel.restored(own, near, inside)
                 np.copyto(out[channel.number, z - first], values, where=~kept)
-        return out
+        return out if self.ndim == 3 else out[:, 0]
 
 
 class _Levels:

@@ -13,8 +13,12 @@ from ..estimate.frames import paired, planes_of, runs_of
 from ..estimate.survey import Survey
 from ..spectrum import correlation_of
 from .hot_pixels import HotPixels
-from .pickup import FAINT, OVERLAID, Pickup
+from .pickup import Pickup
 from .stripes import Stripes
+
+# Stripes are slight if they are fainter than this many deviations of the noise, or have less than this share of the
+# scene's variance.
+_FAINT, _OVERLAID = 2.0, 0.25
 
 
 class Defect(Protocol):
@@ -89,7 +93,7 @@ def find_defects(image: Image, noise: AdditiveNoise, among: Collection[str], sta
     for columns in (False, True):
         stripes = Stripes.measured(planes if f"{('row', 'column')[columns]} stripes" in among else [], columns)
         # Strong stripes with little else in the image are its layers.
-        is_slight = stripes.strength < FAINT * noise.sigma or stripes.strength**2 < OVERLAID * scene
+        is_slight = stripes.strength < _FAINT * noise.sigma or stripes.strength**2 < _OVERLAID * scene
         if stripes.strength and (is_slight or stripes.name in stated):
             found.append(stripes)
     return Repair(tuple(found))

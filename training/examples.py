@@ -10,14 +10,14 @@ from scipy import ndimage
 from napari_denoise.noise.conditions import Conditions
 from napari_denoise.noise.transforms import darkness
 from simulated import spectra
-from simulated.departures import Departure, compressed, with_traces
+from simulated.departures import Departure, TwoGrains, compressed, with_traces
 from simulated.instruments import Additive, Photons, speckled, with_limits
 from simulated.pictures import Scenes
 from simulated.scenes import log_uniform, smooth_field, spots, with_graphics, with_gratings
 
 _MARGIN = 8  # Noise is shaped with the FFT, which wraps around; that part is cut off.
 _OPPONENTS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
-TASKS = {"additive": 0.33, "bent": 0.23, "photons": 0.19, "speckle": 0.06, "colour": 0.12, "frames": 0.07}
+TASKS = {"additive": 0.3, "bent": 0.23, "photons": 0.2, "speckle": 0.1, "colour": 0.1, "frames": 0.07}
 """The share of the examples that each task has. In "bent" ones, the noise is not what the network is told."""
 _MANY_PHOTONS = 8  # With fewer at the peak, noise that is bent would give away the truth where no photon arrived.
 
@@ -69,6 +69,13 @@ def _departed(rng: Generator, example: Example, departure: Departure) -> Example
     return replace(example, noisy=example.truth + departure(rng, example.noisy - example.truth), conditions=conditions)
 
 
+def _with_two_grains(rng: Generator, example: Example, grains: TwoGrains) -> Example:
+    """A crop may show one of them alone, and the estimate for the whole image is still that of both."""
+    told = grains._replace(share=grains.share.mean() * 0.5 + np.full(1, 0.25)).spectrum
+    conditions = replace(example.conditions, spectrum=told, misfit=grains.misfit(told))
+    return replace(example, noisy=example.truth + grains(rng) * rng.lognormal(0.03, 0.07), conditions=conditions)
+
+
 def _compressed(rng: Generator, example: Example) -> Example:
     noisy, truth, spectrum = compressed(rng, example.noisy, example.truth)
     conditions = replace(example.conditions, spectrum=spectrum, misfit=np.hypot(example.conditions.misfit, 0.5))
@@ -104,7 +111,12 @@ def _bent(rng: Generator, scenes: Scenes, size: int) -> Example:
     else:
         scene = _picture(rng, scenes, size, 2 * instrument.deviation, gratings=0.03)
     example = _seen(rng, instrument, scene * rng.choice((-1, 1), p=(0.15, 0.85)))
-    example = _departed(rng, example, Departure.draw(rng, instrument.response, example.truth))
+    if (chance := rng.random()) < 0.13:
+        example = _with_two_grains(rng, example, TwoGrains.by_place(rng, size))
+    elif chance < 0.2:
+        example = _with_two_grains(rng, example, TwoGrains.by_brightness(rng, instrument.response, example.truth))
+    else:
+        example = _departed(rng, example, Departure.draw(rng, instrument.response, example.truth))
     if rng.random() < 0.12:
         return _compressed(rng, example)
     return Example(*with_limits(rng, with_traces(rng, example.noisy), example.truth), example.conditions)

@@ -15,7 +15,7 @@ from simulated.scenes import coloured, log_uniform, smooth_field, spots
 from simulated.spectra import from_power
 from simulated.views import view
 
-_FAINTEST_STRIPES = 0.25  # deviations of the noise; fainter ones are not worth a note
+_FAINTEST_STRIPES = 0.13  # deviations of the noise; fainter ones are not worth a note
 Example = dict[str, np.ndarray | float]
 
 
@@ -29,12 +29,14 @@ def draw_hot_pixels(rng: Generator, scenes: Scenes) -> Iterator[Example]:
     variances = np.maximum(variances, (np.ptp(values) * log_uniform(rng, 5e-4, 6e-3) + 1e-9) ** 2)
     hot = HotPixels.above(np.sort(means), variances, np.sqrt(variances.mean()))
     correlation = 0 if file.is_white else correlation_of(from_power(np.abs(np.fft.fft2(file.noise)) ** 2 + 1e-9)).max()
-    if rng.random() < 0.15:  # stars or beads, as sharp as a lens can draw them
+    if rng.random() < 0.2:  # stars or beads, as sharp as a lens can draw them
         stars = spots(rng, rng.integers(3, size), size) ** 2 * log_uniform(rng, 2, 60) * hot.heights.mean()
         values = values + ndimage.gaussian_filter(stars, rng.uniform(0.5, 0.9))
     trials = [(values, False)]
     if file.candidate not in ("intensity", "amplitude", "db") and rng.random() < (0.5 if correlation < 0.25 else 0.12):
-        is_hot = rng.random(values.shape) < log_uniform(rng, 5e-5, 0.03 if rng.random() < 0.3 else 5e-3)
+        is_hot = rng.random(values.shape) < log_uniform(rng, 2e-5, 0.03 if rng.random() < 0.3 else 5e-3)
+        if rng.random() < 0.2:  # pairs
+            is_hot |= np.roll(is_hot & (rng.random(values.shape) < rng.random()), 1, rng.integers(2))
         typical = hot.heights.mean() * log_uniform(rng, 2, 40)
         heights = (rng.uniform(0.1, 2, values.shape), rng.lognormal(0, rng.random(), values.shape))[rng.integers(2)]
         spoilt = values + is_hot * typical * heights
@@ -83,9 +85,13 @@ def _stripes(rng: Generator, size: int) -> np.ndarray:
 def draw_stripes(rng: Generator, scenes: Scenes) -> Iterator[Example]:
     """Yield one image as it is, and perhaps with stripes."""
     size = int(rng.choice((32, 64, 128, 256), p=(0.05, 0.15, 0.4, 0.4)))
-    if rng.random() < 0.4:
+    if (chance := rng.random()) < 0.35:
         file = files.draw(rng, scenes, size)
         values, sigma = file.values, max(file.noise.std(), np.ptp(file.values) / 400, 1e-6)
+    elif chance < 0.5:  # bright objects on a dim ground
+        objects = np.clip(log_uniform(rng, 1, 20) * (smooth_field(rng, size / 14, size) - rng.uniform(0, 1.2)), 0, 1)
+        ground = log_uniform(rng, 5, 500)
+        values, sigma = 1.0 * rng.poisson(ground * (1 + objects * log_uniform(rng, 2, 60))), np.sqrt(ground)
     else:
         contrast = log_uniform(rng, 0.5, 200)
         values, sigma = contrast * view(rng, scenes, size) + coloured(rng, np.ones((size, size))), 1
@@ -93,9 +99,9 @@ def draw_stripes(rng: Generator, scenes: Scenes) -> Iterator[Example]:
         values = values + _level_structure(rng, size) * sigma * log_uniform(rng, 0.3, 15)
     trials = [(values, False)]
     if rng.random() < 0.45:
-        strength = log_uniform(rng, 0.1, 12)
+        strength = log_uniform(rng, 0.07, 12 if rng.random() < 0.6 else 1)
         stripes = sigma * strength * _stripes(rng, size)
-        if rng.random() < 0.3:  # gains
+        if rng.random() < (0.8 if 0.35 <= chance < 0.5 else 0.25):  # gains
             light = ndimage.gaussian_filter(values, 1) - values.min() + sigma
             stripes = stripes * light / np.median(light)
         trials.append((values + stripes, strength > _FAINTEST_STRIPES))

@@ -42,7 +42,7 @@ def _periodic(rng: Generator, size: int, contrast: float) -> np.ndarray:
     phases, strength = _phases(rng, _frequency(rng), size), log_uniform(rng, 0.3, 20)
     phases = phases + smooth_field(rng, size / 6, size) * rng.uniform(0, 2) * rng.integers(2)
     places = np.clip(3 * smooth_field(rng, size / rng.uniform(4, 12), size) - rng.uniform(-1.5, 3), 0, 1)
-    match rng.integers(6):
+    match rng.integers(7):
         case 0:
             return np.sin(phases) * max(_FAINT, 0.7 * contrast) * log_uniform(rng, 1, 8)
         case 1:
@@ -50,7 +50,14 @@ def _periodic(rng: Generator, size: int, contrast: float) -> np.ndarray:
         case 2:  # bars, or the joints of a wall
             pattern = 1.0 * (np.sin(phases / rng.integers(1, 4)) > rng.uniform(-0.3, 0.97))
             return ndimage.gaussian_filter(pattern, rng.uniform(0, 1)) * 3 * strength * rng.choice((-1, 1))
-        case 3:
+        case 3:  # a wall in perspective, whose thin joints have many overtones
+            y, x = np.indices((size, size)) / size - 0.5
+            courses = x * size / rng.uniform(12, 60) / (1 + rng.normal(0, 0.2) * y) + rng.normal(0, 0.5) * y
+            bricks = y * size / rng.uniform(30, 150) + 0.5 * np.floor(courses)
+            joints = (courses % 1 < rng.uniform(0.08, 0.3)) | (bricks % 1 < rng.uniform(0.02, 0.08))
+            pattern = ndimage.gaussian_filter(1.0 * joints, rng.uniform(0.4, 1.5))
+            return (pattern.T if rng.random() < 0.5 else pattern) * 5 * strength * rng.choice((-1, 1))
+        case 4:
             pattern = np.exp(_lattice(rng, size) * rng.uniform(0.1, 1))
             return pattern / pattern.std() * strength * (places if rng.random() < 0.4 else 1)
     return _lattice(rng, size) * max(0.3, 0.35 * contrast) * log_uniform(rng, 1, 8)

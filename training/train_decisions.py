@@ -26,10 +26,9 @@ from simulated.pictures import Scenes
 
 _MEMBERS = 3
 _IMAGES_PER_FILE = 2000
-_LEVEL = 0.4  # The level is estimated a little below its median, since to remove too little is the smaller fault.
-_QUANTILES = torch.tensor([_LEVEL, _LEVEL, 0.5, 0.1, 0.9, *[_LEVEL] * TONES])
-"""One for each of the `verdict.Corrections`."""
-_MISFIT = torch.tensor(0.6)  # A misfit that is too low invents patterns, and one that is too high costs little.
+_QUANTILES = torch.tensor([0.5, 0.5, 0.75, 0.1, 0.9, *[0.5] * TONES])
+"""One for each of the `verdict.Corrections`. Coarse noise that is understated stays as blotches, so it is set high."""
+_MISFIT = torch.tensor(0.7)  # A misfit that is too low invents patterns, and one that is too high costs little.
 _MISSED_FLAW = torch.tensor(0.5)  # To miss a defect costs this share of what it costs to erase part of a scene.
 _JITTER = 0.06  # Noise on the features keeps a network from leaning on what is peculiar to the simulation.
 
@@ -54,7 +53,7 @@ def _noise_loss(network: NoiseNet, data: Examples, rows: Tensor) -> Tensor:
     own = torch.arange(len(rows)), batch["is_white"].long()
     errors = pinball(corrections.unflatten(1, (2, -1))[own], batch["corrections"][own].clamp(-4, 3), _QUANTILES)
     return (
-        functional.cross_entropy(scores, batch["candidate"].long())
+        2 * functional.cross_entropy(scores, batch["candidate"].long())
         + functional.binary_cross_entropy_with_logits(torch.cat([white, uneven], 1), answers)
         + 3 * pinball(misfit[:, 0], batch["misfit"], _MISFIT).mean()
         # Under the root, a small error in a plain image counts beside a large one in a hopeless image.

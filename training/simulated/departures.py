@@ -1,6 +1,7 @@
 """The ways in which real noise departs from any model of it. The networks learn not to take them for detail."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -59,6 +60,58 @@ class Departure:
         if self.tails:  # Each pixel of an sCMOS camera has a read noise of its own.
             noise = noise * rng.lognormal(-0.75 * self.tails**2, self.tails, noise.shape)
         return noise * self.levels
+
+
+class TwoGrains(NamedTuple):
+    """Noise of variance about 1 that is a blend of two unrelated kinds, as in a body CT or an OCT scan."""
+
+    responses: tuple[np.ndarray, np.ndarray]
+    share: np.ndarray
+    """How much of each pixel's variance is of the first kind."""
+    level: float
+    """The deviation of the first kind."""
+
+    @classmethod
+    def by_brightness(cls, rng: Generator, response: np.ndarray, truth: np.ndarray) -> "TwoGrains":
+        """Return noise with that amplitude response, which has another grain where the scene is bright."""
+        other = spectra.blur(rng, len(truth), 1.0) + rng.exponential(0.03)
+        is_other = (truth > np.quantile(truth, rng.uniform(0.3, 0.9))) == (rng.random() < 0.85)
+        share = ndimage.gaussian_filter(1.0 * is_other, rng.uniform(0.7, 2)).clip(0, 1)
+        return cls((other, response), share, rng.lognormal(0, 0.25))
+
+    @classmethod
+    def by_place(cls, rng: Generator, size: int) -> "TwoGrains":
+        """Return streaks whose direction changes across the picture."""
+        fy, fx = frequencies((size, size))
+        angle = rng.uniform(0, np.pi) if rng.random() < 0.6 else 0
+        across, stretch = log_uniform(rng, 0.2, 0.8), log_uniform(rng, 1.5, 5)
+        base = spectra.back_projection(rng, size) if rng.random() < 0.3 else 1
+        responses = []
+        for turn in (angle, angle + np.pi / 2 + rng.normal(0, 0.25)):
+            along, aside = fy * np.cos(turn) + fx * np.sin(turn), fx * np.cos(turn) - fy * np.sin(turn)
+            responses.append(base * np.exp(-2 * (np.pi * across) ** 2 * ((stretch * along) ** 2 + aside**2)))
+        field = smooth_field(rng, size / rng.uniform(2, 8), size)
+        share = special.ndtr((field - field.mean()) / field.std() * log_uniform(rng, 0.7, 3))
+        return cls((responses[0], responses[1]), share, rng.lognormal(0, 0.1))
+
+    @property
+    def _spectra(self) -> np.ndarray:
+        return np.array([spectra.from_power(each**2) for each in self.responses])
+
+    @property
+    def _areas(self) -> np.ndarray:
+        return np.array([self.share.mean(), 1 - self.share.mean()])
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        return np.tensordot(self._areas, self._spectra, 1)
+
+    def misfit(self, told: np.ndarray) -> float:
+        return spectral_misfit(self._spectra, self._areas, told)
+
+    def __call__(self, rng: Generator) -> np.ndarray:
+        first, second = (coloured(rng, each) for each in self.responses)
+        return self.level * np.sqrt(self.share) * first + np.sqrt(1 - self.share) * second
 
 
 def spectral_misfit(own: np.ndarray, areas: np.ndarray, told: np.ndarray) -> float:

@@ -1,7 +1,6 @@
 """Images as instruments of every kind store them, each with the truth about its noise."""
 
 import io
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +10,11 @@ from scipy import ndimage
 
 from napari_denoise.noise.spectrum import correlation_of
 from simulated import spectra
-from simulated.departures import Departure, spectral_misfit
+from simulated.departures import Departure, TwoGrains
 from simulated.instruments import Additive, Photons, filtered, radar, with_limits
 from simulated.pictures import Scenes
 from simulated.scenes import coloured, fractal, log_uniform, smooth_field, spots, with_graphics
-from simulated.views import grain, view
+from simulated.views import grain, view, with_meadow
 
 _GRAIN = 2.3  # grey levels; any photograph has this much noise, and nobody asks to have it removed
 
@@ -57,6 +56,8 @@ def _rounded(rng: Generator, file: File, step: float, low: float = -np.inf, high
 def _scene(rng: Generator, scenes: Scenes, size: int, deviation: float, kind: str | None = None) -> np.ndarray:
     """Besides full pictures there are empty ones, sparse ones, skies and charts."""
     scene, chance = view(rng, scenes, size, kind, deviation), rng.random()
+    if rng.random() < 0.12:
+        scene = with_meadow(rng, scene, deviation)
     if chance < 0.08:
         return 0.5 + scene * log_uniform(rng, 1e-3, 0.1) * rng.integers(2)
     if chance < 0.25:
@@ -82,16 +83,6 @@ def _level_map(rng: Generator, size: int) -> np.ndarray:
     return np.exp(rng.uniform(0.25, 0.8) * np.tanh((field - field.mean()) / field.std()))
 
 
-def _toned(rng: Generator, truth: np.ndarray, response: np.ndarray) -> tuple[Callable[[], np.ndarray], float]:
-    """Return a source of noise that has another grain where the scene is bright, and its misfit."""
-    other = spectra.blur(rng, len(truth), 1.0) + rng.exponential(0.03)
-    cut = np.quantile(truth, rng.uniform(0.3, 0.9))
-    share = ndimage.gaussian_filter(1.0 * ((truth > cut) == (rng.random() < 0.85)), rng.uniform(0.7, 2)).clip(0, 1)
-    own, areas = np.array([spectra.from_power(each**2) for each in (other, response)]), share.mean() * np.array([1, -1])
-    level, misfit = rng.lognormal(0, 0.25), spectral_misfit(own, np.add(areas, (0, 1)), own[1])
-    return lambda: level * np.sqrt(share) * coloured(rng, other) + np.sqrt(1 - share) * coloured(rng, response), misfit
-
-
 def _gaussian(rng: Generator, scenes: Scenes, size: int, is_scan: bool = False) -> File:
     instrument = replace(Additive.draw(rng, size, white=0.25 if is_scan else 0.6), level=1.0)
     if rng.random() < 0.5:
@@ -101,15 +92,18 @@ def _gaussian(rng: Generator, scenes: Scenes, size: int, is_scan: bool = False) 
     truth = filtered((scene - scene.min()) * instrument.contrast, instrument.optics)
     noises, misfit = [coloured(rng, instrument.response) for _ in "ab"], 0.0
     spectrum, chance = instrument.spectrum, rng.random()
-    if chance < 0.1:
-        draw, misfit = _toned(rng, truth, instrument.response)
-        noises = [draw(), draw()]
-    elif chance < 0.14 and not is_scan:  # a read noise of each pixel's own
+    if chance < 0.07:
+        grains = TwoGrains.by_brightness(rng, instrument.response, truth)
+        noises, misfit = [grains(rng) for _ in "ab"], grains.misfit(spectrum)
+    elif chance > 0.92:
+        grains = TwoGrains.by_place(rng, size)
+        noises, misfit, spectrum = [grains(rng) for _ in "ab"], grains.misfit(grains.spectrum), grains.spectrum
+    elif chance < 0.11 and not is_scan:  # a read noise of each pixel's own
         misfit = rng.uniform(0.15, 0.7)
         noises = [each * rng.lognormal(0, misfit, each.shape) for each in noises]
-    elif chance < 0.17 and not is_scan and _is_white(spectrum):
+    elif chance < 0.14 and not is_scan and _is_white(spectrum):
         noises = list(rng.uniform(-2, 2, (2, size, size)))
-    elif chance < (0.9 if is_scan else 0.3):
+    elif chance < (0.85 if is_scan else 0.25):
         departure = Departure.draw(rng, instrument.response, truth)
         noises, misfit, spectrum = [departure(rng, each) for each in noises], departure.misfit, departure.spectrum
     levels = _level_map(rng, size) if rng.random() < (0.3 if is_scan else 0.1) else None
@@ -155,6 +149,9 @@ def _photons(rng: Generator, scenes: Scenes, size: int) -> File:
         peak = log_uniform(rng, 0.5, 15)
         instrument = replace(instrument, peak=peak, background=peak * rng.uniform(0.1, 1))
     read = 0 if is_whole else instrument.read * (log_uniform(rng, 1, 5) if instrument.peak > 20 else 1)
+    if not is_whole and instrument.peak > 20 and rng.random() < 0.25:  # a cheap camera, perhaps demosaicked
+        read = np.sqrt(instrument.peak) * rng.uniform(0.3, 1.1)
+        instrument = replace(instrument, response=spectra.blur(rng, size, 1.0) + 0.05 if rng.random() < 0.5 else None)
     instrument = replace(instrument, read=0, **({"excess": 0, "response": None} if is_whole else {}))
     scene = _scene(rng, scenes, size, instrument.deviation, rng.choice(("cells", "fluorescence", None)))
     tails = rng.uniform(0.1, 0.6) * (rng.random() < 0.3)
@@ -196,11 +193,14 @@ def _speckle(rng: Generator, scenes: Scenes, size: int) -> File:
         rng.random(),
         rng.choice(("sar", "ultrasound", None), p=(0.2, 0.05, 0.75)),
     )
-    if chance < 0.12:
+    if chance < 0.2:
         truth = np.ones(truth.shape)
-    elif chance < 0.5:  # Forests and towns vary from pixel to pixel.
+    elif chance < 0.3:  # calm water, or the unfocused margin of a product
+        is_dark = smooth_field(rng, size / rng.uniform(3, 10), size) > rng.uniform(-0.5, 1)
+        truth = truth * ndimage.gaussian_filter(np.where(is_dark, log_uniform(rng, 1e-4, 0.1), 1), 0.5)
+    if chance > 0.55:  # Forests and towns vary from pixel to pixel.
         texture = coloured(rng, spectra.blur(rng, size, 2)) * np.clip(smooth_field(rng, 14, size) + rng.normal(), 0, 1)
-        truth = truth * np.exp(rng.uniform(0.1, 0.9) * texture)
+        truth = truth * np.exp(rng.uniform(0.1, 1.2) * texture)
     if rng.random() < (0.4 if modality == "sar" else 0.1):
         looks = log_uniform(rng, 8, 1000 if modality == "sar" else 40)
         speckle, spectrum = rng.gamma(looks, 1 / looks, truth.shape), np.ones(spectrum.shape)
@@ -227,10 +227,12 @@ def _logarithmic(rng: Generator, scenes: Scenes, size: int) -> File:
     """OCT and ultrasound show the logarithm of speckle, in grey levels."""
     scene = _scene(rng, scenes, size, 0.1, rng.choice(("organs", "cells", None))) * rng.uniform(1.5, 9)
     response = np.ones(scene.shape) if rng.random() < 0.5 else spectra.correlated(rng, size)[0]
-    draw, misfit = _toned(rng, scene, response) if rng.random() < 0.6 else (lambda: coloured(rng, response), 0)
+    grains = TwoGrains.by_brightness(rng, response, scene)
+    grains = grains if rng.random() < 0.6 else grains._replace(share=np.zeros(scene.shape))
+    misfit = grains.misfit(spectra.from_power(response**2))
     looks, gain, black = rng.choice((1, 1, 1, 2, 4)), log_uniform(rng, 8, 35), rng.uniform(-4, 0.3)
     one, other = (
-        np.clip((scene + np.log(np.mean([draw() ** 2 for _ in range(2 * looks)], 0) + 1e-6) - black) * gain, 0, 255)
+        np.clip((scene + np.log(np.mean([grains(rng) ** 2 for _ in range(2 * looks)], 0) + 1e-6) - black) * gain, 0, 255)
         for _ in "ab"
     )
     is_white, modality = _is_white(spectra.from_power(response**2)), rng.choice(("oct", None))
@@ -254,7 +256,7 @@ def _photograph(rng: Generator, scenes: Scenes, size: int) -> File:
     # A camera's tone curve flattens the highlights, and their noise with them.
     factor = np.interp(truth, tones, rng.lognormal(np.multiply((0, 0, -0.3, -1.8), rng.random()), 0.3))
     noise = departure(rng, coloured(rng, response)) * factor
-    blotches = smooth_field(rng, log_uniform(rng, 1, 3), size) * factor * rng.uniform(0, 0.8) * (not is_film)
+    blotches = smooth_field(rng, log_uniform(rng, 1, 3), size) * factor * rng.uniform(0, 1.2) * (not is_film)
     scale = deviation / np.std(noise + blotches)
     values, misfit = np.clip(truth + scale * noise, 0, 255), departure.misfit
     if not is_film and rng.random() < 0.7:
@@ -301,10 +303,10 @@ def _phase(rng: Generator, scenes: Scenes, size: int) -> File:
 _SHARES = {
     _gaussian: 0.21,
     _scan: 0.13,
-    _photons: 0.24,
-    _speckle: 0.18,
+    _photons: 0.23,
+    _speckle: 0.2,
     _logarithmic: 0.04,
-    _photograph: 0.13,
+    _photograph: 0.12,
     _clean: 0.05,
     _phase: 0.02,
 }

@@ -137,16 +137,16 @@ def radar(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
         scatterers = spots(rng, int(size**2 * log_uniform(rng, 3e-4, 2e-2)), size) ** 2
         scatterers *= np.clip(smooth_field(rng, 6, size) + 0.3, 0, 1) * log_uniform(rng, 2, 40)
         intensity *= 1 + ndimage.gaussian_filter(scatterers, rng.uniform(0.3, 0.9, 2))
-    if rng.random() < 0.4:  # boats or pylons, 8 to 25 dB above the ground around them
+    if rng.random() < 0.15:  # boats or pylons, 10 to 25 dB above the ground around them
         targets = np.zeros(scene.shape)
         places = tuple(rng.integers(0, size, (2, int(size**2 * log_uniform(rng, 3e-4, 2e-3)) + 1)))
-        targets[places] = 10 ** rng.uniform(0.8, 2.5, len(places[0]))
+        targets[places] = 10 ** rng.uniform(1, 2.5, len(places[0]))
         intensity *= 1 + targets
     if rng.random() < 0.45:
         looks = 1.0 if rng.random() < 0.5 else log_uniform(rng, 1, 12)
         speckle, variances = rng.gamma(looks, 1 / looks, scene.shape), spectrum.WHITE
     else:
-        looks = float(rng.choice((1, 1, 1, 2, 4, 5)))
+        looks = float(rng.choice((1, 1, 1, 1, 2, 3, 4, 5, 7, 10)))
         response = spectra.band_limit(rng, size, 0.28) if rng.random() < 0.6 else spectra.blur(rng, size, 0.95)
         speckle = np.mean([coloured(rng, response) ** 2 for _ in range(2 * int(looks))], 0)
         correlation = (fft.ifft2(response**2).real / np.mean(response**2)) ** 2

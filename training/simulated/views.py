@@ -24,6 +24,16 @@ def grain(rng: Generator, size: int) -> np.ndarray:
     return np.maximum(0.5 + rng.choice((-0.16, 0.16)) * (picture - picture.mean()) / picture.std(), 0)
 
 
+def with_meadow(rng: Generator, scene: np.ndarray, deviation: float) -> np.ndarray:
+    """Cover a part of the scene with texture that is as fine as the pixels, as distant grass or sand is."""
+    size = len(scene)
+    field = smooth_field(rng, size / rng.uniform(3, 8), size)
+    is_covered, radius = field > np.quantile(field, rng.uniform(0.4, 0.85)), np.hypot(*frequencies((size, size)))
+    texture = coloured(rng, (radius + 0.03) ** -rng.uniform(0.1, 0.7)) * np.exp(0.3 * smooth_field(rng, 3, size))
+    meadow = np.quantile(scene, rng.uniform(0.25, 0.75)) + texture * np.clip(deviation * log_uniform(rng, 0.7, 5), 0, 0.07)
+    return np.where(is_covered, meadow.clip(0), scene)
+
+
 def view(rng: Generator, scenes: Scenes, size: int, kind: str | None = None, deviation: float = 0.05) -> np.ndarray:
     """Return one scene, or a mosaic of four. Some have half the resolution, as coarse scans do."""
     if size >= 96 and rng.random() < 0.25:
@@ -32,5 +42,6 @@ def view(rng: Generator, scenes: Scenes, size: int, kind: str | None = None, dev
         return grain(rng, size)
     kind = "textures" if rng.random() < 0.06 else kind
     if size <= 128 and rng.random() < 0.25:
-        return scenes.grey(rng, 2 * size, kind, 2 * deviation).reshape(size, 2, size, 2).mean((1, 3))
+        squares = scenes.grey(rng, 2 * size, kind, 2 * deviation).reshape(size, 2, size, 2)
+        return squares.mean((1, 3)) if rng.random() < 0.6 else squares[:, 0, :, 0]
     return scenes.grey(rng, size, kind, deviation)

@@ -35,7 +35,7 @@ def test_faint_discs_stay_under_every_kind_of_noise(name):
 
 def test_the_window_follows_the_grain():
     """A window of one width would bring back a third of this noise."""
-    coarse = nd.add_correlated_noise(FLAT, sigma=10, correlation=0.85, seed=0)
+    coarse = nd.add_correlated_noise(FLAT, sigma=10, along_y=0.85, along_x=0.85, seed=0)
     assert nd.denoise(coarse, modality="mr").std() < coarse.std() / 2.2
 
 

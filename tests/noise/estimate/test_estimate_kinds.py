@@ -101,11 +101,16 @@ def test_a_ramp_has_no_noise():
 
 def test_clean_references():
     references = [np.load(data_path(f"sar/s1_ramb_clean_amplitude_{number}.npy")) for number in (0, 1)]
-    references += [picture(f"microscopy/{path.name}") for path in data_path("microscopy").glob("fmd*clean.png")]
     for clean in (*classic_pictures().values(), *references):
         model = nd.estimate_noise(clean)
         assert model.kind == "gaussian"
         assert model.sigma < 2.5
+
+
+@pytest.mark.parametrize("name", ["confocal_bpae_g", "confocal_fish", "twophoton_mice"])
+def test_the_mean_of_fifty_frames_has_a_fiftieth_of_their_gain(name):
+    one, mean = (nd.estimate_noise(picture(f"microscopy/fmd_{name}_{which}.png")) for which in ("noisy", "clean"))
+    assert (mean.kind, mean.gain) == ("poisson_gaussian", pytest.approx(one.gain / 50, rel=0.25))
 
 
 def test_classic_pictures_under_each_noise():

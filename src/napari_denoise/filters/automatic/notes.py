@@ -29,6 +29,8 @@ def on_findings(findings: Sequence[Findings]) -> Iterator[str]:
         yield "the noise may be speckle or another kind; for SAR, give the domain, and otherwise the modality"
     elif any(model.runner_up.startswith("speckle") and model.kind != "speckle" for model in models):
         yield "the noise may be speckle, but the mean was kept as for other noise; for SAR, give the domain"
+    elif any(model.runner_up.startswith("speckle") for model in models):
+        yield "the domain of the speckle is in doubt, and a wrong one shifts the mean; give the domain"
     if any(each.model.unsure and each.model.kind != "speckle" and not each.is_clean for each in findings):
         yield "the noise is hard to tell from texture, so it went gently; to remove more, raise strength"
 
@@ -44,7 +46,8 @@ def on_little_removed(
         elif found.is_clean:
             reason = f"it looks clean, or its grain looks like texture, so it went gently; {_REMEDY}"
         elif strength**2 < _FAINT * _detail(image, channel):
-            reason = f"its noise is faint beside its detail; {_REMEDY}"
+            cause = "its grain looks like texture" if found.model.unsure else "its noise is faint beside its detail"
+            reason = f"{cause}; {_REMEDY}"
         else:
             continue
         reasons[reason] = reasons.get(reason, 0) + 1

@@ -65,7 +65,8 @@ class HotPixels:
         Resampling spreads a detector's hot pixels, so the correlation of the noise speaks against them.
         """
         # Marks on a blank background, and the ragged edge of a scan, say nothing of the detector.
-        found = [self._spikes(np.where(plateaus(plane), np.nan, plane)) for plane in planes]
+        planes = [np.where(plateaus(plane), np.nan, plane) for plane in planes]
+        found = [self._spikes(plane) for plane in planes]
         if not sum(len(each.heights) for each in found):
             return None
         heights, shapes, stand_ins = (np.concatenate(each) for each in list(zip(*found, strict=True))[1:])
@@ -75,6 +76,10 @@ class HotPixels:
         ranks, span = np.searchsorted(sample, stand_ins) / len(sample), np.ptp(np.quantile(sample, (0.01, 0.95)))
         classes, pixels = np.digitize(heights, _HEIGHT_CLASSES), 25 * len(sample)
         described = [np.log(min(pixels, 2**16) / 2**14), np.log1p(span / self.heights.min()), 3 * correlation]
+        # Texture has pits as well as spikes.
+        pits = HotPixels(-self.values[::-1], self.heights[::-1])._spikes(-planes[0]).heights
+        described += [np.log1p(len(pits)), np.log((len(pits) + 1) / (len(found[0].heights) + 1))]
+        described += [np.log1p(pits.max(initial=0)), np.log1p(heights.max())]
         for members in (classes == number for number in range(len(_HEIGHT_CLASSES) + 1)):
             count = np.count_nonzero(members)
             typical = np.median(np.column_stack([3 * shapes, 2 * ranks - 1])[members], 0) if count else np.zeros(3)

@@ -10,15 +10,14 @@ from ...engine import Image
 from ...kernels.plateaus import PLATEAU_REACH, plateaus
 from ..estimate.additive import AdditiveNoise
 from ..estimate.frames import paired, planes_of, runs_of
+from ..estimate.patches import thinned
 from ..estimate.survey import Survey
 from ..spectrum import correlation_of
 from .hot_pixels import HotPixels
 from .pickup import Pickup
 from .stripes import Stripes
 
-# Stripes are slight if they are fainter than this many deviations of the noise, or have less than this share of the
-# scene's variance.
-_FAINT, _OVERLAID = 2.0, 0.25
+_FAINT = 2.0  # deviations of the noise; stripes below this are slight, even on an empty scene
 
 
 class Defect(Protocol):
@@ -89,11 +88,11 @@ def find_defects(image: Image, noise: AdditiveNoise, among: Collection[str], sta
     if "pickup" in among and (pickup := _pickup(image, noise.sigma)).frequencies:
         found.append(pickup)
         image = image.mapped(Repair((pickup,)))
-    planes, scene = [plane.values for plane in planes_of(image)], noise.survey.fine.means.var()
+    planes, variance = [plane.values for plane in planes_of(image)], np.nanvar(thinned(noise.survey.pixels, 512))
     for columns in (False, True):
         stripes = Stripes.measured(planes if f"{('row', 'column')[columns]} stripes" in among else [], columns)
-        # Strong stripes with little else in the image are its layers.
-        is_slight = stripes.strength < _FAINT * noise.sigma or stripes.strength**2 < _OVERLAID * scene
+        # Strong stripes that outweigh all else in the image are its layers.
+        is_slight = stripes.strength < _FAINT * noise.sigma or stripes.strength**2 < variance / 2
         if stripes.strength and (is_slight or stripes.name in stated):
             found.append(stripes)
     return Repair(tuple(found))

@@ -23,7 +23,10 @@ def noise_sigma(image: Image) -> float:
     if survey.is_blank:
         return 0.0
     # Texture is never white, so only a coloured grain needs the verdict on how much of it is noise.
-    return survey.curve.deviation if survey.spectrum.is_white else AdditiveNoise.of(survey, image.dtype).sigma
+    if survey.spectrum.is_white:
+        return survey.curve.deviation
+    noise = AdditiveNoise.of(survey, image.dtype)
+    return noise.sigma * noise.caution
 
 
 @remembered

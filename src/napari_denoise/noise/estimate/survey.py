@@ -43,7 +43,8 @@ class Spectrum(NamedTuple):
         # White noise is the commonest and the gentlest reading, so it is enough that the low estimate is white.
         if any(_is_white(each.reshape(BLOCK, BLOCK), len(fine)) for each in (estimate, low)):
             return cls(WHITE, doubt)
-        return cls((estimate / estimate.mean()).reshape(BLOCK, BLOCK), doubt)
+        # Coarse noise that is understated stays as blotches, which is worse than a little too much smoothing.
+        return cls((high / high.mean()).reshape(BLOCK, BLOCK), doubt)
 
     def coarsened(self, amount: float) -> "Spectrum":
         """Return it with the lowest frequencies raised by that logarithm, against the highest."""

@@ -24,6 +24,7 @@ _ALONG_Y, _ALONG_X = np.indices((BLOCK, BLOCK)).reshape(2, -1)
 _RINGS = [np.digitize(FREQUENCY, (1.2, 3.2, 5.5)) == ring for ring in (1, 2, 3)]
 _BANDS = np.stack([*_RINGS, (_ALONG_Y > _ALONG_X) & (FREQUENCY > 1), (_ALONG_X > _ALONG_Y) & (FREQUENCY > 1)], 1) / 1.0
 """Coarse, middling and fine frequencies, and then those that run more along y and more along x."""
+_RANKS = np.array([0.02, 0.08, 0.2, 0.49, 0.51, 0.8, 0.92, 0.98])
 _QUANTILES = np.array([0.1, 0.35, 0.65, 0.9])
 
 
@@ -32,7 +33,8 @@ def evidence(survey: Survey, step: float) -> np.ndarray:
     patches, curve = survey.fine, survey.curve
     expected = np.outer(curve.at(patches.means), survey.spectrum.shape.ravel() @ _BANDS)
     bands = _log(patches.powers @ _BANDS / expected)
-    parts = (_tones(survey, bands), _laws(survey), _spectrum(survey), _places(survey, bands), _values(survey, step))
+    parts = [_tones(survey, bands), _laws(survey), _spectrum(survey), _places(survey, bands)]
+    parts += [_values(survey, step), _ratios(survey)]
     return np.concatenate([np.ravel(part) for part in parts]).clip(-12, 12)
 
 
@@ -125,6 +127,29 @@ def _places(survey: Survey, bands: np.ndarray) -> list[float]:
         roughness = np.abs([np.diff(grid, 2), np.diff(grid.T, 2)]).mean()
         spreads = np.array([logs.std(), roughness, misfit((logs - np.median(logs)) / found.error) / 4])
         described += [*np.log1p(10 * spreads), *(2 * (logs - logs.mean()) @ signs / len(logs) / (logs.std() + 0.05))]
+    return described
+
+
+def _ratios(survey: Survey) -> list[float]:
+    """Describe the pixels as multiples of their patch's median, which is how speckle shows at any brightness.
+
+    The lean of their logarithms, over the square of their spread, is in the proportion 1 : 2 : 3 for the intensity of
+    speckle, its amplitude, and Gaussian noise.
+    """
+    ordered = np.sort(thinned(survey.pixels, 1024))
+    counts = np.count_nonzero(~np.isnan(ordered), 1, keepdims=True)
+    ranked = np.take_along_axis(ordered, (_RANKS * counts).astype(int), 1)
+    medians = ranked[:, 3:5].mean(1)
+    is_lit = medians > max(0.0, np.quantile(medians, 0.8) / 30)  # An unfocused margin has no speckle.
+    if np.count_nonzero(is_lit) < 4:
+        return [0.0] * 17
+    logs = np.log(np.maximum(ranked[is_lit] / medians[is_lit, np.newaxis], 1e-3))[np.argsort(medians[is_lit])]
+    spreads, leans = logs[:, :4:-1] - logs[:, :3] + 1e-4, logs[:, :4:-1] + logs[:, :3]
+    described = [3 * is_lit.mean(), *2 * np.log(_quantiles(spreads[:, 2]))]
+    for members in (slice(None), slice(len(logs) // 3), slice(-(len(logs) // 3), None)):
+        is_calm = spreads[members, 1] <= np.quantile(spreads[members, 1], 0.75)
+        spread, lean = spreads[members][is_calm].mean(0), leans[members][is_calm].mean(0)
+        described += [2 * math.log(spread[1]), *(2 * np.arcsinh(8 * lean / spread**2))]
     return described
 
 

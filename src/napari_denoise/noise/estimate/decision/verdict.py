@@ -39,8 +39,8 @@ RECONSTRUCTED = ("ct", "mr", "nuclear", "ultrasound", "oct")
 """Their pixels are not those of a detector, so their noise is correlated, and a sharp point or a layer is real."""
 _CLOSE = 1.5
 """A runner-up whose score is less than this behind is named. It has more than a fifth of the winner's probability."""
-_SPECKLE_HANDICAP = 1.0
-"""To take other noise for speckle would shift the mean, so speckle must win by this much."""
+_DECIBEL_HANDICAP = 1.0
+"""To take other noise for decibels would shift the mean, so they must win by this much."""
 
 
 class Corrections(NamedTuple):
@@ -97,10 +97,12 @@ class Verdict:
                 families.setdefault(candidate.family, []).append(candidate)
         pooled = {
             members[0]: np.logaddexp.reduce([self.scores[each] for each in members])
-            - (_SPECKLE_HANDICAP if members[0].kind == "speckle" else 0)
+            - (_DECIBEL_HANDICAP if members[0].name == "db" else 0)
             for members in families.values()
         }
         best, *others = sorted(pooled, key=pooled.__getitem__, reverse=True)
+        # An image with no noise is described as having faint Gaussian noise, so that would be no alternative.
+        others = [each for each in others if best.name != "no noise" or each.family != "Gaussian"]
         return best, others[0] if others and pooled[best] - pooled[others[0]] < _CLOSE else None
 
 

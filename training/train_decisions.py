@@ -26,8 +26,8 @@ from simulated.pictures import Scenes
 
 _MEMBERS = 3
 _IMAGES_PER_FILE = 2000
-_QUANTILES = torch.tensor([0.5, 0.5, 0.75, 0.1, 0.9, *[0.5] * TONES])
-"""One for each of the `verdict.Corrections`. Coarse noise that is understated stays as blotches, so it is set high."""
+_QUANTILES = torch.tensor([0.5, 0.5, 0.1, 0.9, *[0.5] * TONES])
+"""One for each of the `verdict.Corrections`."""
 _MISFIT = torch.tensor(0.7)  # A misfit that is too low invents patterns, and one that is too high costs little.
 _MISSED_FLAW = torch.tensor(0.5)  # To miss a defect costs this share of what it costs to erase part of a scene.
 _JITTER = 0.06  # Noise on the features keeps a network from leaning on what is peculiar to the simulation.

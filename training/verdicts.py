@@ -8,18 +8,18 @@ from numpy.random import Generator
 
 from napari_denoise.noise.estimate.decision import verdict
 from napari_denoise.noise.estimate.decision.evidence import evidence, tone_weights, unit_evidence
-from napari_denoise.noise.estimate.features import FREQUENCY
 from napari_denoise.noise.estimate.level_map import fitted_levels
-from napari_denoise.noise.estimate.patches import Patches, Plane
-from napari_denoise.noise.estimate.survey import COARSENESS, Survey
+from napari_denoise.noise.estimate.patches import Plane
+from napari_denoise.noise.estimate.survey import Survey
 from napari_denoise.noise.estimate.variance_curve import VarianceCurve, brightness_groups
 from napari_denoise.noise.spectrum import BLOCK
 from napari_denoise.noise.stabilise import LevelMap
 from simulated import files
 from simulated.pictures import Scenes
 from simulated.scenes import log_uniform
+from simulated.stored import File
 
-_SIZES = {32: 0.02, 48: 0.03, 64: 0.08, 96: 0.14, 128: 0.28, 192: 0.23, 256: 0.22}
+_SIZES = {32: 0.02, 48: 0.03, 64: 0.12, 96: 0.13, 128: 0.25, 192: 0.23, 256: 0.22}
 _CURVED = 0.22  # the standard deviation of the variance's logarithm over the tones, from which a curve is worth having
 _NAMES = [each.name for each in verdict.CANDIDATES]
 Example = dict[str, np.ndarray | float]
@@ -41,11 +41,11 @@ def draw(rng: Generator, scenes: Scenes) -> Iterator[Example]:
         yield _example(file, survey.evened(level_map), step, noise / level_map.over((0, 0), noise.shape), False)
 
 
-def _are_whole(file: files.File) -> bool:
+def _are_whole(file: File) -> bool:
     return not (file.values % 1).any()
 
 
-def _example(file: files.File, survey: Survey, step: float, noise: np.ndarray, is_uneven: bool) -> Example:
+def _example(file: File, survey: Survey, step: float, noise: np.ndarray, is_uneven: bool) -> Example:
     patches = survey.fine
     pixels = sliding_window_view(noise, (BLOCK, BLOCK))[tuple(patches.centres.T - BLOCK // 2)].reshape(len(patches), -1)
     powers, counts = np.mean(pixels**2, 1), survey.curve.counts
@@ -58,8 +58,6 @@ def _example(file: files.File, survey: Survey, step: float, noise: np.ndarray, i
     name = file.candidate or ("curved" if is_curved else "constant")
     name = "photons" if name == "whole photons" and not step else name
     kinds = verdict.allowed_kinds(None, file.modality)
-    spectrum = Patches.of(pixels, patches.centres).divided(np.interp(patches.means, survey.curve.means, variances))
-    coarse = _coarse_correction(spectrum.powers.mean(0), survey.spectrum.shape.ravel())
     return {
         "features": np.concatenate([evidence(survey, step), verdict.modality_features(file.modality)]),
         "units": unit_evidence(survey),
@@ -69,20 +67,15 @@ def _example(file: files.File, survey: Survey, step: float, noise: np.ndarray, i
         "is_white": file.is_white or survey.spectrum.is_white,
         "is_uneven": is_uneven,
         "misfit": file.misfit,
-        "corrections": np.array([_corrections(each, variances, coarse) for each in (survey.curve, survey.rough_curve)]),
+        "corrections": np.array([_corrections(each, variances) for each in (survey.curve, survey.rough_curve)]),
     }
 
 
-def _coarse_correction(true: np.ndarray, measured: np.ndarray) -> float:
-    ratios = np.log((true / (true.mean() + 1e-9) + 0.02) / (measured + 0.02))
-    return float(np.polyfit(COARSENESS[1:], ratios[1:], 1, w=(2 + FREQUENCY[1:]) ** -0.5)[0])
-
-
-def _corrections(curve: VarianceCurve, variances: np.ndarray, coarse: float) -> list[float]:
+def _corrections(curve: VarianceCurve, variances: np.ndarray) -> list[float]:
     """Return the targets of `verdict.Corrections`. Tones that are far quieter than the rest count for less."""
     weights = curve.counts * np.minimum(variances / np.average(variances, weights=curve.counts), 1) ** 0.5
     line = np.maximum(curve.line(curve.means), curve.free.min())
     constant, line, free = (
         np.average(np.log(variances / law), weights=weights) for law in (curve.constant.scale, line, curve.free)
     )
-    return [constant, line, coarse, free, free, *tone_weights(len(variances)) @ np.log(variances / curve.free)]
+    return [constant, line, free, free, *tone_weights(len(variances)) @ np.log(variances / curve.free)]

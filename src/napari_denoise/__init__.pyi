@@ -42,14 +42,14 @@ class _Chunked(Protocol):
     def chunks(self) -> Any: ...
 
 @overload
-def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | Sequence[bool] | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Find out what the noise is, and remove it. Start here.
 
     It measures each channel's noise as `estimate_noise` does, removes hot pixels, pickup and stripes if there
     clearly are any, and takes the noise out with a small neural network that is told its spectrum. The mean
     is kept (for speckle, that of the intensity), and no value leaves the input's range. Constant fills and
     the point targets of a SAR scene stay as they are. With `volumetric`, each plane of a movie or a volume
-    draws on those around it. It does not remove dense impulses or compression artefacts.
+    draws on those around it. A note says when next to nothing was removed, and why.
 
     Parameters
     ----------
@@ -58,8 +58,12 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     strength : a finite number from 0 to 100, default 1.0
         Multiplies the noise level. Below 1 keeps more grain and faint detail; above 1 smooths more.
     effort : one of 'normal', 'high', default 'normal'
-        "high" takes several times as long and is a little more accurate, above all on repeating
-        texture. It averages four views of the network and, for white noise, groups of similar patches.
+        "high" takes several times as long and is more accurate. It averages four views of a wider
+        network and, for white noise, groups of similar patches.
+    keep_faint : True or False or None (auto), default None
+        Make sure that a faint spot or lesion cannot vanish: whatever is wider than the grain of the
+        noise passes as through a plain blur. Even areas then stay slightly mottled. Left out, it is on
+        for CT, MR, radiographs and nuclear medicine, and off for other images.
     keep_defects : True or False, default False
         Leave hot pixels, pickup and stripes in the image.
     noise : a NoiseModel, or words such as "speckle, 4.4 looks, amplitude" or None (auto), default None
@@ -114,11 +118,11 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     20 True
     """
 @overload
-def denoise(image: _Labelled, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def denoise(image: _Labelled, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | Sequence[bool] | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def denoise(image: _Chunked | Raster, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def denoise(image: _Chunked | Raster, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | Sequence[bool] | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def denoise(image: ArrayLike, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def denoise(image: ArrayLike, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | Sequence[bool] | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
 def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Replace pixels that stand far above their neighbours, and change no other.
@@ -212,11 +216,11 @@ def remove_pickup(image: _Chunked | Raster, *, frequencies: Sequence[float] | ND
 def remove_pickup(image: ArrayLike, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
 def remove_stripes(image: NDArray[Any], *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
-    r"""Remove the offsets that rows or columns have each to themselves, and leave the noise.
+    r"""Remove the offsets or gains that rows or columns have each to themselves, and leave the noise.
 
-    A stripe's offset may drift along it, over some 250 pixels. Bands that are more than about 30 rows wide
-    cannot be told from shading, and stay. Stripes are found only if most rows have them at random, so an image
-    with no more than a horizon or a grating is left as it is.
+    A stripe may grow with the brightness, and may drift over some 250 pixels of its length. Bands that are more
+    than about 30 rows wide cannot be told from shading, and stay. Stripes are found only if most rows have them
+    at random, so an image with no more than a horizon or a grating is left as it is.
 
     Parameters
     ----------
@@ -3947,12 +3951,13 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _
 def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | Sequence[Literal['gaussian', 'poisson_gaussian', 'speckle']] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | Sequence[Literal['intensity', 'amplitude', 'db']] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NoiseModel:
     r"""Find the kind of the noise, its spectrum, and its strength at each brightness and place.
 
-    A variance that grows in a line with the brightness is Poisson-Gaussian noise, and any other is Gaussian.
-    The noise is speckle only if it has the same contrast at every brightness and is as skewed as speckle is.
-    In a stack of a still scene, it is measured in the differences between planes. Hot pixels, pickup and
-    stripes are named, and left out of the measurement, as are clipped and constant areas. Channels are pooled.
-    Where noise is hard to tell from texture, the level is a low one and the model says that it is unsure. The
-    faint grain of a clean picture is reported as Gaussian, at the level of its quietest tones.
+    Every candidate gets a score from the same measurements: no noise, Gaussian noise, photons, wrapped phase,
+    and speckle in each domain. The best is fitted, and the runner-up is named if it came close. The modality
+    and the stored type weigh in. In a stack of a still scene, the noise is measured in the differences between
+    planes. Hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
+    constant areas. Channels are pooled. Where noise is hard to tell from texture, the level is a low one and
+    the model says that it is unsure. The faint grain of a clean picture is reported as Gaussian, at the level
+    of its quietest tones.
 
     Parameters
     ----------

@@ -1,81 +1,24 @@
 """Images as instruments of every kind store them, each with the truth about its noise."""
 
 import io
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
 from PIL import Image
 from scipy import ndimage
 
-from napari_denoise.noise.spectrum import correlation_of
 from simulated import spectra
+from simulated.coherent import logarithmic_file, phase_file, speckle_file
 from simulated.departures import Departure, TwoGrains
-from simulated.instruments import Additive, Photons, filtered, radar, with_limits
+from simulated.instruments import Additive, Photons, filtered, with_limits
 from simulated.pictures import Scenes
-from simulated.scenes import coloured, fractal, log_uniform, smooth_field, spots, with_graphics
-from simulated.views import grain, view, with_meadow
+from simulated.scenes import coloured, fractal, log_uniform, smooth_field
+from simulated.stored import File, is_flat, rounded
+from simulated.views import any_scene, grain, view
 
-_GRAIN = 2.3  # grey levels; any photograph has this much noise, and nobody asks to have it removed
-
-
-@dataclass(frozen=True)
-class File:
-    values: np.ndarray
-    noise: np.ndarray
-    candidate: str | None = None
-    """None for Gaussian noise, which is "constant" or "curved" as its variance turns out."""
-    is_white: bool = False
-    misfit: float = 0.0
-    levels: np.ndarray | None = None
-    """The factor on the noise at each pixel, if it is uneven."""
-    modality: str | None = None
-    neighbour: np.ndarray | None = None
-    dtype: type = np.float32
-
-
-def _is_white(spectrum: np.ndarray) -> bool:
-    return bool(np.abs(correlation_of(spectrum)).max() < 0.05 and np.log(spectrum).std() < 0.12)
-
-
-def _rounded(rng: Generator, file: File, step: float, low: float = -np.inf, high: float = np.inf) -> File:
-    """Round to whole steps within those limits. People often convert such values to floats."""
-
-    def stored(values: np.ndarray) -> np.ndarray:
-        return np.clip(np.round(values / step), low, high)
-
-    values = stored(file.values)
-    # Where the values are clipped, so is their noise.
-    noise = values - np.clip((file.values - file.noise) / step, low, high)
-    dtype = np.float32 if rng.random() < 0.4 else np.uint8 if 0 <= values.min() <= values.max() < 256 else np.int16
-    dtype = np.int16 if dtype is np.uint8 and high != 255 and rng.random() < 0.6 else dtype
-    neighbour = None if file.neighbour is None else stored(file.neighbour)
-    return replace(file, values=values, noise=noise, neighbour=neighbour, dtype=dtype)
-
-
-def _scene(rng: Generator, scenes: Scenes, size: int, deviation: float, kind: str | None = None) -> np.ndarray:
-    """Besides full pictures there are empty ones, sparse ones, skies and charts."""
-    scene, chance = view(rng, scenes, size, kind, deviation), rng.random()
-    if rng.random() < 0.12:
-        scene = with_meadow(rng, scene, deviation)
-    if chance < 0.08:
-        return 0.5 + scene * log_uniform(rng, 1e-3, 0.1) * rng.integers(2)
-    if chance < 0.25:
-        return scene * np.clip(2 * smooth_field(rng, size / rng.uniform(6, 20), size) - rng.uniform(-1, 3), 0, 1)
-    if chance < 0.29:
-        stars = spots(rng, int(size**2 * log_uniform(rng, 2e-4, 3e-3)) + 1, size)
-        return (
-            scene * rng.random()
-            + ndimage.gaussian_filter(stars, rng.uniform(0, 1.3)) * rng.uniform(15, 150) * deviation
-        )
-    if chance < 0.33:
-        return 0.5 + smooth_field(rng, rng.uniform(3, 30), size) / 6
-    if chance < 0.37:  # even shapes with sharp edges
-        tones = rng.random(12)[
-            np.digitize(smooth_field(rng, size / 14, size), np.sort(rng.normal(size=rng.integers(1, 6))))
-        ]
-        return ndimage.gaussian_filter(tones, rng.uniform(0, 2))
-    return with_graphics(rng, scene) if chance < 0.39 else scene
+_GRAIN = 2.4  # grey levels; any photograph has this much white noise, and nobody asks to have it removed
+_BLURRED_WHITE = 0.353  # the share of white noise that a blur of 0.8 pixels leaves
 
 
 def _level_map(rng: Generator, size: int) -> np.ndarray:
@@ -88,7 +31,7 @@ def _gaussian(rng: Generator, scenes: Scenes, size: int, is_scan: bool = False) 
     if rng.random() < 0.5:
         instrument = replace(instrument, contrast=log_uniform(rng, 1, 300 if is_scan else 150))
     kind = rng.choice(("organs", "medical", None)) if is_scan else None
-    scene = _scene(rng, scenes, size, instrument.deviation, kind) * rng.choice((-1, 1), p=(0.1, 0.9))
+    scene = any_scene(rng, scenes, size, instrument.deviation, kind) * rng.choice((-1, 1), p=(0.1, 0.9))
     truth = filtered((scene - scene.min()) * instrument.contrast, instrument.optics)
     noises, misfit = [coloured(rng, instrument.response) for _ in "ab"], 0.0
     spectrum, chance = instrument.spectrum, rng.random()
@@ -101,7 +44,7 @@ def _gaussian(rng: Generator, scenes: Scenes, size: int, is_scan: bool = False) 
     elif chance < 0.11 and not is_scan:  # a read noise of each pixel's own
         misfit = rng.uniform(0.15, 0.7)
         noises = [each * rng.lognormal(0, misfit, each.shape) for each in noises]
-    elif chance < 0.14 and not is_scan and _is_white(spectrum):
+    elif chance < 0.14 and not is_scan and is_flat(spectrum):
         noises = list(rng.uniform(-2, 2, (2, size, size)))
     elif chance < (0.85 if is_scan else 0.25):
         departure = Departure.draw(rng, instrument.response, truth)
@@ -126,14 +69,22 @@ def _gaussian(rng: Generator, scenes: Scenes, size: int, is_scan: bool = False) 
     modality = rng.choice(("ct", None), p=(0.65, 0.35)) if is_scan else rng.choice(("x-ray", None), p=(0.15, 0.85))
     # A real scan never fits its model exactly.
     misfit = float(np.hypot(misfit, 0.4 * is_scan))
-    file = replace(file, is_white=_is_white(spectrum), misfit=misfit, levels=levels, modality=modality)
+    file = replace(file, is_white=is_flat(spectrum), misfit=misfit, levels=levels, modality=modality)
     if rng.random() < 0.55:
         return file
     if rng.random() < 0.08:  # It has the variance that whole photons would.
-        return _rounded(rng, file, (np.var(file.noise) + 0.01) / max(abs(file.values.mean()), 1))
+        return rounded(rng, file, (np.var(file.noise) + 0.01) / max(abs(file.values.mean()), 1))
     if rng.random() < 0.3 and 1 < np.median(file.values) < file.values.max() < 200:  # clipped to eight bits
-        return _rounded(rng, file, np.quantile(file.values, rng.uniform(0.95, 1)) / rng.uniform(120, 255), 0, 255)
-    return _rounded(rng, file, log_uniform(rng, 0.02, 1.5) * min(1, file.noise.std() + 0.01))
+        return rounded(rng, file, np.quantile(file.values, rng.uniform(0.95, 1)) / rng.uniform(120, 255), 0, 255)
+    return rounded(rng, file, log_uniform(rng, 0.02, 1.5) * min(1, file.noise.std() + 0.01))
+
+
+def _clipped_bytes(rng: Generator, scenes: Scenes, size: int) -> File:
+    """An eight-bit picture with white noise, which black and white cut off."""
+    deviation = log_uniform(rng, 3, 60)
+    truth = any_scene(rng, scenes, size, deviation / 255) * rng.uniform(60, 280) + rng.uniform(-10, 40)
+    noisy = truth + rng.normal(0, deviation, truth.shape)
+    return rounded(rng, File(noisy, noisy - truth, "constant", is_white=True), 1, 0, 255)
 
 
 def _scan(rng: Generator, scenes: Scenes, size: int) -> File:
@@ -153,7 +104,7 @@ def _photons(rng: Generator, scenes: Scenes, size: int) -> File:
         read = np.sqrt(instrument.peak) * rng.uniform(0.3, 1.1)
         instrument = replace(instrument, response=spectra.blur(rng, size, 1.0) + 0.05 if rng.random() < 0.5 else None)
     instrument = replace(instrument, read=0, **({"excess": 0, "response": None} if is_whole else {}))
-    scene = _scene(rng, scenes, size, instrument.deviation, rng.choice(("cells", "fluorescence", None)))
+    scene = any_scene(rng, scenes, size, instrument.deviation, rng.choice(("cells", "fluorescence", None)))
     tails = rng.uniform(0.1, 0.6) * (rng.random() < 0.3)
     reads = read * rng.lognormal(-(tails**2), tails, scene.shape)
     response = np.ones(scene.shape) if instrument.response is None else instrument.response
@@ -170,79 +121,22 @@ def _photons(rng: Generator, scenes: Scenes, size: int) -> File:
         ceiling = (bright + 2 * np.sqrt(bright)) * rng.uniform(0.4, 1.5)
         one, other = (ceiling * np.tanh(each / ceiling) for each in (one, other))
         truth = one - (one - other) / np.sqrt(2)
-    offset = 0 if is_whole or rng.random() < 0.35 else log_uniform(rng, 0.3, 200) * np.sqrt(dark)
+    offset = 0 if is_whole or rng.random() < 0.45 else log_uniform(rng, 0.3, 200) * np.sqrt(dark)
     modality = rng.choice(("microscopy", "nuclear", None), p=(0.3, 0.05, 0.65))
     is_white = instrument.response is None
     file = File(one + offset, one - truth, candidate, is_white, misfit, levels, modality, other + offset)
     if is_whole:
-        return _rounded(rng, file, 1)
-    if rng.random() < 0.3:
+        return rounded(rng, file, 1)
+    if rng.random() < 0.38:
         return file
     if rng.random() < 0.35 and bright < 2000:  # stretched to eight bits, and clipped at both ends
-        return _rounded(
-            rng, file, np.quantile(file.values, rng.uniform(0.99, 1)) / rng.uniform(100, 255) + 1e-6, 0, 255
-        )
-    return _rounded(rng, file, np.sqrt(dark) * log_uniform(rng, 0.02, 1.4), rng.choice((0, -np.inf)))
-
-
-def _speckle(rng: Generator, scenes: Scenes, size: int) -> File:
-    scene = _scene(rng, scenes, size, 0.1, rng.choice(("aerial", "dead_leaves", None)))
-    noisy, truth, spectrum, _ = radar(rng, scene.clip(0, 1.5))
-    speckle, chance, modality = (
-        noisy / truth,
-        rng.random(),
-        rng.choice(("sar", "ultrasound", None), p=(0.2, 0.05, 0.75)),
-    )
-    if chance < 0.2:
-        truth = np.ones(truth.shape)
-    elif chance < 0.3:  # calm water, or the unfocused margin of a product
-        is_dark = smooth_field(rng, size / rng.uniform(3, 10), size) > rng.uniform(-0.5, 1)
-        truth = truth * ndimage.gaussian_filter(np.where(is_dark, log_uniform(rng, 1e-4, 0.1), 1), 0.5)
-    if chance > 0.55:  # Forests and towns vary from pixel to pixel.
-        texture = coloured(rng, spectra.blur(rng, size, 2)) * np.clip(smooth_field(rng, 14, size) + rng.normal(), 0, 1)
-        truth = truth * np.exp(rng.uniform(0.1, 1.2) * texture)
-    if rng.random() < (0.4 if modality == "sar" else 0.1):
-        looks = log_uniform(rng, 8, 1000 if modality == "sar" else 40)
-        speckle, spectrum = rng.gamma(looks, 1 / looks, truth.shape), np.ones(spectrum.shape)
-    floor = np.quantile(truth, rng.uniform(0, 0.5)) * log_uniform(rng, 0.2, 3) * (rng.random() < 0.1)
-    noisy, is_white = (truth + floor) * speckle - floor, _is_white(spectrum)
-    if rng.random() < 0.25 and speckle.std() > 0.3:  # resampled onto a map
-        width, is_white = rng.uniform(0.3, 1, 2), False
-        noisy, truth = ndimage.gaussian_filter([noisy, truth], (0, *width))
-    domain, unit = rng.choice(("intensity", "amplitude", "db")), 10 ** rng.normal(-1.3, 0.7) / np.median(truth)
-    if domain != "intensity":
-        least = np.median(truth) * 10 ** rng.uniform(-5, -2.5)
-        convert = np.sqrt if domain == "amplitude" else lambda x: 10 * np.log10(x * unit)
-        bias = np.mean(convert(np.maximum(noisy, least)) - convert(truth)) if domain == "db" else 0
-        noisy, truth = convert(np.maximum(noisy, least)), convert(truth) + bias
-    if domain == "db" and rng.random() < 0.2:  # uncalibrated
-        noisy, truth = np.add([noisy, truth], rng.uniform(20, 70))
-    file = File(noisy, noisy - truth, None if modality == "ultrasound" else domain, is_white, 0.4, modality=modality)
-    if rng.random() < {"amplitude": 0.6, "intensity": 0.08, "db": 0}[domain]:
-        return _rounded(rng, file, np.median(truth) / log_uniform(rng, 15, 400))
-    return file
-
-
-def _logarithmic(rng: Generator, scenes: Scenes, size: int) -> File:
-    """OCT and ultrasound show the logarithm of speckle, in grey levels."""
-    scene = _scene(rng, scenes, size, 0.1, rng.choice(("organs", "cells", None))) * rng.uniform(1.5, 9)
-    response = np.ones(scene.shape) if rng.random() < 0.5 else spectra.correlated(rng, size)[0]
-    grains = TwoGrains.by_brightness(rng, response, scene)
-    grains = grains if rng.random() < 0.6 else grains._replace(share=np.zeros(scene.shape))
-    misfit = grains.misfit(spectra.from_power(response**2))
-    looks, gain, black = rng.choice((1, 1, 1, 2, 4)), log_uniform(rng, 8, 35), rng.uniform(-4, 0.3)
-    one, other = (
-        np.clip((scene + np.log(np.mean([grains(rng) ** 2 for _ in range(2 * looks)], 0) + 1e-6) - black) * gain, 0, 255)
-        for _ in "ab"
-    )
-    is_white, modality = _is_white(spectra.from_power(response**2)), rng.choice(("oct", None))
-    file = File(one, (one - other) / np.sqrt(2), None, is_white, np.hypot(misfit, 0.8), None, modality, other)
-    return _rounded(rng, file, 1, 0, 255)
+        return rounded(rng, file, np.quantile(file.values, rng.uniform(0.99, 1)) / rng.uniform(100, 255) + 1e-6, 0, 255)
+    return rounded(rng, file, np.sqrt(dark) * log_uniform(rng, 0.02, 1.4), rng.choice((0, -np.inf)))
 
 
 def _photograph(rng: Generator, scenes: Scenes, size: int) -> File:
     """A camera's picture, from clean to noisy. Its noise is smoothed, sharpened, and perhaps compressed."""
-    deviation = log_uniform(rng, 0.2, _GRAIN) if rng.random() < 0.55 else log_uniform(rng, _GRAIN, 16)
+    deviation = log_uniform(rng, 0.2, _GRAIN) if rng.random() < 0.6 else log_uniform(rng, 1.5, 16)
     kind = rng.choice(("photographs", "photos", None))
     is_texture = deviation < _GRAIN and rng.random() < 0.15
     scene = grain(rng, size) if is_texture else view(rng, scenes, size, kind, max(deviation, 4) / 255)
@@ -265,50 +159,42 @@ def _photograph(rng: Generator, scenes: Scenes, size: int) -> File:
         values = np.roll(np.asarray(Image.open(compressed), float), shift := rng.integers(8) * rng.integers(2), (0, 1))
         truth, blotches = np.roll([truth, blotches], shift, (1, 2))
     values = values + scale * blotches
-    is_clean, is_white = deviation < _GRAIN, is_film and _is_white(departure.spectrum)
+    # Coarse grain shows as much as white noise of a larger deviation does.
+    visible = np.std(ndimage.gaussian_filter(scale * (noise + blotches), 0.8)) / _BLURRED_WHITE
+    is_clean, is_white = visible < _GRAIN, is_film and is_flat(departure.spectrum)
     file = File(values, values - truth, "no noise" if is_clean else None, is_white, 0 if is_clean else misfit)
-    return _rounded(rng, file, 1, 0, 255)
+    return rounded(rng, file, 1, 0, 255)
 
 
 def _clean(rng: Generator, scenes: Scenes, size: int) -> File:
     """A picture as it is, or a computed one."""
-    scene = _scene(rng, scenes, size, 0.05) if rng.random() < 0.7 else grain(rng, size)
+    scene = any_scene(rng, scenes, size, 0.05) if rng.random() < 0.7 else grain(rng, size)
+    if rng.random() < 0.1:  # a map of a few classes
+        classes = 1.0 * np.digitize(scene, np.quantile(scene, np.sort(rng.random(rng.integers(2, 6))))) - rng.integers(
+            2
+        )
+        return File(classes, 0 * classes, "no noise", is_white=True, dtype=rng.choice((np.uint8, np.int16)))
+    if rng.random() < 0.1:
+        scene = np.prod(np.sin(np.indices(scene.shape) / rng.uniform(3, 30, (2, 1, 1)) + rng.normal(size=(2, 1, 1))), 0)
     values = 255 * scene * rng.choice((-1, 1), p=(0.1, 0.9))
     values = values - values.min() + rng.exponential(20)
     if rng.random() < 0.15:
         values = np.exp(values / rng.uniform(40, 200) + rng.uniform(0, 0.3) * fractal(rng, size))
         return File(values, 0 * values, "no noise", is_white=True)
     file = File(values, 0 * values, "no noise", is_white=True, modality=rng.choice(("ct", None), p=(0.1, 0.9)))
-    return _rounded(rng, file, 1, 0, 255) if rng.random() < 0.6 else file
-
-
-def _phase(rng: Generator, scenes: Scenes, size: int) -> File:
-    fringes = (
-        smooth_field(rng, size / rng.uniform(3, 10), size)
-        + np.tensordot(rng.normal(size=2), np.indices((size, size)), 1) / size
-    )
-    truth = fringes * log_uniform(rng, 2, 20) + view(rng, scenes, size) * rng.uniform(0, 2)
-    response = np.ones(truth.shape) if rng.random() < 0.6 else spectra.band_limit(rng, size, 0.25)
-    signal = np.ones(truth.shape) if rng.random() < 0.5 else np.clip(smooth_field(rng, size / 8, size) + 1, 0, 1)
-    error = log_uniform(rng, 0.03, 0.7) * (coloured(rng, response) + 1j * coloured(rng, response))
-    noise = np.angle(signal + error)
-    values = (truth + noise) % (2 * np.pi) - np.pi * rng.integers(2)
-    modality = rng.choice(("mr", None))
-    file = File(
-        values, np.where(signal > 0.5, noise, error.imag), "wrapped", np.ptp(response) == 0, 0.5, None, modality
-    )
-    return _rounded(rng, file, 2 * np.pi / rng.choice((255, 4095))) if rng.random() < 0.5 else file
+    return rounded(rng, file, 1, 0, 255) if rng.random() < 0.6 else file
 
 
 _SHARES = {
-    _gaussian: 0.21,
-    _scan: 0.13,
+    _gaussian: 0.17,
+    _clipped_bytes: 0.03,
+    _scan: 0.12,
     _photons: 0.23,
-    _speckle: 0.2,
-    _logarithmic: 0.04,
+    speckle_file: 0.22,
+    logarithmic_file: 0.04,
     _photograph: 0.12,
     _clean: 0.05,
-    _phase: 0.02,
+    phase_file: 0.02,
 }
 
 

@@ -146,7 +146,7 @@ def radar(rng: Generator, scene: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
         looks = 1.0 if rng.random() < 0.5 else log_uniform(rng, 1, 12)
         speckle, variances = rng.gamma(looks, 1 / looks, scene.shape), spectrum.WHITE
     else:
-        looks = float(rng.choice((1, 1, 1, 1, 2, 3, 4, 5, 7, 10)))
+        looks = float(rng.choice((1, 1, 1, 1, 2, 3, 4, 4, 5, 5, 7, 10)))
         response = spectra.band_limit(rng, size, 0.28) if rng.random() < 0.6 else spectra.blur(rng, size, 0.95)
         speckle = np.mean([coloured(rng, response) ** 2 for _ in range(2 * int(looks))], 0)
         correlation = (fft.ifft2(response**2).real / np.mean(response**2)) ** 2

@@ -159,11 +159,11 @@ def _text(said: Fields) -> str:
     words += [f"{name} {float(said[name])}" for name in (*_TAKES["poisson_gaussian"], "period") if name in said]
     words += [f"{float(said['looks'])} looks"] if "looks" in said else []
     words += [said["domain"]] if "domain" in said else []
+    words += [f"misfit {float(said['misfit'])}"] if "misfit" in said else []
     if along := said.get("correlation"):
         shown = along[:1] if len(along) == 2 and along[0] == along[1] else along
         words.append("correlated " + " by ".join(map(str, shown)) if any(along) else "white")
     for word, name in _TABLES.items():
         if name in said:
             words.append(word if said[name] is None else f"{word} [{' '.join(map(str, said[name]))}]")
-    words += [f"misfit {float(said['misfit'])}"] if "misfit" in said else []
     return ", ".join([*words, *said.get("defects", ()), *["unsure"] * ("unsure" in said)])

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_denoise as nd
 from denoising.faint import even_tissue, inserted_discs, invented_pattern
@@ -30,7 +31,7 @@ def test_faint_discs_stay_under_every_kind_of_noise(name):
     )
     assert kept.kept > max(0.6, faded.kept + 0.15)
     assert kept.fall < 0.03
-    assert nd.denoise(noisy, keep_faint=True).std() < noisy.std() / 5
+    assert nd.denoise(noisy, keep_faint=True).std() < 1.3 * ndimage.gaussian_filter(noisy, 2).std()
 
 
 def test_the_window_follows_the_grain():

@@ -222,10 +222,11 @@ class Channel:
         share = slope
         if isinstance(self.scale, Photons) and self.is_dark:
             floor, gain = max(self.scale.dark, self.ends[0]), self.scale.gain
+            least = _LEAST_LIGHT
             if self.light < _FAINTEST_LIGHT / 3:
-                clean = clean - np.clip(clean - floor, 0, _FAINTEST_LIGHT * gain)
+                clean, least = clean - np.clip(clean - floor, 0, _FAINTEST_LIGHT * gain), _FAINTEST_LIGHT
             clean = np.maximum(clean, self.ends[0])
-            share = np.maximum(clean - floor, _LEAST_LIGHT * gain)
+            share = np.maximum(clean - floor, least * gain)
         around = blurred(np.where(kept, 0, share), self.window)
         shift = spread((values - clean) / slope, slope / np.maximum(around, _LEAST_WEIGHT * share))
         return clean[inside] + share[inside] * shift

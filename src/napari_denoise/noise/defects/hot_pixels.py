@@ -79,7 +79,7 @@ class HotPixels:
         # Texture has pits as well as spikes.
         pits = HotPixels(-self.values[::-1], self.heights[::-1])._spikes(-planes[0]).heights
         described += [np.log1p(len(pits)), np.log((len(pits) + 1) / (len(found[0].heights) + 1))]
-        described += [np.log1p(pits.max(initial=0)), np.log1p(heights.max())]
+        described += [np.log1p(np.max(pits, initial=0)), np.log1p(np.max(heights))]
         for members in (classes == number for number in range(len(_HEIGHT_CLASSES) + 1)):
             count = np.count_nonzero(members)
             typical = np.median(np.column_stack([3 * shapes, 2 * ranks - 1])[members], 0) if count else np.zeros(3)

@@ -29,6 +29,7 @@ _CAUTION = 0.15  # the share of the bins' variance about their mean that is take
 _BIN_SCATTER = 3  # the scatter of one bin's step, over `Stripes.scatter`
 _CUT_OFF = 1.3  # robust deviations at which a value has a quarter of the full weight
 _KNEES = (0.5, 0.12, 0.03)  # those of `Gain` that are tried, as shares of the range of the values
+_GAIN_MARGIN = 0.9  # Only offsets keep the mean exactly, so gains must leave less than this share of what they do.
 _TRUNCATE = 2.5  # deviations of a Gaussian
 
 
@@ -120,8 +121,12 @@ class Stripes:
         """Choose the scale whose removal leaves the smallest steps between those rows."""
         dark, usual, bright = np.nanquantile(rows, (0.02, 0.5, 0.98)).tolist()
         gains = [Gain(dark, share * (bright - dark), usual) for share in _KNEES if bright > dark]
-        trials = [replace(self, gain=gain) for gain in (None, *gains)]
-        return min(trials, key=lambda trial: np.nansum(_binned_steps(trial.removed(rows, (0, 0))) ** 2))
+
+        def left_by(trial: Stripes) -> float:
+            steps = _binned_steps(trial.removed(rows, (0, 0)))
+            return float(np.nansum(steps**2)) / (_GAIN_MARGIN if trial.gain else 1)
+
+        return min((replace(self, gain=gain) for gain in (None, *gains)), key=left_by)
 
     @property
     def name(self) -> str:

@@ -40,12 +40,7 @@ class AdditiveNoise:
 
     @property
     def spectrum(self) -> Spectrum:
-        measured = self.survey.spectrum
-        return (
-            measured._replace(shape=WHITE)
-            if self.verdict.is_white
-            else measured.coarsened(self.verdict.corrections.coarse)
-        )
+        return self.survey.spectrum._replace(shape=WHITE) if self.verdict.is_white else self.survey.spectrum
 
     @cached_property
     def variances(self) -> np.ndarray:
@@ -62,8 +57,9 @@ class AdditiveNoise:
         """Fit the candidate of that name."""
         corrections = self.verdict.corrections
         match candidate:
-            case "no noise":  # What even the quietest tones show is alone sure to be noise.
-                level = NoiseModel("gaussian", math.sqrt(min(self.variances.min(), self.curve.free.min())))
+            case "no noise":  # Only the white grain that even the quietest tones show is sure to be noise.
+                least = min(self.variances.min(), self.survey.rough_curve.free.min())
+                return NoiseModel("gaussian", math.sqrt(least) * self.caution, unsure=self._excess_doubt > 0)
             case "whole photons":
                 return NoiseModel("poisson_gaussian", gain=self.step)
             case "photons":

@@ -16,8 +16,6 @@ from .patches import MOST_PATCHES, Patches, Plane, coarse_patches, usable_pixels
 from .variance_curve import VarianceCurve, brightness_groups
 
 WHITE_BANDS = Bands(WHITE)
-COARSENESS = np.exp(-((FREQUENCY / 3) ** 2))
-"""How far each frequency counts as a low one, from 0 to 1."""
 # Leftover texture passes for about this much correlation, and this much unevenness of a spectrum's logarithm.
 _LEAST_CORRELATION, _LEAST_UNEVENNESS = 0.04, 0.1
 _MANY_GAPS = 0.2  # of a patch
@@ -45,11 +43,6 @@ class Spectrum(NamedTuple):
             return cls(WHITE, doubt)
         # Coarse noise that is understated stays as blotches, which is worse than a little too much smoothing.
         return cls((high / high.mean()).reshape(BLOCK, BLOCK), doubt)
-
-    def coarsened(self, amount: float) -> "Spectrum":
-        """Return it with the lowest frequencies raised by that logarithm, against the highest."""
-        shape = self.shape * np.exp(amount * COARSENESS).reshape(BLOCK, BLOCK)
-        return Spectrum(shape / shape.mean(), self.doubt)
 
     @property
     def is_white(self) -> bool:

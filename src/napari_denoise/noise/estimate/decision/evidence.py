@@ -33,9 +33,8 @@ def evidence(survey: Survey, step: float) -> np.ndarray:
     patches, curve = survey.fine, survey.curve
     expected = np.outer(curve.at(patches.means), survey.spectrum.shape.ravel() @ _BANDS)
     bands = _log(patches.powers @ _BANDS / expected)
-    parts = [_tones(survey, bands), _laws(survey), _spectrum(survey), _places(survey, bands)]
-    parts += [_values(survey, step), _ratios(survey)]
-    return np.concatenate([np.ravel(part) for part in parts]).clip(-12, 12)
+    whole = [*_laws(survey), *_spectrum(survey), *_places(survey, bands), *_values(survey, step), *_ratios(survey)]
+    return np.concatenate([_tones(survey, bands).ravel(), whole]).clip(-12, 12)
 
 
 def unit_evidence(survey: Survey) -> np.ndarray:
@@ -142,7 +141,7 @@ def _ratios(survey: Survey) -> list[float]:
     medians = ranked[:, 3:5].mean(1)
     is_lit = medians > max(0.0, np.quantile(medians, 0.8) / 30)  # An unfocused margin has no speckle.
     if np.count_nonzero(is_lit) < 4:
-        return [0.0] * 17
+        return [0.0] * 29
     logs = np.log(np.maximum(ranked[is_lit] / medians[is_lit, np.newaxis], 1e-3))[np.argsort(medians[is_lit])]
     spreads, leans = logs[:, :4:-1] - logs[:, :3] + 1e-4, logs[:, :4:-1] + logs[:, :3]
     described = [3 * is_lit.mean(), *2 * np.log(_quantiles(spreads[:, 2]))]
@@ -150,6 +149,13 @@ def _ratios(survey: Survey) -> list[float]:
         is_calm = spreads[members, 1] <= np.quantile(spreads[members, 1], 0.75)
         spread, lean = spreads[members][is_calm].mean(0), leans[members][is_calm].mean(0)
         described += [2 * math.log(spread[1]), *(2 * np.arcsinh(8 * lean / spread**2))]
+        # Texture draws out the bright tail, and hardly touches the fades.
+        fades = logs[members][is_calm, :3]
+        depths = np.log(np.maximum(-fades.mean(0), 1e-4))
+        described += [
+            *(8 * (depths[:2] - depths[2] - (0.9, 0.5))),
+            *np.log((fades[:, :1] < (-1.5, -2.3)).mean(0) + 0.01) + 2,
+        ]
     return described
 
 

@@ -48,8 +48,6 @@ class Corrections(NamedTuple):
 
     constant: float
     line: float
-    coarse: float
-    """That of the lowest frequencies over that of the highest."""
     low: float
     high: float
     """The mean over the tones lies between `low` and this, four times in five."""

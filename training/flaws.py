@@ -32,10 +32,11 @@ def draw_hot_pixels(rng: Generator, scenes: Scenes) -> Iterator[Example]:
     if rng.random() < 0.2:  # stars or beads, as sharp as a lens can draw them
         stars = spots(rng, rng.integers(3, size), size) ** 2 * log_uniform(rng, 2, 60) * hot.heights.mean()
         values = values + ndimage.gaussian_filter(stars, rng.uniform(0.5, 0.9))
-    elif rng.random() < 0.1:  # glints, which are bright where their ground is
+    elif rng.random() < 0.1:  # glints, which lie where the scene has texture
         glints = spots(rng, int(size**2 * log_uniform(rng, 1e-3, 3e-2)), size) ** 2 * (smooth_field(rng, 8, size) > 0)
-        ground = ndimage.gaussian_filter(values - values.min(), 1)
-        values = values + ndimage.gaussian_filter(glints, rng.uniform(0.2, 0.6)) * ground * log_uniform(rng, 0.3, 5)
+        scene = values - file.noise
+        ground = ndimage.gaussian_filter(np.abs(scene - ndimage.gaussian_filter(scene, 2)), 2)
+        values = values + ndimage.gaussian_filter(glints, rng.uniform(0.2, 0.6)) * ground * log_uniform(rng, 2, 30)
     trials = [(values, False)]
     if file.candidate not in ("intensity", "amplitude", "db") and rng.random() < (0.5 if correlation < 0.25 else 0.12):
         is_hot = rng.random(values.shape) < log_uniform(rng, 2e-5, 0.03 if rng.random() < 0.3 else 5e-3)
@@ -46,7 +47,7 @@ def draw_hot_pixels(rng: Generator, scenes: Scenes) -> Iterator[Example]:
         spoilt = values + is_hot * typical * heights
         spoilt = np.minimum(spoilt, values.max() + rng.integers(2) * typical) if rng.random() < 0.25 else spoilt
         # To remove a few hot pixels is not worth losing many glints of the scene.
-        is_worth = np.var(hot.removed(spoilt, (0, 0)) - values) < np.var(spoilt - values) / 2
+        is_worth = np.var(hot.removed(values, (0, 0)) - values) < np.var(spoilt - values)
         trials += [(spoilt, is_worth)] * bool((spoilt - values > 1.5 * hot.heights.mean()).any())
     for image, is_there in trials:
         if (features := hot.evidence([image], correlation)) is not None:

@@ -24,7 +24,7 @@ from napari_denoise.noise.estimate.decision.evidence import TONES, UNIT_FEATURES
 from napari_denoise.noise.estimate.decision.verdict import CANDIDATES, CORRECTIONS
 from simulated.pictures import Scenes
 
-_MEMBERS = 3
+_MEMBERS = 4
 _IMAGES_PER_FILE = 2000
 _QUANTILES = torch.tensor([0.5, 0.5, 0.1, 0.9, *[0.5] * TONES])
 """One for each of the `verdict.Corrections`."""
@@ -114,8 +114,8 @@ if __name__ == "__main__":
     parser.add_argument("pictures", type=Path)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=list(NETWORKS))
-    parser.add_argument("--images", type=int, default=40_000)
-    parser.add_argument("--steps", type=int, default=2500)
+    parser.add_argument("--images", type=int, default=76_000)
+    parser.add_argument("--steps", type=int, default=3000)
     parser.add_argument("--seed", type=int, default=0)
     torch.set_num_threads(1)
     train(**vars(parser.parse_args()))

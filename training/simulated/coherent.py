@@ -46,7 +46,9 @@ def speckle_file(rng: Generator, scenes: Scenes, size: int) -> File:
     if domain == "db" and rng.random() < 0.2:  # uncalibrated
         noisy, truth = np.add([noisy, truth], rng.uniform(20, 70))
     file = File(noisy, noisy - truth, None if modality == "ultrasound" else domain, is_white, 0.4, modality=modality)
-    if rng.random() < {"amplitude": 0.6, "intensity": 0.08, "db": 0}[domain]:
+    # Products whose speckle was averaged away follow the custom that only amplitudes are whole numbers.
+    whole = {"amplitude": 0.6, "intensity": 0.15} if speckle.std() > 0.2 else {"amplitude": 0.9, "intensity": 0.03}
+    if rng.random() < whole.get(domain, 0):
         return rounded(rng, file, np.median(truth) / log_uniform(rng, 10, 400))
     return file
 

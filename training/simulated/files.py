@@ -174,7 +174,7 @@ def _clean(rng: Generator, scenes: Scenes, size: int) -> File:
             2
         )
         return File(classes, 0 * classes, "no noise", is_white=True, dtype=rng.choice((np.uint8, np.int16)))
-    if rng.random() < 0.1:
+    if rng.random() < 0.2:
         scene = np.prod(np.sin(np.indices(scene.shape) / rng.uniform(3, 30, (2, 1, 1)) + rng.normal(size=(2, 1, 1))), 0)
     values = 255 * scene * rng.choice((-1, 1), p=(0.1, 0.9))
     values = values - values.min() + rng.exponential(20)
@@ -186,15 +186,15 @@ def _clean(rng: Generator, scenes: Scenes, size: int) -> File:
 
 
 _SHARES = {
-    _gaussian: 0.17,
-    _clipped_bytes: 0.03,
-    _scan: 0.12,
-    _photons: 0.23,
-    speckle_file: 0.22,
-    logarithmic_file: 0.04,
-    _photograph: 0.12,
-    _clean: 0.05,
-    phase_file: 0.02,
+    _gaussian: 0.13,
+    _clipped_bytes: 0.025,
+    _scan: 0.095,
+    _photons: 0.18,
+    speckle_file: 0.36,
+    logarithmic_file: 0.03,
+    _photograph: 0.095,
+    _clean: 0.07,
+    phase_file: 0.015,
 }
 
 

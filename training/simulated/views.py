@@ -62,7 +62,7 @@ def any_scene(rng: Generator, scenes: Scenes, size: int, deviation: float, kind:
         stars = spots(rng, int(size**2 * log_uniform(rng, 2e-4, 3e-3)) + 1, size)
         return (
             scene * rng.random()
-            + ndimage.gaussian_filter(stars, rng.uniform(0, 1.3)) * rng.uniform(15, 150) * deviation
+            + ndimage.gaussian_filter(stars, rng.uniform(0.5, 1.3)) * rng.uniform(15, 150) * deviation
         )
     if chance < 0.33:
         return 0.5 + smooth_field(rng, rng.uniform(3, 30), size) / 6

@@ -1,10 +1,12 @@
 """The kind of noise is told right where the variance curve alone would mislead."""
 
 import dataclasses
+import io
 
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 from scipy import ndimage
 from skimage import data
 
@@ -78,6 +80,15 @@ def test_clean_photographs_have_faint_gaussian_noise(name, unit):
     model = nd.estimate_noise(getattr(data, name)().astype(np.float32) * np.float32(unit))
     assert model.kind == "gaussian"
     assert model.sigma < 2.5 * unit
+
+
+@pytest.mark.parametrize("quality", [85, 95])
+def test_compressed_noise_is_measured_alike_wherever_its_blocks_lie(quality):
+    noisy = ndimage.gaussian_filter(data.camera() * 0.8 + 20, 2) + 6 * smoothed_noise((512, 512), 0.7)
+    Image.fromarray(as_bytes(noisy)).save(file := io.BytesIO(), "JPEG", quality=quality)
+    stored = np.asarray(Image.open(file))
+    for start in (0, 1, 3):
+        assert nd.estimate_noise(stored[start:, start:]).sigma == pytest.approx(6, rel=0.2)
 
 
 def test_faint_noise_is_still_measured():

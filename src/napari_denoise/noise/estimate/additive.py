@@ -14,7 +14,7 @@ from .survey import Spectrum, Survey
 from .variance_curve import VarianceCurve
 
 _UNSURE = math.log(2.5)  # the ratio between a high and a low estimate of the variance
-_CAUTION = 1.25  # With it, a ratio of 4 lowers the deviation by a quarter, and a ratio of 10 to a tenth.
+_HOPELESS = math.log(4)  # At that ratio the deviation is lowered to a third, and at a ratio of 2 by a sixteenth.
 _AS_GOOD = 0.05  # a difference of misfits that is chance
 _WIDEST_FACTOR = 1e3  # in a curve, which keeps it within what `noise=` accepts
 
@@ -59,7 +59,7 @@ class AdditiveNoise:
         match candidate:
             case "no noise":  # Only the white grain that even the quietest tones show is sure to be noise.
                 least = min(self.variances.min(), self.survey.rough_curve.free.min())
-                return NoiseModel("gaussian", math.sqrt(least) * self.caution, unsure=self._excess_doubt > 0)
+                return NoiseModel("gaussian", math.sqrt(least) * self.caution, unsure=self._doubt > _UNSURE)
             case "whole photons":
                 return NoiseModel("poisson_gaussian", gain=self.step)
             case "photons":
@@ -69,18 +69,18 @@ class AdditiveNoise:
             case _:
                 level = NoiseModel("gaussian", math.sqrt(self.curve.constant.scale * math.exp(corrections.constant)))
         level = replace(level, sigma=level.sigma * self.caution, gain=level.gain * self.caution**2)
-        return replace(level, misfit=self.verdict.misfit, unsure=self._excess_doubt > 0, **self.spectrum.fields)
+        return replace(level, misfit=self.verdict.misfit, unsure=self._doubt > _UNSURE, **self.spectrum.fields)
 
     @property
     def caution(self) -> float:
         """The factor on the deviation. The more of the grain may be texture, the less of it counts as noise."""
-        return math.exp(-_CAUTION * self._excess_doubt**2)
+        return math.exp(-((self._doubt / _HOPELESS) ** 4))
 
     @property
-    def _excess_doubt(self) -> float:
-        """How far the logarithm of the variance is more uncertain than it may be, by either network that tells."""
+    def _doubt(self) -> float:
+        """The logarithm of the ratio between a high and a low estimate of the variance, by either network."""
         doubt = float(self.verdict.corrections.high - self.verdict.corrections.low)
-        return max(_UNSURE, doubt, 0 if self.verdict.is_white else self.survey.spectrum.doubt) - _UNSURE
+        return doubt if self.verdict.is_white else max(doubt, self.survey.spectrum.doubt)
 
     def _curved(self) -> NoiseModel:
         factors = (np.sqrt(self.variances) / self.sigma).clip(1 / _WIDEST_FACTOR, _WIDEST_FACTOR)

@@ -16,6 +16,7 @@ MOST_PATCHES = 6144
 """They bound the time of an estimate, and more hardly change it."""
 _SAMPLE = 512
 _FEWEST_PIXELS = 4
+_OFF_GRID = 2  # pixels; in the very blocks of a JPEG, most cosines of the noise were rounded to 0
 # A patch that is flatter than this is a fill, or an edge between fills.
 _MOST_PLATEAU = 0.6
 _VANISHING = 1e-20  # of the range of a lively patch: the tail of a computed spot, whose squares would underflow
@@ -172,13 +173,14 @@ def _cut(planes: Sequence[Plane], most: int) -> tuple[np.ndarray, np.ndarray]:
         frames = [
             each if min(each.shape) >= BLOCK else _folded(each) for each in (values, neighbour) if each is not None
         ]
-        grids = [sliding_window_view(each, (BLOCK, BLOCK))[::step, ::step] for each in frames]
+        start = _OFF_GRID * (min(frames[0].shape) >= 4 * BLOCK)
+        grids = [sliding_window_view(each, (BLOCK, BLOCK))[start::step, start::step] for each in frames]
         count = math.prod(grids[0].shape[:2])
         index = np.unravel_index(
             thinned(np.arange(count), math.ceil(most * step**2 / pixels * count)), grids[0].shape[:2]
         )
         parts.append(np.stack([grid[index] for grid in grids]))
-        corners.append(np.stack(index, 1) * step + origin)
+        corners.append(np.stack(index, 1) * step + start + origin)
     return np.concatenate(parts or [np.empty((1, 0, BLOCK, BLOCK))], 1), np.concatenate(corners)
 
 

@@ -37,8 +37,8 @@ CANDIDATES = (
 )
 RECONSTRUCTED = ("ct", "mr", "nuclear", "ultrasound", "oct")
 """Their pixels are not those of a detector, so their noise is correlated, and a sharp point or a layer is real."""
-_CLOSE = 1.5
-"""A runner-up whose score is less than this behind is named. It has more than a fifth of the winner's probability."""
+_CLOSE = 2.3
+"""A runner-up whose score is less than this behind is named. It has more than a tenth of the winner's probability."""
 _DECIBEL_HANDICAP = 1.0
 """To take other noise for decibels would shift the mean, so they must win by this much."""
 

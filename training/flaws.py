@@ -22,6 +22,8 @@ Example = dict[str, np.ndarray | float]
 def draw_hot_pixels(rng: Generator, scenes: Scenes) -> Iterator[Example]:
     """Yield one image as it is and with hot pixels, each if it has any spike."""
     file = files.draw(rng, scenes, int(rng.choice((64, 128, 256), p=(0.15, 0.45, 0.4))))
+    if file.candidate in ("intensity", "amplitude", "db"):  # Nobody looks for hot pixels in speckle.
+        return
     values, size = file.values, len(file.values)
     tones = np.array_split(np.argsort(ndimage.uniform_filter(values, 8)[::2, ::2], None), 8)
     means = np.array([(values - file.noise)[::2, ::2].ravel()[each].mean() for each in tones])
@@ -38,7 +40,7 @@ def draw_hot_pixels(rng: Generator, scenes: Scenes) -> Iterator[Example]:
         ground = ndimage.gaussian_filter(np.abs(scene - ndimage.gaussian_filter(scene, 2)), 2)
         values = values + ndimage.gaussian_filter(glints, rng.uniform(0.2, 0.6)) * ground * log_uniform(rng, 2, 30)
     trials = [(values, False)]
-    if file.candidate not in ("intensity", "amplitude", "db") and rng.random() < (0.5 if correlation < 0.25 else 0.12):
+    if rng.random() < (0.5 if correlation < 0.25 else 0.12):
         is_hot = rng.random(values.shape) < log_uniform(rng, 2e-5, 0.03 if rng.random() < 0.3 else 5e-3)
         if rng.random() < 0.2:  # pairs
             is_hot |= np.roll(is_hot & (rng.random(values.shape) < rng.random()), 1, rng.integers(2))

@@ -20,7 +20,7 @@ import flaws
 import interference
 import verdicts
 from fitting import Examples, ResidualNet, fit, pinball
-from napari_denoise.noise.estimate.decision.evidence import TONES, UNIT_FEATURES
+from napari_denoise.noise.estimate.decision.evidence import SURVEYED_FEATURES, TONES, UNIT_FEATURES
 from napari_denoise.noise.estimate.decision.verdict import CANDIDATES, CORRECTIONS
 from simulated.pictures import Scenes
 
@@ -46,7 +46,10 @@ def _shown(network: nn.Module, features: Tensor) -> Tensor:
 def _noise_loss(network: NoiseNet, data: Examples, rows: Tensor) -> Tensor:
     batch = {name: values[rows] for name, values in data.items()}
     units = batch["units"] * (rows % 3 == 0 if not network.training else torch.rand(len(rows)) < 1 / 3)[:, None]
-    found = network(torch.cat([_shown(network, batch["features"]), units], 1))
+    features = _shown(network, batch["features"])
+    if network.training:  # It must also manage without the survey, which strong contrast can defeat.
+        features[torch.rand(len(rows)) < 1 / 4, :SURVEYED_FEATURES] = 0
+    found = network(torch.cat([features, units], 1))
     scores, white, uneven, misfit, corrections = found.split([len(CANDIDATES), 1, 1, 1, 2 * CORRECTIONS], 1)
     scores = scores + network.stored_types[batch["stored_type"].long()] - 1e4 * (1 - batch["possible"])
     answers = torch.stack([batch["is_white"], batch["is_uneven"]], 1)
@@ -114,8 +117,8 @@ if __name__ == "__main__":
     parser.add_argument("pictures", type=Path)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--networks", nargs="+", choices=NETWORKS, default=list(NETWORKS))
-    parser.add_argument("--images", type=int, default=76_000)
-    parser.add_argument("--steps", type=int, default=3000)
+    parser.add_argument("--images", type=int, default=80_000)
+    parser.add_argument("--steps", type=int, default=4000)
     parser.add_argument("--seed", type=int, default=0)
     torch.set_num_threads(1)
     train(**vars(parser.parse_args()))

@@ -87,6 +87,14 @@ def _clipped_bytes(rng: Generator, scenes: Scenes, size: int) -> File:
     return rounded(rng, File(noisy, noisy - truth, "constant", is_white=True), 1, 0, 255)
 
 
+def _flat_field(rng: Generator, scenes: Scenes, size: int) -> File:
+    """Gaussian noise on an even ground, which only its lack of skew tells from speckle."""
+    instrument = Additive.draw(rng, size, white=0.75)
+    noise = coloured(rng, instrument.response)
+    file = File(noise + log_uniform(rng, 2, 30), noise, "constant", is_flat(instrument.spectrum))
+    return file if rng.random() < 0.6 else rounded(rng, file, log_uniform(rng, 0.02, 0.4))
+
+
 def _scan(rng: Generator, scenes: Scenes, size: int) -> File:
     return _gaussian(rng, scenes, size, is_scan=True)
 
@@ -186,11 +194,12 @@ def _clean(rng: Generator, scenes: Scenes, size: int) -> File:
 
 
 _SHARES = {
-    _gaussian: 0.13,
+    _gaussian: 0.125,
+    _flat_field: 0.035,
     _clipped_bytes: 0.025,
     _scan: 0.095,
-    _photons: 0.18,
-    speckle_file: 0.36,
+    _photons: 0.17,
+    speckle_file: 0.34,
     logarithmic_file: 0.03,
     _photograph: 0.095,
     _clean: 0.07,

@@ -10,11 +10,10 @@ from ..model import NoiseModel
 from ..spectrum import WHITE
 from .decision.evidence import TONES
 from .decision.verdict import Verdict
-from .survey import Spectrum, Survey
+from .survey import Spectrum, Survey, trust
 from .variance_curve import VarianceCurve
 
 _UNSURE = math.log(2.5)  # the ratio between a high and a low estimate of the variance
-_HOPELESS = math.log(4)  # At that ratio the deviation is lowered to a third, and at a ratio of 2 by a sixteenth.
 _AS_GOOD = 0.05  # a difference of misfits that is chance
 _WIDEST_FACTOR = 1e3  # in a curve, which keeps it within what `noise=` accepts
 
@@ -74,7 +73,7 @@ class AdditiveNoise:
     @property
     def caution(self) -> float:
         """The factor on the deviation. The more of the grain may be texture, the less of it counts as noise."""
-        return math.exp(-((self._doubt / _HOPELESS) ** 4))
+        return trust(self._doubt)
 
     @property
     def _doubt(self) -> float:

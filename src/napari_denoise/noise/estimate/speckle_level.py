@@ -57,7 +57,7 @@ class Speckle:
 
     @cached_property
     def _spectrum(self) -> Spectrum:
-        return Spectrum.of(self.patches, self.coarse)
+        return Spectrum.of(self.patches, self.coarse, is_bold=False)  # Too few looks would raise the mean.
 
     @cached_property
     def _variance(self) -> float:

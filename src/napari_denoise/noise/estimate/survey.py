@@ -1,6 +1,7 @@
 """The patches of an image's sample, and what every kind of noise needs measured of them."""
 
 import copy
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -18,8 +19,14 @@ from .variance_curve import VarianceCurve, brightness_groups
 WHITE_BANDS = Bands(WHITE)
 # Leftover texture passes for about this much correlation, and this much unevenness of a spectrum's logarithm.
 _LEAST_CORRELATION, _LEAST_UNEVENNESS = 0.04, 0.1
+_HOPELESS = math.log(3.5)  # a doubt at which trust is down to a third; at a ratio of 2 it has lost a hundredth
 _MANY_GAPS = 0.2  # of a patch
 _NO_NOISE = 1e-12  # of the patches' variance: what rounding leaves of a plane slope
+
+
+def trust(doubt: float) -> float:
+    """Return how far a measurement counts, from 1 to 0, if its high estimate is exp(doubt) times its low one."""
+    return math.exp(-((doubt / _HOPELESS) ** 8))
 
 
 def _is_white(shape: np.ndarray, patches: int) -> bool:
@@ -34,15 +41,19 @@ class Spectrum(NamedTuple):
     """The logarithm of the ratio between a high and a low estimate of the noise's variance."""
 
     @classmethod
-    def of(cls, fine: Patches, coarse: Patches) -> "Spectrum":
-        """Measure it in patches whose noise has one level."""
+    def of(cls, fine: Patches, coarse: Patches, is_bold: bool = True) -> "Spectrum":
+        """Measure it in patches whose noise has one level.
+
+        A bold spectrum takes the high estimate at each frequency, since coarse noise that is understated stays as
+        blotches.
+        """
         low, estimate, high = frequency_variances(fine, coarse)
         doubt = float(np.log(high[FREQUENCY > 1].sum() / low[FREQUENCY > 1].sum()))
         # White noise is the commonest and the gentlest reading, so it is enough that the low estimate is white.
         if any(_is_white(each.reshape(BLOCK, BLOCK), len(fine)) for each in (estimate, low)):
             return cls(WHITE, doubt)
-        # Coarse noise that is understated stays as blotches, which is worse than a little too much smoothing.
-        return cls((high / high.mean()).reshape(BLOCK, BLOCK), doubt)
+        shape = high if is_bold else estimate
+        return cls((shape / shape.mean()).reshape(BLOCK, BLOCK), doubt)
 
     @property
     def is_white(self) -> bool:

@@ -19,6 +19,8 @@ from ..variance_curve import VarianceCurve, brightness_groups, misfit
 TONES = 7
 """The brightness is described at this many points, from the darkest patches to the brightest."""
 UNIT_FEATURES = 4
+SURVEYED_FEATURES = 234
+"""The first so many rest on the measured spectrum. The others describe the pixels directly."""
 
 _ALONG_Y, _ALONG_X = np.indices((BLOCK, BLOCK)).reshape(2, -1)
 _RINGS = [np.digitize(FREQUENCY, (1.2, 3.2, 5.5)) == ring for ring in (1, 2, 3)]

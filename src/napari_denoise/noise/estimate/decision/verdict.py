@@ -13,8 +13,8 @@ import scipy
 
 from ...model import Kind
 from ..networks import outputs, stored
-from ..survey import Survey
-from .evidence import TONES, UNIT_FEATURES, evidence, unit_evidence
+from ..survey import Survey, trust
+from .evidence import SURVEYED_FEATURES, TONES, UNIT_FEATURES, evidence, unit_evidence
 
 
 class Candidate(NamedTuple):
@@ -37,10 +37,14 @@ CANDIDATES = (
 )
 RECONSTRUCTED = ("ct", "mr", "nuclear", "ultrasound", "oct")
 """Their pixels are not those of a detector, so their noise is correlated, and a sharp point or a layer is real."""
-_CLOSE = 2.3
-"""A runner-up whose score is less than this behind is named. It has more than a tenth of the winner's probability."""
-_DECIBEL_HANDICAP = 1.0
-"""To take other noise for decibels would shift the mean, so they must win by this much."""
+_CLOSE = 1.5
+"""A runner-up whose score is less than this behind is named. It has more than a fifth of the winner's probability."""
+_MIMICRY = 3.5
+"""Photons are named from this far behind an amplitude, since without a scene the two have the same distribution."""
+_SLIGHT_MISFIT = 0.2
+"""Less than this changes no result, and is not worth a word."""
+_DECIBEL_HANDICAP = 0.7
+"""To take other noise for decibels would shift the mean, so they must be twice as probable as the rest."""
 
 
 class Corrections(NamedTuple):
@@ -70,9 +74,12 @@ class Verdict:
     def of(cls, survey: Survey, step: float, dtype: np.dtype, modality: str | None) -> "Verdict":
         """Judge a survey that is not blank. The step, the type and the modality are those of the stored image."""
         features = np.concatenate([evidence(survey, step), modality_features(modality)])
-        rows = [np.concatenate([features, units]) for units in (np.zeros(UNIT_FEATURES), unit_evidence(survey))]
-        plain, with_units = outputs("noise", np.array(rows)).mean(0)
+        no_units, direct = np.zeros(UNIT_FEATURES), features * (np.arange(len(features)) >= SURVEYED_FEATURES)
+        rows = np.block([[features, no_units], [features, unit_evidence(survey)], [direct, no_units]])
+        plain, with_units, by_pixels = outputs("noise", rows).mean(0)
         scores, (white, uneven, misfit), corrections = np.split(plain, [len(CANDIDATES), len(CANDIDATES) + 3])
+        # Strong contrast, as between water and a town, can defeat the survey. The pixels alone then tell more.
+        scores += (1 - trust(survey.spectrum.doubt)) * (by_pixels[: len(CANDIDATES)] - scores)
         # Only the odds of decibels, which come last, may depend on the units.
         odds = with_units[len(CANDIDATES) - 1] - scipy.special.logsumexp(with_units[: len(CANDIDATES) - 1])
         scores[-1] = odds + scipy.special.logsumexp(scores[:-1])
@@ -83,7 +90,7 @@ class Verdict:
             {each: score for each, score in zip(CANDIDATES, scores, strict=True) if is_possible(each, step)},
             is_white,
             bool(uneven > 0),
-            round(max(0.0, float(misfit)), 1),
+            round(float(misfit), 1) if misfit > _SLIGHT_MISFIT else 0.0,
             Corrections(*own[:-TONES], own[-TONES:]),  # type: ignore[call-arg]
         )
 
@@ -99,9 +106,14 @@ class Verdict:
             for members in families.values()
         }
         best, *others = sorted(pooled, key=pooled.__getitem__, reverse=True)
-        # An image with no noise is described as having faint Gaussian noise, so that would be no alternative.
-        others = [each for each in others if best.name != "no noise" or each.family != "Gaussian"]
-        return best, others[0] if others and pooled[best] - pooled[others[0]] < _CLOSE else None
+        return best, next((each for each in others if pooled[best] - pooled[each] < _margin(best, each)), None)
+
+
+def _margin(best: Candidate, other: Candidate) -> float:
+    """Return how far the other may be behind the best, and still be named."""
+    if (best.name, other.family) == ("no noise", "Gaussian"):
+        return 0.0  # No noise is itself described as faint Gaussian noise.
+    return _MIMICRY if (best.name, other.kind) == ("amplitude", "poisson_gaussian") else _CLOSE
 
 
 def is_possible(candidate: Candidate, step: float) -> bool:

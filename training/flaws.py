@@ -45,6 +45,7 @@ def draw_hot_pixels(rng: Generator, scenes: Scenes) -> Iterator[Example]:
         if rng.random() < 0.2:  # pairs
             is_hot |= np.roll(is_hot & (rng.random(values.shape) < rng.random()), 1, rng.integers(2))
         typical = hot.heights.mean() * log_uniform(rng, 2, 40)
+        typical = max(typical, np.ptp(values) * log_uniform(rng, 0.3, 10) * (rng.random() < 0.2))
         heights = (rng.uniform(0.1, 2, values.shape), rng.lognormal(0, rng.random(), values.shape))[rng.integers(2)]
         spoilt = values + is_hot * typical * heights
         spoilt = np.minimum(spoilt, values.max() + rng.integers(2) * typical) if rng.random() < 0.25 else spoilt

@@ -26,7 +26,8 @@ from simulated.pictures import Scenes
 
 _MEMBERS = 4
 _IMAGES_PER_FILE = 2000
-_QUANTILES = torch.tensor([0.5, 0.5, 0.1, 0.9, *[0.5] * TONES])
+_LEVEL = 0.45  # The level is estimated a little below its median, since to remove too little is the smaller fault.
+_QUANTILES = torch.tensor([_LEVEL, _LEVEL, 0.1, 0.9, *[_LEVEL] * TONES])
 """One for each of the `verdict.Corrections`."""
 _MISFIT = torch.tensor(0.7)  # A misfit that is too low invents patterns, and one that is too high costs little.
 _MISSED_FLAW = torch.tensor(0.5)  # To miss a defect costs this share of what it costs to erase part of a scene.

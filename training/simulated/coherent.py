@@ -23,6 +23,8 @@ def speckle_file(rng: Generator, scenes: Scenes, size: int) -> File:
     )
     if chance < 0.2:
         truth = np.ones(truth.shape)
+        if rng.random() < 0.35:  # corner reflectors, or ships on the open sea
+            truth += (rng.random(truth.shape) < log_uniform(rng, 2e-4, 4e-3)) * log_uniform(rng, 10, 1000)
     elif chance < 0.42:  # calm water, or the unfocused margin of a product
         is_dark = smooth_field(rng, size / rng.uniform(3, 10), size) > rng.uniform(-0.5, 1)
         truth = truth * ndimage.gaussian_filter(np.where(is_dark, log_uniform(rng, 1e-4, 0.1), 1), 0.5)

@@ -80,7 +80,7 @@ def remove_hot_pixels(image: Image, *, threshold: Threshold = None) -> Plan:
         sigma = float(np.sqrt(np.quantile(noise.variances, 0.8))) if noise else 0.0
         threshold = max(LEAST_HEIGHT * sigma, _LEAST_CONTRAST * float(usual_high - usual_low))
         planes = planes_of(image)
-        is_clear = _hot_pixels(threshold).are_in([plane.values for plane in planes], correlation=0)
+        is_clear = _hot_pixels(threshold).are_in([plane.values for plane in planes], correlation=0, trust=1)
         if not is_clear or sparse_photons(planes) or (noise and noise.verdict.choice(_KINDS)[0].kind == "speckle"):
             threshold, note = float(high - low), "no pixel is clearly hot, so all were kept; give a threshold"
     return _stencil([_hot_pixels(threshold)], {"threshold": threshold}, note)

@@ -54,10 +54,13 @@ class HotPixels:
         """
         return cls(values, LEAST_HEIGHT * np.sqrt(np.maximum(variances, sigma**2)))
 
-    def are_in(self, planes: Sequence[np.ndarray], correlation: float) -> bool:
-        """Decide whether the spikes are hot pixels, rather than glints, photons or the tail of the noise."""
+    def are_in(self, planes: Sequence[np.ndarray], correlation: float, trust: float) -> bool:
+        """Decide whether the spikes are hot pixels, rather than glints, photons or the tail of the noise.
+
+        `trust` is that in the level of the noise. It multiplies the odds, since a spike's height is measured by it.
+        """
         features = self.evidence(planes, correlation)
-        return features is not None and outputs("hot_pixels", features[np.newaxis]).mean() > 0
+        return features is not None and outputs("hot_pixels", features[np.newaxis]).mean() > -np.log(trust)
 
     def evidence(self, planes: Sequence[np.ndarray], correlation: float) -> np.ndarray | None:
         """Describe the spikes as the deciding network learned to see them; None if there are none.

@@ -63,7 +63,7 @@ def _pickup(image: Image, sigma: float) -> Pickup:
 
 def has_hot_pixels(image: Image, noise: AdditiveNoise) -> bool:
     hot, planes = _hot_pixels(noise), [plane.values for plane in planes_of(image)]
-    if not hot.are_in(planes, correlation_of(noise.spectrum.shape).max()):
+    if not hot.are_in(planes, correlation_of(noise.spectrum.shape).max(), noise.caution):
         return False
     # Where a movie shows nothing else, spikes that move are all its signal.
     is_empty = np.ptp(np.quantile(noise.survey.fine.means, (0.25, 0.75))) < hot.heights.min() / 2

@@ -20,13 +20,14 @@ WHITE_BANDS = Bands(WHITE)
 # Leftover texture passes for about this much correlation, and this much unevenness of a spectrum's logarithm.
 _LEAST_CORRELATION, _LEAST_UNEVENNESS = 0.04, 0.1
 _HOPELESS = math.log(3.5)  # a doubt at which trust is down to a third; at a ratio of 2 it has lost a hundredth
+_LEAST_TRUST = 0.05
 _MANY_GAPS = 0.2  # of a patch
 _NO_NOISE = 1e-12  # of the patches' variance: what rounding leaves of a plane slope
 
 
 def trust(doubt: float) -> float:
-    """Return how far a measurement counts, from 1 to 0, if its high estimate is exp(doubt) times its low one."""
-    return math.exp(-((doubt / _HOPELESS) ** 8))
+    """Return how far a measurement counts, up to 1, if its high estimate is exp(doubt) times its low one."""
+    return max(_LEAST_TRUST, math.exp(-((doubt / _HOPELESS) ** 8)))
 
 
 def _is_white(shape: np.ndarray, patches: int) -> bool:

@@ -23,7 +23,7 @@ _SAME_LEVEL = 1.12  # a level within this factor of the model's may differ by te
 _LEAST_LEVEL = 0.05
 # For high effort: one dense pass of NL-Ridge, with the network's result as its pilot.
 _GROUPS = Pass(64, (1, 7, 7), (1, 4, 4), (0, 24, 24), ridge=0.95)
-_GROUPS_SHARE = 0.6  # of their mean with the network
+_GROUPS_SHARE = 0.35  # of their mean with the network
 
 
 class View(NamedTuple):

@@ -13,7 +13,7 @@ from .decision.verdict import Verdict
 from .survey import Spectrum, Survey, trust
 from .variance_curve import VarianceCurve
 
-_UNSURE = math.log(2.5)  # the ratio between a high and a low estimate of the variance
+_UNSURE = math.log(2.25)  # the ratio between a high and a low estimate of the variance
 _AS_GOOD = 0.05  # a difference of misfits that is chance
 _WIDEST_FACTOR = 1e3  # in a curve, which keeps it within what `noise=` accepts
 

@@ -43,8 +43,9 @@ _MIMICRY = 3.5
 """Photons are named from this far behind an amplitude, since without a scene the two have the same distribution."""
 _SLIGHT_MISFIT = 0.2
 """Less than this changes no result, and is not worth a word."""
-_DECIBEL_HANDICAP = 0.7
-"""To take other noise for decibels would shift the mean, so they must be twice as probable as the rest."""
+_DECIBEL_HANDICAP = 1.1
+"""To take other noise for decibels would shift the mean, so they must be three times as probable as the rest."""
+_WIDEST_DECIBELS = 80  # No radar has darkest and brightest areas that are further apart.
 
 
 class Corrections(NamedTuple):
@@ -83,6 +84,7 @@ class Verdict:
         # Only the odds of decibels, which come last, may depend on the units.
         odds = with_units[len(CANDIDATES) - 1] - scipy.special.logsumexp(with_units[: len(CANDIDATES) - 1])
         scores[-1] = odds + scipy.special.logsumexp(scores[:-1])
+        scores[-1] = scores[-1] if np.ptp(survey.curve.means) < _WIDEST_DECIBELS else -np.inf
         scores += stored("noise", "stored_types")[stored_type(dtype)]
         is_white = bool(survey.spectrum.is_white or white > 0)
         own = corrections.reshape(2, CORRECTIONS)[int(is_white)].round(2)

@@ -49,6 +49,8 @@ def test_water_after_thermal_noise_removal(floor, domain):
     assert water.std() < before.std() / 6
     assert water.mean() == pytest.approx(before.mean(), rel=0.05)
     assert_same(nd.denoise(scene, **nd.calibrate("denoise", scene, domain=domain)), result)
+    stated = nd.denoise(scene, noise="speckle, 4 looks, intensity, correlated 0.5")
+    assert stated[16:-16, 144:-16].mean() == pytest.approx(before.mean(), rel=0.05)
 
 
 @pytest.mark.parametrize(("looks", "height"), [(1, 15), (1, 18), (4, 12), (4, 15)])

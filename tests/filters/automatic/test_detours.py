@@ -94,6 +94,17 @@ def test_wrapped_phase_keeps_its_wraps(truth, period, low, dtype, spread):
     assert_same(nd.denoise(stored, **nd.calibrate("denoise", stored)), result)
 
 
+@pytest.mark.parametrize("noise", [None, "Gaussian, period 6.283", "Gaussian, sigma 0.3, white"])
+def test_a_fill_beside_a_phase_is_no_part_of_its_range(noise):
+    truth = 0.15 * X + 0.05 * Y
+    stored = np.angle(np.exp(1j * with_gaussian_noise(truth, 0.3)))
+    stored[:, :20] = -9999
+    result = nd.denoise(stored, noise=noise)
+    assert (result[:, :20] == -9999).all()
+    assert np.abs(result[:, 20:]).max() <= np.pi
+    assert np.angle(np.exp(1j * (result - truth)))[:, 20:].std() < 0.1
+
+
 def test_black_and_white_stripes_are_no_phase():
     for clip in ((-99, 999), (0, 255)):
         assert not nd.estimate_noise(with_gaussian_noise(255.0 * (X % 24 < 12), 10).clip(*clip)).period
@@ -106,8 +117,10 @@ def test_black_and_white_stripes_are_no_phase():
         (data.camera(), {}, "looks clean"),
         (data.grass(), {}, "texture"),
         (SMALL, {"noise": "Gaussian, sigma 0.5"}, "faint beside its detail"),
+        (SMALL, {"strength": 0.1}, "strength is so low"),
+        (SMALL, {"noise": "Gaussian, sigma 0"}, "level of 0"),
     ],
-    ids=["constant", "clean", "texture", "understated"],
+    ids=["constant", "clean", "texture", "understated", "weak", "none stated"],
 )
 def test_a_note_says_why_next_to_nothing_was_removed(image, options, why):
     said = notes_of(image, **options)

@@ -34,6 +34,12 @@ def test_faint_discs_stay_under_every_kind_of_noise(name):
     assert nd.denoise(noisy, keep_faint=True).std() < 1.3 * ndimage.gaussian_filter(noisy, 2).std()
 
 
+@pytest.mark.parametrize("looks", [1, 4])
+def test_speckle_keeps_its_mean(looks):
+    noisy = nd.add_speckle_noise(FLAT, looks=looks, seed=0)
+    assert nd.denoise(noisy, domain="intensity", keep_faint=True).mean() == pytest.approx(noisy.mean(), rel=0.003)
+
+
 def test_the_window_follows_the_grain():
     """A window of one width would bring back a third of this noise."""
     coarse = nd.add_correlated_noise(FLAT, sigma=10, along_y=0.85, along_x=0.85, seed=0)

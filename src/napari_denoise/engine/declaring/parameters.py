@@ -133,7 +133,7 @@ class Parameter:
     @property
     def per_channel(self) -> bool:
         """Whether a value may be given for each channel, as calibration chooses them."""
-        return self.optional and self.parser is None and (self.estimated or self.name == "seed")
+        return self.optional and not (self.parser or self.switch) and (self.estimated or self.name == "seed")
 
     @property
     def allowed(self) -> str:

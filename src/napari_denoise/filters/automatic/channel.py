@@ -216,7 +216,7 @@ class Channel:
             setting = estimate + np.clip(blurred(network, _NEIGHBOURS) - estimate, -_OWN_NOISE, _OWN_NOISE)
             unit = backward(setting + 0.5) - backward(setting - 0.5)
             shift = spread((values - clean) / unit) / np.maximum(spread(slope / unit), _LEAST_WEIGHT)
-            return backward(estimate[inside] + shift)
+            return clean[inside] + slope[inside] * shift
         # What each pixel lost is dealt out among those around it, in proportion to the deviation of their noise.
         # In the dark it goes by their light, since none may end below the floor.
         share = slope

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...engine import Image, Stencil, Tile
 from ...engine.stencil import per_axis, without_halo
+from ...noise.estimate.level import measured_range
 from ...noise.model import NoiseModel
 from ...noise.repeats import Repeats
 
@@ -63,8 +64,8 @@ class Phase:
 
     @classmethod
     def of(cls, image: Image, period: float) -> "Phase":
-        values = image.values()
-        return cls(*((float(values.min()), float(values.max())) if len(values) else (0.0, period)), period)
+        low, high = measured_range(image)
+        return cls(0.0, period, period) if np.isnan(low) else cls(low, high, period)
 
     def components(self, values: np.ndarray) -> np.ndarray:
         angles = (values - (self.low + self.high) / 2) * (2 * np.pi / self.period)

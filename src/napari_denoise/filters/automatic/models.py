@@ -53,9 +53,11 @@ def _completed(channel: Image, said: Fields, modality: str | None) -> Findings:
     fields["defects"] = estimate.defects
     if said.keys() & {"sigma", "gain", "looks"}:
         # Gain, offset and sigma make one curve, so none of an estimate's fits beside the user's.
-        kept = ["kind", "domain", "correlation", "spectrum", "repeats", *said]
-        if "correlation" not in said:  # A model that is stated in full is believed.
-            kept += ["misfit", "period", "offset"] if estimate.kind == "speckle" else ["misfit", "period"]
+        kept = ["kind", "domain", "correlation", "spectrum", "repeats", "period", *said]
+        if estimate.kind == "speckle":
+            kept.append("offset")
+        if "correlation" not in said:  # A level and a grain that are both stated are believed.
+            kept.append("misfit")
         estimate = NoiseModel(**{name: getattr(estimate, name) for name in kept})
         found = found._replace(is_clean=False)
     if "correlation" in said and "spectrum" not in said:

@@ -1,5 +1,6 @@
 """What `denoise` tells the user of its choices."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,7 +13,9 @@ from ...noise.model import DEFECTS
 from .channel import Channel
 
 _FAINT = 0.05  # Noise with less than this share of a typical patch's detail makes no visible difference.
-_REMEDY = "to remove more, raise strength or state the noise"
+_SAR_OR_NOT = "for SAR, give the domain, and otherwise the modality"
+_LOOKS_CLEAN = "it looks clean, or its grain looks like texture, so it went gently"
+_REMEDY = 'to remove more, state the noise, as in "Gaussian, sigma 20"'
 
 
 def on_findings(findings: Sequence[Findings]) -> Iterator[str]:
@@ -26,33 +29,32 @@ def on_findings(findings: Sequence[Findings]) -> Iterator[str]:
     if any(model.period for model in models):
         yield "the values are a wrapped phase, so they were denoised as angles and the wraps stay sharp"
     if any(model.unsure and model.kind == "speckle" for model in models):
-        yield "the noise may be speckle or another kind; for SAR, give the domain, and otherwise the modality"
+        yield f"the noise may be speckle or another kind; {_SAR_OR_NOT}"
     elif any(model.runner_up.startswith("speckle") and model.kind != "speckle" for model in models):
-        yield "the noise may be speckle, but the mean was kept as for other noise; for SAR, give the domain"
+        yield f"the noise may be speckle, but the mean was kept as for other noise; {_SAR_OR_NOT}"
     elif any(model.runner_up.startswith("speckle") for model in models):
         yield "the domain of the speckle is in doubt, and a wrong one shifts the mean; give the domain"
-    if any(each.model.unsure and each.model.kind != "speckle" and not each.is_clean for each in findings):
-        yield "the noise is hard to tell from texture, so it went gently; to remove more, raise strength"
 
 
 def on_little_removed(
     image: Image, findings: Sequence[Findings], channels: Sequence[Channel | None], strength: float
 ) -> Iterator[str]:
-    """Say why next to nothing is removed from a channel. `channels` has None for those without noise."""
-    reasons: dict[str, int] = {}
+    """Say why little is removed from a channel. `channels` has None for those without noise."""
+    reasons: Counter[str] = Counter()
     for found, channel in zip(findings, channels, strict=True):
+        may_be_texture = found.model.unsure and found.model.kind != "speckle"
         if channel is None:
-            reason = "no noise shows in it"
-        elif found.is_clean:
-            reason = f"it looks clean, or its grain looks like texture, so it went gently; {_REMEDY}"
-        elif strength**2 < _FAINT * _detail(image, channel):
-            cause = "its grain looks like texture" if found.model.unsure else "its noise is faint beside its detail"
-            reason = f"{cause}; {_REMEDY}"
-        else:
-            continue
-        reasons[reason] = reasons.get(reason, 0) + 1
+            reasons["no noise shows in it" if found.is_clean else "its noise has a level of 0"] += 1
+        elif strength**2 < _FAINT:
+            reasons["the strength is so low"] += 1
+        elif found.is_clean or strength**2 < _FAINT * _detail(image, channel):
+            is_texture = found.is_clean or may_be_texture
+            cause = _LOOKS_CLEAN if is_texture else "its noise is faint beside its detail"
+            reasons[f"{cause}; {_REMEDY}"] += 1
+        elif may_be_texture:
+            yield "the noise is hard to tell from texture, so it went gently; to remove more, raise strength"
     for reason, count in reasons.items():
-        whence = "the image" if count == image.channels else "a channel"
+        whence = "the image" if count == image.channels else f"{count} of the {image.channels} channels"
         yield f"next to nothing was removed from {whence}, because {reason}"
 
 

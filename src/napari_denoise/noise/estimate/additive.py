@@ -58,7 +58,7 @@ class AdditiveNoise:
         match candidate:
             case "no noise":  # Only the white grain that even the quietest tones show is sure to be noise.
                 least = min(self.variances.min(), self.survey.rough_curve.free.min())
-                return NoiseModel("gaussian", math.sqrt(least) * self.caution, unsure=self._doubt > _UNSURE)
+                return NoiseModel("gaussian", math.sqrt(least) * self.caution, unsure=self.verdict.doubt > _UNSURE)
             case "whole photons":
                 return NoiseModel("poisson_gaussian", gain=self.step)
             case "photons":
@@ -68,18 +68,15 @@ class AdditiveNoise:
             case _:
                 level = NoiseModel("gaussian", math.sqrt(self.curve.constant.scale * math.exp(corrections.constant)))
         level = replace(level, sigma=level.sigma * self.caution, gain=level.gain * self.caution**2)
-        return replace(level, misfit=self.verdict.misfit, unsure=self._doubt > _UNSURE, **self.spectrum.fields)
+        return replace(level, misfit=self.verdict.misfit, unsure=self.verdict.doubt > _UNSURE, **self.spectrum.fields)
 
     @property
     def caution(self) -> float:
-        """The factor on the deviation. The more of the grain may be texture, the less of it counts as noise."""
-        return trust(self._doubt)
+        """The factor on the deviation. The more of the grain may be texture, the less of it counts as noise.
 
-    @property
-    def _doubt(self) -> float:
-        """The logarithm of the ratio between a high and a low estimate of the variance, by either network."""
-        doubt = float(self.verdict.corrections.high - self.verdict.corrections.low)
-        return doubt if self.verdict.is_white else max(doubt, self.survey.spectrum.doubt)
+        What the rounding of the values adds is noise in any case.
+        """
+        return max(trust(self.verdict.doubt), min(1.0, self.step / math.sqrt(12) / self.sigma))
 
     def _curved(self) -> NoiseModel:
         factors = (np.sqrt(self.variances) / self.sigma).clip(1 / _WIDEST_FACTOR, _WIDEST_FACTOR)

@@ -16,6 +16,7 @@ from .additive import AdditiveNoise
 from .decision.verdict import RECONSTRUCTED, Candidate, allowed_kinds
 from .few_values import is_mask, sparse_photons
 from .frames import depth_correlation, noise_planes, planes_of
+from .level import measured_range
 from .level_map import fitted_levels
 from .patches import Plane
 from .speckle_level import Speckle
@@ -128,7 +129,7 @@ def _examined(image: Image, kind: Kind | None, modality: str | None, defects: Co
         model = Speckle.of(survey, cast(SarDomain, best.name)).model
         found = Findings(replace(model, unsure=_may_be_other(runner_up)))
     elif best.name == "wrapped":
-        found = Findings(replace(noise.model("constant"), period=float(np.ptp(image.values())) + noise.step))
+        found = Findings(replace(noise.model("constant"), period=float(np.ptp(measured_range(image))) + noise.step))
     else:
         repair = find_defects(image, noise, ("pickup", *defects) if modality in RECONSTRUCTED else DEFECTS, defects)
         image = image.mapped(repair) if repair.defects else image

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...engine import Image
 from ...engine.image import remembered
+from ...kernels.plateaus import plateaus
 from ..repeats import at_own_size
 from .additive import AdditiveNoise
 from .frames import noise_planes, planes_of
@@ -33,6 +34,13 @@ def noise_sigma(image: Image) -> float:
 def speckle_looks(image: Image) -> float:
     """The equivalent number of looks of an image of linear intensity; 10000 if no speckle shows."""
     return Speckle.of(Survey(planes_of(at_own_size(image)), most=MOST_PATCHES), "intensity").looks
+
+
+def measured_range(image: Image) -> tuple[float, float]:
+    """The ends of the sample's values without any constant fill; NaN if nothing else is left."""
+    planes = (plane.values for plane in planes_of(image))
+    values = np.concatenate([[np.nan], *(each[~plateaus(each)] for each in planes)])
+    return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
 
 
 def typical_value(image: Image) -> float:

@@ -70,6 +70,8 @@ class Verdict:
     is_uneven: bool
     misfit: float
     corrections: Corrections
+    doubt: float
+    """The logarithm of the ratio between a high and a low estimate of the variance."""
 
     @classmethod
     def of(cls, survey: Survey, step: float, dtype: np.dtype, modality: str | None) -> "Verdict":
@@ -88,12 +90,16 @@ class Verdict:
         scores += stored("noise", "stored_types")[stored_type(dtype)]
         is_white = bool(survey.spectrum.is_white or white > 0)
         own = corrections.reshape(2, CORRECTIONS)[int(is_white)].round(2)
+        corrected = Corrections(*own[:-TONES], own[-TONES:])  # type: ignore[call-arg]
+        # The survey doubts any coarse grain, since it is not told that a scanner's grain is noise.
+        may_be_texture = not is_white and modality not in RECONSTRUCTED
         return cls(
             {each: score for each, score in zip(CANDIDATES, scores, strict=True) if is_possible(each, step)},
             is_white,
             bool(uneven > 0),
             round(float(misfit), 1) if misfit > _SLIGHT_MISFIT else 0.0,
-            Corrections(*own[:-TONES], own[-TONES:]),  # type: ignore[call-arg]
+            corrected,
+            max(float(corrected.high - corrected.low), may_be_texture * survey.spectrum.doubt),
         )
 
     def choice(self, kinds: Collection[str], without: str = "") -> tuple[Candidate, Candidate | None]:

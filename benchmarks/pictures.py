@@ -36,7 +36,7 @@ def faint_disc_columns() -> Iterator[tuple[str, list[np.ndarray]]]:
     y, x = np.indices((_EDGE, _EDGE))
     cell = _EDGE // 4
     distances = np.hypot(y % cell - cell // 2, x % cell - cell // 2)
-    truth = (distances <= np.take((5, 7, 9, 13), x // cell) / 2) * np.take((2, 1.4, 1, 0.5), y // cell)
+    truth = (distances <= np.take((9, 12, 15, 19), x // cell) / 2) * np.take((2, 1.3, 0.8, 0.5), y // cell)
     noise = shoot("CT", np.zeros(truth.shape), np.random.default_rng(0)).noisy
     noisy = truth + noise / noise.std()
     panels = {"truth": truth, "input": noisy}

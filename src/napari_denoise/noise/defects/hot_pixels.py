@@ -86,7 +86,12 @@ class HotPixels:
         for members in (classes == number for number in range(len(_HEIGHT_CLASSES) + 1)):
             count = np.count_nonzero(members)
             typical = np.median(np.column_stack([3 * shapes, 2 * ranks - 1])[members], 0) if count else np.zeros(3)
-            described += [np.log1p(min(count, 20)), np.log1p(1e4 * count / pixels), count / len(heights), *typical]
+            described += [
+                np.log1p(np.minimum(count, 20)),
+                np.log1p(1e4 * count / pixels),
+                count / len(heights),
+                *typical,
+            ]
         return np.nan_to_num(described)
 
     def are_photons(self, pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> bool:

@@ -82,7 +82,7 @@ def _noise_floor(survey: Survey) -> float:
 
     It is the least floor that covers the negative values and gives every tone much the same contrast.
     """
-    if survey.is_blank or np.nanmin(survey.pixels) > 0:
+    if not (survey.pixels <= 0).any() or survey.is_blank:
         return 0.0
     lowest, low = np.nanquantile(thinned(survey.pixels, MOST_PATCHES // 4), (0.001, 0.01))
     if lowest > 0:

@@ -16,6 +16,8 @@ from .excerpt import CHANNEL_AXIS
 
 # In noise levels. A vanishing probe would miss the jumps of a filter with thresholds; a large one adds to the noise.
 _PROBE = 0.2
+# A probe of whole photons touches few pixels. It is larger, and drawn twice, or it would judge by chance.
+_PHOTON_PROBE, _PHOTON_DRAWS = 0.3, 2
 _SPECKLE_WINDOW = 5  # pixels across, whose mean intensity stands in for the clean one
 _POISSON_RANGE = (1e-9, 1e9)  # of a mean that can be drawn from and divided by
 
@@ -25,17 +27,24 @@ class Risk:
 
     def __init__(self, noisy: np.ndarray, models: Sequence[NoiseModel]) -> None:
         random = np.random.default_rng(0x5EED)
-        self._channels = [_Channel(values, model, random) for values, model in zip(_split(noisy), models, strict=True)]
-        self._probed = np.stack([each.probed for each in self._channels], CHANNEL_AXIS).astype(noisy.dtype)
+        draws = _PHOTON_DRAWS if any(model.gain for model in models) else 1
+        self._draws = [
+            [_Channel(values, model, random) for values, model in zip(_split(noisy), models, strict=True)]
+            for _ in range(draws)
+        ]
         self._noisy = noisy
-        self.scored = np.stack([each.target for each in self._channels], CHANNEL_AXIS)
+        self.scored = np.stack([each.target for each in self._draws[0]], CHANNEL_AXIS)
         """The excerpt on the scale of the error."""
-        self.variance = float(np.nanmean([each.variance for each in self._channels]))
+        self.variance = float(np.nanmean([each.variance for each in self._draws[0]]))
 
     def __call__(self, run: Callable[[np.ndarray], np.ndarray]) -> float:
         """The estimate for a calibrated filter. By chance it may be negative where the error is small."""
-        results = zip(self._channels, _split(run(self._noisy)), _split(run(self._probed)), strict=True)
-        return float(np.nanmean([channel.errors(plain, probed) for channel, plain, probed in results]))
+        plain, risks = _split(run(self._noisy)), []
+        for channels in self._draws:
+            probed = np.stack([each.probed for each in channels], CHANNEL_AXIS).astype(self._noisy.dtype)
+            results = zip(channels, plain, _split(run(probed)), strict=True)
+            risks.append(np.nanmean([channel.errors(*pair) for channel, *pair in results]))
+        return float(np.mean(risks))
 
 
 def _split(excerpt: np.ndarray) -> np.ndarray:
@@ -47,6 +56,7 @@ class _Channel:
 
     def __init__(self, stored: np.ndarray, model: NoiseModel, random: np.random.Generator) -> None:
         self._speckle = Encoding(domain=model.domain) if model.kind == "speckle" else None
+        self._size = _PHOTON_PROBE if model.gain else _PROBE
         values, shrinkage = self._scaled(stored), 1.0
         if self._speckle:
             looks = model.looks or 1.0
@@ -60,14 +70,14 @@ class _Channel:
             )
         white = _lost_photons(variance / model.gain**2, random) if model.gain else random.choice([-1, 1], values.shape)
         probe = np.sqrt(variance) * _correlated(white, model.correlation)
-        self.probed = values + _PROBE * probe
+        self.probed = values + self._size * probe
         if self._speckle:
             self._speckle.restore(self.probed**2, self.probed)
         self.target, self.variance, self._probe = values / shrinkage, variance / shrinkage**2, probe / shrinkage
 
     def errors(self, plain: np.ndarray, probed: np.ndarray) -> np.ndarray:
         result = self._scaled(plain)
-        passed = self._probe * (self._scaled(probed) - result) / _PROBE
+        passed = self._probe * (self._scaled(probed) - result) / self._size
         return (result - self.target) ** 2 - self.variance + 2 * passed
 
     def _scaled(self, stored: np.ndarray) -> np.ndarray:
@@ -86,7 +96,7 @@ def _local_mean(values: np.ndarray) -> np.ndarray:
 
 def _lost_photons(counts: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Noise of variance 1 that takes whole photons away: with few of them, a filter's slope is no guide to that."""
-    expected = np.clip(_PROBE**2 * np.nan_to_num(counts), *_POISSON_RANGE)
+    expected = np.clip(_PHOTON_PROBE**2 * np.nan_to_num(counts), *_POISSON_RANGE)
     return (expected - random.poisson(expected)) / np.sqrt(expected)
 
 

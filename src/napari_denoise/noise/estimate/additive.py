@@ -88,6 +88,8 @@ class AdditiveNoise:
         # Where the brightness hardly varies, the line's foot is unknown, and no offset is the plainest guess.
         plain = curve.fit(1, np.zeros(1)) if curve.means[0] > 0 else curve.line
         line = plain if plain.misfit < curve.line.misfit + _AS_GOOD else curve.line
-        gain = line.scale * math.exp(self.verdict.corrections.line)
+        # A camera that correlates its noise spreads some of it wider than a patch, so that level is never lowered.
+        correction = self.verdict.corrections.line
+        gain = line.scale * math.exp(correction if self.verdict.is_white else max(correction, 0))
         sigma, offset = math.sqrt(gain * max(0.0, -line.root)), max(0.0, line.root)
         return NoiseModel("poisson_gaussian", sigma, gain, offset)

@@ -109,7 +109,7 @@ def evident_domain(image: Image, modality: str | None) -> SarDomain | None:
         survey = Survey(planes := planes_of(channel))
         if not survey.is_blank and not _without_patches(planes, kinds):
             best, runner_up = AdditiveNoise.of(survey, image.dtype, modality).verdict.choice(kinds)
-            if best.kind == "speckle" and not _may_be_other(runner_up):
+            if best.kind == "speckle" and not _is_unsure(best, runner_up, kinds):
                 return cast(SarDomain, best.name)
     return None
 
@@ -123,17 +123,18 @@ def _examined(image: Image, kind: Kind | None, modality: str | None, defects: Co
     if plain := _without_patches(planes, kinds) or (survey.is_blank and NoiseModel(kinds[0])):
         return Findings(_in_depth(plain, image, survey), is_clean=not plain.gain)
 
-    noise = AdditiveNoise.of(survey, image.dtype, "sar" if kind == "speckle" else modality)
+    dtype = np.dtype(float) if kind else image.dtype  # The stored type only helps to tell the kind.
+    noise = AdditiveNoise.of(survey, dtype, "sar" if kind == "speckle" else modality)
     best, runner_up = noise.verdict.choice(kinds)
     if best.kind == "speckle":
         model = Speckle.of(survey, cast(SarDomain, best.name)).model
-        found = Findings(replace(model, unsure=_may_be_other(runner_up)))
+        found = Findings(replace(model, unsure=_is_unsure(best, runner_up, kinds)))
     elif best.name == "wrapped":
         found = Findings(replace(noise.model("constant"), period=float(np.ptp(measured_range(image))) + noise.step))
     else:
         repair = find_defects(image, noise, ("pickup", *defects) if modality in RECONSTRUCTED else DEFECTS, defects)
         image = image.mapped(repair) if repair.defects else image
-        noise, levels = _measured_again(image, noise, modality, bool(repair.defects))
+        noise, levels = _measured_again(image, noise, dtype, modality, bool(repair.defects))
         best, second = noise.verdict.choice(set(kinds) - {"speckle"}, without="wrapped")
         runner_up = runner_up if runner_up and runner_up.kind == "speckle" else second
         model = replace(noise.model(best.name), levels=levels, defects=tuple(each.name for each in repair.defects))
@@ -149,22 +150,22 @@ def _without_patches(planes: list[Plane], kinds: Collection[Kind]) -> NoiseModel
     return NoiseModel("gaussian") if len(kinds) > 1 and is_mask(planes) else None
 
 
-def _may_be_other(runner_up: Candidate | None) -> bool:
-    """Tell whether what was taken for speckle may well be none."""
-    return runner_up is not None and runner_up.kind != "speckle"
+def _is_unsure(speckle: Candidate, runner_up: Candidate | None, kinds: Collection[Kind]) -> bool:
+    """Tell whether it is too uncertain to record as the image's domain, and to let an amplitude's mean change."""
+    if runner_up is None or kinds == ("speckle",):
+        return False
+    return runner_up.kind != "speckle" or speckle.name == "amplitude"
 
 
 def _measured_again(
-    image: Image, noise: AdditiveNoise, modality: str | None, is_repaired: bool
+    image: Image, noise: AdditiveNoise, dtype: np.dtype, modality: str | None, is_repaired: bool
 ) -> tuple[AdditiveNoise, tuple[float, ...]]:
     """Measure additive noise where it shows best, and return it evened out over the image, with its levels."""
     planes = noise_planes(image)
     if (is_repaired or planes[0].neighbour is not None) and not (survey := Survey(planes)).is_blank:
-        noise = AdditiveNoise.of(survey, image.dtype, modality, noise.step)
+        noise = AdditiveNoise.of(survey, dtype, modality, noise.step)
     if levels := fitted_levels(noise.survey, image.extent) if noise.verdict.is_uneven else ():
-        noise = AdditiveNoise.of(
-            noise.survey.evened(LevelMap.of(levels, image.extent)), image.dtype, modality, noise.step
-        )
+        noise = AdditiveNoise.of(noise.survey.evened(LevelMap.of(levels, image.extent)), dtype, modality, noise.step)
     return noise, levels
 
 

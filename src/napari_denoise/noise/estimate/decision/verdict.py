@@ -39,8 +39,8 @@ RECONSTRUCTED = ("ct", "mr", "nuclear", "ultrasound", "oct")
 """Their pixels are not those of a detector, so their noise is correlated, and a sharp point or a layer is real."""
 _CLOSE = 1.5
 """A runner-up whose score is less than this behind is named. It has more than a fifth of the winner's probability."""
-_MIMICRY = 3.5
-"""Photons are named from this far behind an amplitude, since without a scene the two have the same distribution."""
+_BEHIND_AMPLITUDE = {"poisson_gaussian": 3.5, "gaussian": 0.5, "speckle": _CLOSE}
+"""The same behind an amplitude. On an even scene any photons look like one, but only MR that is all noise does."""
 _SLIGHT_MISFIT = 0.2
 """Less than this changes no result, and is not worth a word."""
 _DECIBEL_HANDICAP = 1.1
@@ -121,7 +121,7 @@ def _margin(best: Candidate, other: Candidate) -> float:
     """Return how far the other may be behind the best, and still be named."""
     if (best.name, other.family) == ("no noise", "Gaussian"):
         return 0.0  # No noise is itself described as faint Gaussian noise.
-    return _MIMICRY if (best.name, other.kind) == ("amplitude", "poisson_gaussian") else _CLOSE
+    return _BEHIND_AMPLITUDE[other.kind] if best.name == "amplitude" else _CLOSE
 
 
 def is_possible(candidate: Candidate, step: float) -> bool:

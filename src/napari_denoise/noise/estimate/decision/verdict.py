@@ -45,6 +45,8 @@ _SLIGHT_MISFIT = 0.2
 """Less than this changes no result, and is not worth a word."""
 _DECIBEL_HANDICAP = 1.1
 """To take other noise for decibels would shift the mean, so they must be three times as probable as the rest."""
+_AMPLITUDE_HANDICAP = 0.4
+"""Where the noise is known to be speckle, a toss-up goes to intensity, which every speckle filter takes by default."""
 _WIDEST_DECIBELS = 80  # No radar has darkest and brightest areas that are further apart.
 
 
@@ -108,9 +110,9 @@ class Verdict:
         for candidate in sorted(self.scores, key=self.scores.__getitem__, reverse=True):
             if candidate.kind in kinds and candidate.name != without:
                 families.setdefault(candidate.family, []).append(candidate)
+        handicaps = {"db": _DECIBEL_HANDICAP, "amplitude": _AMPLITUDE_HANDICAP * (len(kinds) == 1)}
         pooled = {
-            members[0]: np.logaddexp.reduce([self.scores[each] for each in members])
-            - (_DECIBEL_HANDICAP if members[0].name == "db" else 0)
+            members[0]: np.logaddexp.reduce([self.scores[each] for each in members]) - handicaps.get(members[0].name, 0)
             for members in families.values()
         }
         best, *others = sorted(pooled, key=pooled.__getitem__, reverse=True)

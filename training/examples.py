@@ -71,7 +71,7 @@ def _departed(rng: Generator, example: Example, departure: Departure) -> Example
 
 def _with_two_grains(rng: Generator, example: Example, grains: TwoGrains) -> Example:
     """A crop may show one of them alone, and the estimate for the whole image is still that of both."""
-    told = grains._replace(share=grains.share.mean() * 0.5 + np.full(1, 0.25)).spectrum
+    told = grains.mixed(0.25 + 0.5 * grains.share.mean())
     conditions = replace(example.conditions, spectrum=told, misfit=grains.misfit(told))
     return replace(example, noisy=example.truth + grains(rng) * rng.lognormal(0.03, 0.07), conditions=conditions)
 

@@ -1,17 +1,16 @@
 """Draws the examples from which pickup is learned, with the periodic scenes that only look like it."""
 
-import io
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image
 from scipy import ndimage
 
 from napari_denoise.noise.defects.waves import RESOLUTION, distance, waves_in
 from simulated import spectra
 from simulated.pictures import Scenes
 from simulated.scenes import coloured, log_uniform, smooth_field
+from simulated.stored import through_jpeg
 from simulated.views import view
 
 _FAINT = 2  # deviations of the noise; a lone sine that is stronger than this and than all else is the scene
@@ -72,10 +71,8 @@ def _scan(rng: Generator, frequency: np.ndarray, size: int, wander: float, both_
 
 
 def _compressed(rng: Generator, frame: np.ndarray) -> np.ndarray:
-    file, step = io.BytesIO(), np.ptp(frame) / 255
-    grey = np.round((frame - frame.min()) / step).astype(np.uint8)
-    Image.fromarray(grey).save(file, "JPEG", quality=int(rng.uniform(30, 95)))
-    return np.asarray(Image.open(file)) * step
+    step = np.ptp(frame) / 255
+    return through_jpeg((frame - frame.min()) / step, int(rng.uniform(30, 95))) * step
 
 
 def draw(rng: Generator, scenes: Scenes) -> Iterator[dict[str, np.ndarray | float]]:

@@ -58,8 +58,8 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     strength : a finite number from 0 to 100, default 1.0
         Multiplies the noise level. Below 1 keeps more grain and faint detail; above 1 smooths more.
     effort : one of 'normal', 'high', default 'normal'
-        "high" takes several times as long and is more accurate. It averages four views of a wider
-        network and, for white noise, groups of similar patches.
+        "high" takes about ten times as long and is a little more accurate. It averages four views of a
+        wider network and, for white noise, groups of similar patches.
     keep_faint : True or False or None (auto), default None
         Make sure that a faint spot or lesion cannot vanish: whatever is wider than the grain of the
         noise passes as through a plain blur. Even areas then stay slightly mottled. Left out, it is on

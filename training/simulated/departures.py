@@ -82,13 +82,12 @@ class TwoGrains(NamedTuple):
     @classmethod
     def by_place(cls, rng: Generator, size: int) -> "TwoGrains":
         """Return streaks whose direction changes across the picture."""
-        fy, fx = frequencies((size, size))
         angle = rng.uniform(0, np.pi) if rng.random() < 0.6 else 0
         across, stretch = log_uniform(rng, 0.2, 0.8), log_uniform(rng, 1.5, 5)
         base = spectra.back_projection(rng, size) if rng.random() < 0.3 else 1
         responses = []
         for turn in (angle, angle + np.pi / 2 + rng.normal(0, 0.25)):
-            along, aside = fy * np.cos(turn) + fx * np.sin(turn), fx * np.cos(turn) - fy * np.sin(turn)
+            along, aside = spectra.rotated(size, turn)
             responses.append(base * np.exp(-2 * (np.pi * across) ** 2 * ((stretch * along) ** 2 + aside**2)))
         field = smooth_field(rng, size / rng.uniform(2, 8), size)
         share = special.ndtr((field - field.mean()) / field.std() * log_uniform(rng, 0.7, 3))
@@ -98,16 +97,16 @@ class TwoGrains(NamedTuple):
     def _spectra(self) -> np.ndarray:
         return np.array([spectra.from_power(each**2) for each in self.responses])
 
-    @property
-    def _areas(self) -> np.ndarray:
-        return np.array([self.share.mean(), 1 - self.share.mean()])
+    def mixed(self, share: float) -> np.ndarray:
+        """Return the spectrum of a picture that has that share of the first kind."""
+        return np.tensordot([share, 1 - share], self._spectra, 1)
 
     @property
     def spectrum(self) -> np.ndarray:
-        return np.tensordot(self._areas, self._spectra, 1)
+        return self.mixed(self.share.mean())
 
     def misfit(self, told: np.ndarray) -> float:
-        return spectral_misfit(self._spectra, self._areas, told)
+        return spectral_misfit(self._spectra, np.array([self.share.mean(), 1 - self.share.mean()]), told)
 
     def __call__(self, rng: Generator) -> np.ndarray:
         first, second = (coloured(rng, each) for each in self.responses)
@@ -124,7 +123,7 @@ def _bend(rng: Generator, size: int, strength: float) -> np.ndarray:
     """Return an amplitude response that makes noise coarser or finer, and streaks it in some direction."""
     fy, fx = frequencies((size, size))
     angle = rng.uniform(0, np.pi) if rng.random() < 0.7 else rng.integers(2) * np.pi / 2
-    along, radius = (fy * np.cos(angle) + fx * np.sin(angle)) ** 2, fy**2 + fx**2
+    along, radius = spectra.rotated(size, angle)[0] ** 2, fy**2 + fx**2
     logarithm = -rng.normal(1.5, 4) * np.minimum(radius, 0.3)
     if rng.random() < 0.4:  # the streaks of a CT, which are long and of any width
         logarithm = logarithm + rng.uniform(0, 1.3) * np.exp(-log_uniform(rng, 2, 30) * along / (radius + 1e-9))

@@ -1,11 +1,9 @@
 """Images as instruments of every kind store them, each with the truth about its noise."""
 
-import io
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image
 from scipy import ndimage
 
 from simulated import spectra
@@ -14,7 +12,7 @@ from simulated.departures import Departure, TwoGrains
 from simulated.instruments import Additive, Photons, filtered, with_limits
 from simulated.pictures import Scenes
 from simulated.scenes import coloured, fractal, log_uniform, smooth_field
-from simulated.stored import File, is_flat, rounded
+from simulated.stored import File, is_flat, rounded, through_jpeg
 from simulated.views import any_scene, grain, view
 
 _GRAIN = 2.4  # grey levels; any photograph has this much white noise, and nobody asks to have it removed
@@ -162,9 +160,8 @@ def _photograph(rng: Generator, scenes: Scenes, size: int) -> File:
     scale = deviation / np.std(noise + blotches)
     values, misfit = np.clip(truth + scale * noise, 0, 255), departure.misfit
     if not is_film and rng.random() < 0.7:
-        compressed, misfit = io.BytesIO(), np.hypot(misfit, 0.6)
-        Image.fromarray(values.round().astype(np.uint8)).save(compressed, "JPEG", quality=int(rng.uniform(80, 99)))
-        values = np.roll(np.asarray(Image.open(compressed), float), shift := rng.integers(8) * rng.integers(2), (0, 1))
+        values, misfit = through_jpeg(values, int(rng.uniform(80, 99))), np.hypot(misfit, 0.6)
+        values = np.roll(values, shift := rng.integers(8) * rng.integers(2), (0, 1))
         truth, blotches = np.roll([truth, blotches], shift, (1, 2))
     values = values + scale * blotches
     # Coarse grain shows as much as white noise of a larger deviation does.

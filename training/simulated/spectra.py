@@ -21,14 +21,20 @@ def _responses(length: int) -> np.ndarray:
     return np.abs(fft.fft(DCT, length)) ** 2
 
 
+def rotated(size: int, angle: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the frequencies along a direction at that angle to y, and across it."""
+    fy, fx = frequencies((size, size))
+    return fy * np.cos(angle) + fx * np.sin(angle), fx * np.cos(angle) - fy * np.sin(angle)
+
+
 def _turned(rng: Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The frequencies, for half the draws stretched along one axis, and for some of those turned."""
-    fy, fx = frequencies((size, size))
     if rng.random() < 0.5:
-        return fy, fx
+        return frequencies((size, size))
     angle = rng.uniform(0, np.pi) if rng.random() < 0.2 else rng.integers(2) * np.pi / 2
     stretch = log_uniform(rng, 1, 1.8)
-    return (fy * np.cos(angle) + fx * np.sin(angle)) * stretch, (fx * np.cos(angle) - fy * np.sin(angle)) / stretch
+    along, across = rotated(size, angle)
+    return along * stretch, across / stretch
 
 
 def blur(rng: Generator, size: int, widest: float = 1.6) -> np.ndarray:

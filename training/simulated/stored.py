@@ -1,9 +1,11 @@
 """A simulated image as a file holds it, with the truth about its noise."""
 
+import io
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
+from PIL import Image
 
 from napari_denoise.noise.spectrum import correlation_of
 
@@ -26,6 +28,13 @@ class File:
 def is_flat(spectrum: np.ndarray) -> bool:
     """Tell whether noise of that spectrum counts as white."""
     return bool(np.abs(correlation_of(spectrum)).max() < 0.05 and np.log(spectrum).std() < 0.12)
+
+
+def through_jpeg(grey: np.ndarray, quality: int) -> np.ndarray:
+    """Return values from 0 to 255 as they come back from a JPEG file."""
+    file = io.BytesIO()
+    Image.fromarray(grey.round().astype(np.uint8)).save(file, "JPEG", quality=quality)
+    return np.asarray(Image.open(file), float)
 
 
 def rounded(rng: Generator, file: File, step: float, low: float = -np.inf, high: float = np.inf) -> File:

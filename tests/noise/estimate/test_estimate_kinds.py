@@ -11,6 +11,9 @@ from scipy import ndimage
 from skimage import data
 
 import napari_denoise as nd
+from napari_denoise.noise.estimate.decision import evidence
+from napari_denoise.noise.estimate.patches import Plane
+from napari_denoise.noise.estimate.survey import Survey
 from support import classic_pictures, data_path, picture, with_gaussian_noise
 
 
@@ -122,6 +125,21 @@ def test_clean_references():
 def test_the_mean_of_fifty_frames_has_a_fiftieth_of_their_gain(name):
     one, mean = (nd.estimate_noise(picture(f"microscopy/fmd_{name}_{which}.png")) for which in ("noisy", "clean"))
     assert (mean.kind, mean.gain) == ("poisson_gaussian", pytest.approx(one.gain / 50, rel=0.25))
+
+
+def test_the_means_of_fifty_frames_have_little_noise_in_their_quiet_tones():
+    paths = sorted(data_path("microscopy").glob("fmd*clean.png"))
+    assert len(paths) == 4
+    for path in paths:
+        clean = picture(f"microscopy/{path.name}")
+        model = nd.estimate_noise(clean)
+        assert np.sqrt(model.gain * max(0, np.quantile(clean, 0.25) - model.offset) + model.sigma**2) < 2.5
+
+
+def test_the_features_that_rest_on_the_survey_are_counted_rightly():
+    survey = Survey([Plane(with_gaussian_noise(data.camera()[:128, :128], 10))])
+    direct = [*evidence._values(survey, 0), *evidence._ratios(survey)]
+    assert evidence.evidence(survey, 0)[evidence.SURVEYED_FEATURES :] == pytest.approx(np.clip(direct, -12, 12))
 
 
 def test_classic_pictures_under_each_noise():

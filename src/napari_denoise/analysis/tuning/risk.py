@@ -32,6 +32,9 @@ class Risk:
             [_Channel(values, model, random) for values, model in zip(_split(noisy), models, strict=True)]
             for _ in range(draws)
         ]
+        self._probed = [
+            np.stack([each.probed for each in channels], CHANNEL_AXIS).astype(noisy.dtype) for channels in self._draws
+        ]
         self._noisy = noisy
         self.scored = np.stack([each.target for each in self._draws[0]], CHANNEL_AXIS)
         """The excerpt on the scale of the error."""
@@ -40,8 +43,7 @@ class Risk:
     def __call__(self, run: Callable[[np.ndarray], np.ndarray]) -> float:
         """The estimate for a calibrated filter. By chance it may be negative where the error is small."""
         plain, risks = _split(run(self._noisy)), []
-        for channels in self._draws:
-            probed = np.stack([each.probed for each in channels], CHANNEL_AXIS).astype(self._noisy.dtype)
+        for channels, probed in zip(self._draws, self._probed, strict=True):
             results = zip(channels, plain, _split(run(probed)), strict=True)
             risks.append(np.nanmean([channel.errors(*pair) for channel, *pair in results]))
         return float(np.mean(risks))

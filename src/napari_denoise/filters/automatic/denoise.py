@@ -42,8 +42,8 @@ def denoise(
     strength : float
         Multiplies the noise level. Below 1 keeps more grain and faint detail; above 1 smooths more.
     effort : str
-        "high" takes several times as long and is more accurate. It averages four views of a wider network
-        and, for white noise, groups of similar patches.
+        "high" takes about ten times as long and is a little more accurate. It averages four views of a wider
+        network and, for white noise, groups of similar patches.
     keep_faint : bool
         Make sure that a faint spot or lesion cannot vanish: whatever is wider than the grain of the noise passes
         as through a plain blur. Even areas then stay slightly mottled. Left out, it is on for CT, MR,

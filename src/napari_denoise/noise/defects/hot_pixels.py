@@ -57,7 +57,7 @@ class HotPixels:
     def are_in(self, planes: Sequence[np.ndarray], correlation: float, trust: float) -> bool:
         """Decide whether the spikes are hot pixels, rather than glints, photons or the tail of the noise.
 
-        `trust` is that in the level of the noise. It multiplies the odds, since a spike's height is measured by it.
+        `trust` says how sure the noise level is, up to 1. It multiplies the odds, since spikes are measured by it.
         """
         features = self.evidence(planes, correlation)
         return features is not None and outputs("hot_pixels", features[np.newaxis]).mean() > -np.log(trust)

@@ -14,14 +14,14 @@ _CHANCE = 1e-9  # that noise alone makes a peak at one frequency
 _MOST_PEAKS = 12
 _SQUARE = 8  # pixels across the squares in which a wave is looked for
 RESOLUTION = 0.025
-"""In cycles a pixel. Waves that are closer than this are removed as one."""
+"""Waves whose frequencies are closer than this, in cycles a pixel, are removed as one."""
 
 
 class Wave(NamedTuple):
     frequency: np.ndarray
-    """In cycles a pixel along y and along x."""
+    """The wave makes this many cycles a pixel, along y and along x."""
     evidence: np.ndarray
-    """The features that the deciding network was trained on."""
+    """These are the features that the deciding network was trained on."""
 
 
 def waves_in(planes: Sequence[np.ndarray], sigma: float, are_differences: bool) -> list[Wave]:

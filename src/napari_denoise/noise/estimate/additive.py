@@ -54,21 +54,14 @@ class AdditiveNoise:
 
     def model(self, candidate: str) -> NoiseModel:
         """Fit the candidate of that name."""
-        corrections = self.verdict.corrections
-        match candidate:
-            case "no noise":  # Only the white grain that even the quietest tones show is sure to be noise.
-                least = min(self.variances.min(), self.survey.rough_curve.free.min())
-                return NoiseModel("gaussian", math.sqrt(least) * self.caution, unsure=self.verdict.doubt > _UNSURE)
-            case "whole photons":
-                return NoiseModel("poisson_gaussian", gain=self.step)
-            case "photons":
-                level = self._photons()
-            case "curved" if len(self.variances) > 1 and (np.diff(self.curve.means) > 0).all():
-                level = self._curved()
-            case _:
-                level = NoiseModel("gaussian", math.sqrt(self.curve.constant.scale * math.exp(corrections.constant)))
-        level = replace(level, sigma=level.sigma * self.caution, gain=level.gain * self.caution**2)
-        return replace(level, misfit=self.verdict.misfit, unsure=self.verdict.doubt > _UNSURE, **self.spectrum.fields)
+        if candidate == "whole photons":  # Their gain is the step between the values, which leaves no doubt.
+            return NoiseModel("poisson_gaussian", gain=self.step)
+        if candidate == "no noise":  # Only the white grain that even the quietest tones show is sure to be noise.
+            fitted = NoiseModel("gaussian", math.sqrt(min(self.variances.min(), self.survey.rough_curve.free.min())))
+        else:
+            fitted = replace(self._level(candidate), misfit=self.verdict.misfit, **self.spectrum.fields)
+        caution, unsure = self.caution, self.verdict.doubt > _UNSURE
+        return replace(fitted, sigma=fitted.sigma * caution, gain=fitted.gain * caution**2, unsure=unsure)
 
     @property
     def caution(self) -> float:
@@ -77,6 +70,14 @@ class AdditiveNoise:
         What the rounding of the values adds is noise in any case.
         """
         return max(trust(self.verdict.doubt), min(1.0, self.step / math.sqrt(12) / self.sigma))
+
+    def _level(self, candidate: str) -> NoiseModel:
+        if candidate == "photons":
+            return self._photons()
+        if candidate == "curved" and len(self.variances) > 1 and (np.diff(self.curve.means) > 0).all():
+            return self._curved()
+        variance = self.curve.constant.scale * math.exp(self.verdict.corrections.constant)
+        return NoiseModel("gaussian", math.sqrt(variance))
 
     def _curved(self) -> NoiseModel:
         factors = (np.sqrt(self.variances) / self.sigma).clip(1 / _WIDEST_FACTOR, _WIDEST_FACTOR)

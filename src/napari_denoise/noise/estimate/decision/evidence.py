@@ -20,13 +20,14 @@ TONES = 7
 """The brightness is described at this many points, from the darkest patches to the brightest."""
 UNIT_FEATURES = 4
 SURVEYED_FEATURES = 234
-"""The first so many rest on the measured spectrum. The others describe the pixels directly."""
+"""This many features come first and rest on the measured spectrum. The others describe the pixels directly."""
 
 _ALONG_Y, _ALONG_X = np.indices((BLOCK, BLOCK)).reshape(2, -1)
 _RINGS = [np.digitize(FREQUENCY, (1.2, 3.2, 5.5)) == ring for ring in (1, 2, 3)]
 _BANDS = np.stack([*_RINGS, (_ALONG_Y > _ALONG_X) & (FREQUENCY > 1), (_ALONG_X > _ALONG_Y) & (FREQUENCY > 1)], 1) / 1.0
 """Coarse, middling and fine frequencies, and then those that run more along y and more along x."""
 _RANKS = np.array([0.02, 0.08, 0.2, 0.49, 0.51, 0.8, 0.92, 0.98])
+"""The pixels of a patch are read at these quantiles: three dark ones, two for the median, and three bright ones."""
 _QUANTILES = np.array([0.1, 0.35, 0.65, 0.9])
 
 

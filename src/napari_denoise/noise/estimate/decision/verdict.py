@@ -40,9 +40,12 @@ RECONSTRUCTED = ("ct", "mr", "nuclear", "ultrasound", "oct")
 _CLOSE = 1.5
 """A runner-up whose score is less than this behind is named. It has more than a fifth of the winner's probability."""
 _BEHIND_AMPLITUDE = {"poisson_gaussian": 3.5, "gaussian": 0.5, "speckle": _CLOSE}
-"""The same behind an amplitude. On an even scene any photons look like one, but only MR that is all noise does."""
+"""These margins replace `_CLOSE` when the amplitude of speckle wins, by the kind of the runner-up.
+
+On an even scene any photons look like an amplitude. Of Gaussian noise, only an MR image that is all noise does.
+"""
 _SLIGHT_MISFIT = 0.2
-"""Less than this changes no result, and is not worth a word."""
+"""A smaller misfit hardly changes a result, and is reported as none."""
 _DECIBEL_HANDICAP = 1.1
 """To take other noise for decibels would shift the mean, so they must be three times as probable as the rest."""
 _AMPLITUDE_HANDICAP = 0.4

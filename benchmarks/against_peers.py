@@ -89,7 +89,7 @@ def _matches(threads: int, folder: Path) -> Iterator[Match]:
     yield Match("`median` 7×7", partial(nd.median, size=7), "SciPy", partial(ndimage.median_filter, size=7), 1024)
     square = dip.Kernel([7, 7], "rectangular")
     yield Match("", partial(nd.median, size=7), "DIPlib", lambda z: dip.MedianFilter(z, square), 1024)
-    width = 2 * nd.operations()["spatial_correlation"]._operation.run([image(4096)], {}).passes[0].halo[0] + 1
+    width = 2 * nd.operations()["spatial_correlation"]._operation.apply([image(4096)], {}).passes[0].halo[0] + 1
     theirs = partial(restoration.denoise_bilateral, win_size=width, sigma_color=50, sigma_spatial=2)
     yield Match(
         f"`spatial_correlation` {width}×{width}",

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+import napari_denoise as nd
 from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.engine.declaring.operation import Family, Operation
 
@@ -66,7 +67,7 @@ class Noise:
         return psnr(clean, image, float(np.percentile(clean, 99)) if self.add is speckled else 255)
 
     def run(self, operation: Operation, noisy: np.ndarray) -> np.ndarray:
-        return operation.function(noisy, **{k: v for k, v in self.arguments.items() if k in operation.by_name})
+        return getattr(nd, operation.name)(noisy, **{k: v for k, v in self.arguments.items() if k in operation.by_name})
 
 
 NOISES = {

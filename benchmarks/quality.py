@@ -46,7 +46,7 @@ def by_noise() -> str:
         cells = [f"{score(kind, operation):.1f}" if kind in kinds else "" for kind in NOISES]
         cells = [f"**{cell}**" if kind == meant else cell for kind, cell in zip(NOISES, cells, strict=True)]
         bias = (
-            f"{operation.function(flat).mean() / flat.mean() - 1:+.1%}"
+            f"{getattr(nd, operation.name)(flat).mean() / flat.mean() - 1:+.1%}"
             if meant == "speckle" or "domain" in operation.by_name
             else ""
         )

@@ -18,7 +18,7 @@ import SimpleITK
 import tifffile
 import zarr
 
-from napari_denoise.io.reading import open_stored
+from napari_denoise.io.reading import open_image
 from timing import image
 
 HEADER = ["file", "library", "times as fast", "our memory, MiB", "its memory, MiB"]
@@ -62,7 +62,7 @@ def _by_mrcfile(path: Path) -> Reader:
 
 
 def _ours(path: Path) -> Reader:
-    return open_stored(path).array.__getitem__
+    return open_image(path).array.__getitem__
 
 
 def _write_envi(path: Path, values: np.ndarray) -> None:

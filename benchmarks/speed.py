@@ -66,7 +66,7 @@ def engine() -> Iterator[list[str]]:
         gains[name] = one / two
     yield row("two threads against one", gains, ".2f")
 
-    stencil = catalogue()["bilateral"].run([whole], HEAVY_FILTERS["bilateral"]).passes[0].stencils[0]
+    stencil = catalogue()["bilateral"].apply([whole], HEAVY_FILTERS["bilateral"]).passes[0].stencils[0]
     tile = Tile(np.pad(image(1024), 5, "symmetric")[np.newaxis], True, (0, 0), (1024, 1024), 0, 0)
     full, bare = best(run("bilateral", whole), lambda: [stencil(tile) is None for _ in range(16)], budget=3)
     yield row("what the engine adds to `bilateral`'s kernel", {"": full / bare - 1}, ".0%")
@@ -135,7 +135,7 @@ def operations() -> str:
             values, given = suited(name, image(edge))
             if not (operation.needs_phase or operation.channels == "matrix" or operation.result == "measure"):
                 given = nd.calibrate(name, values)
-            call = on_threads(1, partial(operation.function, *[values] * len(operation.inputs), **given))
+            call = on_threads(1, partial(getattr(nd, operation.name), *[values] * len(operation.inputs), **given))
             (seconds,) = best(call, budget=0.1)
             if seconds > 0.05:
                 break

@@ -11,7 +11,7 @@ import yaml
 
 from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.engine.declaring.operation import Family
-from napari_denoise.gui.hooks.reader import CALIBRATOR, CHOOSER
+from napari_denoise.gui.wording import CALIBRATOR, CHOOSER
 from napari_denoise.io.formats.registry import FORMATS
 from napari_denoise.io.tables import MATRIX_EXTENSIONS
 from reference import by_family, operations_page, python_page
@@ -107,7 +107,7 @@ def index() -> str:
 
 
 def modules() -> str:
-    found = {name: each.function.__module__.removeprefix("napari_denoise") for name, each in catalogue().items()}
+    found = {name: each.declared.__module__.removeprefix("napari_denoise") for name, each in catalogue().items()}
     return json.dumps(found, indent=1, sort_keys=True) + "\n"
 
 

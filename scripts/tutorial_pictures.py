@@ -17,9 +17,9 @@ from qtpy.QtTest import QTest
 from scipy import ndimage
 
 import napari_denoise as nd
-from napari_denoise.gui.hooks.reader import CALIBRATOR
 from napari_denoise.gui.layers.files import samples
 from napari_denoise.gui.widgets.judging.stage import Mode
+from napari_denoise.gui.wording import CALIBRATOR
 from screenshot import ROOT, dock, open_viewer, save, settle, wait, widen
 
 

@@ -1,5 +1,6 @@
 """Inputs and comparisons that many tests share."""
 
+import dataclasses
 import io
 import os
 import runpy
@@ -10,6 +11,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("NAPARI_DENOISE_DATA", ROOT.parent / "shared" / "data"))
@@ -90,6 +92,40 @@ def assert_same(actual, expected, tolerance=1e-4):
     valid = expected[np.isfinite(expected)]
     spread = np.ptp(np.percentile(valid, [1, 99])) if valid.size else 0
     np.testing.assert_allclose(actual, expected, rtol=tolerance, atol=tolerance * spread)
+
+
+def assert_same_answer(actual, expected):
+    if dataclasses.is_dataclass(expected):
+        for field in dataclasses.fields(expected):
+            assert_same_answer(getattr(actual, field.name), getattr(expected, field.name))
+    elif isinstance(expected, tuple):  # one answer for each channel
+        for one, other in zip(actual, expected, strict=True):
+            assert_same_answer(one, other)
+    elif isinstance(expected, dict):
+        assert list(actual) == list(expected)
+        assert_same_answer(tuple(actual.values()), tuple(expected.values()))
+    elif np.asarray(expected).dtype.kind == "U":
+        np.testing.assert_array_equal(actual, expected)
+    elif sparse.issparse(expected):
+        np.testing.assert_array_equal(actual.toarray(), expected.toarray())
+    elif expected is None:
+        assert actual is None
+    else:
+        np.testing.assert_allclose(actual, expected, rtol=1e-5)
+
+
+def inputs_and_options(op, shape):
+    """Images of that shape that suit an operation, with any channels on the third axis from the end."""
+    images = [np.round(scene(shape, seed)) for seed in range(len(op.inputs) + op.measures_regions)]
+    if op.needs_phase:
+        images = [(each * np.exp(0.3j * np.arange(shape[-1]))).astype("c8") for each in images]
+    if op.channels == "matrix":
+        images[0][..., 1:3, :, :] /= 9
+    if op.measures_regions:
+        images[0] = (images[0][..., 0, :, :] // 60).astype("u2")
+    options = {"seed": 1, "volumetric": True} | ({"domain": "intensity"} if op.assumes_domain else {})
+    named = dict(zip([*op.inputs, *op.optional_inputs], images, strict=False))
+    return named, {name: value for name, value in options.items() if name in op.by_name}
 
 
 def takes_any_image(op):

@@ -22,11 +22,11 @@ def for_each(condition=lambda op: True):
 
 
 def run(op, image, **arguments):
-    return op.function(image, **({"seed": 1} if "seed" in op.by_name else {}) | arguments)
+    return getattr(nd, op.name)(image, **({"seed": 1} if "seed" in op.by_name else {}) | arguments)
 
 
 def layout_of(op, image, **arguments):
-    return op.run([image], arguments).layout
+    return op.apply([image], arguments).layout
 
 
 def blank_pixels(op, image, result, **arguments):
@@ -46,8 +46,8 @@ def test_signature(op):
     assert first.name == "image"
     assert all(p.kind == p.KEYWORD_ONLY and p.default is not p.empty for p in rest)
     assert {"channel_axis", "nodata", "tile"} <= {p.name for p in rest}
-    assert all(f"\n{p.name} : " in op.function.__doc__ for p in rest)
-    assert pickle.loads(pickle.dumps(op.function)) is op.function
+    assert all(f"\n{p.name} : " in getattr(nd, op.name).__doc__ for p in rest)
+    assert pickle.loads(pickle.dumps(getattr(nd, op.name))) is getattr(nd, op.name)
 
 
 @for_each()
@@ -163,9 +163,11 @@ def test_leading_axes_go_plane_by_plane(op):
 @for_each()
 def test_the_chosen_values_reproduce_the_result(op):
     image = np.stack([scene(seed=1), 3 * scene(seed=2) + 100], -1)
-    arguments = nd.calibrate(op.function, image, channel_axis=-1, **({"seed": 1} if "seed" in op.by_name else {}))
+    arguments = nd.calibrate(
+        getattr(nd, op.name), image, channel_axis=-1, **({"seed": 1} if "seed" in op.by_name else {})
+    )
     assert all(arguments[p.name] is not None for p in op.parameters if p.estimated)
-    assert_same(op.function(image, **arguments), run(op, image, channel_axis=-1))
+    assert_same(getattr(nd, op.name)(image, **arguments), run(op, image, channel_axis=-1))
 
 
 @for_each(lambda op: op.result != "noisy")
@@ -245,7 +247,7 @@ def test_a_constant_stays_constant(op):
 def test_one_huge_pixel_stays_within_reach(op):
     image = np.ones((24, 600), np.float32)
     image[12, 20] = 1e18
-    reach = sum(work.halo[-1] for work in op.run([image], {}).passes)
+    reach = sum(work.halo[-1] for work in op.apply([image], {}).passes)
     result = run(op, image)
     assert np.isfinite(result).all()
     assert reach < 500
@@ -323,17 +325,17 @@ def test_bad_arguments_are_named_before_any_work(op):
             ]
         for value in wrong:
             with pytest.raises((TypeError, ValueError), match=rf"^{parameter.name} must be .+, not .*{value}"):
-                op.function(*images, **{parameter.name: value})
+                getattr(nd, op.name)(*images, **{parameter.name: value})
         if parameter.name in ("size", "iterations", "levels"):
             assert parameter.limits.high < np.inf
     with pytest.raises(TypeError, match="no parameter 'sise'"):
-        op.function(*images, sise=3)
+        getattr(nd, op.name)(*images, sise=3)
     with pytest.raises(ValueError, match="channel_axis must be from -2 to 1"):
-        op.function(*images, channel_axis=2)
+        getattr(nd, op.name)(*images, channel_axis=2)
     for bad, reason in (
         (np.ones(5, images[0].dtype), "at least 2 axes"),
         (np.ones((0, 4)), "empty"),
         ([["a", "b"]], "numbers"),
     ):
         with pytest.raises((TypeError, ValueError), match=reason):
-            op.function(*[bad] * len(op.inputs))
+            getattr(nd, op.name)(*[bad] * len(op.inputs))

@@ -10,6 +10,7 @@ import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import napari_denoise as nd
 from napari_denoise.engine.declaring.catalogue import catalogue
 from sar_files import inputs_for
 from support import assert_same, takes_any_image
@@ -21,7 +22,7 @@ pytestmark = pytest.mark.parametrize(
 
 def run(op, change=np.asarray, shape=(48, 60), **arguments):
     arrays, needed = inputs_for(op, shape)
-    return op.function(*map(change, arrays), **needed | arguments)
+    return getattr(nd, op.name)(*map(change, arrays), **needed | arguments)
 
 
 def test_types_byte_orders_and_strides(op):
@@ -32,7 +33,7 @@ def test_types_byte_orders_and_strides(op):
     wide = run(op, lambda a: a.astype(np.promote_types(a.dtype, "f8")))
     assert wide.dtype == np.promote_types(expected.dtype, "f8")
     assert np.isclose(wide, expected, rtol=1e-3, atol=1e-4).mean() > 0.99
-    assert pickle.loads(pickle.dumps(op.function)) is op.function
+    assert pickle.loads(pickle.dumps(getattr(nd, op.name))) is getattr(nd, op.name)
 
 
 @settings(max_examples=8)
@@ -55,7 +56,7 @@ def test_input_is_unchanged_and_threads_agree(op):
     arrays[0][..., 3, 4] = np.inf
     before = [each.copy() for each in arrays]
     with ThreadPoolExecutor(4) as pool:
-        first, *others = pool.map(lambda _: op.function(*arrays, tile=32, **needed), range(4))
+        first, *others = pool.map(lambda _: getattr(nd, op.name)(*arrays, tile=32, **needed), range(4))
     np.testing.assert_array_equal(arrays, before)
     np.testing.assert_array_equal(others, [first] * 3)
 

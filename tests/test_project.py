@@ -8,6 +8,7 @@ import sys
 from importlib.util import resolve_name
 
 import dask.array as da
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -16,7 +17,7 @@ import napari_denoise as nd
 from support import ROOT
 
 PACKAGE = ROOT / "src" / "napari_denoise"
-LAYERS = [{"engine"}, {"kernels"}, {"noise"}, {"analysis", "filters"}, {"io"}, {"gui", "cli"}]
+LAYERS = [{"notes"}, {"engine"}, {"kernels"}, {"noise"}, {"analysis", "filters"}, {"io"}, {"running"}, {"gui", "cli"}]
 
 
 def python(code, **variables):
@@ -48,6 +49,21 @@ def imported_by(path):
         elif isinstance(node, ast.ImportFrom):
             module = resolve_name("." * node.level + (node.module or ""), package)
             yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            yield from (resolve_name(each.value, package) for each in node.args[:1] if isinstance(each, ast.Constant))
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in PACKAGE.rglob("*.py")
+    }
+    graph = nx.DiGraph()
+    for module, path in modules.items():
+        for name in imported_by(path):
+            graph.add_edge(module, name if name in modules else name.rpartition(".")[0])
+    assert graph.has_edge("napari_denoise.gui.hooks.loading", "napari_denoise.gui.widgets.workbench.workbench")
+    assert [sorted(circle) for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
 
 
 def test_imports_run_one_way():
@@ -78,7 +94,7 @@ from napari_denoise.cli import main
 npe2.PluginManifest.from_distribution("napari-denoise")
 with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
     main(["--help"])
-print(sorted({"numba", "dask", "scipy"} & set(sys.modules)))
+print(sorted({"numba", "dask", "scipy", "xarray"} & set(sys.modules)))
 """
     assert python(code).communicate()[0] == "[]\n"
 

@@ -14,26 +14,26 @@ _EXPORTS = {
     "Georeference": "io.metadata",
     "Metadata": "io.metadata",
     "NoiseModel": "noise.model",
-    "Outcome": "io.recipes.reports",
+    "Outcome": "running.recipes.reports",
     "Raster": "io.raster",
     "SpeckleStatistics": "analysis.metrics.speckle",
     "Tuning": "analysis.tuning.tuning",
     "Written": "io.writing",
-    "calibrate": "engine.declaring.catalogue",
-    "operations": "engine.declaring.catalogue",
-    "process": "io.processing",
+    "calibrate": "running.functions",
+    "operations": "running.functions",
+    "process": "running.processing",
     "read": "io.reading",
-    "read_recipe": "io.recipes.recipe",
-    "run_recipe": "io.recipes.batch",
-    "tune": "analysis.tuning.tuning",
+    "read_recipe": "running.recipes.recipe",
+    "run_recipe": "running.recipes.batch",
+    "tune": "running.tuning",
     "write": "io.writing",
     "write_graph": "io.regions.matrices",
     "write_matrix": "io.regions.matrices",
     "write_polygons": "io.regions.polygons",
-    "write_recipe": "io.recipes.recipe",
+    "write_recipe": "running.recipes.recipe",
     "write_table": "io.tables",
 }
-_SUBMODULES = {"analysis", "cli", "engine", "filters", "gui", "io", "kernels", "noise"}
+_SUBMODULES = {"analysis", "cli", "engine", "filters", "gui", "io", "kernels", "noise", "notes", "running"}
 
 
 def __getattr__(name: str) -> _Any:
@@ -46,7 +46,7 @@ def __getattr__(name: str) -> _Any:
     # Introspection and `from . import submodule` probe for names; they must not load the catalogue.
     is_wanted = not name.startswith("_") and name not in _SUBMODULES
     if is_wanted and (found := _import_module(".engine.declaring.catalogue", __name__).named(name)):
-        return globals().setdefault(name, found.function)
+        return globals().setdefault(name, _import_module(".running.functions", __name__).function_of(found))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

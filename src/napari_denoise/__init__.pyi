@@ -10,23 +10,23 @@ from .io.metadata import Axis as Axis
 from .io.metadata import Georeference as Georeference
 from .io.metadata import Metadata as Metadata
 from .noise.model import NoiseModel as NoiseModel
-from .io.recipes.reports import Outcome as Outcome
+from .running.recipes.reports import Outcome as Outcome
 from .io.raster import Raster as Raster
 from .analysis.metrics.speckle import SpeckleStatistics as SpeckleStatistics
 from .analysis.tuning.tuning import Tuning as Tuning
 from .io.writing import Written as Written
-from .engine.declaring.catalogue import calibrate as calibrate
-from .engine.declaring.catalogue import operations as operations
-from .io.processing import process as process
+from .running.functions import calibrate as calibrate
+from .running.functions import operations as operations
+from .running.processing import process as process
 from .io.reading import read as read
-from .io.recipes.recipe import read_recipe as read_recipe
-from .io.recipes.batch import run_recipe as run_recipe
-from .analysis.tuning.tuning import tune as tune
+from .running.recipes.recipe import read_recipe as read_recipe
+from .running.recipes.batch import run_recipe as run_recipe
+from .running.tuning import tune as tune
 from .io.writing import write as write
 from .io.regions.matrices import write_graph as write_graph
 from .io.regions.matrices import write_matrix as write_matrix
 from .io.regions.polygons import write_polygons as write_polygons
-from .io.recipes.recipe import write_recipe as write_recipe
+from .running.recipes.recipe import write_recipe as write_recipe
 from .io.tables import write_table as write_table
 
 __version__: str
@@ -42,7 +42,7 @@ class _Chunked(Protocol):
     def chunks(self) -> Any: ...
 
 @overload
-def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Find out what the noise is, and remove it. Start here.
 
     It measures each channel's noise as `estimate_noise` does, removes hot pixels, pickup and stripes if there
@@ -54,7 +54,7 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     strength : a finite number from 0 to 100, default 1.0
         Multiplies the noise level. Below 1 keeps more grain and faint detail; above 1 smooths more.
     effort : one of 'normal', 'high', default 'normal'
@@ -75,6 +75,9 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     modality : one of 'sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct' or None (auto), default None
         The kind of instrument, which a file's header may give. "sar" says that the noise is speckle,
         and any other that it is not.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -82,7 +85,7 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
     channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
@@ -95,8 +98,8 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     Returns
     -------
     array
-        The denoised image, in the units and the domain of the input. It is a NumPy array for NumPy
-        input, and a lazy dask array for any other.
+        The denoised image, in the units and the domain of the input. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -118,13 +121,13 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
     20 True
     """
 @overload
-def denoise(image: _Labelled, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def denoise(image: _Labelled, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def denoise(image: _Chunked | Raster, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def denoise(image: _Chunked | Raster, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def denoise(image: ArrayLike, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def denoise(image: ArrayLike, *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Replace pixels that stand far above their neighbours, and change no other.
 
     A hot pixel, or a pair of them, becomes the median of its neighbours. A star or a small spot raises the
@@ -133,11 +136,14 @@ def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float]
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The least height of a hot pixel over its neighbours, in the image's units. By default it is five
         times the noise level. Where no pixel is clearly hot, or bright points are single photons or the
         targets of a SAR scene, the default is too high for any pixel.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -148,8 +154,8 @@ def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float]
     Returns
     -------
     array
-        The image with its hot pixels replaced, and every other pixel unchanged. It is a NumPy array for
-        NumPy input, and a lazy dask array for any other.
+        The image with its hot pixels replaced, and every other pixel unchanged. It is a NumPy array or
+        a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -164,13 +170,13 @@ def remove_hot_pixels(image: NDArray[Any], *, threshold: float | Sequence[float]
     [[20, 30]] True
     """
 @overload
-def remove_hot_pixels(image: _Labelled, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def remove_hot_pixels(image: _Labelled, *, threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def remove_hot_pixels(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def remove_hot_pixels(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def remove_hot_pixels(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def remove_hot_pixels(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def remove_pickup(image: NDArray[Any], *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def remove_pickup(image: NDArray[Any], *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Remove periodic interference, such as mains hum or a motor's, and leave the noise.
 
     Each wave's amplitude and phase are measured around each pixel, so they may drift and differ between frames.
@@ -180,9 +186,12 @@ def remove_pickup(image: NDArray[Any], *, frequencies: Sequence[float] | NDArray
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     frequencies : cycles a pixel along y and x, for each wave or None (auto), default None
         For each wave, its cycles a pixel along y and then along x, such as "0.061 0.173".
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -193,8 +202,8 @@ def remove_pickup(image: NDArray[Any], *, frequencies: Sequence[float] | NDArray
     Returns
     -------
     array
-        The image without the waves, and with its noise still in it. It is a NumPy array for NumPy
-        input, and a lazy dask array for any other.
+        The image without the waves, and with its noise still in it. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -209,13 +218,13 @@ def remove_pickup(image: NDArray[Any], *, frequencies: Sequence[float] | NDArray
     7 True
     """
 @overload
-def remove_pickup(image: _Labelled, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def remove_pickup(image: _Labelled, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def remove_pickup(image: _Chunked | Raster, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def remove_pickup(image: _Chunked | Raster, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def remove_pickup(image: ArrayLike, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def remove_pickup(image: ArrayLike, *, frequencies: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def remove_stripes(image: NDArray[Any], *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def remove_stripes(image: NDArray[Any], *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Remove the offsets or gains that rows or columns have each to themselves, and leave the noise.
 
     A stripe may grow with the brightness, and may drift over some 250 pixels of its length. Bands that are more
@@ -225,12 +234,15 @@ def remove_stripes(image: NDArray[Any], *, rows: float | Sequence[float] | None 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     rows : a finite number of at least 0 or None (auto), default None
         The standard deviation of the rows' offsets, in the image's units; 0 leaves them. Larger also
         removes wider bands and higher steps.
     columns : a finite number of at least 0 or None (auto), default None
         The same for the columns.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -242,7 +254,7 @@ def remove_stripes(image: NDArray[Any], *, rows: float | Sequence[float] | None 
     -------
     array
         The image without the offsets of its rows and columns, and with its noise still in it. It is a
-        NumPy array for NumPy input, and a lazy dask array for any other.
+        NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -259,13 +271,13 @@ def remove_stripes(image: NDArray[Any], *, rows: float | Sequence[float] | None 
     True
     """
 @overload
-def remove_stripes(image: _Labelled, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def remove_stripes(image: _Labelled, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def remove_stripes(image: _Chunked | Raster, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def remove_stripes(image: _Chunked | Raster, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def remove_stripes(image: ArrayLike, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def remove_stripes(image: ArrayLike, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average the intensity over a square window.
 
     The plain multilook: it removes the most speckle for its size, and blurs edges and point targets. It keeps the
@@ -274,11 +286,14 @@ def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', '
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -295,8 +310,8 @@ def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', '
     Returns
     -------
     array
-        The mean intensity of each window, in the domain of the input. It is a NumPy array for NumPy
-        input, and a lazy dask array for any other.
+        The mean intensity of each window, in the domain of the input. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -310,13 +325,13 @@ def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', '
     1 9
     """
 @overload
-def boxcar(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def boxcar(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def boxcar(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def boxcar(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def boxcar(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def boxcar(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Wear speckle down by nudging each pixel towards its neighbours, in four directions.
 
     For three pixels a, b, c in line, counted in whole steps, one pass each raises b by a step where a ≥ b + 2,
@@ -327,7 +342,7 @@ def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     iterations : an integer from 0 to 10000, default 5
         How often the step is repeated. More smooths more.
     step : a finite number of at least 0 or None (auto), default None
@@ -336,6 +351,9 @@ def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence
         deviation at the median intensity.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -352,8 +370,8 @@ def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -368,13 +386,13 @@ def crimmins(image: NDArray[Any], *, iterations: int = 5, step: float | Sequence
     [101. 200.]
     """
 @overload
-def crimmins(image: _Labelled, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def crimmins(image: _Labelled, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def crimmins(image: _Chunked | Raster, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def crimmins(image: _Chunked | Raster, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def crimmins(image: ArrayLike, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def crimmins(image: ArrayLike, *, iterations: int = 5, step: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average flat areas, keep point targets untouched, and weigh by distance in between.
 
     The result is m where Ci ≤ Cu, and the pixel itself where Ci ≥ Cmax = √(1 + 2/looks). Between them a pixel at
@@ -384,7 +402,7 @@ def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequenc
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -394,6 +412,9 @@ def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequenc
         Larger keeps more texture and more speckle; 0 averages all but the point targets.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -410,8 +431,8 @@ def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequenc
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -431,13 +452,13 @@ def enhanced_frost(image: NDArray[Any], *, size: int = 7, looks: float | Sequenc
     100 True
     """
 @overload
-def enhanced_frost(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def enhanced_frost(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def enhanced_frost(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def enhanced_frost(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def enhanced_frost(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def enhanced_frost(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average flat areas, keep point targets untouched, and blend the two in between.
 
     The result is m where Ci ≤ Cu, and the pixel itself where Ci ≥ Cmax = √(1 + 2/looks). Between them m weighs
@@ -447,7 +468,7 @@ def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -457,6 +478,9 @@ def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
         Larger keeps more texture and more speckle; 0 averages all but the point targets.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -473,8 +497,8 @@ def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -493,13 +517,13 @@ def enhanced_lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     100 True
     """
 @overload
-def enhanced_lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def enhanced_lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def enhanced_lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def enhanced_lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def enhanced_lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def enhanced_lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, damping: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average with weights that fall off faster where the window varies more.
 
     A pixel at distance d weighs exp(−damping · Ci² · d). It needs no number of looks. It keeps the mean of a flat
@@ -508,13 +532,16 @@ def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: L
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     damping : a finite number from 0 to 1000, default 2.0
         Larger keeps more detail and more speckle; 0 is the boxcar. For single-look data, try 0.5.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -531,8 +558,8 @@ def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: L
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -549,13 +576,13 @@ def frost(image: NDArray[Any], *, size: int = 7, damping: float = 2.0, domain: L
     True True
     """
 @overload
-def frost(image: _Labelled, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def frost(image: _Labelled, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def frost(image: _Chunked | Raster, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def frost(image: _Chunked | Raster, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def frost(image: ArrayLike, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def frost(image: ArrayLike, *, size: int = 7, damping: float = 2.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Estimate the most probable reflectivity of a Gamma-distributed scene.
 
     The result is m where Ci ≤ Cu, the pixel itself where Ci ≥ √2 Cu, and the posterior's mode between them. It
@@ -564,7 +591,7 @@ def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -572,6 +599,9 @@ def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
         GRD. Fewer looks smooth more.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -588,8 +618,8 @@ def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     Returns
     -------
     array
-        The most probable reflectivity, in the domain of the input. It is a NumPy array for NumPy input,
-        and a lazy dask array for any other.
+        The most probable reflectivity, in the domain of the input. It is a NumPy array or a `DataArray`
+        if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -606,13 +636,13 @@ def gamma_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     100 True
     """
 @overload
-def gamma_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def gamma_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def gamma_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def gamma_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def gamma_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def gamma_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Estimate the most probable reflectivity of a scene that is Gaussian within the window.
 
     The result is the root between m and z of x³ − mx² + looks · vx · (x − z), where the scene's variance is
@@ -622,7 +652,7 @@ def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -630,6 +660,9 @@ def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
         GRD. Fewer looks smooth more.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -646,8 +679,8 @@ def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     Returns
     -------
     array
-        The most probable reflectivity, in the domain of the input. It is a NumPy array for NumPy input,
-        and a lazy dask array for any other.
+        The most probable reflectivity, in the domain of the input. It is a NumPy array or a `DataArray`
+        if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -662,13 +695,13 @@ def gaussian_map(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[
     10 True
     """
 @overload
-def gaussian_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def gaussian_map(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def gaussian_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def gaussian_map(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def gaussian_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def gaussian_map(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average the largest window around each pixel that varies no more than pure speckle does.
 
     It smooths wide fields strongly and narrows its window towards edges. Reconstructed, after Wu and Maître: a
@@ -678,7 +711,7 @@ def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     max_size : an odd integer from 3 to 63, default 15
         Width of the largest window in pixels. Larger smooths flat areas more, and takes longer.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -689,6 +722,9 @@ def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float 
         faint edges; try 2 or 3 where neighbouring pixels are correlated.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -705,8 +741,8 @@ def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float 
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -724,13 +760,13 @@ def homogeneous_region(image: NDArray[Any], *, max_size: int = 15, looks: float 
     True
     """
 @overload
-def homogeneous_region(image: _Labelled, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def homogeneous_region(image: _Labelled, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def homogeneous_region(image: _Chunked | Raster, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def homogeneous_region(image: _Chunked | Raster, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def homogeneous_region(image: ArrayLike, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def homogeneous_region(image: ArrayLike, *, max_size: int = 15, looks: float | Sequence[float] | None = None, tolerance: float = 1.5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Remove speckle with a filter for additive noise, run on the logarithm of the intensity.
 
     The logarithm turns speckle of L looks into additive noise of variance ψ′(L), and the filter's defaults follow
@@ -742,7 +778,7 @@ def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'a
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     method : one of 'gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite', default 'hermite'
         The filter to run on the logarithm. "hermite" keeps edges and lines, and "total_variation" gives
         even fields. In Python, the filter's function serves as well as its name.
@@ -754,6 +790,9 @@ def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'a
         GRD. Fewer looks smooth more.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -770,8 +809,8 @@ def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'a
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -787,13 +826,13 @@ def homomorphic(image: NDArray[Any], *, method: Literal['gaussian', 'median', 'a
     10 True
     """
 @overload
-def homomorphic(image: _Labelled, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def homomorphic(image: _Labelled, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def homomorphic(image: _Chunked | Raster, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def homomorphic(image: _Chunked | Raster, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def homomorphic(image: ArrayLike, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def homomorphic(image: ArrayLike, *, method: Literal['gaussian', 'median', 'adaptive_wiener', 'wiener', 'bilateral', 'yaroslavsky', 'nl_means', 'spatial_correlation', 'perona_malik', 'adaptive_smoothing', 'tikhonov', 'total_variation', 'wavelet_threshold', 'wavelet_correlation', 'hermite'] = 'hermite', settings: Any = None, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def idan(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def idan(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Grow a region of similar pixels around each pixel, in any shape, and estimate the pixel from that region.
 
     With s the 3×3 median and Cu² = 1/looks, the region grows from the centre through neighbours within ⅔·Cu·s of s,
@@ -804,7 +843,7 @@ def idan(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, m
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
         Equivalent number of looks of the speckle: 1 for single-look data, about 4.4 for Sentinel-1 IW
         GRD. Fewer looks smooth more.
@@ -812,6 +851,9 @@ def idan(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, m
         The region stops growing once it holds this many pixels. Larger smooths more.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -828,8 +870,8 @@ def idan(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, m
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -845,13 +887,13 @@ def idan(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, m
     True 0.9
     """
 @overload
-def idan(image: _Labelled, *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def idan(image: _Labelled, *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def idan(image: _Chunked | Raster, *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def idan(image: _Chunked | Raster, *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def idan(image: ArrayLike, *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def idan(image: ArrayLike, *, looks: float | Sequence[float] | None = None, max_pixels: int = 50, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Smooth speckle among the pixels that fit a first estimate, and keep point targets untouched.
 
     The first estimate x₀ is Kuan's over 3×3. The result is Kuan's over the pixels within [I₁x₀, I₂x₀], a range in
@@ -861,7 +903,7 @@ def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Seq
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 3 to 255, default 7
         Width of the window in pixels. Larger smooths more.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -874,6 +916,9 @@ def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Seq
         intensity. Larger keeps fewer. By default it is the image's 98th percentile.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -890,8 +935,8 @@ def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Seq
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -908,13 +953,13 @@ def improved_lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Seq
     100 True
     """
 @overload
-def improved_lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def improved_lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def improved_lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def improved_lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def improved_lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def improved_lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, probability: float = 0.9, target_level: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Smooth speckle with the linear estimate of least squared error.
 
     Lee's filter with its weight divided by 1 + Cu², so it smooths more near edges, above all at few looks. It keeps
@@ -923,7 +968,7 @@ def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] |
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -931,6 +976,9 @@ def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] |
         GRD. Fewer looks smooth more.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -947,8 +995,8 @@ def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] |
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -966,13 +1014,13 @@ def kuan(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] |
     True
     """
 @overload
-def kuan(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def kuan(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def kuan(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def kuan(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def kuan(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def kuan(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Smooth speckle where the window is flat, and keep the pixel where it is not.
 
     The result is m + W(z − m), with W = max(0, 1 − Cu²/Ci²). A fast first choice for SAR; some speckle remains
@@ -981,7 +1029,7 @@ def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -989,6 +1037,9 @@ def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | 
         GRD. Fewer looks smooth more.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1005,8 +1056,8 @@ def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | 
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1024,13 +1075,13 @@ def lee(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | 
     True True
     """
 @overload
-def lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def lee(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def lee(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def lee(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average the pixels of the window that lie within two speckle deviations of the centre.
 
     The range is z(1 ± 2Cu), with Cu² = 1/looks. Where at most (size + 1)/2 pixels lie in it, the result is the mean
@@ -1041,7 +1092,7 @@ def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -1049,6 +1100,9 @@ def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
         GRD. Fewer looks smooth more.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1065,8 +1119,8 @@ def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1081,13 +1135,13 @@ def lee_sigma(image: NDArray[Any], *, size: int = 7, looks: float | Sequence[flo
     True True
     """
 @overload
-def lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def lee_sigma(image: _Labelled, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def lee_sigma(image: _Chunked | Raster, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def lee_sigma(image: ArrayLike, *, size: int = 7, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Remove dark and bright specks in which no line segment fits, and keep thin lines.
 
     With segments in four directions, it takes the least of the closings and then the greatest of the openings,
@@ -1098,12 +1152,15 @@ def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intens
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 65, default 5
         Length of the longest segment in pixels. Larger smooths more and keeps only longer, straighter
         lines; 1 changes nothing.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1120,8 +1177,8 @@ def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intens
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1140,13 +1197,13 @@ def morphological(image: NDArray[Any], *, size: int = 5, domain: Literal['intens
     [9. 1.]
     """
 @overload
-def morphological(image: _Labelled, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def morphological(image: _Labelled, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def morphological(image: _Chunked | Raster, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def morphological(image: _Chunked | Raster, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def morphological(image: ArrayLike, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def morphological(image: ArrayLike, *, size: int = 5, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def multilook(image: NDArray[Any], *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def multilook(image: NDArray[Any], *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average each block of pixels into one, which trades resolution for less speckle and a smaller image.
 
     The result is the mean intensity of the block's valid pixels. Incomplete blocks at the bottom and on the right are
@@ -1156,7 +1213,7 @@ def multilook(image: NDArray[Any], *, rows: int = 2, columns: int = 2, keep_phas
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     rows : an integer from 1 to 1000, default 2
         Height of a block: the looks in azimuth, for an image in radar geometry.
     columns : an integer from 1 to 1000, default 2
@@ -1167,6 +1224,9 @@ def multilook(image: NDArray[Any], *, rows: int = 2, columns: int = 2, keep_phas
         averaged.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1184,7 +1244,7 @@ def multilook(image: NDArray[Any], *, rows: int = 2, columns: int = 2, keep_phas
     -------
     array
         The smaller image, in the domain of the input, or complex with `keep_phase`. It is a NumPy array
-        for NumPy input, and a lazy dask array for any other.
+        or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1197,13 +1257,13 @@ def multilook(image: NDArray[Any], *, rows: int = 2, columns: int = 2, keep_phas
     [[4.0, 6.0], [14.0, 16.0]]
     """
 @overload
-def multilook(image: _Labelled, *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def multilook(image: _Labelled, *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def multilook(image: _Chunked | Raster, *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def multilook(image: _Chunked | Raster, *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def multilook(image: ArrayLike, *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def multilook(image: ArrayLike, *, rows: int = 2, columns: int = 2, keep_phase: bool = False, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average the speckle over co-registered dates on the first axis, and keep each date's own brightness.
 
     With Eₖ the window's mean on date k, the result is Eₖ times the mean of Iᵢ/Eᵢ over the valid dates (Quegan).
@@ -1213,12 +1273,15 @@ def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intens
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger removes a little more speckle, and blurs what changes
         between dates more; 1 changes nothing.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1236,7 +1299,7 @@ def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intens
     -------
     array
         The despeckled stack, with every date in its place and in the domain of the input. It is a NumPy
-        array for NumPy input, and a lazy dask array for any other.
+        array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1253,13 +1316,13 @@ def multitemporal(image: NDArray[Any], *, size: int = 7, domain: Literal['intens
     5 True
     """
 @overload
-def multitemporal(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def multitemporal(image: _Labelled, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def multitemporal(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def multitemporal(image: _Chunked | Raster, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def multitemporal(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def multitemporal(image: ArrayLike, *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def rabasar(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def rabasar(image: NDArray[Any], *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Despeckle each of many co-registered dates with the detail of all, and keep each change in its own date.
 
     The dates lie on the first axis. Their mean has many looks, and `denoise` makes a clean image u of it. Each date's
@@ -1270,12 +1333,15 @@ def rabasar(image: NDArray[Any], *, looks: float | Sequence[float] | None = None
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
         Equivalent number of looks of one date: 1 for single-look data, about 4.4 for Sentinel-1 IW GRD.
         Those of the mean are always estimated, since dates are seldom independent.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1293,7 +1359,7 @@ def rabasar(image: NDArray[Any], *, looks: float | Sequence[float] | None = None
     -------
     array
         The despeckled stack, with every date in its place and in the domain of the input. It is a NumPy
-        array for NumPy input, and a lazy dask array for any other.
+        array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1310,13 +1376,13 @@ def rabasar(image: NDArray[Any], *, looks: float | Sequence[float] | None = None
     True True True
     """
 @overload
-def rabasar(image: _Labelled, *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def rabasar(image: _Labelled, *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def rabasar(image: _Chunked | Raster, *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def rabasar(image: _Chunked | Raster, *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def rabasar(image: ArrayLike, *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def rabasar(image: ArrayLike, *, looks: float | Sequence[float] | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Smooth speckle right up to edges, using only the half of a 7×7 window on the pixel's side.
 
     Gradient masks over the means of nine 3×3 blocks give one of four edge directions, and the side whose block is
@@ -1326,13 +1392,16 @@ def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Lite
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     looks : a finite number from 0.01 to 1000000 or None (local), default None
         Equivalent number of looks of the speckle. Fewer looks smooth more. Left unset, each window
         takes the mean v/m² of its five flattest blocks, which follows speckle that varies and smooths
         less than the true number does.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1349,8 +1418,8 @@ def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Lite
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1366,13 +1435,13 @@ def refined_lee(image: NDArray[Any], *, looks: float | None = None, domain: Lite
     [ 1.  1. 10. 10.] True
     """
 @overload
-def refined_lee(image: _Labelled, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def refined_lee(image: _Labelled, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def refined_lee(image: _Chunked | Raster, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def refined_lee(image: _Chunked | Raster, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def refined_lee(image: ArrayLike, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def refined_lee(image: ArrayLike, *, looks: float | None = None, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
+def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Diffuse speckle away within regions, and stop at edges and point targets.
 
     Speckle-reducing anisotropic diffusion (Yu and Acton). With q the variation among a pixel and its four
@@ -1383,7 +1452,7 @@ def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[f
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     iterations : an integer from 0 to 10000, default 20
         How often the step is repeated. More smooths more.
     looks : a finite number from 0.01 to 1000000 or None (auto), default None
@@ -1397,6 +1466,9 @@ def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[f
         iterations.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values are. The work is done on linear intensity, and the result is in this domain.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1413,8 +1485,8 @@ def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[f
     Returns
     -------
     array
-        The despeckled image, in the domain of the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The despeckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1429,13 +1501,13 @@ def srad(image: NDArray[Any], *, iterations: int = 20, looks: float | Sequence[f
     True True
     """
 @overload
-def srad(image: _Labelled, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
+def srad(image: _Labelled, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> Any: ...
 @overload
-def srad(image: _Chunked | Raster, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
+def srad(image: _Chunked | Raster, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> _DaskArray: ...
 @overload
-def srad(image: ArrayLike, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
+def srad(image: ArrayLike, *, iterations: int = 20, looks: float | Sequence[float] | None = None, step: float = 0.2, decay: float = 0.8, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]: ...
 @overload
-def polarimetric_lee(image: NDArray[Any], *, looks: float | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
+def polarimetric_lee(image: NDArray[Any], *, looks: float | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
     r"""Smooth the speckle of a covariance or coherency matrix up to edges, and keep its polarimetric meaning.
 
     `refined_lee` on the span, which is the sum of the diagonal, gives each pixel one half window and one weight b.
@@ -1445,10 +1517,13 @@ def polarimetric_lee(image: NDArray[Any], *, looks: float | None = None, channel
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     looks : a finite number from 0.01 to 1000000 or None (local), default None
         Equivalent number of looks of the span. Fewer looks smooth more. Left unset, each window
         estimates them as in `refined_lee`.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1463,8 +1538,8 @@ def polarimetric_lee(image: NDArray[Any], *, looks: float | None = None, channel
     Returns
     -------
     array
-        The filtered matrix, with the same bands. It is a NumPy array for NumPy input, and a lazy dask
-        array for any other.
+        The filtered matrix, with the same bands. It is a NumPy array or a `DataArray` if the input is
+        one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1479,13 +1554,13 @@ def polarimetric_lee(image: NDArray[Any], *, looks: float | None = None, channel
     True
     """
 @overload
-def polarimetric_lee(image: _Labelled, *, looks: float | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
+def polarimetric_lee(image: _Labelled, *, looks: float | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
 @overload
-def polarimetric_lee(image: _Chunked | Raster, *, looks: float | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
+def polarimetric_lee(image: _Chunked | Raster, *, looks: float | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
 @overload
-def polarimetric_lee(image: ArrayLike, *, looks: float | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
+def polarimetric_lee(image: ArrayLike, *, looks: float | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
 @overload
-def coherence(first: NDArray[Any], second: NDArray[Any], *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
+def coherence(first: NDArray[Any], second: NDArray[Any], *, size: int = 7, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
     r"""Measure how alike two co-registered complex images are around each pixel, from 0 to 1.
 
     It is |Σab*| / √(Σaa* · Σbb*) over the window's pixels that are valid in both, and 0 where either has no signal.
@@ -1501,6 +1576,9 @@ def coherence(first: NDArray[Any], second: NDArray[Any], *, size: int = 7, chann
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger lowers the bias and the noise of the estimate, and blurs
         it.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1515,8 +1593,8 @@ def coherence(first: NDArray[Any], second: NDArray[Any], *, size: int = 7, chann
     Returns
     -------
     array
-        The coherence, which is missing where either image is. It is a NumPy array for NumPy input, and
-        a lazy dask array for any other.
+        The coherence, which is missing where either image is. It is a NumPy array or a `DataArray` if
+        the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1530,13 +1608,13 @@ def coherence(first: NDArray[Any], second: NDArray[Any], *, size: int = 7, chann
     1.0 0.1
     """
 @overload
-def coherence(first: _Labelled, second: _Labelled, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
+def coherence(first: _Labelled, second: _Labelled, *, size: int = 7, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
 @overload
-def coherence(first: _Chunked | Raster, second: _Chunked | Raster, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
+def coherence(first: _Chunked | Raster, second: _Chunked | Raster, *, size: int = 7, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
 @overload
-def coherence(first: ArrayLike, second: ArrayLike, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
+def coherence(first: ArrayLike, second: ArrayLike, *, size: int = 7, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
 @overload
-def goldstein(image: NDArray[Any], coherence: NDArray[Any] | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
+def goldstein(image: NDArray[Any], coherence: NDArray[Any] | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
     r"""Sharpen the fringes of a complex interferogram, so that its phase is easier to unwrap.
 
     The spectrum of each patch is multiplied by (S / max S)^alpha, where S is its smoothed magnitude. Patches overlap
@@ -1557,6 +1635,9 @@ def goldstein(image: NDArray[Any], coherence: NDArray[Any] | None = None, *, alp
         fringes less well.
     smoothing : an odd integer from 1 to 15, default 3
         Width of the mean over the spectrum's magnitude, in bins. 1 is none, and filters harder.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1571,8 +1652,8 @@ def goldstein(image: NDArray[Any], coherence: NDArray[Any] | None = None, *, alp
     Returns
     -------
     array
-        The filtered complex interferogram. It is a NumPy array for NumPy input, and a lazy dask array
-        for any other.
+        The filtered complex interferogram. It is a NumPy array or a `DataArray` if the input is one,
+        and otherwise a lazy dask array.
 
     References
     ----------
@@ -1590,13 +1671,13 @@ def goldstein(image: NDArray[Any], coherence: NDArray[Any] | None = None, *, alp
     0.8 True
     """
 @overload
-def goldstein(image: _Labelled, coherence: _Labelled | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
+def goldstein(image: _Labelled, coherence: _Labelled | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
 @overload
-def goldstein(image: _Chunked | Raster, coherence: _Chunked | Raster | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
+def goldstein(image: _Chunked | Raster, coherence: _Chunked | Raster | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
 @overload
-def goldstein(image: ArrayLike, coherence: ArrayLike | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
+def goldstein(image: ArrayLike, coherence: ArrayLike | None = None, *, alpha: float = 0.5, patch: int = 32, smoothing: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
 @overload
-def polarimetric_boxcar(image: NDArray[Any], *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
+def polarimetric_boxcar(image: NDArray[Any], *, size: int = 7, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
     r"""Average every element of a covariance or coherency matrix over the same square window.
 
     The bands of C2, T2, C3 or T3 lie on `channel_axis`, in the order C11, C12_real, C12_imag and so on, row by row.
@@ -1606,9 +1687,12 @@ def polarimetric_boxcar(image: NDArray[Any], *, size: int = 7, channel_axis: int
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 7
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1623,8 +1707,8 @@ def polarimetric_boxcar(image: NDArray[Any], *, size: int = 7, channel_axis: int
     Returns
     -------
     array
-        The filtered matrix, with the same bands. It is a NumPy array for NumPy input, and a lazy dask
-        array for any other.
+        The filtered matrix, with the same bands. It is a NumPy array or a `DataArray` if the input is
+        one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1639,13 +1723,13 @@ def polarimetric_boxcar(image: NDArray[Any], *, size: int = 7, channel_axis: int
     [ 1. -2.  0.  4.]
     """
 @overload
-def polarimetric_boxcar(image: _Labelled, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
+def polarimetric_boxcar(image: _Labelled, *, size: int = 7, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
 @overload
-def polarimetric_boxcar(image: _Chunked | Raster, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
+def polarimetric_boxcar(image: _Chunked | Raster, *, size: int = 7, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
 @overload
-def polarimetric_boxcar(image: ArrayLike, *, size: int = 7, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
+def polarimetric_boxcar(image: ArrayLike, *, size: int = 7, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
 @overload
-def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int = 2, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Average values that often touch in this image, and keep apart those that rarely do.
 
     It works like a bilateral filter that needs no noise level. The image is quantized, and P is the transition
@@ -1656,7 +1740,7 @@ def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int =
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     reach : a finite number from 0 to 100, default 0.2
         Sets σ = reach · √((1 − θ)/θ), where θ is the share of neighbours with equal labels. Larger
         smooths more and takes longer; 0 changes nothing. To flatten regions, try 1 with a power of 4 to
@@ -1667,6 +1751,9 @@ def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int =
     levels : an integer from 2 to 1024, default 255
         The most labels to quantize the image into. Fewer make the window smaller and the weights
         coarser.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1674,15 +1761,15 @@ def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int =
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
     Returns
     -------
     array
-        The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image, in the units of the input. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1703,13 +1790,13 @@ def spatial_correlation(image: NDArray[Any], *, reach: float = 0.2, power: int =
     10 True
     """
 @overload
-def spatial_correlation(image: _Labelled, *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def spatial_correlation(image: _Labelled, *, reach: float = 0.2, power: int = 2, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def spatial_correlation(image: _Chunked | Raster, *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def spatial_correlation(image: _Chunked | Raster, *, reach: float = 0.2, power: int = 2, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def spatial_correlation(image: ArrayLike, *, reach: float = 0.2, power: int = 2, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def spatial_correlation(image: ArrayLike, *, reach: float = 0.2, power: int = 2, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def spatial_correlation_iterative(image: NDArray[Any], *, iterations: int = 5, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def spatial_correlation_iterative(image: NDArray[Any], *, iterations: int = 5, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Average each pixel with those of its four neighbours whose values often touch its own, again and again.
 
     The weights are those of `spatial_correlation` with a power of 2 and no regard to distance. The labels and
@@ -1719,12 +1806,15 @@ def spatial_correlation_iterative(image: NDArray[Any], *, iterations: int = 5, l
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     iterations : an integer from 0 to 100, default 5
         How often the step is repeated. More smooths more and flattens regions. Try 2 for light noise,
         and 10 for heavy noise.
     levels : an integer from 2 to 1024, default 255
         The most labels to quantize the image into. Fewer make the weights coarser.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1735,8 +1825,8 @@ def spatial_correlation_iterative(image: NDArray[Any], *, iterations: int = 5, l
     Returns
     -------
     array
-        The smoothed image after the last iteration. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image after the last iteration. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1755,13 +1845,13 @@ def spatial_correlation_iterative(image: NDArray[Any], *, iterations: int = 5, l
     10 True
     """
 @overload
-def spatial_correlation_iterative(image: _Labelled, *, iterations: int = 5, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def spatial_correlation_iterative(image: _Labelled, *, iterations: int = 5, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def spatial_correlation_iterative(image: _Chunked | Raster, *, iterations: int = 5, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def spatial_correlation_iterative(image: _Chunked | Raster, *, iterations: int = 5, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def spatial_correlation_iterative(image: ArrayLike, *, iterations: int = 5, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def spatial_correlation_iterative(image: ArrayLike, *, iterations: int = 5, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def spectral_embedding(image: NDArray[Any], *, components: int = 3, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def spectral_embedding(image: NDArray[Any], *, components: int = 3, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Paint each pixel with coordinates in which values that often touch lie close together.
 
     With A the adjacency matrix of the image's labels and D the diagonal of its row sums, the coordinates are the
@@ -1772,7 +1862,7 @@ def spectral_embedding(image: NDArray[Any], *, components: int = 3, levels: int 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     components : an integer from 1 to 64, default 3
         How many coordinates to give; three make false colour. Later ones draw finer distinctions, and
         are 0 once the labels run out.
@@ -1781,6 +1871,9 @@ def spectral_embedding(image: NDArray[Any], *, components: int = 3, levels: int 
     labelled : True or False, default False
         The image already holds labels, of any number and in any order: use them instead of quantizing.
         It is read whole once before any of the result is ready. Give a background label as nodata.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1792,7 +1885,7 @@ def spectral_embedding(image: NDArray[Any], *, components: int = 3, levels: int 
     -------
     array
         Each pixel's coordinates, along the channel axis or, if there is none, along a new last axis. It
-        is a NumPy array for NumPy input, and a lazy dask array for any other.
+        is a NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1808,13 +1901,13 @@ def spectral_embedding(image: NDArray[Any], *, components: int = 3, levels: int 
     [0 1 2 3 4 5]
     """
 @overload
-def spectral_embedding(image: _Labelled, *, components: int = 3, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def spectral_embedding(image: _Labelled, *, components: int = 3, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def spectral_embedding(image: _Chunked | Raster, *, components: int = 3, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def spectral_embedding(image: _Chunked | Raster, *, components: int = 3, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def spectral_embedding(image: ArrayLike, *, components: int = 3, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def spectral_embedding(image: ArrayLike, *, components: int = 3, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def fnrm(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def fnrm(image: NDArray[Any], *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Average each channel over the neighbours whose colour is like the centre's (Schulte et al.).
 
     For mild Gaussian noise in colour photographs. It needs no noise level, and keeps edges of brightness well; an
@@ -1828,10 +1921,13 @@ def fnrm(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 15, default 3
         Width of the window in pixels. Larger smooths more, blurs more and is much slower; 1 changes
         nothing.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1842,8 +1938,8 @@ def fnrm(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     Returns
     -------
     array
-        The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image, in the units of the input. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1863,13 +1959,13 @@ def fnrm(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     10 True
     """
 @overload
-def fnrm(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def fnrm(image: _Labelled, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def fnrm(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def fnrm(image: _Chunked | Raster, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def fnrm(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def fnrm(image: ArrayLike, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def homogeneity(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def homogeneity(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Count the pixels of each 3×3 window that are joined to its centre by small steps.
 
     Kruskal's algorithm runs on the window's 20 edges, weighted by colour distance, and stops at the threshold.
@@ -1879,10 +1975,13 @@ def homogeneity(image: NDArray[Any], *, threshold: float | Sequence[float] | Non
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The largest step that joins two neighbours, in the image's units. Larger calls more of the image
         flat. The estimate is 1.6 times the noise level for grey, and 2.9 times for three channels.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1894,7 +1993,7 @@ def homogeneity(image: NDArray[Any], *, threshold: float | Sequence[float] | Non
     -------
     array
         A map of counts from 1 to 9, with 0 at missing pixels and no channel axis. It is a NumPy array
-        for NumPy input, and a lazy dask array for any other.
+        or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1911,13 +2010,13 @@ def homogeneity(image: NDArray[Any], *, threshold: float | Sequence[float] | Non
     [9 8 1 8 9 6 6 9 9]
     """
 @overload
-def homogeneity(image: _Labelled, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def homogeneity(image: _Labelled, *, threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def homogeneity(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def homogeneity(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def homogeneity(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def homogeneity(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def kruskal_dijkstra(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def kruskal_dijkstra(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Average each pixel with the neighbours joined to it by small steps, and replace a pixel that has none.
 
     For colour images with Gaussian noise and some impulses. Kruskal's algorithm finds the centre's component in the
@@ -1927,7 +2026,7 @@ def kruskal_dijkstra(image: NDArray[Any], *, threshold: float | Sequence[float] 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The largest step that joins two neighbours, in the image's units. Larger averages across
         stronger edges; smaller takes more pixels for impulses. The estimate is 5.7 times the noise
@@ -1938,6 +2037,9 @@ def kruskal_dijkstra(image: NDArray[Any], *, threshold: float | Sequence[float] 
     min_component : an integer from 0 to 9, default 1
         A pixel whose component has at most this many pixels becomes the window's vector median. Larger
         removes clusters of impulses and, from 3, thin lines; 0 replaces none.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -1949,7 +2051,7 @@ def kruskal_dijkstra(image: NDArray[Any], *, threshold: float | Sequence[float] 
     -------
     array
         The smoothed image, with lone pixels replaced by the vector median of their window. It is a
-        NumPy array for NumPy input, and a lazy dask array for any other.
+        NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -1971,13 +2073,13 @@ def kruskal_dijkstra(image: NDArray[Any], *, threshold: float | Sequence[float] 
     True True
     """
 @overload
-def kruskal_dijkstra(image: _Labelled, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def kruskal_dijkstra(image: _Labelled, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def kruskal_dijkstra(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def kruskal_dijkstra(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def kruskal_dijkstra(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def kruskal_dijkstra(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, center_weight: float | Sequence[float] | None = None, min_component: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def ssgd(image: NDArray[Any], *, coefficient: Literal['ratio', 'spread'] = 'ratio', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def ssgd(image: NDArray[Any], *, coefficient: Literal['ratio', 'spread'] = 'ratio', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Blend the 3×3 mean, where the image is flat, with fuzzy noise reduction, where it has detail.
 
     For Gaussian noise in colour photographs; it smooths more than `fnrm` alone. A window is flat where its minimum
@@ -1987,11 +2089,14 @@ def ssgd(image: NDArray[Any], *, coefficient: Literal['ratio', 'spread'] = 'rati
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     coefficient : one of 'ratio', 'spread', default 'ratio'
         With w₋ and w₊ the weights of the two trees and w the whole graph's, "ratio" is log(w₋/w₊),
         which ignores contrast, and "spread" is −(w₊ − w₋)²/w, which protects strong edges more than
         faint ones.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2002,8 +2107,8 @@ def ssgd(image: NDArray[Any], *, coefficient: Literal['ratio', 'spread'] = 'rati
     Returns
     -------
     array
-        The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image, in the units of the input. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2023,13 +2128,13 @@ def ssgd(image: NDArray[Any], *, coefficient: Literal['ratio', 'spread'] = 'rati
     True
     """
 @overload
-def ssgd(image: _Labelled, *, coefficient: Literal['ratio', 'spread'] = 'ratio', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def ssgd(image: _Labelled, *, coefficient: Literal['ratio', 'spread'] = 'ratio', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def ssgd(image: _Chunked | Raster, *, coefficient: Literal['ratio', 'spread'] = 'ratio', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def ssgd(image: _Chunked | Raster, *, coefficient: Literal['ratio', 'spread'] = 'ratio', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def ssgd(image: ArrayLike, *, coefficient: Literal['ratio', 'spread'] = 'ratio', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def ssgd(image: ArrayLike, *, coefficient: Literal['ratio', 'spread'] = 'ratio', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def ssgd_kruskal(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def ssgd_kruskal(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Blend the 3×3 mean with fuzzy noise reduction, by the homogeneity of each window.
 
     For Gaussian noise in colour photographs. Unlike `ssgd`, it judges flatness against the noise level.
@@ -2037,13 +2142,16 @@ def ssgd_kruskal(image: NDArray[Any], *, threshold: float | Sequence[float] | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The largest step that joins two neighbours, in the image's units. Larger calls more of the image
         flat, and smooths more. The estimate is that of `homogeneity`.
     weights : nine numbers from 0 to 1, default (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9)
         The share of the mean where 1, 2, ... 9 pixels of the window are joined to its centre. Larger
         smooths more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2054,8 +2162,8 @@ def ssgd_kruskal(image: NDArray[Any], *, threshold: float | Sequence[float] | No
     Returns
     -------
     array
-        The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image, in the units of the input. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2076,13 +2184,13 @@ def ssgd_kruskal(image: NDArray[Any], *, threshold: float | Sequence[float] | No
     10 True
     """
 @overload
-def ssgd_kruskal(image: _Labelled, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def ssgd_kruskal(image: _Labelled, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def ssgd_kruskal(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def ssgd_kruskal(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def ssgd_kruskal(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def ssgd_kruskal(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, weights: Sequence[float] | NDArray[Any] | str = (0.0, 0.0, 0.0, 0.0, 0.0, 0.2, 0.2, 0.7, 0.9), axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def adaptive_smoothing(image: NDArray[Any], *, iterations: int = 5, kappa: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def adaptive_smoothing(image: NDArray[Any], *, iterations: int = 5, kappa: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Smooth within regions and steepen the edges between them, by a repeated weighted mean.
 
     Each iteration takes the 3×3 mean with weights exp(−G²/2κ²), where G is each pixel's gradient by central
@@ -2093,13 +2201,16 @@ def adaptive_smoothing(image: NDArray[Any], *, iterations: int = 5, kappa: float
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     iterations : an integer from 0 to 10000, default 5
         How often the step is repeated. More smooths more.
     kappa : a finite number of at least 0 or None (auto), default None
         The gradient κ, in the image's units per pixel, above which an edge is sharpened instead of
         blurred. Larger smooths more and keeps fewer edges; 0 changes nothing. The default follows the
         noise level.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2110,8 +2221,8 @@ def adaptive_smoothing(image: NDArray[Any], *, iterations: int = 5, kappa: float
     Returns
     -------
     array
-        The smoothed image after the last iteration. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image after the last iteration. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2126,13 +2237,13 @@ def adaptive_smoothing(image: NDArray[Any], *, iterations: int = 5, kappa: float
     30.0 True
     """
 @overload
-def adaptive_smoothing(image: _Labelled, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def adaptive_smoothing(image: _Labelled, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def adaptive_smoothing(image: _Chunked | Raster, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def adaptive_smoothing(image: _Chunked | Raster, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def adaptive_smoothing(image: ArrayLike, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def adaptive_smoothing(image: ArrayLike, *, iterations: int = 5, kappa: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def perona_malik(image: NDArray[Any], *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def perona_malik(image: NDArray[Any], *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Smooth within regions and keep their edges sharp, by anisotropic diffusion.
 
     Each iteration adds step · Σ g(d) · d over the differences d to the four neighbours, or six in a volume.
@@ -2141,7 +2252,7 @@ def perona_malik(image: NDArray[Any], *, iterations: int = 20, kappa: float | Se
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     iterations : an integer from 0 to 10000, default 20
         How often the step is repeated. More smooths more.
     kappa : a finite number of at least 0 or None (auto), default None
@@ -2153,6 +2264,9 @@ def perona_malik(image: NDArray[Any], *, iterations: int = 20, kappa: float | Se
     conductance : one of 'rational', 'exponential', default 'rational'
         "rational" is g = 1/(1 + (d/κ)²), which favours wide regions. "exponential" is g = exp(−(d/κ)²),
         which keeps strong edges better, and more outliers with them.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2160,15 +2274,15 @@ def perona_malik(image: NDArray[Any], *, iterations: int = 20, kappa: float | Se
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
     Returns
     -------
     array
-        The smoothed image after the last iteration. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image after the last iteration. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2184,13 +2298,13 @@ def perona_malik(image: NDArray[Any], *, iterations: int = 20, kappa: float | Se
     True True
     """
 @overload
-def perona_malik(image: _Labelled, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def perona_malik(image: _Labelled, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def perona_malik(image: _Chunked | Raster, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def perona_malik(image: _Chunked | Raster, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def perona_malik(image: ArrayLike, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def perona_malik(image: ArrayLike, *, iterations: int = 20, kappa: float | Sequence[float] | None = None, step: float | Sequence[float] | None = None, conductance: Literal['rational', 'exponential'] = 'rational', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def scale_space(image: NDArray[Any], *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def scale_space(image: NDArray[Any], *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Stack ever smoother versions of the image on a new first axis.
 
     The first level is the image itself, and one parameter grows in equal steps from there to the value given.
@@ -2199,7 +2313,7 @@ def scale_space(image: NDArray[Any], *, method: Literal['gaussian', 'perona_mali
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     method : one of 'gaussian', 'perona_malik', 'adaptive_smoothing', default 'perona_malik'
         The filter. "gaussian" blurs and shifts edges as the scale grows; the other two keep them in
         place.
@@ -2215,6 +2329,9 @@ def scale_space(image: NDArray[Any], *, method: Literal['gaussian', 'perona_mali
         is the filter's own, or twice that where κ varies.
     sigma_spatial : a finite number from 0 to 250, default 4.0
         For "gaussian", the last level's standard deviation in pixels. Larger blurs more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2226,7 +2343,7 @@ def scale_space(image: NDArray[Any], *, method: Literal['gaussian', 'perona_mali
     -------
     array
         The levels along a new first axis, from the image itself to the smoothest. It is a NumPy array
-        for NumPy input, and a lazy dask array for any other.
+        or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2242,13 +2359,13 @@ def scale_space(image: NDArray[Any], *, method: Literal['gaussian', 'perona_mali
     (3, 64, 64) True
     """
 @overload
-def scale_space(image: _Labelled, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def scale_space(image: _Labelled, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def scale_space(image: _Chunked | Raster, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def scale_space(image: _Chunked | Raster, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def scale_space(image: ArrayLike, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def scale_space(image: ArrayLike, *, method: Literal['gaussian', 'perona_malik', 'adaptive_smoothing'] = 'perona_malik', levels: int = 5, vary: Literal['iterations', 'kappa'] = 'iterations', iterations: int = 40, kappa: float | Sequence[float] | None = None, sigma_spatial: float = 4.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Smooth evenly, by penalising the squared gradient.
 
     The result u minimises weight · ½∫|∇u|² + ½∫(u − f)² for the image f. It is a linear blur with a sharper
@@ -2257,7 +2374,7 @@ def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     weight : a finite number from 0 to 1000000, default 1.0
         The strength, in square pixels: the blur has a standard deviation of √(2 · weight). Larger
         smooths more and takes more iterations, so raise max_iterations for a weight above 100; 0
@@ -2270,6 +2387,9 @@ def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-
     iterations : an integer from 0 to 10000 or None (auto), default None
         The exact number of iterations, the same in every tile. The default follows tolerance and
         max_iterations.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2277,7 +2397,7 @@ def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -2285,7 +2405,7 @@ def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-
     -------
     array
         The smoothed image, which is the minimiser as nearly as the solver's iterations reach it. It is
-        a NumPy array for NumPy input, and a lazy dask array for any other.
+        a NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2300,13 +2420,13 @@ def tikhonov(image: NDArray[Any], *, weight: float = 1.0, tolerance: float = 1e-
     sum 1.0, variance 4.0
     """
 @overload
-def tikhonov(image: _Labelled, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def tikhonov(image: _Labelled, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def tikhonov(image: _Chunked | Raster, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def tikhonov(image: _Chunked | Raster, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def tikhonov(image: ArrayLike, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def tikhonov(image: ArrayLike, *, weight: float = 1.0, tolerance: float = 1e-05, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Flatten regions and keep their edges sharp, by minimising the total variation.
 
     The result u minimises weight · ∫√(|∇u|² + ε²) + ½∫(u − f)² for the image f (Rudin, Osher and Fatemi).
@@ -2316,7 +2436,7 @@ def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     weight : a finite number of at least 0 or None (auto), default None
         The strength, in the image's units. Larger flattens more and takes more contrast from small
         objects; 0 changes nothing. The default follows the noise level.
@@ -2335,6 +2455,9 @@ def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | No
     iterations : an integer from 0 to 10000 or None (auto), default None
         The exact number of iterations, the same in every tile. The default follows tolerance and
         max_iterations.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2342,7 +2465,7 @@ def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | No
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -2350,7 +2473,7 @@ def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | No
     -------
     array
         The smoothed image, which is the minimiser as nearly as the solver's iterations reach it. It is
-        a NumPy array for NumPy input, and a lazy dask array for any other.
+        a NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2369,13 +2492,13 @@ def total_variation(image: NDArray[Any], *, weight: float | Sequence[float] | No
     10 True
     """
 @overload
-def total_variation(image: _Labelled, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def total_variation(image: _Labelled, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def total_variation(image: _Chunked | Raster, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def total_variation(image: _Chunked | Raster, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def total_variation(image: ArrayLike, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def total_variation(image: ArrayLike, *, weight: float | Sequence[float] | None = None, epsilon: float = 0.0, joint_channels: bool = True, tolerance: float = 0.001, max_iterations: int = 200, iterations: int | Sequence[int] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def bilateral(image: NDArray[Any], *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def bilateral(image: NDArray[Any], *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Average the neighbours that are both near and alike in value, which keeps edges sharp.
 
     A neighbour at distance d whose value differs by Δ weighs exp(−d²/2σs² − Δ²/2σr²), within the disc or ball
@@ -2385,7 +2508,7 @@ def bilateral(image: NDArray[Any], *, sigma_spatial: float = 1.8, sigma_range: f
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     sigma_spatial : a finite number above 0 and at most 1000, default 1.8
         The distance σs, in pixels, over which the weights fall off. Larger smooths more; keep `size` at
         about six times this.
@@ -2397,6 +2520,9 @@ def bilateral(image: NDArray[Any], *, sigma_spatial: float = 1.8, sigma_range: f
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     iterations : an integer from 0 to 10000, default 1
         How often the step is repeated. More smooths more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2404,15 +2530,15 @@ def bilateral(image: NDArray[Any], *, sigma_spatial: float = 1.8, sigma_range: f
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
     Returns
     -------
     array
-        The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image, in the units of the input. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2428,13 +2554,13 @@ def bilateral(image: NDArray[Any], *, sigma_spatial: float = 1.8, sigma_range: f
     True True
     """
 @overload
-def bilateral(image: _Labelled, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def bilateral(image: _Labelled, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def bilateral(image: _Chunked | Raster, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def bilateral(image: _Chunked | Raster, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def bilateral(image: ArrayLike, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def bilateral(image: ArrayLike, *, sigma_spatial: float = 1.8, sigma_range: float | Sequence[float] | None = None, size: int = 11, iterations: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def collaborative(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def collaborative(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Filter groups of similar patches together: the strongest filter here for white Gaussian noise.
 
     Each patch of a group becomes the combination of the group's patches that has the least expected error
@@ -2445,9 +2571,12 @@ def collaborative(image: NDArray[Any], *, sigma: float | Sequence[float] | None 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units. Larger smooths more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2455,14 +2584,15 @@ def collaborative(image: NDArray[Any], *, sigma: float | Sequence[float] | None 
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
     Returns
     -------
     array
-        The denoised image. It is a NumPy array for NumPy input, and a lazy dask array for any other.
+        The denoised image. It is a NumPy array or a `DataArray` if the input is one, and otherwise a
+        lazy dask array.
 
     References
     ----------
@@ -2482,13 +2612,13 @@ def collaborative(image: NDArray[Any], *, sigma: float | Sequence[float] | None 
     20 True
     """
 @overload
-def collaborative(image: _Labelled, *, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def collaborative(image: _Labelled, *, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def collaborative(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def collaborative(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def collaborative(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def collaborative(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def nl_means(image: NDArray[Any], *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def nl_means(image: NDArray[Any], *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Average the pixels whose surroundings look alike, which keeps texture and thin lines.
 
     With D the mean squared difference between two patches, over all channels, a pixel weighs
@@ -2502,7 +2632,7 @@ def nl_means(image: NDArray[Any], *, patch_size: int = 7, search_size: int = 21,
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     patch_size : an odd integer from 1 to 31, default 7
         Width of the patches that are compared, in pixels. Larger withstands stronger noise, but leaves
         more of it along edges. Try 5 for mild noise and for colour.
@@ -2511,6 +2641,9 @@ def nl_means(image: NDArray[Any], *, patch_size: int = 7, search_size: int = 21,
         time grows with its square; 1 changes nothing.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units. Larger smooths more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2518,14 +2651,15 @@ def nl_means(image: NDArray[Any], *, patch_size: int = 7, search_size: int = 21,
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
     Returns
     -------
     array
-        The denoised image. It is a NumPy array for NumPy input, and a lazy dask array for any other.
+        The denoised image. It is a NumPy array or a `DataArray` if the input is one, and otherwise a
+        lazy dask array.
 
     References
     ----------
@@ -2543,13 +2677,13 @@ def nl_means(image: NDArray[Any], *, patch_size: int = 7, search_size: int = 21,
     20 True
     """
 @overload
-def nl_means(image: _Labelled, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def nl_means(image: _Labelled, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def nl_means(image: _Chunked | Raster, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def nl_means(image: _Chunked | Raster, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def nl_means(image: ArrayLike, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def nl_means(image: ArrayLike, *, patch_size: int = 7, search_size: int = 21, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def yaroslavsky(image: NDArray[Any], *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def yaroslavsky(image: NDArray[Any], *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Average the pixels of a square window that are alike in value, however near they are.
 
     A neighbour whose value differs by Δ weighs exp(−Δ²/2σr²). Between colours, Δ² is the mean over the channels.
@@ -2558,7 +2692,7 @@ def yaroslavsky(image: NDArray[Any], *, size: int = 5, sigma_range: float | Sequ
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 5
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     sigma_range : a finite number of at least 0 or None (auto), default None
@@ -2567,6 +2701,9 @@ def yaroslavsky(image: NDArray[Any], *, size: int = 5, sigma_range: float | Sequ
         four times.
     iterations : an integer from 0 to 10000, default 1
         How often the step is repeated. More smooths more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2577,8 +2714,8 @@ def yaroslavsky(image: NDArray[Any], *, size: int = 5, sigma_range: float | Sequ
     Returns
     -------
     array
-        The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image, in the units of the input. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2594,13 +2731,13 @@ def yaroslavsky(image: NDArray[Any], *, size: int = 5, sigma_range: float | Sequ
     [11. 10. 10.  9. 91. 90. 90. 89.]
     """
 @overload
-def yaroslavsky(image: _Labelled, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def yaroslavsky(image: _Labelled, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def yaroslavsky(image: _Chunked | Raster, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def yaroslavsky(image: _Chunked | Raster, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def yaroslavsky(image: ArrayLike, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def yaroslavsky(image: ArrayLike, *, size: int = 5, sigma_range: float | Sequence[float] | None = None, iterations: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def adaptive_wiener(image: NDArray[Any], *, size: int = 5, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def adaptive_wiener(image: NDArray[Any], *, size: int = 5, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Average where the window varies no more than noise does, and keep the pixel where it varies more.
 
     With m and v the window's mean and variance, the result is m + max(0, 1 − σ²/v)(z − m): Lee's filter
@@ -2609,11 +2746,14 @@ def adaptive_wiener(image: NDArray[Any], *, size: int = 5, sigma: float | Sequen
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 5
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units. Larger smooths more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2624,8 +2764,8 @@ def adaptive_wiener(image: NDArray[Any], *, size: int = 5, sigma: float | Sequen
     Returns
     -------
     array
-        The smoothed image, in the units of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The smoothed image, in the units of the input. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2642,13 +2782,13 @@ def adaptive_wiener(image: NDArray[Any], *, size: int = 5, sigma: float | Sequen
     True True
     """
 @overload
-def adaptive_wiener(image: _Labelled, *, size: int = 5, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def adaptive_wiener(image: _Labelled, *, size: int = 5, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def adaptive_wiener(image: _Chunked | Raster, *, size: int = 5, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def adaptive_wiener(image: _Chunked | Raster, *, size: int = 5, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def adaptive_wiener(image: ArrayLike, *, size: int = 5, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def adaptive_wiener(image: ArrayLike, *, size: int = 5, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def convolve(image: NDArray[Any], *, kernel: Any = 'binomial', normalize: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def convolve(image: NDArray[Any], *, kernel: Any = 'binomial', normalize: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Convolve with any mask, typed, pasted or picked by name.
 
     As in SciPy, the mask is flipped, so a lone bright pixel becomes a copy of it, and its centre is at
@@ -2658,7 +2798,7 @@ def convolve(image: NDArray[Any], *, kernel: Any = 'binomial', normalize: bool =
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     kernel : a preset's name or rows of weights, default 'binomial'
         One of binomial, box, cross, sharpen, laplacian, sobel_x, sobel_y, prewitt_x and prewitt_y; or
         rows that end in semicolons or line breaks, such as 1 2 1; 2 4 2; 1 2 1. Brackets, commas,
@@ -2667,6 +2807,9 @@ def convolve(image: NDArray[Any], *, kernel: Any = 'binomial', normalize: bool =
     normalize : True or False, default False
         Divide the weights by their sum, which keeps the brightness. A mask that sums to 0 stays as it
         is.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2677,8 +2820,8 @@ def convolve(image: NDArray[Any], *, kernel: Any = 'binomial', normalize: bool =
     Returns
     -------
     array
-        The convolved image, of the same shape as the input. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The convolved image, of the same shape as the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2694,13 +2837,13 @@ def convolve(image: NDArray[Any], *, kernel: Any = 'binomial', normalize: bool =
      [7. 8. 9.]]
     """
 @overload
-def convolve(image: _Labelled, *, kernel: Any = 'binomial', normalize: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def convolve(image: _Labelled, *, kernel: Any = 'binomial', normalize: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def convolve(image: _Chunked | Raster, *, kernel: Any = 'binomial', normalize: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def convolve(image: _Chunked | Raster, *, kernel: Any = 'binomial', normalize: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def convolve(image: ArrayLike, *, kernel: Any = 'binomial', normalize: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def convolve(image: ArrayLike, *, kernel: Any = 'binomial', normalize: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def gaussian(image: NDArray[Any], *, sigma_spatial: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def gaussian(image: NDArray[Any], *, sigma_spatial: float = 1.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Blur with Gaussian weights.
 
     The fastest way to lower noise, and the baseline for every other filter: it blurs edges as much as
@@ -2709,10 +2852,13 @@ def gaussian(image: NDArray[Any], *, sigma_spatial: float = 1.0, channel_axis: i
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     sigma_spatial : a finite number from 0 to 250, default 1.0
         Standard deviation of the weights, in pixels. Larger smooths more and blurs more; 0 changes
         nothing. Start at about a third of the width of the smallest detail to keep.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2720,14 +2866,15 @@ def gaussian(image: NDArray[Any], *, sigma_spatial: float = 1.0, channel_axis: i
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
     Returns
     -------
     array
-        The blurred image. It is a NumPy array for NumPy input, and a lazy dask array for any other.
+        The blurred image. It is a NumPy array or a `DataArray` if the input is one, and otherwise a
+        lazy dask array.
 
     References
     ----------
@@ -2741,13 +2888,13 @@ def gaussian(image: NDArray[Any], *, sigma_spatial: float = 1.0, channel_axis: i
     [ 6. 30. 70. 94.]
     """
 @overload
-def gaussian(image: _Labelled, *, sigma_spatial: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def gaussian(image: _Labelled, *, sigma_spatial: float = 1.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def gaussian(image: _Chunked | Raster, *, sigma_spatial: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def gaussian(image: _Chunked | Raster, *, sigma_spatial: float = 1.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def gaussian(image: ArrayLike, *, sigma_spatial: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def gaussian(image: ArrayLike, *, sigma_spatial: float = 1.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def geometric_mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def geometric_mean(image: NDArray[Any], *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Replace each pixel by the exponential of its window's mean logarithm.
 
     For positive data with multiplicative noise or bright outliers, which sway it less than they do the
@@ -2757,9 +2904,12 @@ def geometric_mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2767,7 +2917,7 @@ def geometric_mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | No
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -2775,7 +2925,7 @@ def geometric_mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | No
     -------
     array
         The geometric mean of each window, or 0 where the window holds a value of 0 or less. It is a
-        NumPy array for NumPy input, and a lazy dask array for any other.
+        NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2789,13 +2939,13 @@ def geometric_mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | No
     2 58
     """
 @overload
-def geometric_mean(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def geometric_mean(image: _Labelled, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def geometric_mean(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def geometric_mean(image: _Chunked | Raster, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def geometric_mean(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def geometric_mean(image: ArrayLike, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def high_pass(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def high_pass(image: NDArray[Any], *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Subtract from each pixel the mean of its window, which leaves detail and noise around 0.
 
     At size 3 this is the mask with 8/9 in the centre and −1/9 around it. The mean is of the valid pixels,
@@ -2804,9 +2954,12 @@ def high_pass(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger keeps coarser detail; 1 gives 0 everywhere.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2814,7 +2967,7 @@ def high_pass(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = 
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -2822,7 +2975,7 @@ def high_pass(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = 
     -------
     array
         The difference of each pixel from the mean of its window, which is signed. It is a NumPy array
-        for NumPy input, and a lazy dask array for any other.
+        or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2836,13 +2989,13 @@ def high_pass(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = 
     [ 0 -1  8 -1  0]
     """
 @overload
-def high_pass(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def high_pass(image: _Labelled, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def high_pass(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def high_pass(image: _Chunked | Raster, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def high_pass(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def high_pass(image: ArrayLike, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def mean(image: NDArray[Any], *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Replace each pixel by the mean of its window.
 
     The simplest filter: it divides white noise by the window's width, and blurs edges over that width.
@@ -2850,9 +3003,12 @@ def mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2860,15 +3016,15 @@ def mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
     Returns
     -------
     array
-        The mean of the valid pixels of each window. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The mean of the valid pixels of each window. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2882,13 +3038,13 @@ def mean(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     [ 0. 10. 10. 10.  0.]
     """
 @overload
-def mean(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def mean(image: _Labelled, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def mean(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def mean(image: _Chunked | Raster, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def mean(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def mean(image: ArrayLike, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def median(image: NDArray[Any], *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def median(image: NDArray[Any], *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Replace each pixel by the middle value of its window.
 
     The first choice for hot pixels and salt-and-pepper noise. It keeps straight edges, rounds corners, and
@@ -2897,12 +3053,15 @@ def median(image: NDArray[Any], *, size: int = 3, even: Literal['mean', 'lower']
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
     even : one of 'mean', 'lower', default 'mean'
         Where missing pixels leave an even number of values: the mean of the middle two, or the lower,
         which makes no new value and is taken for a class map.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2910,15 +3069,15 @@ def median(image: NDArray[Any], *, size: int = 3, even: Literal['mean', 'lower']
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
     Returns
     -------
     array
-        The median of the valid pixels of each window. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The median of the valid pixels of each window. It is a NumPy array or a `DataArray` if the input
+        is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2933,13 +3092,13 @@ def median(image: NDArray[Any], *, size: int = 3, even: Literal['mean', 'lower']
     [ 0.  0.  0.  0. 10. 10. 10. 10.]
     """
 @overload
-def median(image: _Labelled, *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def median(image: _Labelled, *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def median(image: _Chunked | Raster, *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def median(image: _Chunked | Raster, *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def median(image: ArrayLike, *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def median(image: ArrayLike, *, size: int = 3, even: Literal['mean', 'lower'] = 'mean', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def midpoint(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def midpoint(image: NDArray[Any], *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Replace each pixel by the mean of its window's least and greatest value.
 
     For noise with hard bounds, such as uniform noise, on flat areas. It blurs edges, and spreads a single
@@ -2948,9 +3107,12 @@ def midpoint(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = N
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -2958,15 +3120,15 @@ def midpoint(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = N
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
     Returns
     -------
     array
-        The value halfway between the least and the greatest of each window. It is a NumPy array for
-        NumPy input, and a lazy dask array for any other.
+        The value halfway between the least and the greatest of each window. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -2980,13 +3142,13 @@ def midpoint(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = N
     True
     """
 @overload
-def midpoint(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def midpoint(image: _Labelled, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def midpoint(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def midpoint(image: _Chunked | Raster, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def midpoint(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def midpoint(image: ArrayLike, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def mode(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def mode(image: NDArray[Any], *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Replace each pixel by the most frequent value of its window, the smallest on a tie.
 
     For class maps, masks and other images of few values: it removes stray pixels and never makes a new
@@ -2997,9 +3159,12 @@ def mode(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 255, default 3
         Width of the window in pixels. Larger smooths more and blurs more; 1 changes nothing.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3010,8 +3175,8 @@ def mode(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     Returns
     -------
     array
-        The most frequent value of each window. It is a NumPy array for NumPy input, and a lazy dask
-        array for any other.
+        The most frequent value of each window. It is a NumPy array or a `DataArray` if the input is
+        one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3026,13 +3191,13 @@ def mode(image: NDArray[Any], *, size: int = 3, channel_axis: int | None = None,
     [1. 1. 1. 7. 7. 7.]
     """
 @overload
-def mode(image: _Labelled, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def mode(image: _Labelled, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def mode(image: _Chunked | Raster, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def mode(image: _Chunked | Raster, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def mode(image: ArrayLike, *, size: int = 3, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def mode(image: ArrayLike, *, size: int = 3, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def peer_group(image: NDArray[Any], *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def peer_group(image: NDArray[Any], *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Average each pixel with its peers, the colours of its window that are most like it (Deng et al.).
 
     For colour images with impulses, or impulses and mild Gaussian noise together. It keeps edges and corners.
@@ -3040,7 +3205,7 @@ def peer_group(image: NDArray[Any], *, size: int = 3, peers: int | None = None, 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 15, default 3
         Width of the window in pixels. Larger smooths more, blurs more and is much slower; 1 changes
         nothing.
@@ -3057,6 +3222,9 @@ def peer_group(image: NDArray[Any], *, size: int = 3, peers: int | None = None, 
         distance. Larger keeps more fine detail and more impulses. The estimate is four times the lower
         quartile of the distances between neighbours, or 16 times for "cosine", which grows with the
         square of the angle.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3068,7 +3236,7 @@ def peer_group(image: NDArray[Any], *, size: int = 3, peers: int | None = None, 
     -------
     array
         The smoothed image, in which impulses are replaced too unless `peers` is given. It is a NumPy
-        array for NumPy input, and a lazy dask array for any other.
+        array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3087,13 +3255,13 @@ def peer_group(image: NDArray[Any], *, size: int = 3, peers: int | None = None, 
     [200, 0, 0] [0, 0, 200]
     """
 @overload
-def peer_group(image: _Labelled, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def peer_group(image: _Labelled, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def peer_group(image: _Chunked | Raster, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def peer_group(image: _Chunked | Raster, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def peer_group(image: ArrayLike, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def peer_group(image: ArrayLike, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Replace each pixel by the colour of its window that has the least summed distance to the others.
 
     For impulses in colour images. Unlike a median of each channel, it makes no colour that was not there.
@@ -3101,7 +3269,7 @@ def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['eucl
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     size : an odd integer from 1 to 15, default 3
         Width of the window in pixels. Larger smooths more, blurs more and is much slower; 1 changes
         nothing.
@@ -3109,6 +3277,9 @@ def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['eucl
         How colours are compared. "euclidean" is the usual choice; "cosine" sees hue and saturation but
         not brightness, and needs two channels or more; "fuzzy" counts a difference for more between
         dark colours.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3119,8 +3290,8 @@ def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['eucl
     Returns
     -------
     array
-        The filtered image, in which each pixel has a colour from its own window. It is a NumPy array
-        for NumPy input, and a lazy dask array for any other.
+        The filtered image, in which each pixel has a colour from its own window. It is a NumPy array or
+        a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3135,13 +3306,13 @@ def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['eucl
     [200. 120.  40.]
     """
 @overload
-def vector_median(image: _Labelled, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def vector_median(image: _Labelled, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def vector_median(image: _Chunked | Raster, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def vector_median(image: _Chunked | Raster, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def vector_median(image: ArrayLike, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def vector_median(image: ArrayLike, *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def frequency_filter(image: NDArray[Any], *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def frequency_filter(image: NDArray[Any], *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Keep the frequencies below a cutoff, or those above it.
 
     At D cycles per pixel the low band has a gain of 1/(1 + (D/D₀)^2n) for Butterworth, exp(−D²/2D₀²) for
@@ -3158,7 +3329,7 @@ def frequency_filter(image: NDArray[Any], *, shape: Literal['butterworth', 'gaus
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     shape : one of 'butterworth', 'gaussian', 'ideal', default 'butterworth'
         How the gain falls. Gaussian never rings, ideal rings strongly around edges, and Butterworth
         lies between them.
@@ -3169,6 +3340,9 @@ def frequency_filter(image: NDArray[Any], *, shape: Literal['butterworth', 'gaus
         leaves more detail and more noise in the low band.
     order : an integer from 1 to 20, default 2
         Butterworth's n. Larger cuts more sharply and rings more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3179,8 +3353,8 @@ def frequency_filter(image: NDArray[Any], *, shape: Literal['butterworth', 'gaus
     Returns
     -------
     array
-        The chosen band of the image; the high band is signed and lies around 0. It is a NumPy array for
-        NumPy input, and a lazy dask array for any other.
+        The chosen band of the image; the high band is signed and lies around 0. It is a NumPy array or
+        a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3197,13 +3371,13 @@ def frequency_filter(image: NDArray[Any], *, shape: Literal['butterworth', 'gaus
     True True
     """
 @overload
-def frequency_filter(image: _Labelled, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def frequency_filter(image: _Labelled, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def frequency_filter(image: _Chunked | Raster, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def frequency_filter(image: _Chunked | Raster, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def frequency_filter(image: ArrayLike, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def frequency_filter(image: ArrayLike, *, shape: Literal['butterworth', 'gaussian', 'ideal'] = 'butterworth', band: Literal['low', 'high'] = 'low', cutoff: float = 0.2, order: int = 2, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def wiener(image: NDArray[Any], *, psf: float | None = None, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def wiener(image: NDArray[Any], *, psf: float | None = None, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Remove white noise, and a known blur, with the linear filter of least squared error.
 
     The gain is H*/(H*H + σ²/S), where H is the response of the blur. The signal's spectrum S is estimated
@@ -3220,12 +3394,15 @@ def wiener(image: NDArray[Any], *, psf: float | None = None, sigma: float | Sequ
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     psf : a Gaussian width or rows of weights or None (none), default None
         The blur to undo: the standard deviation of a Gaussian in pixels, or a mask as `convolve` takes
         it, which is scaled to a sum of 1. Without one, only noise is removed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units. Larger smooths more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3236,8 +3413,8 @@ def wiener(image: NDArray[Any], *, psf: float | None = None, sigma: float | Sequ
     Returns
     -------
     array
-        The denoised image, which is also deblurred if `psf` is given. It is a NumPy array for NumPy
-        input, and a lazy dask array for any other.
+        The denoised image, which is also deblurred if `psf` is given. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3257,13 +3434,13 @@ def wiener(image: NDArray[Any], *, psf: float | None = None, sigma: float | Sequ
     True
     """
 @overload
-def wiener(image: _Labelled, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def wiener(image: _Labelled, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def wiener(image: _Chunked | Raster, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def wiener(image: _Chunked | Raster, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def wiener(image: ArrayLike, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def wiener(image: ArrayLike, *, psf: float | None = None, sigma: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def hermite(image: NDArray[Any], *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def hermite(image: NDArray[Any], *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Smooth flat areas, and smooth along edges, in a local expansion in polynomials.
 
     Around every pixel the image is expanded in the orthonormal polynomials of a binomial window. Where the
@@ -3273,7 +3450,7 @@ def hermite(image: NDArray[Any], *, order: int = 4, levels: int = 3, directional
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     order : an integer from 1 to 8, default 4
         The highest degree of the polynomials; the window is one pixel wider. Larger finds fainter
         edges, and loses finer texture.
@@ -3294,6 +3471,9 @@ def hermite(image: NDArray[Any], *, order: int = 4, levels: int = 3, directional
     threshold : a finite number from 0 to 100, default 2.5
         How many deviations of its noise a gradient must exceed to count as an edge. Larger smooths
         more.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3305,7 +3485,7 @@ def hermite(image: NDArray[Any], *, order: int = 4, levels: int = 3, directional
     -------
     array
         The denoised image, with the detail that was kept multiplied by `enhance`. It is a NumPy array
-        for NumPy input, and a lazy dask array for any other.
+        or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3321,13 +3501,13 @@ def hermite(image: NDArray[Any], *, order: int = 4, levels: int = 3, directional
     20 True
     """
 @overload
-def hermite(image: _Labelled, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def hermite(image: _Labelled, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def hermite(image: _Chunked | Raster, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def hermite(image: _Chunked | Raster, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def hermite(image: ArrayLike, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def hermite(image: ArrayLike, *, order: int = 4, levels: int = 3, directional: bool = True, enhance: float = 1.0, noise: Literal['additive', 'speckle'] = 'additive', sigma: float | Sequence[float] | None = None, threshold: float = 2.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def wavelet_correlation(image: NDArray[Any], *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def wavelet_correlation(image: NDArray[Any], *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Remove additive noise by keeping the wavelet coefficients that persist across scales.
 
     After Xu and others (1994): edges show at the same place in neighbouring scales, and noise does not. Each
@@ -3338,7 +3518,7 @@ def wavelet_correlation(image: NDArray[Any], *, levels: int = 4, sigma: float | 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     levels : an integer from 1 to 6, default 4
         How many scales are filtered; the coarsest is 2^levels pixels wide. More removes broader
         blotches.
@@ -3347,6 +3527,9 @@ def wavelet_correlation(image: NDArray[Any], *, levels: int = 4, sigma: float | 
     floor : a finite number from 0 to 5, default 2.5
         A coefficient is kept only if the coarser one exceeds this many deviations of its noise. Larger
         leaves fewer specks. 0 is the published rule, whose last round lets much noise through.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3357,8 +3540,8 @@ def wavelet_correlation(image: NDArray[Any], *, levels: int = 4, sigma: float | 
     Returns
     -------
     array
-        The denoised image, rebuilt from the coefficients that were kept. It is a NumPy array for NumPy
-        input, and a lazy dask array for any other.
+        The denoised image, rebuilt from the coefficients that were kept. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3375,13 +3558,13 @@ def wavelet_correlation(image: NDArray[Any], *, levels: int = 4, sigma: float | 
     10 True
     """
 @overload
-def wavelet_correlation(image: _Labelled, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def wavelet_correlation(image: _Labelled, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def wavelet_correlation(image: _Chunked | Raster, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def wavelet_correlation(image: _Chunked | Raster, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def wavelet_correlation(image: ArrayLike, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def wavelet_correlation(image: ArrayLike, *, levels: int = 4, sigma: float | Sequence[float] | None = None, floor: float = 2.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def wavelet_threshold(image: NDArray[Any], *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def wavelet_threshold(image: NDArray[Any], *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Remove additive noise by dropping small wavelet coefficients.
 
     The Haar transform is undecimated, which equals averaging over every shift of the image and leaves no
@@ -3390,7 +3573,7 @@ def wavelet_threshold(image: NDArray[Any], *, levels: int = 4, sigma: float | Se
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     levels : an integer from 1 to 6, default 4
         How many scales are filtered; the coarsest is 2^levels pixels wide. More removes broader
         blotches.
@@ -3402,6 +3585,9 @@ def wavelet_threshold(image: NDArray[Any], *, levels: int = 4, sigma: float | Se
         (BayesShrink): it leaves fewer specks and more grain.
     strength : a finite number from 0 to 100, default 1.0
         Multiplies every threshold. Larger smooths more; 0 changes nothing.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3412,8 +3598,8 @@ def wavelet_threshold(image: NDArray[Any], *, levels: int = 4, sigma: float | Se
     Returns
     -------
     array
-        The denoised image, rebuilt from the coefficients that were kept. It is a NumPy array for NumPy
-        input, and a lazy dask array for any other.
+        The denoised image, rebuilt from the coefficients that were kept. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3433,13 +3619,13 @@ def wavelet_threshold(image: NDArray[Any], *, levels: int = 4, sigma: float | Se
     10 True
     """
 @overload
-def wavelet_threshold(image: _Labelled, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def wavelet_threshold(image: _Labelled, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def wavelet_threshold(image: _Chunked | Raster, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def wavelet_threshold(image: _Chunked | Raster, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def wavelet_threshold(image: ArrayLike, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def wavelet_threshold(image: ArrayLike, *, levels: int = 4, sigma: float | Sequence[float] | None = None, mode: Literal['hard', 'soft'] = 'hard', strength: float = 1.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Divide an image into the regions that a person would outline, such as the fields of a SAR scene.
 
     It finds and removes the noise as `denoise` does, and then merges the basins of the gradient, the most alike
@@ -3449,7 +3635,7 @@ def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, deno
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     scale : a finite number above 0, default 1.0
         Larger gives fewer regions, each a union of those at any smaller scale. Try factors of 2. The
         regions are finest at 1/32, and a smaller scale gives the same.
@@ -3466,6 +3652,9 @@ def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, deno
     modality : one of 'sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct' or None (auto), default None
         The kind of instrument, which a file's header may give. "sar" says that the noise is speckle,
         and any other that it is not.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3473,7 +3662,7 @@ def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, deno
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -3482,7 +3671,7 @@ def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, deno
     array
         A label for each connected region, from 1 in the reading order of their first pixels, with 0 at
         missing pixels and no channel axis. In a stack, the numbers go on from plane to plane. It is a
-        NumPy array for NumPy input, and a lazy dask array for any other.
+        NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3502,13 +3691,13 @@ def segment(image: NDArray[Any], *, scale: float = 1.0, min_size: int = 20, deno
      [3 4]] 4
     """
 @overload
-def segment(image: _Labelled, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def segment(image: _Labelled, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def segment(image: _Chunked | Raster, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def segment(image: _Chunked | Raster, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def segment(image: ArrayLike, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def segment(image: ArrayLike, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
     r"""Label bright objects, such as nuclei and spots, and split those that touch.
 
     It takes off an uneven background, outlines each object where its brightness falls off, and parts touching ones at
@@ -3519,7 +3708,7 @@ def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     radius : a finite number from 1 to 200 or None (auto), default None
         Of a usual object, in pixels of the finest axis. Raise it if objects are cut up, and lower it if
         touching ones stay together or small ones are lost. Anything wider than about five radii counts
@@ -3529,6 +3718,9 @@ def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | No
     channel : an integer of at least 0 or None (mean), default None
         The channel that shows the objects, counted from 0. Without it, the mean of all channels is
         used.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3536,7 +3728,7 @@ def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | No
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -3545,7 +3737,8 @@ def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | No
     array
         A label for each object, from 1 in the reading order of their first pixels, with 0 for the
         background and missing pixels, and no channel axis. In a stack, the numbers go on from plane to
-        plane. It is a NumPy array for NumPy input, and a lazy dask array for any other.
+        plane. It is a NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask
+        array.
 
     References
     ----------
@@ -3563,13 +3756,13 @@ def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | No
     2 True
     """
 @overload
-def segment_objects(image: _Labelled, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def segment_objects(image: _Labelled, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def segment_objects(image: _Chunked | Raster, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def segment_objects(image: _Chunked | Raster, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def segment_objects(image: ArrayLike, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def segment_objects(image: ArrayLike, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, min_size: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Label the connected regions within which neighbouring pixels are alike.
 
     Two of the eight neighbours belong together if their values, or colours, are at most `threshold` apart.
@@ -3580,7 +3773,7 @@ def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[flo
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     threshold : a finite number of at least 0 or None (auto), default None
         The largest step between neighbours in one region, in the image's units. Larger gives fewer and
         larger regions. The estimate is the one whose sizeable regions describe the image best.
@@ -3588,6 +3781,9 @@ def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[flo
         A region of fewer pixels merges into the neighbour across its smallest step, until it is large
         enough or has no neighbour. Try 20 to clear specks. Tiles are read with a border this wide, so
         beyond a few hundred it costs memory.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3599,7 +3795,7 @@ def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[flo
     -------
     array
         A label for each region, from 1 in each plane, with 0 at missing pixels and no channel axis. It
-        is a NumPy array for NumPy input, and a lazy dask array for any other.
+        is a NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3614,13 +3810,13 @@ def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[flo
     [1 1 1 2 2 3 3]
     """
 @overload
-def kruskal_segmentation(image: _Labelled, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def kruskal_segmentation(image: _Labelled, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def kruskal_segmentation(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def kruskal_segmentation(image: _Chunked | Raster, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def kruskal_segmentation(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def kruskal_segmentation(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def quantize(image: NDArray[Any], *, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def quantize(image: NDArray[Any], *, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Give pixels of similar value or colour the same label, numbered from dark to bright.
 
     Grey values go into bins of about equally many pixels, but no narrower than 1/256 of their range, so
@@ -3631,10 +3827,13 @@ def quantize(image: NDArray[Any], *, levels: int = 255, channel_axis: int | None
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     levels : an integer from 2 to 1024, default 255
         The most labels to make. More follow the values more closely; 4 to 16 give regions that one can
         see.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3646,7 +3845,7 @@ def quantize(image: NDArray[Any], *, levels: int = 255, channel_axis: int | None
     -------
     array
         Labels from 1, rising from dark to bright, with 0 at missing pixels and no channel axis. It is a
-        NumPy array for NumPy input, and a lazy dask array for any other.
+        NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3661,13 +3860,13 @@ def quantize(image: NDArray[Any], *, levels: int = 255, channel_axis: int | None
     [1 1 2 2 3 3 4 4]
     """
 @overload
-def quantize(image: _Labelled, *, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def quantize(image: _Labelled, *, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def quantize(image: _Chunked | Raster, *, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def quantize(image: _Chunked | Raster, *, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def quantize(image: ArrayLike, *, levels: int = 255, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def quantize(image: ArrayLike, *, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Sort the values or colours into classes that touch each other as little as possible.
 
     This is a normalised cut of the adjacency matrix: k-means groups the labels by their `spectral_embedding`.
@@ -3678,7 +3877,7 @@ def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     classes : an integer from 2 to 64, default 4
         The most classes to make. More draw finer distinctions.
     levels : an integer from 2 to 1024, default 160
@@ -3686,6 +3885,9 @@ def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int 
     labelled : True or False, default False
         The image already holds labels, of any number and in any order: use them instead of quantizing.
         It is read whole once before any of the result is ready. Give a background label as nodata.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3697,7 +3899,7 @@ def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int 
     -------
     array
         A class from 1 for each pixel, with 0 at missing pixels and no channel axis. It is a NumPy array
-        for NumPy input, and a lazy dask array for any other.
+        or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3713,19 +3915,19 @@ def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int 
     [1 1 1 1 2 2 2 2]
     """
 @overload
-def spectral_segmentation(image: _Labelled, *, classes: int = 4, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def spectral_segmentation(image: _Labelled, *, classes: int = 4, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def spectral_segmentation(image: _Chunked | Raster, *, classes: int = 4, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def spectral_segmentation(image: _Chunked | Raster, *, classes: int = 4, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def spectral_segmentation(image: ArrayLike, *, classes: int = 4, levels: int = 160, labelled: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def spectral_segmentation(image: ArrayLike, *, classes: int = 4, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Mark with 1 the pixels where `gradient_magnitude` exceeds a threshold.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     method : one of 'sobel', 'roberts', 'canny', default 'sobel'
         Sobel and Roberts mark every steep pixel. Canny thins Sobel's edges to their crests and follows
         them through weaker stretches, for which it reads the whole image once before any of the result
@@ -3739,6 +3941,9 @@ def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] =
     low_ratio : a finite number from 0 to 1, default 0.5
         For Canny: an edge goes on while its gradient exceeds this share of the threshold. Larger breaks
         edges up.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3749,8 +3954,8 @@ def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] =
     Returns
     -------
     array
-        A mask that is 1 on edges and 0 elsewhere, with no channel axis. It is a NumPy array for NumPy
-        input, and a lazy dask array for any other.
+        A mask that is 1 on edges and 0 elsewhere, with no channel axis. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3770,13 +3975,13 @@ def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] =
     1
     """
 @overload
-def edges(image: _Labelled, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def edges(image: _Labelled, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def edges(image: _Chunked | Raster, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def edges(image: _Chunked | Raster, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def edges(image: ArrayLike, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def edges(image: ArrayLike, *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def gradient_magnitude(image: NDArray[Any], *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def gradient_magnitude(image: NDArray[Any], *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Measure how steeply the image changes, in its units per pixel.
 
     A ramp that rises by 1 from pixel to pixel gives 1, and a sharp step gives half its height with Sobel's masks.
@@ -3785,12 +3990,15 @@ def gradient_magnitude(image: NDArray[Any], *, method: Literal['sobel', 'roberts
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     method : one of 'sobel', 'roberts', default 'sobel'
         Sobel's masks are 3×3. Roberts's are 2×2, reaching down and right: finer, and more sensitive to
         noise.
     sigma_spatial : a finite number from 0 to 32, default 0.0
         Deviation of a Gaussian blur that comes first, in pixels. Larger ignores noise and fine texture.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3802,7 +4010,7 @@ def gradient_magnitude(image: NDArray[Any], *, method: Literal['sobel', 'roberts
     -------
     array
         The length of the gradient, in the image's units per pixel, with no channel axis. It is a NumPy
-        array for NumPy input, and a lazy dask array for any other.
+        array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3817,13 +4025,13 @@ def gradient_magnitude(image: NDArray[Any], *, method: Literal['sobel', 'roberts
     [5. 5. 5. 5.]
     """
 @overload
-def gradient_magnitude(image: _Labelled, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def gradient_magnitude(image: _Labelled, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def gradient_magnitude(image: _Chunked | Raster, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def gradient_magnitude(image: _Chunked | Raster, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def gradient_magnitude(image: ArrayLike, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def gradient_magnitude(image: ArrayLike, *, method: Literal['sobel', 'roberts'] = 'sobel', sigma_spatial: float = 0.0, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def isolated_points(image: NDArray[Any], *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def isolated_points(image: NDArray[Any], *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Mark with 1 the pixels that stand out from their eight neighbours, such as hot pixels and impulses.
 
     Colours are compared by their distance. Only the neighbours that exist count, so points on the border or next
@@ -3832,7 +4040,7 @@ def isolated_points(image: NDArray[Any], *, method: Literal['minimum', 'laplacia
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     method : one of 'minimum', 'laplacian', default 'minimum'
         "minimum" takes the least difference from a neighbour, so it passes over edges and lines.
         "laplacian" takes the size of the 8/−1 mask's response, which is 8 times the height of a lone
@@ -3841,6 +4049,9 @@ def isolated_points(image: NDArray[Any], *, method: Literal['minimum', 'laplacia
     threshold : a finite number of at least 0 or None (auto), default None
         What that measure exceeds at a point, in the image's units. Larger marks fewer. The estimate is
         4 times the median step between neighbours for "minimum", and 40 times for "laplacian".
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3852,7 +4063,7 @@ def isolated_points(image: NDArray[Any], *, method: Literal['minimum', 'laplacia
     -------
     array
         A mask that is 1 at isolated points and 0 elsewhere, with no channel axis. It is a NumPy array
-        for NumPy input, and a lazy dask array for any other.
+        or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -3867,17 +4078,17 @@ def isolated_points(image: NDArray[Any], *, method: Literal['minimum', 'laplacia
     [[4, 2]]
     """
 @overload
-def isolated_points(image: _Labelled, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def isolated_points(image: _Labelled, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def isolated_points(image: _Chunked | Raster, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def isolated_points(image: _Chunked | Raster, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def isolated_points(image: ArrayLike, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def isolated_points(image: ArrayLike, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency:
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency:
     r"""Count, for each two labels, the ordered pairs of neighbouring pixels that carry them.
 
     Off the diagonal this is the border between two regions in pixels; on it, each pair within a region
-    counts twice. The counts are exact for an image of any size, and summed over the planes of a stack.
+    counts twice. The counts are exact for an image of any size, and summed over the planes of the labels.
     Missing pixels belong to no pair.
 
     Noise that strikes each pixel independently blurs the matrix: if N[i, j] is the chance that label i turns into
@@ -3888,8 +4099,8 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _
     labels : array
         Whole numbers of any size, from a segmentation or from `quantize`.
     image : array, optional
-        The image under the labels, for the contrast. With it, `channel_axis` and `nodata` are those of
-        the image.
+        The image under the labels, for the contrast. With it, `axes`, `channel_axis` and `nodata` are
+        its.
     connectivity : one of 4, 8, 6, 26, default 4
         With 4, pixels touch along their sides; with 8, at their corners too. In a volume that makes 6
         and 26 neighbours, and either spelling serves.
@@ -3908,6 +4119,9 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _
     modality : one of 'sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct' or None (auto), default None
         The kind of instrument, which a file's header may give. "sar" says that the noise is speckle,
         and any other that it is not.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3915,7 +4129,7 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -3945,10 +4159,10 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _
      [0 2 2]]
     """
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency: ...
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency: ...
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency | tuple[Adjacency, ...]: ...
-def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | Sequence[Literal['gaussian', 'poisson_gaussian', 'speckle']] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | Sequence[Literal['intensity', 'amplitude', 'db']] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NoiseModel:
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency | tuple[Adjacency, ...]: ...
+def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | Sequence[Literal['gaussian', 'poisson_gaussian', 'speckle']] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | Sequence[Literal['intensity', 'amplitude', 'db']] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NoiseModel:
     r"""Find the kind of the noise, its spectrum, and its strength at each brightness and place.
 
     Every candidate gets a score from the same measurements: no noise, Gaussian noise, photons, wrapped phase,
@@ -3962,7 +4176,7 @@ def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gauss
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     kind : one of 'gaussian', 'poisson_gaussian', 'speckle' or None (auto), default None
         The kind of noise to fit, whatever the image looks like. Left out, it is found.
     domain : one of 'intensity', 'amplitude', 'db' or None (auto), default None
@@ -3970,6 +4184,9 @@ def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gauss
     modality : one of 'sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct' or None (auto), default None
         The kind of instrument, which a file's header may give. "sar" says that the noise is speckle,
         and any other that it is not.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -3977,7 +4194,7 @@ def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gauss
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -4001,7 +4218,7 @@ def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gauss
     >>> print(model.kind, round(model.sigma))
     gaussian 5
     """
-def fcss(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, data_range: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def fcss(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, data_range: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the fuzzy colour structural similarity to a clean reference.
 
     Unlike `ssim`, it takes each colour as a whole. In each 4×4 window, M is the product over channels of
@@ -4013,12 +4230,15 @@ def fcss(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     data_range : a finite number above 0 or None (auto), default None
         The span of possible values, such as 255. By default it follows the reference: the span of an 8-
         or 16-bit type, 1 for values within 0..1, 2 within -1..1, and otherwise the span of its values.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4048,7 +4268,7 @@ def fcss(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     1.0
     0.6
     """
-def mae(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def mae(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the mean absolute error against a clean reference.
 
     It is taken over the values that are valid in both images, in their units. A few large errors count for less
@@ -4057,9 +4277,12 @@ def mae(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | 
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4085,7 +4308,7 @@ def mae(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | 
     >>> print(nd.mae(reference, image))
     2.0
     """
-def mse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def mse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the mean squared error against a clean reference.
 
     It is taken over the values that are valid in both images, in the square of their units. Lower is closer.
@@ -4093,9 +4316,12 @@ def mse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | 
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4121,7 +4347,7 @@ def mse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | 
     >>> print(nd.mse(reference, image))
     6.0
     """
-def psnr(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, data_range: float | Sequence[float] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def psnr(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, data_range: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the peak signal-to-noise ratio against a clean reference, in decibels.
 
     It is 10 log₁₀(data_range² / mean squared error), over the values that are valid in both images.
@@ -4130,12 +4356,15 @@ def psnr(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     data_range : a finite number above 0 or None (auto), default None
         The span of possible values, such as 255. By default it follows the reference: the span of an 8-
         or 16-bit type, 1 for values within 0..1, 2 within -1..1, and otherwise the span of its values.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4162,18 +4391,19 @@ def psnr(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     46.0
     """
 @overload
-def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]]:
+def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]]:
     r"""Measure each region: its area, its centroid, the mean and deviation of each channel, and its neighbours.
 
-    A region is all the pixels with one label, in any plane. The figures are exact for an image of any size. Missing
-    pixels of the image count towards the area, and not towards the mean.
+    A label has a row for each plane that it lies in, or with `volumetric` for each volume, so a movie gives a row at
+    each time. The figures are exact for an image of any size. Missing pixels of the image count towards the area, and
+    not towards the mean.
 
     Parameters
     ----------
     labels : array
-        Whole numbers, from any segmentation. One plane may serve all the planes of the image.
+        Whole numbers, from any segmentation. They may lack any axes of the image but y and x.
     image : array, optional
-        The image under the labels. With it, `channel_axis` and `nodata` are those of the image.
+        The image under the labels. With it, `axes`, `channel_axis` and `nodata` are those of the image.
     background : an integer or None (none), default 0
         A label that has no row and is nobody's neighbour.
     connectivity : one of 4, 8, 6, 26, default 4
@@ -4181,6 +4411,7 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
         and 26 neighbours, and either spelling serves.
     radius : a finite number from 1 to 16 or None (none), default None
         Count the regions up to this many pixels away as neighbours, for objects that do not touch.
+        Where the sides of a voxel differ, these are pixels of the shortest.
     pixel_size : a size, or one for each of (z,) y and x, with or without a unit, such as "10 m" or None (auto), default None
         The size of a pixel. A file gives its own; without either, lengths are in pixels.
     channel_names : names between commas or None (auto), default None
@@ -4191,6 +4422,9 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
     modality : one of 'sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct' or None (auto), default None
         The kind of instrument, which a file's header may give. "sar" says that the noise is speckle,
         and any other that it is not.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4198,7 +4432,7 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -4206,11 +4440,11 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
     -------
     dict
         A NumPy array for each column, ready for `write_table` or `pandas.DataFrame`. The columns are
-        `label`; `plane` in a stack, which is -1 for a label in several; `pixels`; `area` or `volume`,
-        and its `unit`; `centroid_y` and `centroid_x` in the file's coordinates, and `row` and `column`
-        in pixels, with `centroid_z` and `slice` in a volume; `mean` and `deviation`, over N, with the
-        name of the channel if there are several; `values`, which says "linear intensity" for SAR; and
-        `neighbours`.
+        `label`; in a stack, `plane`, the index along each named axis such as `t`, and `time`,
+        `time_unit` and `date` where they are known; `pixels`; `area` or `volume`, and its `unit`;
+        `centroid_y` and `centroid_x` in the file's coordinates, and `row` and `column` in pixels, with
+        `centroid_z` and `slice` in a volume; `mean` and `deviation`, over N, with the name of the
+        channel if there are several; `values`, which says "linear intensity" for SAR; and `neighbours`.
 
     References
     ----------
@@ -4225,10 +4459,10 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
     [400. 200. 200.] m² [10. 20. 50.] [1 2 1]
     """
 @overload
-def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]]: ...
+def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]]: ...
 @overload
-def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]] | tuple[dict[str, NDArray[Any]], ...]: ...
-def rmse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
+def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]] | tuple[dict[str, NDArray[Any]], ...]: ...
+def rmse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the root of the mean squared error against a clean reference.
 
     It is taken over the values that are valid in both images, in their units. For an image with nothing wrong
@@ -4237,9 +4471,12 @@ def rmse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4266,7 +4503,7 @@ def rmse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     5
     """
 @overload
-def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: None = None, noisy: ArrayLike | _Chunked | Raster | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: None = None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics:
+def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: None = None, noisy: ArrayLike | _Chunked | Raster | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics:
     r"""Measure the mean, speckle index and equivalent looks of an image, or of regions in it.
 
     All figures are of linear intensity, pooled over the planes of a stack. They describe speckle only where the
@@ -4276,7 +4513,7 @@ def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: None = None
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     region : array, optional
         A Boolean mask of the pixels to measure, or a label image, which gives an answer for each label
         but 0. One plane serves all planes and channels.
@@ -4285,6 +4522,9 @@ def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: None = None
         1 and 1 / (the original's looks) if the filter removed all the speckle and nothing else.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
         What the values of both images are.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4310,10 +4550,10 @@ def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: None = None
     10 4 0.5
     """
 @overload
-def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: ArrayLike | _Chunked | Raster | None = None, noisy: ArrayLike | _Chunked | Raster | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: None = None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics | dict[int, SpeckleStatistics]: ...
+def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: ArrayLike | _Chunked | Raster | None = None, noisy: ArrayLike | _Chunked | Raster | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics | dict[int, SpeckleStatistics]: ...
 @overload
-def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: ArrayLike | _Chunked | Raster | None = None, noisy: ArrayLike | _Chunked | Raster | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', channel_axis: int | None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics | dict[int, SpeckleStatistics] | tuple[SpeckleStatistics | dict[int, SpeckleStatistics], ...]: ...
-def ssim(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, data_range: float | Sequence[float] | None = None, size: int = 7, gaussian: bool = False, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> float:
+def speckle_statistics(image: ArrayLike | _Chunked | Raster, region: ArrayLike | _Chunked | Raster | None = None, noisy: ArrayLike | _Chunked | Raster | None = None, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None) -> SpeckleStatistics | dict[int, SpeckleStatistics] | tuple[SpeckleStatistics | dict[int, SpeckleStatistics], ...]: ...
+def ssim(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, data_range: float | Sequence[float] | None = None, size: int = 7, gaussian: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> float:
     r"""Measure the structural similarity to a clean reference (Wang et al., 2004).
 
     It compares the means, contrasts and patterns of the two images window by window, and averages over windows,
@@ -4323,9 +4563,9 @@ def ssim(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     Parameters
     ----------
     reference : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     data_range : a finite number above 0 or None (auto), default None
         The span of possible values, such as 255. By default it follows the reference: the span of an 8-
         or 16-bit type, 1 for values within 0..1, 2 within -1..1, and otherwise the span of its values.
@@ -4334,6 +4574,9 @@ def ssim(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     gaussian : True or False, default False
         Use the paper's window instead: a Gaussian of deviation 1.5, 11 pixels wide, with variances over
         N.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4341,7 +4584,7 @@ def ssim(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     tile : an integer from 1 to 1000000 or None (auto), default None
         Edge of a tile in pixels. It affects speed and memory, never the result.
     volumetric : True or False, default False
-        Treat the last three axes as one volume, not as separate planes.
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
 
@@ -4365,13 +4608,13 @@ def ssim(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     1.0 True
     """
 @overload
-def add_correlated_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_correlated_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Add Gaussian noise whose neighbouring pixels are alike, as after resampling, demosaicking or reconstruction.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units; by default a tenth of the spread of its
         values.
@@ -4387,6 +4630,9 @@ def add_correlated_noise(image: NDArray[Any], *, sigma: float | Sequence[float] 
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4397,8 +4643,8 @@ def add_correlated_noise(image: NDArray[Any], *, sigma: float | Sequence[float] 
     Returns
     -------
     array
-        The image with correlated Gaussian noise added. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The image with correlated Gaussian noise added. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4414,19 +4660,19 @@ def add_correlated_noise(image: NDArray[Any], *, sigma: float | Sequence[float] 
     deviation 5, correlation 0.8
     """
 @overload
-def add_correlated_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_correlated_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_correlated_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_correlated_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_correlated_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_correlated_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, along_y: float = 0.6, along_x: float = 0.6, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_exponential_noise(image: NDArray[Any], *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_exponential_noise(image: NDArray[Any], *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Multiply by exponential noise, the speckle of single-look intensity.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     rate : a finite number above 0, default 1.0
         The factor's mean is 1/rate, so larger darkens; 1 keeps the brightness.
     seed : an integer from 0 to 9.22337203685e+18 or None (random), default None
@@ -4436,6 +4682,9 @@ def add_exponential_noise(image: NDArray[Any], *, rate: float = 1.0, seed: int |
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4446,8 +4695,8 @@ def add_exponential_noise(image: NDArray[Any], *, rate: float = 1.0, seed: int |
     Returns
     -------
     array
-        The image with each value multiplied by its own exponential draw. It is a NumPy array for NumPy
-        input, and a lazy dask array for any other.
+        The image with each value multiplied by its own exponential draw. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4461,13 +4710,13 @@ def add_exponential_noise(image: NDArray[Any], *, rate: float = 1.0, seed: int |
     mean 10, deviation 10
     """
 @overload
-def add_exponential_noise(image: _Labelled, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_exponential_noise(image: _Labelled, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_exponential_noise(image: _Chunked | Raster, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_exponential_noise(image: _Chunked | Raster, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_exponential_noise(image: ArrayLike, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_exponential_noise(image: ArrayLike, *, rate: float = 1.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_gaussian_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_gaussian_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Add white Gaussian noise, as a camera's electronics do.
 
     The usual test of a denoiser; published figures take σ from 10 to 50 on 8-bit images, without clipping.
@@ -4475,7 +4724,7 @@ def add_gaussian_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units; by default a tenth of the spread of its
         values.
@@ -4486,6 +4735,9 @@ def add_gaussian_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | 
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4496,8 +4748,8 @@ def add_gaussian_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | 
     Returns
     -------
     array
-        The image with white Gaussian noise added. It is a NumPy array for NumPy input, and a lazy dask
-        array for any other.
+        The image with white Gaussian noise added. It is a NumPy array or a `DataArray` if the input is
+        one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4510,19 +4762,19 @@ def add_gaussian_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | 
     mean 100, deviation 5
     """
 @overload
-def add_gaussian_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_gaussian_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_gaussian_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_gaussian_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_gaussian_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_gaussian_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_hot_pixel_noise(image: NDArray[Any], *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_hot_pixel_noise(image: NDArray[Any], *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Raise a few pixels, the same ones in every plane, as a sensor's faulty pixels are in a long exposure.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     density : a finite number from 0 to 1, default 0.002
         The fraction of the pixels that are hot.
     height : a finite number of at least 0 or None (auto), default None
@@ -4535,6 +4787,9 @@ def add_hot_pixel_noise(image: NDArray[Any], *, density: float = 0.002, height: 
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4546,7 +4801,7 @@ def add_hot_pixel_noise(image: NDArray[Any], *, density: float = 0.002, height: 
     -------
     array
         The image with its hot pixels raised, and every other pixel unchanged unless it is clipped. It
-        is a NumPy array for NumPy input, and a lazy dask array for any other.
+        is a NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4560,13 +4815,13 @@ def add_hot_pixel_noise(image: NDArray[Any], *, density: float = 0.002, height: 
     1% True True
     """
 @overload
-def add_hot_pixel_noise(image: _Labelled, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_hot_pixel_noise(image: _Labelled, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_hot_pixel_noise(image: _Chunked | Raster, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_hot_pixel_noise(image: _Chunked | Raster, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_hot_pixel_noise(image: ArrayLike, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_hot_pixel_noise(image: ArrayLike, *, density: float = 0.002, height: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_impulse_noise(image: NDArray[Any], *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_impulse_noise(image: NDArray[Any], *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Replace random values by any from the value range, like errors in transmission.
 
     Each channel is hit by itself. It is harder to detect than salt and pepper.
@@ -4574,7 +4829,7 @@ def add_impulse_noise(image: NDArray[Any], *, density: float = 0.05, seed: int |
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     density : a finite number from 0 to 1, default 0.05
         The fraction of the values that are replaced.
     seed : an integer from 0 to 9.22337203685e+18 or None (random), default None
@@ -4584,6 +4839,9 @@ def add_impulse_noise(image: NDArray[Any], *, density: float = 0.05, seed: int |
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4595,7 +4853,7 @@ def add_impulse_noise(image: NDArray[Any], *, density: float = 0.05, seed: int |
     -------
     array
         The image with some of its values replaced by uniform draws from the value range. It is a NumPy
-        array for NumPy input, and a lazy dask array for any other.
+        array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4609,19 +4867,19 @@ def add_impulse_noise(image: NDArray[Any], *, density: float = 0.05, seed: int |
     0.2 True True
     """
 @overload
-def add_impulse_noise(image: _Labelled, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_impulse_noise(image: _Labelled, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_impulse_noise(image: _Chunked | Raster, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_impulse_noise(image: _Chunked | Raster, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_impulse_noise(image: ArrayLike, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_impulse_noise(image: ArrayLike, *, density: float = 0.05, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_pickup_noise(image: NDArray[Any], *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_pickup_noise(image: NDArray[Any], *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Add a plane wave, as electrical interference does in a scanned image. Each plane has a random phase.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     amplitude : a finite number of at least 0 or None (auto), default None
         In the image's units; by default a tenth of the spread of its values.
     along_y : a finite number from -0.5 to 0.5, default 0.07
@@ -4635,6 +4893,9 @@ def add_pickup_noise(image: NDArray[Any], *, amplitude: float | Sequence[float] 
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4645,8 +4906,8 @@ def add_pickup_noise(image: NDArray[Any], *, amplitude: float | Sequence[float] 
     Returns
     -------
     array
-        The image with the wave added. It is a NumPy array for NumPy input, and a lazy dask array for
-        any other.
+        The image with the wave added. It is a NumPy array or a `DataArray` if the input is one, and
+        otherwise a lazy dask array.
 
     References
     ----------
@@ -4661,13 +4922,13 @@ def add_pickup_noise(image: NDArray[Any], *, amplitude: float | Sequence[float] 
     [[4, 8]]
     """
 @overload
-def add_pickup_noise(image: _Labelled, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_pickup_noise(image: _Labelled, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_pickup_noise(image: _Chunked | Raster, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_pickup_noise(image: _Chunked | Raster, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_pickup_noise(image: ArrayLike, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_pickup_noise(image: ArrayLike, *, amplitude: float | Sequence[float] | None = None, along_y: float = 0.07, along_x: float = 0.19, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_poisson_noise(image: NDArray[Any], *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_poisson_noise(image: NDArray[Any], *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Add the noise of counting photons, and that of reading them out.
 
     The result is gain · Poisson(x / gain) + N(0, σ²), of variance gain · x + σ². Negative values count as 0.
@@ -4675,7 +4936,7 @@ def add_poisson_noise(image: NDArray[Any], *, gain: float = 1.0, sigma: float = 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     gain : a finite number above 0, default 1.0
         The value of one photon, in the image's units. Larger is noisier; for values from 0 to 1, try
         0.01.
@@ -4688,6 +4949,9 @@ def add_poisson_noise(image: NDArray[Any], *, gain: float = 1.0, sigma: float = 
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4698,8 +4962,8 @@ def add_poisson_noise(image: NDArray[Any], *, gain: float = 1.0, sigma: float = 
     Returns
     -------
     array
-        The image as a photon counter would record it, in the units of the input. It is a NumPy array
-        for NumPy input, and a lazy dask array for any other.
+        The image as a photon counter would record it, in the units of the input. It is a NumPy array or
+        a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4714,19 +4978,19 @@ def add_poisson_noise(image: NDArray[Any], *, gain: float = 1.0, sigma: float = 
     mean 50, deviation 10 True
     """
 @overload
-def add_poisson_noise(image: _Labelled, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_poisson_noise(image: _Labelled, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_poisson_noise(image: _Chunked | Raster, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_poisson_noise(image: _Chunked | Raster, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_poisson_noise(image: ArrayLike, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_poisson_noise(image: ArrayLike, *, gain: float = 1.0, sigma: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_rayleigh_noise(image: NDArray[Any], *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_rayleigh_noise(image: NDArray[Any], *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Multiply by Rayleigh noise, the speckle of single-look amplitude and of ultrasound.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     scale : a finite number of at least 0, default 0.7978845608028654
         The factor's mean is scale · √(π/2), so larger brightens; the default keeps the brightness.
     seed : an integer from 0 to 9.22337203685e+18 or None (random), default None
@@ -4736,6 +5000,9 @@ def add_rayleigh_noise(image: NDArray[Any], *, scale: float = 0.7978845608028654
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4746,8 +5013,8 @@ def add_rayleigh_noise(image: NDArray[Any], *, scale: float = 0.7978845608028654
     Returns
     -------
     array
-        The image with each value multiplied by its own Rayleigh draw. It is a NumPy array for NumPy
-        input, and a lazy dask array for any other.
+        The image with each value multiplied by its own Rayleigh draw. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4761,13 +5028,13 @@ def add_rayleigh_noise(image: NDArray[Any], *, scale: float = 0.7978845608028654
     mean 10, deviation 5
     """
 @overload
-def add_rayleigh_noise(image: _Labelled, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_rayleigh_noise(image: _Labelled, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_rayleigh_noise(image: _Chunked | Raster, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_rayleigh_noise(image: _Chunked | Raster, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_rayleigh_noise(image: ArrayLike, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_rayleigh_noise(image: ArrayLike, *, scale: float = 0.7978845608028654, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_rician_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_rician_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Add complex Gaussian noise and take the magnitude, as an MR scanner does.
 
     It is nearly Gaussian where the image is bright, and lifts a black background to 1.25 σ.
@@ -4775,7 +5042,7 @@ def add_rician_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units; by default a tenth of the spread of its
         values.
@@ -4786,6 +5053,9 @@ def add_rician_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4796,8 +5066,8 @@ def add_rician_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     Returns
     -------
     array
-        The magnitude of the image plus complex Gaussian noise. It is a NumPy array for NumPy input, and
-        a lazy dask array for any other.
+        The magnitude of the image plus complex Gaussian noise. It is a NumPy array or a `DataArray` if
+        the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4811,13 +5081,13 @@ def add_rician_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     mean 5 True
     """
 @overload
-def add_rician_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_rician_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_rician_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_rician_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_rician_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_rician_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_salt_and_pepper_noise(image: NDArray[Any], *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_salt_and_pepper_noise(image: NDArray[Any], *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Set random pixels to white or black, like hot and dead pixels.
 
     All channels of a pixel are hit together. A median removes this noise well.
@@ -4825,7 +5095,7 @@ def add_salt_and_pepper_noise(image: NDArray[Any], *, salt: float = 0.025, peppe
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     salt : a finite number from 0 to 1, default 0.025
         The fraction of the pixels that become the top of the value range; 1 hits every pixel.
     pepper : a finite number from 0 to 1, default 0.025
@@ -4837,6 +5107,9 @@ def add_salt_and_pepper_noise(image: NDArray[Any], *, salt: float = 0.025, peppe
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4848,7 +5121,7 @@ def add_salt_and_pepper_noise(image: NDArray[Any], *, salt: float = 0.025, peppe
     -------
     array
         The image with some of its pixels set to the top or the bottom of the value range. It is a NumPy
-        array for NumPy input, and a lazy dask array for any other.
+        array or a `DataArray` if the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4862,19 +5135,19 @@ def add_salt_and_pepper_noise(image: NDArray[Any], *, salt: float = 0.025, peppe
     salt 0.1, pepper 0.2
     """
 @overload
-def add_salt_and_pepper_noise(image: _Labelled, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_salt_and_pepper_noise(image: _Labelled, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_salt_and_pepper_noise(image: _Chunked | Raster, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_salt_and_pepper_noise(image: _Chunked | Raster, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_salt_and_pepper_noise(image: ArrayLike, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_salt_and_pepper_noise(image: ArrayLike, *, salt: float = 0.025, pepper: float = 0.025, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_speckle_noise(image: NDArray[Any], *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_speckle_noise(image: NDArray[Any], *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Multiply the intensity by Gamma-distributed speckle of mean 1, as a radar sees a scene.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     looks : a finite number from 0.01 to 1000000, default 1.0
         The speckle's variance is 1/looks, so more looks give less noise. It need not be whole.
     domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
@@ -4889,6 +5162,9 @@ def add_speckle_noise(image: NDArray[Any], *, looks: float = 1.0, domain: Litera
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4899,8 +5175,8 @@ def add_speckle_noise(image: NDArray[Any], *, looks: float = 1.0, domain: Litera
     Returns
     -------
     array
-        The speckled image, in the domain of the input. It is a NumPy array for NumPy input, and a lazy
-        dask array for any other.
+        The speckled image, in the domain of the input. It is a NumPy array or a `DataArray` if the
+        input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4915,19 +5191,19 @@ def add_speckle_noise(image: NDArray[Any], *, looks: float = 1.0, domain: Litera
     mean 10, looks 4
     """
 @overload
-def add_speckle_noise(image: _Labelled, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_speckle_noise(image: _Labelled, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_speckle_noise(image: _Chunked | Raster, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_speckle_noise(image: _Chunked | Raster, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_speckle_noise(image: ArrayLike, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_speckle_noise(image: ArrayLike, *, looks: float = 1.0, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', correlation: float = 0.0, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_stripe_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_stripe_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Add a random offset to each row or column, as a camera's read-out does. Each plane has its own.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     sigma : a finite number of at least 0 or None (auto), default None
         Standard deviation of the noise, in the image's units; by default a tenth of the spread of its
         values.
@@ -4940,6 +5216,9 @@ def add_stripe_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -4950,8 +5229,8 @@ def add_stripe_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     Returns
     -------
     array
-        The image with an offset added to each row or column. It is a NumPy array for NumPy input, and a
-        lazy dask array for any other.
+        The image with an offset added to each row or column. It is a NumPy array or a `DataArray` if
+        the input is one, and otherwise a lazy dask array.
 
     References
     ----------
@@ -4965,19 +5244,19 @@ def add_stripe_noise(image: NDArray[Any], *, sigma: float | Sequence[float] | No
     True True
     """
 @overload
-def add_stripe_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_stripe_noise(image: _Labelled, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_stripe_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_stripe_noise(image: _Chunked | Raster, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_stripe_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_stripe_noise(image: ArrayLike, *, sigma: float | Sequence[float] | None = None, direction: Literal['rows', 'columns'] = 'rows', seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def add_uniform_noise(image: NDArray[Any], *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+def add_uniform_noise(image: NDArray[Any], *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Add noise that is equally likely anywhere between two bounds, as rounding errors are.
 
     Parameters
     ----------
     image : array
-        A NumPy, dask or Zarr array, or a `Raster`. It is never changed.
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
     low : a finite number or None (auto), default None
         The least that is added; by default as far below zero as `high` is from it.
     high : a finite number or None (auto), default None
@@ -4990,6 +5269,9 @@ def add_uniform_noise(image: NDArray[Any], *, low: float | Sequence[float] | Non
     value_range : the lowest and the highest value or None (auto), default None
         The darkest and brightest possible value: by default those of an 8- or 16-bit type, else of the
         data.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
     channel_axis : an integer from -32 to 31 or None (none), default None
         The axis that holds colours or bands. Without it, leading axes go plane by plane.
     nodata : a number or None (none), default None
@@ -5000,8 +5282,8 @@ def add_uniform_noise(image: NDArray[Any], *, low: float | Sequence[float] | Non
     Returns
     -------
     array
-        The image with uniform noise added. It is a NumPy array for NumPy input, and a lazy dask array
-        for any other.
+        The image with uniform noise added. It is a NumPy array or a `DataArray` if the input is one,
+        and otherwise a lazy dask array.
 
     References
     ----------
@@ -5014,8 +5296,8 @@ def add_uniform_noise(image: NDArray[Any], *, low: float | Sequence[float] | Non
     from 95 to 110
     """
 @overload
-def add_uniform_noise(image: _Labelled, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+def add_uniform_noise(image: _Labelled, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
 @overload
-def add_uniform_noise(image: _Chunked | Raster, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+def add_uniform_noise(image: _Chunked | Raster, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
-def add_uniform_noise(image: ArrayLike, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+def add_uniform_noise(image: ArrayLike, *, low: float | Sequence[float] | None = None, high: float | Sequence[float] | None = None, seed: int | Sequence[int] | None = None, clip: bool = False, value_range: Sequence[float] | NDArray[Any] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...

@@ -23,9 +23,9 @@ def folder(tmp_path, monkeypatch):
 def test_every_command_gives_what_its_function_gives(op):
     seed = {"seed": 3} if "seed" in op.by_name else {}
     assert command(op.name.replace("_", "-"), "in.tif", "out.tif", *(["--seed", "3"] if seed else [])).status == 0
-    expected = op.function(scene(), **seed)
+    expected = getattr(nd, op.name)(scene(), **seed)
     assert_same(tifffile.imread("out.tif"), expected)
-    assert_same(op.function(scene(), **nd.read("out.tif").metadata.provenance["parameters"]), expected)
+    assert_same(getattr(nd, op.name)(scene(), **nd.read("out.tif").metadata.provenance["parameters"]), expected)
 
 
 def test_options_reach_the_function():

@@ -12,7 +12,7 @@ from heartbeat import Heartbeat
 from napari_denoise.engine.tiling.job import Job
 from napari_denoise.gui.layers.files import opening, saving
 from napari_denoise.gui.widgets.advice import Advice
-from napari_denoise.io.recipes.batch import Batch
+from napari_denoise.running.recipes.batch import Batch
 from support import ROOT, scene
 
 
@@ -23,7 +23,7 @@ def test_a_timer_keeps_firing_from_opening_to_saving(viewer, open_widget, run, w
         (Advice, "of"),
         (Job, "part"),
         (Job, "compute"),
-        (saving, "write_from"),
+        (saving, "write_image"),
         (Batch, "run"),
     ]
     for owner, name in slow:

@@ -12,7 +12,7 @@ from scipy import sparse
 import napari_denoise as nd
 from files import dicom_image, save_dicom
 from napari_denoise.engine.tiling.progress import Cancelled, Overall, watching
-from napari_denoise.io.recipes import chain
+from napari_denoise.running.recipes import chain
 from support import command, scene
 
 SMOOTH = [{"operation": "median", "parameters": {"size": 5}}, "gaussian"]

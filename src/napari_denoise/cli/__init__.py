@@ -12,7 +12,7 @@ from typing import NoReturn
 import click
 
 from ..io.errors import EXPLAINED, one_line
-from .terminal import complain, guarded
+from .terminal import as_flags, complain, guarded
 
 _INTERRUPTED = 130  # the status that shells give to Ctrl-C
 _OTHER_COMMANDS = {
@@ -95,7 +95,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         complain("Interrupted; no unfinished output was kept.")
         status = _INTERRUPTED
     except EXPLAINED as error:
-        complain(f"Error: {one_line(error)}")
+        complain(f"Error: {one_line(error, as_flags)}")
         status = 1
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -15,12 +15,12 @@ from ..engine.declaring.operation import Operation
 from ..io import tables
 from ..io.errors import EXPLAINED, one_line
 from ..io.formats import registry
-from ..io.processing import measure, run_on_file
-from ..io.reading import open_stored
+from ..io.reading import open_image
 from ..io.storage.output import check_output
+from ..running.processing import measure, open_inputs, run_to_file
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .running import progress_bar, running
-from .terminal import complain, say
+from .terminal import as_flags, complain, say, tell
 
 Step = tuple[str, Callable[[], str]]
 """An input's name, and the work on it, which returns what to print."""
@@ -57,8 +57,8 @@ def command_for(name: str) -> click.Command:
 
     def run(workers: int | None, scheduler: str | None, quiet: bool, **given: Any) -> int:
         reading, arguments = reading_arguments(given), parsed_options(operation, given)
-        arguments |= {each: given.pop(each) for each in operation.optional_inputs}
-        todo = steps(operation, reading, arguments, **given)
+        further = {each: given.pop(each) for each in operation.optional_inputs}
+        todo = steps(operation, reading, arguments, further, **given)
         with running(workers, scheduler):
             return _run_all(todo, quiet, silent=quiet and steps is not _measure_steps)
 
@@ -89,7 +89,7 @@ def _run_all(steps: Sequence[Step], quiet: bool, silent: bool) -> int:
             with progress_bar(Path(name).name, quiet):
                 report = work()
         except EXPLAINED as error:
-            message = one_line(error)
+            message = one_line(error, as_flags)
             complain(f"Error: {message if Path(name).name in message else f'{name}: {message}'}")
             failures += 1
         else:
@@ -100,15 +100,11 @@ def _run_all(steps: Sequence[Step], quiet: bool, silent: bool) -> int:
     return 1 if failures else 0
 
 
-def _tell(name: str, notes: Sequence[str]) -> None:
-    for note in notes:
-        complain(f"Note: {name}: {note}")
-
-
 def _image_steps(
     operation: Operation,
     reading: dict[str, Any],
     arguments: dict[str, Any],
+    further: dict[str, str | None],
     paths: Sequence[str],
     dtype: str | None,
     extension: str | None,
@@ -133,7 +129,7 @@ def _image_steps(
         files = list(sources)
         for source in sources if len(names) > 1 else ():
             with suppress(*EXPLAINED):  # told when its own turn comes
-                files += open_stored(source, browsing=True, **reading).files[1:]
+                files += open_image(source, browsing=True, **reading).files[1:]
         return files
 
     def work(number: int) -> str:
@@ -142,8 +138,10 @@ def _image_steps(
             raise ValueError(f"its output {target} is that of {names[targets.index(target)]} too")
         # A new output can only lie in a folder. Checking it against every file would make a long batch quadratic.
         check_output(target, overwrite, every_input() if target.exists() else folders)
-        written, _ = run_on_file(operation, stacked or names[number], target, dtype, overwrite, reading, arguments)
-        _tell(names[number], written.notes)
+        registry.for_writing(target)
+        images = open_inputs(operation, stacked or names[number], further, reading)
+        written, _ = run_to_file(operation, images, arguments, target, dtype, overwrite, as_flags)
+        tell(names[number], written.notes)
         chosen = operation.estimates(arguments, written.parameters)
         clipped = [f"{written.clipped:,} values clipped"] if dtype or written.clipped else []
         return f"{target}: " + "; ".join([f"{' × '.join(map(str, written.shape))} {written.dtype}", *chosen, *clipped])
@@ -168,15 +166,25 @@ def _targets(names: Sequence[str], last: str, extension: str | None) -> list[Pat
 
 
 def _region_steps(
-    operation: Operation, reading: dict[str, Any], arguments: dict[str, Any], labels: str, **output: Any
+    operation: Operation,
+    reading: dict[str, Any],
+    arguments: dict[str, Any],
+    further: dict[str, Any],
+    labels: str,
+    **output: Any,
 ) -> list[Step]:
     from . import regions
 
-    return [(labels, partial(regions.export, operation, reading, arguments, labels, partial(_tell, labels), **output))]
+    return [(labels, partial(regions.export, operation, reading, arguments, labels, further["image"], **output))]
 
 
 def _measure_steps(
-    operation: Operation, reading: dict[str, Any], arguments: dict[str, Any], paths: Sequence[str], as_json: bool
+    operation: Operation,
+    reading: dict[str, Any],
+    arguments: dict[str, Any],
+    further: dict[str, Any],
+    paths: Sequence[str],
+    as_json: bool,
 ) -> list[Step]:
     """The last input may be repeated, as to score several images against one reference."""
     fixed, images = paths[: len(operation.inputs) - 1], paths[len(operation.inputs) - 1 :]
@@ -184,8 +192,9 @@ def _measure_steps(
         raise click.UsageError(f"give {' and '.join(operation.inputs)}")
 
     def work(name: str) -> str:
-        answer, notes = measure(operation, [*fixed, name], reading, arguments)
-        _tell(name, notes)
+        (_, first), *others = zip(operation.inputs, [*fixed, name], strict=True)
+        answer, notes = measure(operation, open_inputs(operation, first, further | dict(others), reading), arguments)
+        tell(name, [note.worded(as_flags) for note in notes])
         if as_json:
             return "\n".join(
                 json.dumps({"file": name} | _finite(row)) for row in tables.rows_of(operation.name, answer)

@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
+from ..io.described import Several
 from ..io.errors import one_line, printable
 from ..io.formats import registry
 from ..io.metadata import Georeference
-from ..io.reading import format_of, open_stored
-from ..io.stored import Several
+from ..io.reading import format_of, open_image
 from .options import reading_arguments, reading_options
-from .terminal import complain, say
+from .terminal import as_flags, complain, say
 
 _DESCRIBED = 100  # images of one file; the rest are only named
 
@@ -25,7 +25,7 @@ def info(files: tuple[str, ...], **given: Any) -> int:
         try:
             facts = _facts(name, reading)
         except (ValueError, OSError) as error:
-            complain(f"Error: {one_line(error)}")
+            complain(f"Error: {one_line(error, as_flags)}")
             status = 1
             continue
         say(printable(name))
@@ -36,7 +36,7 @@ def info(files: tuple[str, ...], **given: Any) -> int:
 
 
 def _facts(name: str, reading: dict[str, Any]) -> dict[str, Any]:
-    image = open_stored(name, browsing=True, **reading)
+    image = open_image(name, browsing=True, **reading)
     listed = _listing(image.among) if image.among and reading["series"] is None else {}
     metadata, array, geo = image.metadata, image.levels[0], image.metadata.geo or Georeference()
     steps = [f"{axis.name} {axis.step:.6g} {axis.unit or ''}".strip() for axis in metadata.axes if axis.step]
@@ -59,7 +59,7 @@ def _facts(name: str, reading: dict[str, Any]) -> dict[str, Any]:
         "control points": len(geo.gcps) or None,
         "affine": metadata.affine and [[round(value, 6) for value in row] for row in metadata.affine[:3]],
         "provenance": json.dumps(metadata.provenance) if metadata.provenance else None,
-        "note": "; ".join(image.notes),
+        "note": "; ".join(note.worded(as_flags) for note in image.notes),
     } | listed
 
 

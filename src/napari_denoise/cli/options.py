@@ -21,7 +21,7 @@ def option_for(parameter: "Parameter") -> click.Option:
         default = {True: flag[2:], False: f"no-{flag[2:]}", None: parameter.unset_label}[parameter.default]
         return click.Option([f"{flag}/--no-{flag[2:]}"], default=None, help=f"{text} [default: {default}]")
     default = parameter.unset_label if parameter.default is None else to_text(parameter.default)
-    if parameter.name in ("channel_axis", "nodata", "spacing", "domain", "channel_kinds"):
+    if parameter.name in ("axes", "channel_axis", "nodata", "spacing", "domain", "channel_kinds"):
         default = f"as the file says, else {default}"
     if parameter.choices:
         return click.Option([flag], metavar="|".join(map(str, parameter.choices)), help=f"{text} [default: {default}]")

@@ -3,11 +3,11 @@
 import click
 
 from ..io.formats.registry import local_path
-from ..io.recipes.batch import Batch, summary
-from ..io.recipes.recipe import checked
+from ..running.recipes.batch import Batch, summary
+from ..running.recipes.recipe import checked
 from .options import running_options
 from .running import progress_bar, running
-from .terminal import complain, say
+from .terminal import complain, say, tell
 
 
 @click.command(
@@ -44,8 +44,7 @@ def run(
         for number, image in enumerate(batch.inputs):
             with progress_bar(image.name, quiet):
                 outcomes.append(outcome := batch.run(number))
-            for note in outcome.notes:
-                complain(f"Note: {image.name}: {note}")
+            tell(image.name, outcome.notes)
             if outcome.error:
                 complain(f"Error: {image.name}: {outcome.error}")
             elif not quiet:

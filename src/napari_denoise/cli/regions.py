@@ -1,6 +1,5 @@
 """The commands that measure regions, and write what they find in the format that the output's name asks for."""
 
-from collections.abc import Callable, Sequence
 from typing import Any, get_args
 
 import click
@@ -8,12 +7,13 @@ import click
 from ..analysis.adjacency.adjacency import Adjacency
 from ..engine.declaring.operation import Operation
 from ..io import tables
-from ..io.processing import measure
 from ..io.raster import Raster
-from ..io.reading import open_stored
+from ..io.reading import open_image
 from ..io.regions.matrices import Values, write_graph, write_matrix
 from ..io.regions.polygons import write_polygons
 from ..io.storage.output import check_output
+from ..running.processing import measure
+from .terminal import as_flags, tell
 
 
 def parameters(operation: Operation) -> list[click.Parameter]:
@@ -34,7 +34,7 @@ def export(
     reading: dict[str, Any],
     arguments: dict[str, Any],
     labels: str,
-    tell: Callable[[Sequence[str]], None],
+    image_name: str | None,
     output: str,
     overwrite: bool,
     values: Values | None = None,
@@ -46,25 +46,23 @@ def export(
         (*tables.MATRIX_EXTENSIONS, *tables.GRAPH_EXTENSIONS) if is_matrix else (".csv", *tables.POLYGON_EXTENSIONS)
     )
     target = tables.named_for("this output", output, tables.GRAPH_EXTENSIONS if edge_list else extensions)
-    if values == "contrast" and not arguments["image"]:
+    if values == "contrast" and not image_name:
         raise ValueError("--values contrast needs --image, the image under the labels")
     # Beside an image, the options for reading are the image's.
-    opened = open_stored(labels, **({} if arguments["image"] else reading))
-    image = open_stored(arguments["image"], **reading) if arguments["image"] else None
-    check_output(target, overwrite, [*opened.files, *(image.files if image else ())])
-    answer, notes = measure(operation, [opened], reading, arguments | {"image": image})
-    tell(notes)
+    opened = open_image(labels, **({} if image_name else reading))
+    images = {"labels": opened} | ({"image": open_image(image_name, **reading)} if image_name else {})
+    check_output(target, overwrite, [file for each in images.values() for file in each.files])
+    answer, notes = measure(operation, images, arguments)
+    tell(labels, [note.worded(as_flags) for note in notes])
     if isinstance(answer, tuple):
         raise ValueError(f"a label image has one channel, and this has {len(answer)}")
-    stated = ((opened.metadata.provenance or {}).get("parameters") or {}).get("domain")
-    if image and stated and not (answer.in_decibels if is_matrix else "values" in answer):
-        tell([f"it was made from SAR {stated}, but the image was measured as it is; if that is SAR, give --domain"])
 
     suffix = target.suffix.lower()
     if not is_matrix and suffix == ".csv":
         tables.write_table(target, answer, overwrite=overwrite)
     elif not is_matrix:
-        scene, background = image if image and image.metadata.geo else opened, arguments.get("background", 0)
+        scene = next((each for each in images.values() if each.metadata.geo), opened)
+        background = arguments.get("background", 0)
         options = {"table": answer, "metadata": scene.metadata, "background": background, "overwrite": overwrite}
         write_polygons(target, Raster(opened), **options)
     elif edge_list or suffix not in tables.MATRIX_EXTENSIONS:

@@ -1,14 +1,24 @@
 """All that the command line prints. Names and metadata come from files, so none of it may steer the terminal."""
 
+import shlex
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from ..io.errors import printable
+from ..notes import Remedy
+
+_SPECIAL = {"shape": "give --raw-shape and --raw-dtype"}
+
+
+def as_flags(remedy: Remedy) -> str:
+    flag = "--" + remedy.option.replace("_", "-")
+    value = "" if remedy.value is ... or remedy.value is True else f" {shlex.quote(str(remedy.value).lower())}"
+    return _SPECIAL.get(remedy.option, f"give {flag}{value}")
 
 
 def say(text: str) -> None:
@@ -18,6 +28,12 @@ def say(text: str) -> None:
 def complain(text: str) -> None:
     """One line, on the error stream."""
     click.echo(printable(text), err=True)
+
+
+def tell(name: str, notes: Iterable[str]) -> None:
+    """Print the notes on the input of that name."""
+    for note in notes:
+        complain(f"Note: {name}: {note}")
 
 
 @contextmanager

@@ -1,26 +1,24 @@
 """`napari-denoise tune`."""
 
 import shlex
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
 
-from ..analysis.tuning.tuning import METRICS, check_tunable, tune_arrays
+from ..analysis.tuning.tuning import METRICS, check_tunable
 from ..engine.declaring.catalogue import catalogue
 from ..engine.declaring.operation import Operation
 from ..engine.declaring.parameters import to_text
 from ..io import tables
 from ..io.formats.registry import local_path
-from ..io.inputs import prepare
-from ..io.reading import open_stored
+from ..io.reading import open_image
 from ..io.storage.output import check_output
-from ..io.storage.unpacking import unpacked
+from ..running.tuning import tune_images
 from .commands import parsed_options
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .running import progress_bar, running
-from .terminal import complain
+from .terminal import as_flags, tell
 
 
 class _Filters(click.Group):
@@ -78,23 +76,16 @@ def _run(
         raise click.UsageError(str(error)) from None
     if trials is not None and not trials.lower().endswith(".csv"):
         raise click.UsageError(f"the name of the table of trials must end in .csv, not {trials}")
-    names = [image] if reference is None else [image, reference]
-    images = [open_stored(name, **reading) for name in names]
+    names = {"image": image} if reference is None else {"image": image, "reference": reference}
+    images = {key: open_image(name, **reading) for key, name in names.items()}
     if trials:
-        check_output(local_path(trials), overwrite, [file for each in images for file in each.files])
-    inputs = [prepare(operation, [each], typed)[0] for each in images]
-    fixed = inputs[0].arguments
-    for note in (*images[0].notes, *inputs[0].notes, *operation.doubts_of_measure(inputs[0].arrays[0], fixed)):
-        complain(f"Note: {image}: {note}")
-
-    with ExitStack() as stack:
-        stack.enter_context(running(given["workers"], given["scheduler"]))
-        stack.enter_context(progress_bar(Path(image).name, quiet))
-        arrays = [stack.enter_context(unpacked(each.arrays[0])) for each in inputs]
-        found = tune_arrays(operation, arrays[0], arrays[1] if reference else None, metric, fixed, inputs[0].alpha)
+        check_output(local_path(trials), overwrite, [file for each in images.values() for file in each.files])
+    with running(given["workers"], given["scheduler"]), progress_bar(Path(image).name, quiet):
+        found, notes = tune_images(operation, images, metric, typed)
+    tell(image, [note.worded(as_flags) for note in (*images["image"].notes, *notes)])
 
     # What the file says is left out, since the filter's own command reads it there too.
-    chosen = {name: value for name, value in found.parameters.items() if name in typed or name not in fixed}
+    chosen = {name: value for name, value in found.parameters.items() if name in typed or name in found.trials[0]}
     click.echo(shlex.join(word for name, value in chosen.items() for word in _as_option(name, value)))
     if not quiet:
         kind = metric if reference else f"estimated {metric}"

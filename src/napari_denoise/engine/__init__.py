@@ -3,6 +3,7 @@
 This module holds all that an operation needs; docs/design/architecture.md shows how they fit together.
 """
 
+from ..notes import Note
 from .compiling.jit import inline, kernel, scratch_rows, span
 from .declaring.operation import Family, operation
 from .declaring.parameters import Help, Limits, Off, Parser, Switch
@@ -21,6 +22,7 @@ __all__ = [
     "Limits",
     "Looks",
     "NoiseLevel",
+    "Note",
     "Off",
     "Parser",
     "Plan",

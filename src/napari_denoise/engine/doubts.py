@@ -1,15 +1,21 @@
 """Notices input that can be read in two ways, and says which was assumed. It reads a few small windows at most."""
 
 import itertools
-import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import dask
 import numpy as np
 
+from ..notes import Note
+from .declaring.operation import Family, Operation
+from .declaring.vocabulary import Options
 from .layout import Region
+from .prepare import Encoding
 from .source import Source
+from .tiling.job import Job
 
+_MOST_COLOURS = 4  # red, green, blue and opacity
 _CORNER = 16  # pixels along each edge of a corner that must be zero, for a border
 _INSIDE = ((0.5, 0.5), (0.2, 0.2), (0.2, 0.8), (0.8, 0.2), (0.8, 0.8))  # along y and x; a swath may miss the middle
 _WINDOW = 96  # pixels across the window in the middle
@@ -22,32 +28,33 @@ _SKEWED_AS_INTENSITY = (1.4, 2.2)
 _LEAST_VARIATION = 0.35
 
 
-def doubts(source: Source, stated: Collection[str], in_windows: bool, assumes_domain: bool) -> Iterator[str]:
-    """`stated` names the options that the caller or the file gave. `in_windows` says that neighbours are mixed."""
+def doubts(operation: Operation, array: Any, arguments: Mapping[str, Any], job: Job | None) -> Iterator[Note]:
+    """Say what was assumed for want of an argument. A measure has no `job`."""
+    options = Options(**{p.name: p.check(arguments.get(p.name, p.default)) for p in operation.options})
+    source = job.source if job else Source.of(array, options, Encoding(), operation.channels, False)
     shape = source.layout.shape
-    if "channel_axis" not in stated and looks_like_colours(shape):
-        yield (
-            f"the last axis, of length {shape[-1]}, was taken for the width; if it holds colours, "
-            "give channel_axis=-1 (--channel-axis -1), and if not, None"
-        )
-    if assumes_domain and "domain" not in stated and _may_be_amplitude(source):
-        yield 'the values were taken for intensity; if they are amplitude, give domain="amplitude" (--domain amplitude)'
+    if "channel_axis" not in arguments and looks_like_channels(shape):
+        note = Note(f"the last axis, of length {shape[-1]}, was taken for the width")
+        yield note.remedied("if it holds channels", "channel_axis", -1).remedied("if not", "channel_axis", None)
+    assumes_domain = operation.assumes_domain and source.cutter.rows(0)[0] == "same"  # only the first band is read
+    if assumes_domain and "domain" not in arguments and _may_be_amplitude(source):
+        yield Note("the values were taken for intensity").remedied("if they are amplitude", "domain", "amplitude")
     # A dask array may be costly to compute, so only the speckle methods, which sample it anyway, look at its border.
-    readable = assumes_domain or not dask.is_dask_collection(source.array)
-    if in_windows and readable and "nodata" not in stated and _has_zero_border(source):
-        yield (
-            "the zeros at the border were taken for data; if they are missing pixels, give nodata=0 (--nodata 0), "
-            "and if not, None"
-        )
+    is_cheap = assumes_domain or not dask.is_dask_collection(array)
+    if job and _spreads_zeros(operation, job) and is_cheap and "nodata" not in arguments and _has_zero_border(source):
+        note = Note("the zeros at the border were taken for data")
+        yield note.remedied("if they are missing pixels", "nodata", 0).remedied("if not", "nodata", None)
 
 
-def without_flags(note: str) -> str:
-    """A note gives its advice for Python, and then in brackets for the operation's own command."""
-    return re.sub(r" \(--[^)]*\)", "", note)
+def looks_like_channels(shape: tuple[int, ...]) -> bool:
+    """Tell whether the last axis is more likely a few channels than the width of so narrow an image."""
+    return len(shape) > 2 and shape[-1] <= _MOST_COLOURS < min(shape[-3:-1])
 
 
-def looks_like_colours(shape: tuple[int, ...]) -> bool:
-    return len(shape) > 2 and shape[-1] in (3, 4) and min(shape[-3:-1]) > 4
+def _spreads_zeros(operation: Operation, job: Job) -> bool:
+    # `denoise` leaves a border of zeros alone, but decibels would give it a value that looks like water.
+    takes_zeros = operation.family is not Family.AUTOMATIC or job.source.options.output_domain == "db"
+    return operation.result != "noisy" and takes_zeros and (any(job.passes[0].halo) or bool(job.shrink))
 
 
 def _window(source: Source, edge: int, places: tuple[float, ...]) -> Region:

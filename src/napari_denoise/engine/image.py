@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from .broadcast import broadcast
 from .layout import Region
 from .sample import glimpse, read_runs, read_sample
 from .source import Source
@@ -213,6 +214,11 @@ class Image:
 
 class Labels(Image):
     """A label image. Its tiles are 64-bit integers, and masked arrays unless they are complete."""
+
+    def over(self, image: Image) -> "Labels":
+        """Return these labels with the planes of the image, since one plane of labels may serve many."""
+        own, shape = self._source, image._source.layout.lengths
+        return Labels(Source.of(broadcast(own.array, shape), own.options, own.cutter.encoding, "separate", False))
 
 
 class Complex(Image):

@@ -9,7 +9,6 @@ import dask
 import numpy as np
 
 from .declaring.vocabulary import Options
-from .described import Described
 from .kinds import COPIED, Kind, matrix_kinds
 from .layout import Layout, Region
 from .prepare import Encoding
@@ -23,8 +22,6 @@ _FROM_ROWS = (512, 2048)  # for an uncompressed file, in which each piece of a r
 
 def as_array(data: Any, name: str) -> Any:
     """NumPy, dask, or another array that is read by slicing, such as Zarr's."""
-    if isinstance(data, Described) or (hasattr(data, "dims") and hasattr(data, "data")):  # a Raster, or an xarray
-        data = data.data
     if not (hasattr(data, "chunks") and hasattr(data, "dtype")) and not np.ma.isMaskedArray(data):
         try:
             data = _stacked(data)
@@ -94,14 +91,7 @@ class Source:
     @classmethod
     def of(cls, array: Any, options: Options, encoding: Encoding, channels: Channels, alpha: bool) -> "Source":
         shape, axis, ndim = tuple(map(int, array.shape)), options.channel_axis, 3 if options.volumetric else 2
-        if axis is not None:
-            if not -len(shape) <= axis < len(shape):
-                raise ValueError(
-                    f"channel_axis must be from {-len(shape)} to {len(shape) - 1} for the shape {shape}, not {axis}"
-                )
-            axis %= len(shape)
-        if channels == "dates" and axis == 0 and len(shape) > 3:  # a colour plane has no axis of dates
-            raise ValueError("channel_axis must not be 0, the axis of the dates")
+        axis = None if axis is None else axis % len(shape)
         if options.spacing is not None and len(options.spacing) != ndim:
             raise ValueError(f"spacing must have {ndim} values, one for each spatial axis, not {options.spacing}")
         whole = {"separate": None, "dates": 0 if len(shape) - (axis is not None) > 2 else None}.get(channels, axis)

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..notes import Note
+
 Halo = int | tuple[int, ...]
 
 # The most halo that one round may use, by number of dimensions: beyond it the halo outweighs the tile.
@@ -58,7 +60,7 @@ class Stencil:
     """The edges of a tile, for a kernel that needs too much memory for the usual ones."""
     detail_only: bool = False
     """Whether a filter that usually smooths has been set to remove the mean, so that its values mean something new."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     """What the user should know of the choices that calibration made."""
 
     def __call__(self, tile: Tile, *others: Tile) -> np.ndarray:

@@ -1,7 +1,5 @@
 """Work in a thread, with its progress. This module is quick to import, since it is what loads the slow ones."""
 
-import functools
-import importlib
 import logging
 import sys
 import threading
@@ -14,6 +12,7 @@ from qtpy.QtCore import QEventLoop, Qt
 from qtpy.QtWidgets import QApplication, QProgressDialog
 
 from ..io.errors import EXPLAINED, one_line
+from .wording import in_viewer
 
 T = TypeVar("T")
 
@@ -70,7 +69,7 @@ class Run(threading.Thread):
     def complaint(self) -> str | None:
         if self.error is not None and not isinstance(self.error, EXPLAINED):
             logging.getLogger(__name__).error("a run failed", exc_info=self.error)
-        return None if self.error is None else one_line(self.error)
+        return None if self.error is None else one_line(self.error, in_viewer)
 
 
 def patiently(title: str, work: Callable[[], T], can_cancel: bool = False) -> T:
@@ -111,16 +110,3 @@ def _dialog(title: str, can_cancel: bool) -> Any:
     dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
     dialog.show()
     return dialog
-
-
-@functools.cache
-def load_operations() -> None:
-    """Importing numba, dask and every operation takes seconds, the first time."""
-
-    def load() -> None:
-        from ..engine.declaring.catalogue import catalogue
-
-        catalogue()
-        importlib.import_module(".widgets.workbench.workbench", __package__)  # and with it all the others
-
-    patiently("Loading the operations…", load)

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+
+from ..notes import Note, Wording, in_python
 
 # No codec packs real pixels tighter than this, so a header that claims more is wrong.
 BEST_RATIO = 40_000
@@ -20,8 +23,13 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() else " " if each.isspace() else "?" for each in text)
 
 
-def one_line(error: BaseException) -> str:
-    return printable(_message(error))
+def one_line(error: BaseException, wording: Wording = in_python) -> str:
+    """An error may be raised with a note in place of a message, so that each face can word its advice."""
+    return printable(_note_of(error).worded(wording))
+
+
+def _note_of(error: BaseException) -> Note:
+    return error.args[0] if error.args and isinstance(error.args[0], Note) else Note(_message(error))
 
 
 def _message(error: BaseException) -> str:
@@ -42,4 +50,5 @@ def blaming(path: Path) -> Iterator[None]:
     except Exception as error:
         if isinstance(error, OSError) and error.errno:
             raise type(error)(error.errno, error.strerror, error.filename or str(path)) from None
-        raise FileError(f"{path}: {one_line(error)}") from error
+        note = _note_of(error)
+        raise FileError(replace(note, finding=f"{path}: {printable(note.finding)}")) from error

@@ -6,24 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from .described import Described, Several, choice_note
 from .errors import blaming, printable
 from .formats import registry
 from .formats.sar.bands import stated_domain
 from .formats.sar.product import with_complex_bands
 from .raster import Raster
 from .storage.arrays import byte_count
-from .stored import Several, Stored
 
-Source = registry.PathName | Sequence[registry.PathName]
+Paths = registry.PathName | Sequence[registry.PathName]
 Backscatter = Literal["sigma0", "beta0", "gamma0"]
 ThermalNoise = Literal["keep", "remove"]
 
 _ABSURD = 2**46  # bytes; the largest images that anyone stores in one array are some tens of terabytes
 _LISTED = 4  # images, which a note names
-_HOW_TO_CHOOSE = "--series or series= picks one by its number or name"
 
 
-def paths_of(source: Source) -> list[Path]:
+def paths_of(source: Paths) -> list[Path]:
     names = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
     if not names:
         raise ValueError("the list of files is empty")
@@ -47,7 +46,7 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in given.items() if name != "thermal_noise" or value != "keep"}
 
 
-def open_stored(source: Source, *, series: int | str | None = None, browsing: bool = False, **layout: Any) -> Stored:
+def open_image(source: Paths, *, series: int | str | None = None, browsing: bool = False, **layout: Any) -> Described:
     """`layout` is for the format's reader. One who is `browsing` sees the first image where a run must name one."""
     path, *others = paths = paths_of(source)
     layout = checked_options(layout)
@@ -67,18 +66,18 @@ def open_stored(source: Source, *, series: int | str | None = None, browsing: bo
     return replace(image, metadata=replace(image.metadata, domain=domain), files=files)
 
 
-def _stack(paths: list[Path], series: int | str | None, layout: dict[str, Any]) -> Stored:
+def _stack(paths: list[Path], series: int | str | None, layout: dict[str, Any]) -> Described:
     from .formats import stack
 
     if len(paths) == 1:
         paths = stack.in_natural_order(registry.tiffs_in(paths[0]))
     elif not layout and all(registry.for_reading(path) is registry.DICOM and path.is_file() for path in paths):
         return _chosen(registry.DICOM.module(registry.DICOM.reader).read_files(paths), series, False)
-    return stack.read_stack(paths, lambda path: open_stored(path, series=series, **layout))
+    return stack.read_stack(paths, lambda path: open_image(path, series=series, **layout))
 
 
-def _chosen(held: Stored | Several, series: int | str | None, browsing: bool) -> Stored:
-    if isinstance(held, Stored):
+def _chosen(held: Described | Several, series: int | str | None, browsing: bool) -> Described:
+    if isinstance(held, Described):
         _number([""], series or 0)
         return held
     if series is not None or len(held.names) == 1:
@@ -86,8 +85,8 @@ def _chosen(held: Stored | Several, series: int | str | None, browsing: bool) ->
     listed = ", ".join(f"{number}: {name}" for number, name in enumerate(held.names[:_LISTED]))
     listed = f"{len(held.names)} images ({listed}{', ...' * (len(held.names) > _LISTED)})"
     if held.refusal and not browsing:
-        raise ValueError(f"{held.refusal}, as {listed}; {_HOW_TO_CHOOSE}")
-    image = held.together() or held.open(0).noting(f"it holds {listed}, and the first is used; {_HOW_TO_CHOOSE}")
+        raise ValueError(choice_note(f"{held.refusal}, as {listed}"))
+    image = held.together() or held.open(0).noting(choice_note(f"it holds {listed}, and the first is used"))
     return replace(image, among=held)
 
 
@@ -104,7 +103,7 @@ def _number(names: Sequence[str], series: int | str) -> int:
 
 
 def read(
-    path: Source,
+    path: Paths,
     *,
     series: int | str | None = None,
     shape: Sequence[int] | None = None,
@@ -154,7 +153,7 @@ def read(
      [3 4 5]]
     """
     layout = {"shape": shape, "dtype": dtype, "byte_order": byte_order, "offset": offset}
-    image = open_stored(path, series=series, backscatter=backscatter, thermal_noise=thermal_noise, **layout)
+    image = open_image(path, series=series, backscatter=backscatter, thermal_noise=thermal_noise, **layout)
     for note in image.notes:
         warnings.warn(printable(f"{paths_of(path)[0].name}: {note}"), stacklevel=2)
     return Raster(image)

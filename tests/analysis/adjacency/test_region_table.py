@@ -51,8 +51,9 @@ def test_a_label_0_over_missing_pixels_is_no_region():
 
 def test_stacks_and_volumes():
     stack = np.stack([LABELS, np.where(LABELS == 3, 4, LABELS)])
-    assert nd.region_table(stack)["plane"].tolist() == [0, 1, -1, -1]
-    assert nd.region_table(LABELS, np.stack([LABELS, 3 * LABELS]))["mean"].tolist() == [6, 14, 180]
+    with pytest.warns(UserWarning, match="a row for each; to measure their volumes, give volumetric=True"):
+        assert nd.region_table(stack)["plane"].tolist() == [0, 1, 0, 1, 0, 1]
+    assert nd.region_table(LABELS, np.stack([LABELS, 3 * LABELS]))["mean"].tolist() == [3, 9, 7, 21, 90, 270]
     table = nd.region_table(stack, volumetric=True, pixel_size=(5, 1, 2))
     assert (table["volume"][0], table["centroid_z"].tolist(), table["neighbours"][0]) == (4800, [0, 5, 2.5, 2.5], 2)
     assert nd.adjacency_matrix(stack, volumetric=True, pixel_size=(5, 1, 2), background=0).length[

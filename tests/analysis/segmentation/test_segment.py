@@ -98,10 +98,10 @@ def test_clean_fields_do_not_leak_at_their_corners_and_planes_share_no_label():
 def test_another_scale_reads_nothing_again_and_a_run_can_be_cancelled():
     samples, phases = {}, []
     with watching(lambda phase, *_: phases.append(phase)):
-        find("segment").run([SPECKLED], {}, samples=samples)
+        find("segment").apply([SPECKLED], {}, samples=samples)
         assert {"Segmenting", "Merging regions"} <= set(phases)
         phases.clear()
-        job = find("segment").run([SPECKLED], {"scale": 500, "min_size": 50}, samples=samples)
+        job = find("segment").apply([SPECKLED], {"scale": 500, "min_size": 50}, samples=samples)
     assert phases == []
     np.testing.assert_array_equal(job.compute(), nd.segment(SPECKLED, scale=500, min_size=50))
 

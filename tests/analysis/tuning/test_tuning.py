@@ -96,8 +96,8 @@ def test_every_smoother_gives_the_score_that_its_parameters_earn(operation):
     """Only the first number is searched, to keep this short."""
     noisy, clean = scene((32, 40)), scene((32, 40), seed=1)
     numbers = [p for p in operation.parameters if p.type in (int, float)]
-    found = nd.tune(operation.function, noisy, clean, "mse", **{p.name: p.default for p in numbers[1:]})
-    result = operation.function(noisy, **found.parameters).reshape(-1, *noisy.shape)[-1]
+    found = nd.tune(getattr(nd, operation.name), noisy, clean, "mse", **{p.name: p.default for p in numbers[1:]})
+    result = getattr(nd, operation.name)(noisy, **found.parameters).reshape(-1, *noisy.shape)[-1]
     assert found.score == pytest.approx(np.mean((result - clean) ** 2), rel=1e-3)
     assert found.score <= found.trials[0]["score"]
 

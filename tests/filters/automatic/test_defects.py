@@ -23,7 +23,7 @@ def shot(kind):
 @pytest.mark.parametrize(("kind", "loss"), [("row stripes", 4.5), ("pickup", 0.5), ("hot pixels", 0.3)])
 def test_denoise_removes_and_names_each(kind, loss):
     assert nd.estimate_noise(shot(kind)).defects == (kind,)
-    with pytest.warns(UserWarning, match=f"removed {kind}; keep_defects"):
+    with pytest.warns(UserWarning, match=f"removed {kind}; to turn that off, give keep_defects=True"):
         result = nd.denoise(shot(kind))
     assert decibels(CLEAN, result) > decibels(CLEAN, nd.denoise(shot("white"))) - loss
     assert decibels(CLEAN, nd.denoise(shot(kind), keep_defects=True)) < decibels(CLEAN, result) - 4

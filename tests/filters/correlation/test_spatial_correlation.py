@@ -92,7 +92,7 @@ def test_a_label_without_neighbours_keeps_its_value():
 @pytest.mark.parametrize("channels", [1, 3])
 def test_values_that_the_sample_never_saw(channels):
     (stencil,) = (
-        catalogue()["spatial_correlation"].run([scene((channels, 48, 60))], {"channel_axis": 0}).passes[0].stencils
+        catalogue()["spatial_correlation"].apply([scene((channels, 48, 60))], {"channel_axis": 0}).passes[0].stencils
     )
     for level in (-1e4, 1e4):
         unseen = with_gaussian_noise(np.full((channels, 40, 40), level), 10)

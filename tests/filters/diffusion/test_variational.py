@@ -78,7 +78,7 @@ def test_rounds_keep_alpha_and_the_rest_of_an_incomplete_colour(method):
     image = np.moveaxis(scene((4, 20, 30)), 0, -1)
     image[5, 6, 1] = np.nan
     arguments = {"weight": 5, "iterations": 130, "channel_axis": -1}
-    result = find(method).run([image], arguments, alpha=True).compute()
+    result = find(method).apply([image], arguments, alpha=True).compute()
     np.testing.assert_array_equal(result[..., 3], image[..., 3])
     np.testing.assert_array_equal(result[5, 6], image[5, 6])
     assert_same(result[..., :3], getattr(nd, method)(image[..., :3], **arguments | {"iterations": 128}), 1e-3)

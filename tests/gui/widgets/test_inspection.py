@@ -77,7 +77,7 @@ def test_speckle_in_shapes_and_in_labels(viewer, open_widget, run):
 
     labels = np.zeros(image.shape, int)
     labels[inside] = 7
-    widget.regions.value = viewer.add_labels(labels)
+    widget.regions.value = viewer.add_labels(labels, scale=after.scale, translate=after.translate)
     run(widget)
     (row,) = widget.results.rows
     assert (row["region"], row["speckle_index"]) == (7, pytest.approx(rectangle["speckle_index"]))

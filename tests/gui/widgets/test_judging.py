@@ -23,7 +23,7 @@ def test_more_strength_smooths_more(op):
     parameter, image = deciding_parameter(op), np.random.default_rng(0).gamma(4, 25, shape).astype(np.float32)
     middle = nd.calibrate(op.name, image, **options)[parameter.name]
     values = [scaled(parameter, middle, factor) for factor in (0.4, 2)]
-    gentle, strong = (op.function(image, **{parameter.name: value}, **options).std() for value in values)
+    gentle, strong = (getattr(nd, op.name)(image, **{parameter.name: value}, **options).std() for value in values)
     assert strong < gentle
     assert amount_of(parameter, values[0]) < amount_of(parameter, values[1])
 

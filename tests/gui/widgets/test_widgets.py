@@ -29,7 +29,7 @@ def test_every_widget_gives_what_its_function_gives(op, viewer, open_widget, run
     message = run(widget)
     assert not widget.message.native.styleSheet(), message
     if op.result != "measure":
-        expected = op.function(image, **viewer.layers[-1].metadata["provenance"]["parameters"])
+        expected = getattr(nd, op.name)(image, **viewer.layers[-1].metadata["provenance"]["parameters"])
         assert_same(viewer.layers[-1].data, expected)
         assert type(viewer.layers[-1]).__name__ == ("Labels" if op.result == "labels" else "Image")
 

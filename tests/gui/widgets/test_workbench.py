@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 import napari_denoise as nd
 from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.gui.widgets.workbench.picker import SUITED
-from napari_denoise.io.recipes.recipe import checked
+from napari_denoise.running.recipes.recipe import checked
 from support import assert_same, scene
 
 SPECKLED = nd.add_speckle_noise(np.kron([[1, 4], [9, 2]], np.ones((64, 64))), looks=2, domain="amplitude", seed=0)

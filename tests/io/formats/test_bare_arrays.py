@@ -89,7 +89,7 @@ def test_other_files_are_local_ones_and_inputs_too(how, tmp_path):
     if how == "external":
         scene().tofile(tmp_path / "part.h5")
     assert_same(pixels(drawing_on("part.h5", how, tmp_path)), scene())
-    assert tmp_path / "part.h5" in read_quietly(tmp_path / "in.h5")._stored.files
+    assert tmp_path / "part.h5" in read_quietly(tmp_path / "in.h5")._image.files
     causes = {
         "https://example.invalid/a.h5": "only local",
         "//example.invalid/a.h5": "only local",

@@ -7,9 +7,11 @@ from skimage import data
 import napari_denoise as nd
 from napari_denoise.engine import Family, Image, operation
 from napari_denoise.noise.estimate.level import noise_sigma, speckle_looks
+from napari_denoise.running.functions import function_of
 from support import classic_pictures, data_path, picture, scene, with_gaussian_noise, with_holes
 
 
+@function_of
 @operation(Family.MEASUREMENT, "Levels", result="measure", channels="joint")
 def levels(image: Image) -> tuple:
     """The estimates that defaults follow."""

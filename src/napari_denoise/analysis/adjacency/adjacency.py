@@ -69,7 +69,7 @@ def adjacency_matrix(
     """Count, for each two labels, the ordered pairs of neighbouring pixels that carry them.
 
     Off the diagonal this is the border between two regions in pixels; on it, each pair within a region
-    counts twice. The counts are exact for an image of any size, and summed over the planes of a stack.
+    counts twice. The counts are exact for an image of any size, and summed over the planes of the labels.
     Missing pixels belong to no pair.
 
     Noise that strikes each pixel independently blurs the matrix: if N[i, j] is the chance that label i turns into
@@ -80,7 +80,7 @@ def adjacency_matrix(
     labels : array
         Whole numbers of any size, from a segmentation or from `quantize`.
     image : array
-        The image under the labels, for the contrast. With it, `channel_axis` and `nodata` are those of the image.
+        The image under the labels, for the contrast. With it, `axes`, `channel_axis` and `nodata` are its.
     radius : float
         Count all pairs up to this many pixels apart instead, each weighted by a Gaussian of its distance
         with a standard deviation of half the radius. Larger links regions across gaps, and takes longer.

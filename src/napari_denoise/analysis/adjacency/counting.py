@@ -25,6 +25,7 @@ _PAIRS_AT_ONCE = 2**22  # merged in one step, which bounds the memory that their
 class _Pairs(NamedTuple):
     """One tile's unordered pairs. All tiles' are held at once, so each array has the narrowest type."""
 
+    plane: int
     ids: np.ndarray
     low: np.ndarray
     high: np.ndarray
@@ -32,22 +33,32 @@ class _Pairs(NamedTuple):
 
 
 def neighbour_counts(
-    labels: Labels, connectivity: int, radius: float | None, background: int | None
+    labels: Labels, connectivity: int, radius: float | None, background: int | None, by_plane: bool = False
 ) -> tuple[np.ndarray, sparse.csr_array]:
-    """The labels that occur, and the symmetric matrix of their ordered pairs of neighbouring pixels."""
+    """Return the labels that occur, and the symmetric matrix of their ordered pairs of neighbouring pixels.
+
+    With `by_plane`, a label has a row and a column for each plane that it lies in.
+    """
     if radius is None:
-        return pair_counts(labels, touching_offsets(labels.ndim, corners=connectivity in (8, 26)), background)
+        return pair_counts(
+            labels, touching_offsets(labels.ndim, corners=connectivity in (8, 26)), background, by_plane=by_plane
+        )
     offsets, weights = _gaussian_neighbourhood(radius, labels.spacing)
-    ids, counts = pair_counts(labels, offsets, background, weights)
+    ids, counts = pair_counts(labels, offsets, background, weights, by_plane)
     return ids, counts * _WEIGHT_STEP
 
 
 def pair_counts(
-    labels: Labels, offsets: np.ndarray, background: int | None, weights: np.ndarray | None = None
+    labels: Labels,
+    offsets: np.ndarray,
+    background: int | None,
+    weights: np.ndarray | None = None,
+    by_plane: bool = False,
 ) -> tuple[np.ndarray, sparse.csr_array]:
     weights = np.ones(len(offsets), np.int64) if weights is None else weights
     with phase("Finding neighbours"):
-        ids, upper = _total(labels.sweep(_count_tile, margin_of(offsets), (offsets, weights, background)))
+        tiles = labels.sweep(_count_tile, margin_of(offsets), (offsets, weights, background))
+        ids, upper = _total_by_plane(tiles) if by_plane else _total(tiles)
     return ids, upper + upper.T
 
 
@@ -81,7 +92,9 @@ def _count_tile(tile: Tile, offsets: np.ndarray, weights: np.ndarray, background
     )
     ids, numbers = numbered(tile.values, background, real)
     pairs = sparse_pairs(numbers, len(ids), offsets, weights)
-    return _Pairs(ids, *(part.astype(np.min_scalar_type(part.max(initial=0))) for part in (*pairs.coords, pairs.data)))
+    return _Pairs(
+        tile.plane, ids, *(part.astype(np.min_scalar_type(part.max(initial=0))) for part in (*pairs.coords, pairs.data))
+    )
 
 
 def numbered(labels: np.ndarray, background: int | None, part: tuple[slice, ...] = ()) -> tuple[np.ndarray, np.ndarray]:
@@ -125,6 +138,25 @@ def _total(tiles: list[_Pairs]) -> tuple[np.ndarray, sparse.csr_array]:
         low, high, weight = map(np.concatenate, zip(*batch, strict=True))
         total += sparse.csr_array((weight, (low, high)), shape=total.shape)
     return ids, total
+
+
+def _total_by_plane(tiles: list[_Pairs]) -> tuple[np.ndarray, sparse.csr_array]:
+    counts = [len(tile.ids) for tile in tiles]
+    ids, places = rows_of(
+        np.concatenate([tile.ids for tile in tiles]), np.repeat([tile.plane for tile in tiles], counts)
+    )
+    parts = np.split(places, np.cumsum(counts)[:-1])
+    return ids, _total([tile._replace(ids=rows) for tile, rows in zip(tiles, parts, strict=True)])[1]
+
+
+def rows_of(labels: np.ndarray, planes: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Give a row to each label, or to each label in each plane. Return each row's label, and each entry's row."""
+    ids, places = np.unique(labels, return_inverse=True)
+    if planes is None:
+        return ids, places
+    count = int(planes.max(initial=0)) + 1
+    keys, places = np.unique(places * count + planes.astype(np.int64), return_inverse=True)
+    return ids[keys // count], places
 
 
 def between_labels(counts: sparse.csr_array) -> sparse.csr_array:

@@ -11,7 +11,7 @@ from ...noise.estimate.estimate import evident_domain
 from ...noise.model import SarDomain
 from ...noise.stabilise import to_intensity
 from ..metrics.moments import Moments, moments, pooled
-from .counting import numbered
+from .counting import numbered, rows_of
 
 MeasuredDomain = Annotated[
     SarDomain | None,
@@ -24,7 +24,7 @@ MeasuredDomain = Annotated[
 
 
 class RegionSums(NamedTuple):
-    """An entry for each label, in rising order."""
+    """An entry for each label in rising order, or for each label in each plane."""
 
     ids: np.ndarray
     pixels: np.ndarray
@@ -40,18 +40,25 @@ class RegionSums(NamedTuple):
         return np.array([each.means for each in self.channels])
 
 
-def region_sums(labels: Labels, image: Image | None, background: int | None, modality: str | None = None) -> RegionSums:
+def region_sums(
+    labels: Labels, image: Image | None, background: int | None, modality: str | None = None, by_plane: bool = False
+) -> RegionSums:
     found = evident_domain(image, modality) if image and not image.domain else None
+    labels = labels.over(image) if image else labels
     with phase("Measuring regions"):
         tiles = labels.sweep(partial(_tile_sums, found, background), others=[image] if image else [])
-    ids, places = np.unique(np.concatenate([tile.ids for tile in tiles]), return_inverse=True)
+    planes = np.concatenate([tile.boxes[:, 0, 0] for tile in tiles])
+    ids, places = rows_of(np.concatenate([tile.ids for tile in tiles]), planes if by_plane else None)
     pixels, *positions = (np.bincount(places, each, len(ids)) for each in np.concatenate([t.sums for t in tiles]).T)
     parts = np.concatenate([tile.boxes for tile in tiles])
     boxes = np.empty((len(ids), *parts.shape[1:]), np.int64)
     boxes[places] = parts
     np.minimum.at(boxes[:, 0], places, parts[:, 0])
     np.maximum.at(boxes[:, 1], places, parts[:, 1])
-    channels = [pooled(list(own)) for own in zip(*(tile.channels for tile in tiles), strict=True)]
+    each_channel = zip(*(tile.channels for tile in tiles), strict=True)
+    channels = [
+        pooled([Moments(*map(np.concatenate, zip(*own, strict=True)))._replace(ids=places)]) for own in each_channel
+    ]
     centres = np.stack(positions, 1) / pixels[:, np.newaxis]
     return RegionSums(ids, pixels.astype(np.int64), centres, boxes, channels, bool(found or (image and image.domain)))
 

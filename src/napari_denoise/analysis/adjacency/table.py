@@ -35,27 +35,30 @@ def region_table(
 ) -> Table:
     """Measure each region: its area, its centroid, the mean and deviation of each channel, and its neighbours.
 
-    A region is all the pixels with one label, in any plane. The figures are exact for an image of any size. Missing
-    pixels of the image count towards the area, and not towards the mean.
+    A label has a row for each plane that it lies in, or with `volumetric` for each volume, so a movie gives a row at
+    each time. The figures are exact for an image of any size. Missing pixels of the image count towards the area, and
+    not towards the mean.
 
     Parameters
     ----------
     labels : array
-        Whole numbers, from any segmentation. One plane may serve all the planes of the image.
+        Whole numbers, from any segmentation. They may lack any axes of the image but y and x.
     image : array
-        The image under the labels. With it, `channel_axis` and `nodata` are those of the image.
+        The image under the labels. With it, `axes`, `channel_axis` and `nodata` are those of the image.
     background : int
         A label that has no row and is nobody's neighbour.
     radius : float
-        Count the regions up to this many pixels away as neighbours, for objects that do not touch.
+        Count the regions up to this many pixels away as neighbours, for objects that do not touch. Where the
+        sides of a voxel differ, these are pixels of the shortest.
     channel_names : tuple
         For the headings. A file gives its own; without either, the channels are numbered from 0.
 
     Returns
     -------
     dict
-        A NumPy array for each column, ready for `write_table` or `pandas.DataFrame`. The columns are `label`; `plane`
-        in a stack, which is -1 for a label in several; `pixels`; `area` or `volume`, and its `unit`; `centroid_y`
+        A NumPy array for each column, ready for `write_table` or `pandas.DataFrame`. The columns are `label`; in a
+        stack, `plane`, the index along each named axis such as `t`, and `time`, `time_unit` and `date` where they are
+        known; `pixels`; `area` or `volume`, and its `unit`; `centroid_y`
         and `centroid_x` in the file's coordinates, and `row` and `column` in pixels, with `centroid_z` and `slice` in a
         volume; `mean` and `deviation`, over N, with the name of the channel if there are several; `values`, which
         says "linear intensity" for SAR; and `neighbours`.
@@ -77,12 +80,12 @@ def region_table(
         raise ValueError(f"channel_names must have a name for each of {count} channels, not {len(channel_names)}")
     geometry = pixel_size or Geometry(labels.spacing)
     geometry.sizes(np.zeros((1, labels.ndim)))  # a size that does not fit is refused before the work
-    sums = region_sums(labels, image, background, modality)
+    labels = labels.over(image) if image else labels
+    sums = region_sums(labels, image, background, modality, by_plane=bool(labels.planes))
 
     table = {"label": sums.ids}
     if labels.planes:
-        first, last = sums.boxes[..., 0].T
-        table["plane"] = np.where(first == last, first, -1)
+        table["plane"] = sums.boxes[:, 0, 0]
     table["pixels"] = sums.pixels
     table["area" if labels.ndim == 2 else "volume"] = sums.pixels * geometry.sizes(sums.centres)
     table["unit"] = np.full(len(sums.ids), geometry.unit_to(labels.ndim))
@@ -97,5 +100,5 @@ def region_table(
         table[f"deviation{ending}"] = np.sqrt(own.squares / np.where(own.counts > 0, own.counts, np.nan))
     if sums.is_sar:
         table["values"] = np.full(len(sums.ids), "linear intensity")
-    neighbours = between_labels(neighbour_counts(labels, connectivity, radius, background)[1])
+    neighbours = between_labels(neighbour_counts(labels, connectivity, radius, background, bool(labels.planes))[1])
     return table | {"neighbours": np.diff(neighbours.indptr).astype(np.int64)}

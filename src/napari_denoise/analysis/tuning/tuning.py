@@ -12,9 +12,8 @@ import numpy as np
 from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import plain
-from ...engine.described import inputs_of
 from ...engine.image import Image
-from ...engine.source import Source, as_array
+from ...engine.source import Source
 from ...engine.tiling.job import Job
 from ...engine.tiling.progress import phase, report, watching
 from ...noise.estimate.estimate import examine
@@ -55,60 +54,6 @@ class Tuning:
     trials: list[dict[str, Any]] = field(repr=False)
 
 
-def tune(
-    operation: str | Callable[..., Any], image: Any, reference: Any = None, metric: str = "psnr", **fixed: Any
-) -> Tuning:
-    """Find the numeric parameters with which a filter does best on an image.
-
-    The search starts at the defaults, and runs on a few windows that range from flat to busy, so its time does
-    not grow with the image. Widths and counts go up to four times their default, or to 9. Choices, switches and
-    a solver's stopping rule stay as they are. A scale space is scored by its last level.
-
-    Without a reference, the error is estimated by Monte-Carlo SURE: a little known noise, of the kind and the
-    spatial correlation that `estimate_noise` finds, is added, and the part of it that passes the filter tells how
-    much of the real noise does. Speckle is then scored as amplitude. Impulses and stripes count as detail,
-    so tuning against them needs a reference.
-
-    Parameters
-    ----------
-    operation : function or str
-        A filter that smooths, such as `bilateral`, or its name.
-    image : array
-        A NumPy, dask or Zarr array, or a `Raster`.
-    reference : array, optional
-        The clean image, of the same shape and in the same units.
-    metric : "psnr", "ssim", "fcss", "mse", "rmse" or "mae"
-        Without a reference, only "psnr", "mse" and "rmse" can be estimated.
-    **fixed
-        Parameters to hold at a value, and options such as `channel_axis`, `nodata` and `domain`.
-
-    Returns
-    -------
-    Tuning
-        The best `parameters`, ready to pass to the operation, with their `score` and the table of `trials`.
-
-    References
-    ----------
-    .. [1] Ramani, S., Blu, T. and Unser, M. (2008). Monte-Carlo SURE: a black-box optimization of regularization
-           parameters for general denoising algorithms. IEEE Transactions on Image Processing 17(9).
-           doi:10.1109/TIP.2008.2001404
-
-    Examples
-    --------
-    >>> clean = np.tile(50 * np.sin(np.arange(64, dtype=np.float32) / 8), (64, 1))
-    >>> noisy = nd.add_gaussian_noise(clean, sigma=20, seed=0)
-    >>> best = nd.tune("gaussian", noisy, reference=clean).parameters
-    >>> print(best["sigma_spatial"] > 1.5, nd.rmse(clean, nd.gaussian(noisy, **best)) < 4)
-    True True
-    """
-    found = find(operation)
-    check_tunable(found, metric, reference is not None)
-    inputs = inputs_of(found, [image], fixed)
-    if reference is not None:
-        reference = inputs_of(found, [reference], fixed).arrays[0]
-    return tune_arrays(found, inputs.arrays[0], reference, metric, inputs.arguments, inputs.alpha)
-
-
 def check_tunable(operation: Operation, metric: str, has_reference: bool) -> None:
     if operation.channels == "matrix":
         raise ValueError(f"{operation.name} cannot be tuned, since the error of a matrix is not estimated")
@@ -123,18 +68,13 @@ def check_tunable(operation: Operation, metric: str, has_reference: bool) -> Non
 def tune_arrays(
     operation: Operation, image: Any, reference: Any, metric: str, fixed: Mapping[str, Any], alpha: bool = False
 ) -> Tuning:
-    """`tune`, for an image whose last channel may be opacity."""
+    """Search on arrays of one shape in working order. With `alpha`, their last channel is opacity."""
     check_tunable(operation, metric, reference is not None)
     if fixed.get("channel_kinds") or fixed.get("output_domain"):
         raise ValueError(
             "tuning needs bands that all hold speckle in one domain, and no output_domain: tune on one band alone"
         )
-    image = as_array(image, "image")
-    reference = None if reference is None else as_array(reference, "reference")
-    if reference is not None and tuple(reference.shape) != tuple(image.shape):
-        raise ValueError(f"the shapes differ: reference is {tuple(reference.shape)}, and image {tuple(image.shape)}")
-
-    job = operation.run([image], fixed, alpha)
+    job = operation.apply([image], fixed, alpha)
     regions = choose_regions(job.source)
     noisy = read_excerpt(job.source, regions)
     if reference is None:
@@ -153,7 +93,7 @@ def tune_arrays(
         on_excerpt["domain"] = held["domain"] or "intensity"
 
     with phase("Tuning"):
-        trials = _try(ladders, lambda values: judge(partial(_filtered, operation.run([noisy], on_excerpt | values))))
+        trials = _try(ladders, lambda values: judge(partial(_filtered, operation.apply([noisy], on_excerpt | values))))
     _, score, best = min(trials, key=lambda trial: trial[0])
     table = [values | {"score": score} for _, score, values in trials]
     return Tuning(plain({name: held[name] for name in fixed}) | best, score, table)
@@ -205,7 +145,7 @@ def _by_reference(noisy: np.ndarray, clean: np.ndarray, metric: str, dtype: Any)
         options["data_range"] = _peak(dtype, clean)
 
     def judge(run: Filter) -> tuple[float, float]:
-        score = measure.run([clean, run(noisy)], options)
+        score = measure.apply([clean, run(noisy)], options)
         return score, 10 ** (-score / 10) if metric == "psnr" else 1 - score if metric in ("ssim", "fcss") else score
 
     return judge

@@ -13,14 +13,12 @@ from typing import Any, Literal
 import numpy as np
 
 from ..broadcast import broadcast
-from ..doubts import doubts
 from ..image import Complex, Image, Labels
 from ..prepare import Encoding
-from ..source import Source, as_array
+from ..source import Source
 from ..tiling.blocks import Channels
 from ..tiling.job import Job
 from .documentation import Documentation, Entry
-from .function import public_function
 from .parameters import Parameter
 from .vocabulary import Options
 
@@ -65,9 +63,9 @@ Picks = Literal["commonest", "middle"] | None
 """How a filter chooses one of the values that it got, if it does, so that a class map stays one."""
 
 _FAINTEST = 1e-4  # of the median: the intensity that stands in, in decibels, for one that is not positive
-_ANY_ARRAY = "A NumPy, dask or Zarr array, or a `Raster`. It is never changed."
-_SAME_KIND = "It is a NumPy array for NumPy input, and a lazy dask array for any other."
-_OPTIONS = {
+_ANY_ARRAY = "A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed."
+_SAME_KIND = "It is a NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array."
+OPTIONS = {
     option.name: Parameter.from_annotation(option.name, option.type, option.default, None)
     for option in dataclasses.fields(Options)
 }
@@ -113,11 +111,10 @@ class Operation:
         despeckles = result in ("smoothed", "reduced") and any(p.name == "domain" for p in self.parameters)
         has = {"volumetric": volumes, "spacing": volumes, "output_domain": despeckles}
         has["channel_kinds"] = despeckles or channels == "matrix" or self.needs_phase
-        self.options = tuple(option for name, option in _OPTIONS.items() if has.get(name, True))
+        self.options = tuple(option for name, option in OPTIONS.items() if has.get(name, True))
         self.by_name = {parameter.name: parameter for parameter in (*self.parameters, *self.options)}
         self.returns = hints["return"] if result == "measure" else np.ndarray
         self.documentation = self._completed(documentation)
-        self.function = public_function(self)
 
     @property
     def keeps_values(self) -> bool:
@@ -126,6 +123,12 @@ class Operation:
     @property
     def needs_phase(self) -> bool:
         return Complex in self.inputs.values()
+
+    def is_input(self, name: str) -> bool:
+        return name in self.inputs or name in self.optional_inputs
+
+    def takes_labels(self, name: str) -> bool:
+        return (self.inputs | self.optional_inputs).get(name) is Labels
 
     def takes_phase(self, arguments: Mapping[str, Any]) -> bool:
         return self.needs_phase or bool(arguments.get("keep_phase"))
@@ -143,7 +146,7 @@ class Operation:
 
     @property
     def share_of_calibration(self) -> float:
-        """Roughly how much of a run's time `run` takes. A segmentation does its work there, and only numbers later."""
+        """Roughly how much of a run's time `apply` takes. A segmentation does its work there, and only numbers later."""
         return 0.8 if self.family is Family.SEGMENTATION else 0.05
 
     @property
@@ -156,29 +159,38 @@ class Operation:
         """Whether it takes values for intensity unless told. A clean image gives no clue, so adding noise does not."""
         return "domain" in self.by_name and not self.by_name["domain"].optional and self.family is not Family.NOISE
 
+    def core_axes(self, volumetric: bool) -> str:
+        """Name the axes that its kernel gets together. It goes through any others one index at a time."""
+        together = {"separate": "", "dates": "t"}.get(self.channels, "c")
+        return together + ("zyx" if volumetric else "yx")
+
     def input_help(self, name: str) -> str:
         """What the docstring says of an input, if anything."""
         return self._described.get(name, "")
+
+    def parameter(self, name: str) -> Parameter:
+        if name not in self.by_name:
+            raise TypeError(f"{self.name} has no parameter {name!r}; it takes {', '.join(self.by_name)}")
+        return self.by_name[name]
 
     def estimates(self, given: Mapping[str, Any], used: Mapping[str, Any]) -> list[str]:
         """In words, what was chosen for the parameters that were left open."""
         left = (p for p in self.parameters if given.get(p.name, p.default) is None and used[p.name] is not None)
         return [f"{p.name.replace('_', ' ')}: {p.describe(used[p.name])}" for p in left]
 
-    def run(
+    def apply(
         self,
         arrays: Sequence[Any],
         arguments: Mapping[str, Any],
         alpha: bool = False,
         samples: dict[Any, Any] | None = None,
     ) -> Any:
-        """A measure's value, or the calibrated `Job` of any other operation.
+        """Return a measure's value, or the calibrated `Job` of any other operation, for arrays in working order.
 
         With `alpha`, the last channel is opacity: it is left out of the work and copied to the result.
         `arrays` are the required inputs; optional ones come in `arguments`, under their names.
         `samples` keeps what is read of the image between calls, for a caller that knows it to be the same.
         """
-        arrays = [as_array(array, name) for array, name in zip(arrays, self.inputs, strict=True)]
         checked = self._check(arrays, arguments, alpha)
         options = Options(**{option.name: checked[option.name] for option in self.options})
         if self.measures_regions and arguments.get("image") is not None:
@@ -192,7 +204,7 @@ class Operation:
             for array, kind in zip(arrays, self.inputs.values(), strict=True)
         ]
         further = {
-            name: self._optional_source(name, arguments[name], sources[0], alpha)
+            name: self._optional_source(name, arguments[name], sources[0])
             for name in self.optional_inputs
             if arguments.get(name) is not None
         }
@@ -216,43 +228,23 @@ class Operation:
         output = _output(options.output_domain, leading[0], phase)
         job = Job.of(self.name, [*sources, *further.values()], answers, checked, self.keeps_values, output)
         job.check_room({p.name: checked[p.name] for p in self.parameters if checked[p.name] != p.default})
-        mixes = any(job.passes[0].halo) or bool(job.shrink)
-        # `denoise` leaves a border of zeros alone, but decibels would give it a value that looks like water.
-        takes_zeros = self.family is not Family.AUTOMATIC or options.output_domain == "db"
-        in_windows = self.result != "noisy" and takes_zeros and mixes
-        is_assumed = self.assumes_domain and sources[0].cutter.rows(0)[0] == "same"  # they look at the first band
-        return dataclasses.replace(job, doubts=tuple(doubts(sources[0], arguments, in_windows, is_assumed)))
+        return job
 
-    def doubts_of_measure(self, array: Any, arguments: Mapping[str, Any]) -> tuple[str, ...]:
-        """What `run` assumed, for an answer that has no room for notes."""
-        if self.measures_regions and arguments.get("image") is not None:
-            array = arguments["image"]
-        given = {p.name: p.check(arguments.get(p.name, p.default)) for p in self.options}
-        source = Source.of(as_array(array, "image"), Options(**given), Encoding(), self.channels, False)
-        return tuple(doubts(source, arguments, False, self.assumes_domain))
-
-    def _optional_source(self, name: str, data: Any, main: Source, alpha: bool) -> Source:
-        array, encoding = as_array(data, name), main.cutter.encoding
+    def _optional_source(self, name: str, array: Any, main: Source) -> Source:
+        encoding = main.cutter.encoding
         if self.optional_inputs[name] is Labels:
-            # The image's nodata value may be an ordinary label.
-            array, encoding = broadcast(array, main.layout, name), Encoding(labels=True)
-        elif encoding.phase:  # one plane may serve every band
+            encoding = Encoding(labels=True)  # the image's nodata value may be an ordinary label
+        elif encoding.phase:
             if np.dtype(array.dtype).kind == "c":
                 raise TypeError(f"{name} must have real values, not complex ones")
-            array, encoding = broadcast(array, main.layout, name), Encoding()
-        elif tuple(array.shape) != main.layout.shape:
-            raise ValueError(f"the shapes differ: {name} is {tuple(array.shape)}, and the image {main.layout.shape}")
-        return Source.of(array, main.options, encoding, self.channels, alpha)
+            encoding = Encoding()
+        return Source.of(broadcast(array, main.layout.shape), main.options, encoding, self.channels, main.layout.alpha)
 
     def _check(self, arrays: Sequence[Any], arguments: Mapping[str, Any], alpha: bool) -> dict[str, Any]:
-        for name in arguments.keys() - self.by_name.keys() - self.optional_inputs.keys():
-            raise TypeError(f"{self.name} has no parameter {name!r}; it takes {', '.join(self.by_name)}")
-        shapes = {name: tuple(array.shape) for name, array in zip(self.inputs, arrays, strict=True)}
-        if len(set(shapes.values())) > 1:
-            raise ValueError("the shapes differ: " + ", ".join(f"{name} is {shape}" for name, shape in shapes.items()))
-        axis, shape = self.by_name["channel_axis"].check(arguments.get("channel_axis")), arrays[0].shape
-        separate = self.channels in ("separate", "dates") and axis is not None and -len(shape) <= axis < len(shape)
-        channels = shape[axis] - alpha if separate else None
+        axis, is_separate = arguments.get("channel_axis"), self.channels in ("separate", "dates")
+        channels = (
+            arrays[0].shape[axis] - alpha if is_separate and axis is not None and not self.measures_regions else None
+        )
         checked = {name: p.check(arguments.get(name, p.default), channels) for name, p in self.by_name.items()}
         are_complex = [np.dtype(array.dtype).kind == "c" for array in arrays]
         if self.takes_phase(checked):
@@ -281,11 +273,10 @@ class Operation:
 
 
 def _labelled(labels: Any, data: Any, options: Options, domain: str | None, alpha: bool) -> tuple[Labels, Image]:
-    """Labels with the image's planes, and the image with its channels together."""
-    source = Source.of(as_array(data, "image"), options, Encoding(options.nodata, domain), "joint", alpha)
+    """Return the labels, and the image with its channels together."""
+    source = Source.of(data, options, Encoding(options.nodata, domain), "joint", alpha)
     image = Image(source)
     image.check_domain()
-    labels = broadcast(labels, source.layout.after(0, False), "labels")
     plain = dataclasses.replace(options, channel_axis=None, nodata=None)
     return Labels(Source.of(labels, plain, Encoding(labels=True), "separate", False)), image
 
@@ -316,10 +307,10 @@ def operation(
     volumes: bool = False,
     picks: Picks = None,
     leads: bool = False,
-) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+) -> Callable[[Callable[..., Any]], Operation]:
     """Declare an operation; `volumes` says that it has a 3-D form, and `leads` that it comes first in its family.
 
     The function takes an `Image` and keyword-only parameters, already checked against their annotations,
-    and returns a `Plan`. What replaces it takes an array, the same parameters and the common options.
+    and returns a `Plan`. The public function takes any image, the same parameters and the common options.
     """
-    return lambda declared: Operation(declared, family, title, result, channels, volumes, picks, leads).function
+    return lambda declared: Operation(declared, family, title, result, channels, volumes, picks, leads)

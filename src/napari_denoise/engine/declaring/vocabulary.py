@@ -1,5 +1,6 @@
 """The parameters that many operations share, and the options that all of them take."""
 
+import re
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Annotated, Any, Literal
@@ -55,10 +56,30 @@ def _spacing(value: Any) -> tuple[float, ...]:
     return steps
 
 
+def parse_axes(value: Any) -> str:
+    letters = re.sub(r"[\s,]", "", "".join(value)).lower()
+    if unknown := re.findall(r"[^tzcbyx?]", letters):
+        raise ValueError(f"{unknown[0]!r} is not the name of an axis")
+    if repeated := re.findall(r"(\w)(?=.*\1)", letters):
+        raise ValueError(f"only one axis can be {repeated[0]}")
+    if not {"y", "x"} <= set(letters):
+        raise ValueError("every image has a y and an x")
+    return letters
+
+
 @dataclass(frozen=True)
 class Options:
-    """What the engine implements for every operation. The last four exist only for 3-D forms, and for SAR methods."""
+    """The options of every operation. The last four exist only for 3-D forms, and for SAR methods."""
 
+    axes: Annotated[
+        str | None,
+        Parser(parse_axes, 'a letter for each axis, such as "tzcyx"'),
+        Off("auto"),
+        Help(
+            "What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x for the "
+            "plane, and ? for any other. A file, a DataArray and a labelled layer bring their own."
+        ),
+    ] = None
     channel_axis: Annotated[
         int | None,
         Limits(-32, 31),
@@ -77,7 +98,9 @@ class Options:
         Off("auto"),
         Help("Edge of a tile in pixels. It affects speed and memory, never the result."),
     ] = None
-    volumetric: Annotated[bool, Help("Treat the last three axes as one volume, not as separate planes.")] = False
+    volumetric: Annotated[
+        bool, Help("Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.")
+    ] = False
     spacing: Annotated[
         tuple[float, ...] | None,
         Parser(_spacing, "a positive pixel size for each spatial axis"),

@@ -3,15 +3,16 @@
 import math
 import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import dask
 import numpy as np
 
+from ...notes import Note
 from ..kinds import DOMAINS
-from ..layout import Layout, Region, Role
+from ..layout import Layout, Region, Role, T
 from ..prepare import Encoding
 from ..source import Source, for_tasks, is_lazy
 from ..stencil import Plan, Stencil, unchanged
@@ -42,10 +43,10 @@ class Job:
     passes: tuple[Apply, ...]
     parameters: dict[str, Any]
     """Every argument, with the chosen values in place of `None`."""
-    doubts: tuple[str, ...] = ()
-    """What was assumed of an input that can be read in two ways."""
     others: tuple[Source, ...] = ()
     """The further inputs."""
+    order: tuple[int, ...] = ()
+    """How the result's axes are transposed on their way out, if they are. `layout` is from before that."""
 
     @classmethod
     def of(
@@ -99,9 +100,11 @@ class Job:
         return self.passes[-1].result.layout
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        own = (note for work in self.passes for each in work.stencils for note in each.notes)
-        return (*self.doubts, *dict.fromkeys(own))
+    def notes(self) -> tuple[Note, ...]:
+        return tuple(dict.fromkeys(note for work in self.passes for each in work.stencils for note in each.notes))
+
+    def transpose(self, order: Sequence[int]) -> "Job":
+        return replace(self, order=tuple(self.order[axis] if self.order else axis for axis in order))
 
     def check_room(self, arguments: dict[str, Any]) -> None:
         """Refuse a reach whose halo alone would not fit in memory, naming the `arguments` that may be the cause."""
@@ -121,7 +124,7 @@ class Job:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self.layout.shape
+        return _in_order(self.layout.shape, self.order)
 
     @property
     def dtype(self) -> np.dtype:
@@ -130,9 +133,12 @@ class Job:
     @property
     def edges(self) -> tuple[int, ...]:
         """The shape of the blocks that a sink receives."""
-        return self._edges(self.passes[-1])
+        return _in_order(self._edges(self.passes[-1]), self.order)
 
     def lazy(self) -> Any:
+        return _transposed(self._lazy(), self.order)
+
+    def _lazy(self) -> Any:
         import dask.array as da
 
         arrays = self._for_tasks()
@@ -154,12 +160,12 @@ class Job:
             out = np.empty(work.result.layout.shape, work.dtype)
             self._run(work, arrays, partial(_in_place, work, out))
             arrays = [out]
-        return arrays[0]
+        return _transposed(arrays[0], self.order)
 
     def part(self, region: Region) -> np.ndarray:
-        """The result in one of its regions, at the cost of that region and its halos alone."""
+        """Compute the result in a region of its `layout`, at the cost of that region and its halos alone."""
         if self.dtype.kind not in "fc":  # labels may be numbered for the tiles of the grid
-            return np.asarray(self.lazy()[self.layout.index(region)])
+            return _transposed(np.asarray(self._lazy()[self.layout.index(region)]), self.order)
         layout, regions = self.source.layout, [region]
         for work in reversed(self.passes):
             regions.insert(0, grow(enlarged(regions[0], work.steps), layout.spread(work.halo, 0), layout.lengths))
@@ -170,16 +176,16 @@ class Job:
             bands = split(wanted, thread_count(), shortest=64 + max(work.halo))
             run_here([partial(work, band, *blocks, out=out[index(relative(band, wanted))]) for band in bands])
             blocks = [Block(out, wanted)]
-        return blocks[0].raw
+        return _transposed(blocks[0].raw, self.order)
 
     def store(self, sink: Sink, allocate: Allocate) -> list[Any]:
         """Hand each block of the result to `sink`, and return its answers. Rounds meet in `allocate`d arrays."""
         arrays = self._for_tasks()
         for work in self.passes[:-1]:
             out = allocate(work.result.layout.shape, work.dtype, self._edges(work))
-            self._run(work, arrays, partial(_to_sink, work, out.__setitem__))
+            self._run(work, arrays, partial(_to_sink, work, out.__setitem__, ()))
             arrays = [out]
-        return self._run(self.passes[-1], arrays, partial(_to_sink, self.passes[-1], sink))
+        return self._run(self.passes[-1], arrays, partial(_to_sink, self.passes[-1], sink, self.order))
 
     def _for_tasks(self) -> list[Any]:
         return [each.for_tasks() for each in (self.source, *self.others)]
@@ -241,8 +247,16 @@ def _in_place(work: Apply, out: np.ndarray, region: Region, *blocks: Block) -> N
     work(region, *blocks, out=out[work.result.layout.index(region)])
 
 
-def _to_sink(work: Apply, sink: Sink, region: Region, *blocks: Block) -> Any:
-    return sink(work.result.layout.index(region), work(region, *blocks))
+def _to_sink(work: Apply, sink: Sink, order: tuple[int, ...], region: Region, *blocks: Block) -> Any:
+    return sink(_in_order(work.result.layout.index(region), order), _transposed(work(region, *blocks), order))
+
+
+def _in_order(items: tuple[T, ...], order: tuple[int, ...]) -> tuple[T, ...]:
+    return tuple(items[axis] for axis in order) or items
+
+
+def _transposed(array: Any, order: tuple[int, ...]) -> Any:
+    return array.transpose(order) if order else array
 
 
 def _plain(value: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, get_args
 
 import numpy as np
 
-from ...engine import Family, Image, Limits, Parser, Plan, Stencil, Threshold, Tile, operation
+from ...engine import Family, Image, Limits, Note, Parser, Plan, Stencil, Threshold, Tile, operation
 from ...engine.declaring.parameters import number_sequence
 from ...kernels.frame import Frame
 from ...noise.defects.hot_pixels import LEAST_HEIGHT, HotPixels
@@ -25,7 +25,7 @@ _MOST_WAVES = 32
 
 def _stencil(defects: list[Defect], chosen: dict[str, Any], note: str | None = None) -> Stencil:
     repair = Repair(tuple(defects))
-    return Stencil(_repaired, repair.halo, (repair,), chosen, notes=(note,) if note else ())
+    return Stencil(_repaired, repair.halo, (repair,), chosen, notes=(Note(note),) if note else ())
 
 
 def _repaired(tile: Tile, repair: Repair) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...engine import Image
+from ...engine import Image, Note
 from ...noise.estimate.estimate import Findings
 from ...noise.estimate.features import FREQUENCY
 from ...noise.estimate.patches import Patches, Plane, thinned, usable_pixels
@@ -18,27 +18,29 @@ _LOOKS_CLEAN = "it looks clean, or its grain looks like texture, so it went gent
 _REMEDY = 'to remove more, state the noise, as in "Gaussian, sigma 20"'
 
 
-def on_findings(findings: Sequence[Findings]) -> Iterator[str]:
+def on_findings(findings: Sequence[Findings]) -> Iterator[Note]:
     removed = {defect.name for each in findings for defect in each.repair.defects}
     if defects := [name for name in DEFECTS if name in removed]:
         named = ", ".join([*defects[:-2], " and ".join(defects[-2:])])
-        yield f"it removed {named}; keep_defects=True (--keep-defects) turns that off"
+        yield Note(f"it removed {named}").remedied("to turn that off", "keep_defects", True)
     models = [each.model for each in findings]
     if any(model.repeats for model in models):
-        yield "the image was enlarged by repeating its pixels, so it was denoised at its own size and enlarged again"
+        yield Note(
+            "the image was enlarged by repeating its pixels, so it was denoised at its own size and enlarged again"
+        )
     if any(model.period for model in models):
-        yield "the values are a wrapped phase, so they were denoised as angles and the wraps stay sharp"
+        yield Note("the values are a wrapped phase, so they were denoised as angles and the wraps stay sharp")
     if any(model.unsure and model.kind == "speckle" for model in models):
-        yield f"the noise may be speckle or another kind; {_SAR_OR_NOT}"
+        yield Note(f"the noise may be speckle or another kind; {_SAR_OR_NOT}")
     elif any(model.runner_up.startswith("speckle") and model.kind != "speckle" for model in models):
-        yield f"the noise may be speckle, but the mean was kept as for other noise; {_SAR_OR_NOT}"
+        yield Note(f"the noise may be speckle, but the mean was kept as for other noise; {_SAR_OR_NOT}")
     elif any(model.runner_up.startswith("speckle") for model in models):
-        yield "the domain of the speckle is in doubt, and a wrong one shifts the mean; give the domain"
+        yield Note("the domain of the speckle is in doubt, and a wrong one shifts the mean; give the domain")
 
 
 def on_little_removed(
     image: Image, findings: Sequence[Findings], channels: Sequence[Channel | None], strength: float
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Say why little is removed from a channel. `channels` has None for those without noise."""
     reasons: Counter[str] = Counter()
     for found, channel in zip(findings, channels, strict=True):
@@ -52,17 +54,17 @@ def on_little_removed(
             cause = _LOOKS_CLEAN if is_texture else "its noise is faint beside its detail"
             reasons[f"{cause}; {_REMEDY}"] += 1
         elif may_be_texture:
-            yield "the noise is hard to tell from texture, so it went gently; to remove more, raise strength"
+            yield Note("the noise is hard to tell from texture, so it went gently; to remove more, raise strength")
     for reason, count in reasons.items():
         whence = "the image" if count == image.channels else f"{count} of the {image.channels} channels"
-        yield f"next to nothing was removed from {whence}, because {reason}"
+        yield Note(f"next to nothing was removed from {whence}, because {reason}")
 
 
-def on_stack(share: float, suits_volumetric: bool) -> Iterator[str]:
+def on_stack(share: float, suits_volumetric: bool) -> Iterator[Note]:
     if share < 0.5:
-        yield "little was removed, because most of what looks like noise is in the other planes too"
+        yield Note("little was removed, because most of what looks like noise is in the other planes too")
     if suits_volumetric:
-        yield "the planes show much the same scene, so volumetric=True (--volumetric) would remove clearly more noise"
+        yield Note("the planes show much the same scene").remedied("to remove clearly more noise", "volumetric", True)
 
 
 def _detail(image: Image, channel: Channel) -> float:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Limits, Plan, Stencil, Tile, kernel, operation, span
+from ...engine import Domain, Family, Image, Limits, Note, Plan, Stencil, Tile, kernel, operation, span
 
 Count = Annotated[int, Limits(1, 1000)]
 
@@ -44,7 +44,7 @@ def multilook(
     """
     block = (min(rows, image.extent[0]), min(columns, image.extent[1]))
     small = f"the image was taken for one block of {block[0]} × {block[1]}, since it is smaller than {rows} × {columns}"
-    return Stencil(_multilook, 0, block, shrink=block, notes=(small,) * (block != (rows, columns)))
+    return Stencil(_multilook, 0, block, shrink=block, notes=() if block == (rows, columns) else (Note(small),))
 
 
 @kernel

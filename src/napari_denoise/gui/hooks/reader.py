@@ -9,9 +9,9 @@ import napari
 from napari.utils.notifications import show_warning
 
 from ...io.errors import printable
-from ..threads import load_operations, patiently
-
-CHOOSER, CALIBRATOR = "Open one image of several", "Open Sentinel-1 product"
+from ..threads import patiently
+from ..wording import CALIBRATOR, CHOOSER, in_viewer
+from .loading import load_operations
 
 
 def get_reader(path: str | Sequence[str]) -> Callable[[Any], list[Any]] | None:
@@ -37,21 +37,21 @@ def _read(source: str | Sequence[str]) -> list[Any]:
     """napari gives a list when files are opened as a stack."""
     load_operations()
     from ...io.formats.registry import SENTINEL, for_reading
-    from ...io.reading import open_stored, paths_of
+    from ...io.reading import open_image, paths_of
     from ..layers.files.opening import layers_of
     from ..layers.files.world import in_current_units
 
     path, *others = paths_of(source)
 
     def read() -> tuple[Any, list[Any], str | None]:
-        image = open_stored(source, browsing=True)
+        image = open_image(source, browsing=True)
         reading = {"series": 0} if image.among and image.among.refusal else {}
         offer = None if others else CALIBRATOR if for_reading(path) is SENTINEL else CHOOSER if image.among else None
         return image, layers_of(image, path, reading, others=tuple(others)), offer
 
     image, layers, offer = patiently("Opening the file…", read)
     for note in image.notes:
-        show_warning(printable(f"{path.name}: {note}".replace("--series or series=", f"the widget “{CHOOSER}”")))
+        show_warning(printable(f"{path.name}: {note.worded(in_viewer)}"))
     if offer:
         _offer(offer, path)
     return list(map(tuple, in_current_units(layers)))

@@ -1,6 +1,6 @@
 """The widgets that the manifest names: one for each operation, by the operation's name, and a few others."""
 
-from ..threads import load_operations
+from .loading import load_operations
 
 
 def __getattr__(name: str) -> type:

@@ -5,17 +5,26 @@ from typing import Any
 
 from napari.utils.notifications import show_warning
 
-from ..threads import load_operations, patiently
+from ...io.errors import one_line
+from ..threads import patiently
+from ..wording import in_viewer
+from .loading import load_operations
 
 
 def write_image(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     load_operations()
-    from ..layers.files.saving import Savable
+    from ..layers.describing import described_state
+    from ..layers.files.saving import save_image
+    from ..layers.regions.matrix import MATRIX
 
     try:
-        notes = patiently("Saving the layer…", partial(Savable.of_state(data, attributes).save, path), can_cancel=True)
+        image = described_state(data[0] if attributes.get("multiscale") else data, attributes)
+        work = partial(save_image, image, path, attributes.get("metadata", {}).get(MATRIX))
+        notes = patiently("Saving the layer…", work, can_cancel=True)
     except ValueError as error:
-        raise OSError(str(error)) from error  # napari takes a ValueError for "no writer", and drops the reason
+        raise OSError(
+            one_line(error, in_viewer)
+        ) from error  # napari takes a ValueError for "no writer", and drops the reason
     for note in notes:
         show_warning(note)
     return [path]

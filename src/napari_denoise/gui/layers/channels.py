@@ -4,11 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ...io.described import Position
 from ...io.formats.sar.bands import is_complex_band, pooled_with
 from ...io.metadata import Metadata
 from ...io.metadata.channels import channel_of, joined, metadata_of_channels
-from ...io.storage.masks import Masked
-from .source import DESCRIPTION, Channels, Description, LayerSource, description_of, full_size
+from .describing import described_layer
+from .origin import ORIGIN, Origin, full_size, origin_of
+from .snapshot import Snapshot
 
 _MOST_LAYERS = 16  # more channels are a spectrum or a series, and get a slider
 _USUAL_COLOURS = {2: ("magenta", "green"), 3: ("red", "green", "blue"), 4: ("cyan", "yellow", "magenta", "gray")}
@@ -21,28 +25,23 @@ def has_separate_layers(metadata: Metadata, shape: Sequence[int]) -> bool:
     return axis is not None and metadata.colour != "rgb" and not metadata.alpha and 1 < shape[axis] <= _MOST_LAYERS
 
 
-def split(name: str, levels: Sequence[Any], whole: Description) -> list[tuple[list[Any], Description]]:
-    """The levels and the description of each channel. No pixel is copied."""
-    axis = whole.metadata.channel_axis or 0
-    parts = [[channel_of(level, axis, number) for level in levels] for number in range(whole.shape[axis])]
-    are_complex = [n for n in range(len(parts)) if whole.complex is not None and is_complex_band(whole.metadata, n)]
-    channels = Channels(name, levels[0], tuple(own[0] for own in parts), whole)
-    return [
-        (
-            own,
-            replace(
-                whole,
-                metadata=metadata_of_channels(whole.metadata, [number]),
-                shape=tuple(own[0].shape),
-                lineage=whole.lineage and replace(whole.lineage, taken=(axis, (number,))),
-                channel=(channels, number),
-                made_from=whole.made_from[number : number + 1],
-                complex=channel_of(whole.complex, axis, number) if number in are_complex else None,
-                shows_phase=whole.shows_phase and number in are_complex,
-            ),
+def split(name: str, levels: Sequence[Any], whole: Origin) -> list[tuple[list[Any], Origin]]:
+    """Return the levels and the origin of each channel. No pixel is copied."""
+    metadata, whole = whole.image.metadata, replace(whole, name=name)
+    axis, parts = metadata.channel_axis or 0, []
+    for number in range(whole.image.shape[axis]):
+        own = [channel_of(level, axis, number) for level in levels]
+        is_complex = whole.complex is not None and is_complex_band(metadata, number)
+        origin = Origin(
+            replace(whole.image, levels=own[:1], metadata=metadata_of_channels(metadata, [number])),
+            whole.lineage and replace(whole.lineage, taken=(axis, (number,))),
+            (whole, number),
+            made_from=whole.made_from[number : number + 1],
+            complex=channel_of(whole.complex, axis, number) if is_complex else None,
+            shows_phase=whole.shows_phase and is_complex,
         )
-        for number, own in enumerate(parts)
-    ]
+        parts.append((own, origin))
+    return parts
 
 
 def title_of(metadata: Metadata, number: int) -> str:
@@ -60,8 +59,8 @@ def look_of_channel(metadata: Metadata, number: int, count: int) -> dict[str, An
     return {}
 
 
-def membership(layer: Any) -> tuple[Channels, int] | None:
-    return getattr(description_of(layer.metadata, full_size(layer)), "channel", None)
+def membership(layer: Any) -> tuple[Origin, int] | None:
+    return getattr(origin_of(layer.metadata, full_size(layer)), "channel", None)
 
 
 def siblings(layer: Any, layers: Iterable[Any]) -> list[Any]:
@@ -76,39 +75,50 @@ def siblings(layer: Any, layers: Iterable[Any]) -> list[Any]:
 
 
 def alike(layer: Any, channels: Sequence[Any]) -> list[Any]:
-    """Of a layer's `siblings`, those that can share one model of speckle with it."""
-    if not ((own := membership(layer)) and (numbers := pooled_with(own[0].description.metadata, own[1]))):
+    """Return those of a layer's `siblings` that can share one model of speckle with it."""
+    if not ((own := membership(layer)) and (numbers := pooled_with(own[0].image.metadata, own[1]))):
         return list(channels)
     return [each for each in channels if (its := membership(each)) and its[1] in numbers]
 
 
-def together(layers: Sequence[Any]) -> LayerSource:
-    """One layer, or some of `siblings`."""
-    parts = tuple(map(LayerSource.of, layers))
+def numbered(layers: Sequence[Any], numbers: Sequence[int]) -> tuple[Any, ...]:
+    """Return those of `siblings` that show these channels."""
+    by_number = {(membership(layer) or (None, 0))[1]: layer for layer in layers}
+    has_one_layer_for_all = len(layers) == 1 and described_layer(layers[0]).metadata.channel_axis is not None
+    if has_one_layer_for_all or not by_number.keys() >= set(numbers):
+        raise ValueError(f"this image has no layers for just the channels {list(numbers)}")
+    return tuple(by_number[number] for number in numbers)
+
+
+def together(layers: Sequence[Any]) -> Snapshot:
+    """Take one layer, or some of `siblings`, as one image."""
+    parts = tuple(map(Snapshot.of, layers))
     if len(parts) == 1:
         return parts[0]
-    members = [part.extra[DESCRIPTION].channel for part in parts]
-    channels, numbers = members[0][0], tuple(number for _, number in members)
-    whole, axis = channels.description, channels.description.metadata.channel_axis
-    is_all = len(numbers) == len(channels.parts)
-    if (
-        is_all
-        and not whole.shows_phase
-        and all(full_size(layer) is own for layer, own in zip(layers, channels.parts, strict=True))
-    ):
-        # In one piece, a file whose channels are interleaved is decoded only once.
-        array = channels.array if whole.mask is None else Masked(channels.array, whole.mask, whole.metadata.plane)
+    origins = [part.extra[ORIGIN] for part in parts]
+    whole, numbers = origins[0].channel[0], tuple(origin.channel[1] for origin in origins)
+    metadata, axis = whole.image.metadata, whole.image.metadata.channel_axis
+    is_all = numbers == tuple(range(whole.image.shape[axis]))
+    if is_all and all(part.image.levels[0] is own.image.levels[0] for part, own in zip(parts, origins, strict=True)):
+        array = whole.image.levels[0]  # in one piece, a file whose channels are interleaved is decoded only once
     else:
-        array = joined([part.array for part in parts], axis)
-    stated = metadata_of_channels(whole.metadata, [0]).axes  # a pixel size that was corrected on any layer counts
-    axes = list(next((part.metadata.axes for part in parts if part.metadata.axes != stated), stated))
-    axes.insert(axis, whole.metadata.axes[axis])
+        array = joined([part.image.levels[0] for part in parts], axis)
+    stated = metadata_of_channels(metadata, [0]).axes  # an axis that was corrected on any layer counts
+    axes = list(next((part.image.metadata.axes for part in parts if part.image.metadata.axes != stated), stated))
+    axes.insert(axis, metadata.axes[axis])
+    metadata = replace(metadata_of_channels(metadata, numbers), axes=tuple(axes))
+    position = parts[0].image.position and _with_axis(parts[0].image.position, axis)
     return replace(
         parts[0],
-        name=channels.name,
-        array=array,
-        metadata=replace(metadata_of_channels(whole.metadata, numbers), axes=tuple(axes)),
+        name=whole.name,
+        image=replace(whole.image, levels=[array], metadata=metadata, position=position),
         lineage=replace(parts[0].lineage, taken=None if is_all else (axis, numbers)),
         ids=tuple(part.ids[0] for part in parts),
         parts=parts,
     )
+
+
+def _with_axis(position: Position, axis: int) -> Position:
+    steps = np.insert(np.insert(position.steps, axis, 0, 0), axis, 0, 1)
+    steps[axis, axis] = 1
+    return Position(steps, np.insert(position.origin, axis, 0), (*position.units[:axis], None, *position.units[axis:]))

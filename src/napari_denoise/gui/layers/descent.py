@@ -5,19 +5,19 @@ from typing import Any
 
 from napari.layers import Image
 
-from .source import DESCRIPTION, PREVIEW
+from .origin import ORIGIN, PREVIEW
 
 _ADDING = ("additive", "minimum", "multiplicative")
 
 
 def last_operation(layer: Any) -> str | None:
-    lineage = getattr(layer.metadata.get(DESCRIPTION), "lineage", None)
+    lineage = getattr(layer.metadata.get(ORIGIN), "lineage", None)
     return lineage.steps[-1].operation if lineage and lineage.steps else None
 
 
 def source_of(layer: Any, layers: Iterable[Any]) -> Any:
     """The layer that it was made from, if that is still among them."""
-    ids = getattr(layer.metadata.get(DESCRIPTION), "made_from", ())
+    ids = getattr(layer.metadata.get(ORIGIN), "made_from", ())
     return next((each for each in layers if each.unique_id in ids), None)
 
 

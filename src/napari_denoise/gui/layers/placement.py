@@ -27,17 +27,17 @@ class Placement:
         return cls(tuple(layer.scale), tuple(layer.translate), rotate, shear, affine, layer.units, layer.axis_labels)
 
     def shifted(self, start: Sequence[float]) -> "Placement":
-        """For a crop that starts at that pixel."""
+        """Place a crop that starts at that pixel."""
         offset = self.rotate @ self.shear @ np.multiply(self.scale, start)
         return replace(self, translate=tuple(np.add(self.translate, offset).tolist()))
 
     def coarser(self, factors: Sequence[int]) -> "Placement":
-        """For pixels that each cover that many along the last axes."""
-        steps = np.array([1] * (len(self.scale) - len(factors)) + list(factors))
+        """Place pixels that each cover that many along each axis."""
+        steps = np.array(factors)
         return replace(self.shifted(((steps - 1) / 2).tolist()), scale=tuple((steps * self.scale).tolist()))
 
     def keywords(self, ndim: int) -> dict[str, Any]:
-        """For a layer that has the last `ndim` of these axes, after new ones if there are too few."""
+        """Return the keywords of a layer that has the last `ndim` of these axes, after new ones if there are too few."""
         new = ndim - len(self.scale)
         return {
             "scale": ((1.0,) * new + self.scale)[-ndim:],

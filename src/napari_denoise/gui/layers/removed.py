@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.declaring.operation import Operation
 from ...engine.layout import Region
 from ...engine.prepare import Encoding, result_dtype
-from ...engine.tiling.job import Copy, Job
+from ...engine.tiling.job import Copy
+from ...io.described import Described
 from ...io.metadata import Metadata
 from ...io.storage.arrays import LazyArray
 from ...io.storage.pyramid import block_edges
 from ...noise.specification import speckle_domain
+from ...running.result import Result
 from .contrast import sample_of
+from .origin import Origin
 from .results import LayerData, computed, on_source
-from .source import Description, LayerSource
+from .snapshot import Snapshot
 from .view import View
 
 _BINS = 61  # odd, so that 0 lies in the middle of one
@@ -25,17 +27,17 @@ _MOST_RATIO = 20  # which speckle never reaches; beyond it, subtracted noise has
 _COUNTED_EDGE = 512  # pixels across the part of a result that its histogram is made from
 
 
-def has_removal(operation: Operation, job: Job, source: LayerSource) -> bool:
-    return operation.result == "smoothed" and job.shape == tuple(source.array.shape)
+def has_removal(result: Result) -> bool:
+    return result.operation.result == "smoothed" and result.answer.shape == result.call.main.shape
 
 
 class Removed(LazyArray):
     """A ratio is of intensities. It should look like pure speckle with mean 1, and a residual like pure noise."""
 
-    def __init__(self, source: LayerSource, noisy: Any, result: Any, parameters: dict[str, Any]) -> None:
+    def __init__(self, source: Snapshot, noisy: Any, result: Any, parameters: dict[str, Any]) -> None:
         if tuple(result.shape) != tuple(noisy.shape):
             raise ValueError("this result has another shape than its source, so nothing can be subtracted")
-        alpha = source.rgb and source.metadata.alpha
+        alpha = source.rgb and source.image.metadata.alpha
         super().__init__((*noisy.shape[:-1], noisy.shape[-1] - alpha), result_dtype(result.dtype))
         self._source, self._noisy, self._result = source, noisy, result
         self._encoding = Encoding(parameters["nodata"], speckle_domain(parameters))
@@ -44,41 +46,41 @@ class Removed(LazyArray):
         self.is_ratio = self._encoding.domain is not None
 
     @classmethod
-    def within(cls, view: View, source: LayerSource, result: Any, parameters: dict[str, Any]) -> "Removed":
+    def within(cls, view: View, source: Snapshot, result: Any, parameters: dict[str, Any]) -> "Removed":
         """Only the middle of the view, in memory."""
         index = source.index(view.middle(_COUNTED_EDGE))
-        return cls(source, np.asanyarray(source.array[index]), np.asarray(result[index]), parameters)
+        return cls(source, np.asanyarray(source.image.array[index]), np.asarray(result[index]), parameters)
 
     def _read(self, region: Region) -> np.ndarray:
         before = self._encoding.prepare(np.asanyarray(self._noisy[region]), ())[0]
         after = self._restored.prepare(np.asarray(self._result[region]), ())[0]
         with np.errstate(all="ignore"):
             removed = np.where(after > 0, before / after, np.nan) if self.is_ratio else before - after
-        if self._kinds and (axis := self._source.metadata.channel_axis) is not None:
+        if self._kinds and (axis := self._source.image.metadata.channel_axis) is not None:
             np.moveaxis(removed, axis, 0)[np.array(self._kinds)[region[axis]] != "same"] = np.nan
         return removed.astype(self.dtype)
 
     def layers(self, operation: str) -> list[LayerData]:
         source = self._source
         blank: dict[str, Any] = {"nodata": None, "domain": None, "bands": {}, "provenance": None, "palette": ()}
-        metadata = replace(source.metadata, alpha=False, **blank)
-        levels, scratch = computed(Copy(self, block_edges(self.shape, metadata)), metadata, labels=False)
+        metadata = replace(source.image.metadata, alpha=False, **blank)
+        levels, scratch = computed(Copy(self, block_edges(self.shape, metadata)), metadata)
 
-        def look(part: LayerSource, coarsest: Any, described: Metadata) -> dict[str, Any]:
+        def look(part: Snapshot, coarsest: Any, described: Metadata) -> dict[str, Any]:
             values = sample_of(coarsest, described)
             top = float(np.percentile(np.abs(values), 99)) if values.any() else 1.0
             colour = {name: part.look[name] for name in ("colormap", "blending") if source.parts}
             return colour | {"rgb": source.rgb, "contrast_limits": (0 if self.is_ratio else -top, top or 1)}
 
         suffix = f"{operation} {'ratio' if self.is_ratio else 'residual'}"
-        layers = on_source(source, levels, Description(metadata, self.shape, files=source.files), suffix, look)
+        layers = on_source(source, Origin(Described(levels, metadata, files=source.image.files)), suffix, look)
         for layer in layers:
             layer.keywords["metadata"].update(scratch)
         return layers
 
     def histogram(self) -> "Histogram | None":
         """For a crop, whose arrays are in memory."""
-        step, plane = math.isqrt(math.prod(self.shape) // _COUNTED) | 1, self._source.metadata.plane
+        step, plane = math.isqrt(math.prod(self.shape) // _COUNTED) | 1, self._source.image.metadata.plane
         values = self._read(tuple(slice(0, n, step if axis in plane else 1) for axis, n in enumerate(self.shape)))
         values = values.astype(float)
         if not (values := values[np.abs(values) < (_MOST_RATIO if self.is_ratio else np.inf)]).size:

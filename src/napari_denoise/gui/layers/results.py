@@ -11,19 +11,22 @@ import psutil
 from napari.layers import Labels
 from qtpy.QtCore import QTimer
 
-from ...engine.declaring.operation import Operation
 from ...engine.tiling.job import Copy, Job
 from ...engine.tiling.progress import share
-from ...io.metadata import Metadata, moved, with_axis_order, with_channel_axis
-from ...io.metadata.propagation import result_metadata
+from ...io.described import Described
+from ...io.metadata import Metadata, moved
+from ...io.metadata.naming import letters_of
 from ...io.storage.arrays import Stacked, byte_count, transposed
 from ...io.storage.making import set_aside
 from ...io.storage.pyramid import with_reductions
 from ...io.storage.workspace import Workspace
+from ...running.result import Result
 from .channels import split
 from .contrast import contrast_limits
+from .lineage import Step
+from .origin import ASIDE, ORIGIN, Origin, layer_axes
 from .sar import PHASE_LOOK, shown_part
-from .source import ASIDE, DESCRIPTION, Description, LayerSource, Step, placed
+from .snapshot import Snapshot
 
 _SCRATCH = "napari_denoise_scratch"
 _LARGE_PLANE = 2**26  # pixels
@@ -41,8 +44,8 @@ class LayerData(NamedTuple):
     @property
     def whole(self) -> Any:
         """The full-size image, with the channels that other layers show."""
-        channel = self.keywords["metadata"][DESCRIPTION].channel
-        return channel[0].array if channel else self.data[0] if self.keywords["multiscale"] else self.data
+        channel = self.keywords["metadata"][ORIGIN].channel
+        return channel[0].image.levels[0] if channel else self.data[0] if self.keywords["multiscale"] else self.data
 
     def add_to(self, viewer: Any) -> Any:
         layer = getattr(viewer, f"add_{self.kind}")(self.data, **self.keywords)
@@ -88,24 +91,18 @@ def fits_in_memory(array: Any, metadata: Metadata) -> bool:
 
 
 def run_to_layers(
-    operation: Operation,
-    job: Job,
-    source: LayerSource,
-    metadata: Metadata,
-    given: Mapping[str, Any],
-    others: Mapping[str, LayerSource] | None = None,
+    result: Result, source: Snapshot, given: Mapping[str, Any], others: Mapping[str, Snapshot] | None = None
 ) -> list[LayerData]:
-    """Into memory, or into a pyramid on disk: napari would compute all of a lazy result on its own thread."""
-    result = result_metadata(operation, job, metadata)
-    with share(operation.share_of_calibration, 1):
-        levels, scratch = computed(job, result, operation.result == "labels")
-    layers = as_layers(operation, job, levels, result, source, given, others)
+    """Compute into memory, or into a pyramid on disk, since napari would compute a lazy result on its own thread."""
+    with share(result.operation.share_of_calibration, 1):
+        levels, scratch = computed(result.answer, result.image.metadata)
+    layers = as_layers(result, levels, source, given, others)
     for layer in layers:
         layer.keywords["metadata"].update(scratch)
     return layers
 
 
-def computed(work: Job | Copy, metadata: Metadata, labels: bool) -> tuple[list[Any], dict[str, Any]]:
+def computed(work: Job | Copy, metadata: Metadata) -> tuple[list[Any], dict[str, Any]]:
     """The levels of a layer, and the entry for its metadata that ties any files to it."""
     if fits_in_memory(work, metadata):
         return [work.compute() if isinstance(work, Job) else np.asarray(work.array)], {}
@@ -114,7 +111,7 @@ def computed(work: Job | Copy, metadata: Metadata, labels: bool) -> tuple[list[A
         with share(0, _STORING):
             base, allocate = set_aside(work, metadata, workspace)
         with share(_STORING, 1):
-            levels = with_reductions(base, replace(metadata, nodata=None), labels, allocate)
+            levels = with_reductions(base, replace(metadata, nodata=None), metadata.is_labels, allocate)
     except BaseException:
         workspace.close()
         raise
@@ -123,85 +120,95 @@ def computed(work: Job | Copy, metadata: Metadata, labels: bool) -> tuple[list[A
 
 
 def as_layers(
-    operation: Operation,
-    job: Job,
+    result: Result,
     levels: list[Any],
-    metadata: Metadata,
-    source: LayerSource,
+    source: Snapshot,
     given: Mapping[str, Any],
-    others: Mapping[str, LayerSource] | None = None,
+    others: Mapping[str, Snapshot] | None = None,
 ) -> list[LayerData]:
-    channel_axis = job.source.layout.whole_axis
-    ndim, labels = len(levels[0].shape), operation.result == "labels"
-    rgb = metadata.colour == "rgb" and metadata.channel_axis == ndim - 1 and not labels
-    # napari lines layers up by their last axes, so those must be the source's.
-    if ndim < len(source.array.shape) and channel_axis and not source.rgb and not source.parts:
-        count, order = source.array.shape[channel_axis], moved(ndim + 1, 0, channel_axis)
-        levels = [transposed(_repeated(level, count), order) for level in levels]
-        metadata = replace(metadata, axes=with_channel_axis(source.metadata, channel_axis).axes)
-    elif not rgb and metadata.channel_axis == ndim - 1 and (source.rgb or ndim > len(source.array.shape)):
-        order = moved(ndim, -1, 0)
-        levels, metadata = [transposed(level, order) for level in levels], with_axis_order(metadata, order)
-
-    shape, given_axis, alpha = tuple(levels[0].shape), job.parameters["channel_axis"], job.source.layout.alpha
-    given_axis = None if given_axis is None else given_axis % len(source.array.shape)
-    own = given_axis == source.metadata.channel_axis
-    taken, alpha_axis = source.lineage.taken, given_axis if alpha else None
-    further = {name: each.lineage for name, each in (others or {}).items()}
-    step = Step(operation.name, job.parameters, own, alpha_axis, job.layout.alpha, taken, given, others=further)
-    behind = levels[0] if job.dtype.kind == "c" else None
-    levels = levels if behind is None else [shown_part(level, metadata, as_phase=True) for level in levels]
+    job, main = result.answer, result.call.main
+    image = _lined_up(replace(result.image, levels=levels, mask=None), main, source)
+    metadata = image.metadata
+    rgb = metadata.colour == "rgb" and metadata.channel_axis == len(image.shape) - 1
+    behind = image.levels[0] if job.dtype.kind == "c" else None
+    if behind is not None:
+        image = replace(image, levels=[shown_part(level, metadata, as_phase=True) for level in image.levels])
     # A phase's look suits no other values, and a look in one domain no other domain.
-    is_alike = job.keeps_values and source.array.dtype.kind != "c" and not job.parameters.get("output_domain")
-    lineage = replace(source.lineage, steps=(*source.lineage.steps, step), taken=None)
+    shows_phase = source.origin is not None and source.origin.shows_phase
+    is_alike = job.keeps_values and not (shows_phase or job.parameters.get("output_domain"))
 
-    def look(part: LayerSource, coarsest: Any, described: Metadata) -> dict[str, Any]:
-        if labels:
+    def look(part: Snapshot, coarsest: Any, described: Metadata) -> dict[str, Any]:
+        if metadata.is_labels:
             return {}
         if behind is not None:
             return {"rgb": False} | (part.look if ASIDE in part.extra else PHASE_LOOK)
         own = {} if is_alike and part.look else {"contrast_limits": contrast_limits(coarsest, described)}
-        if getattr(part.extra.get(DESCRIPTION), "shows_phase", False):
+        if part.origin and part.origin.shows_phase:
             return {"rgb": False} | own
-        return {"rgb": rgb} | (part.look if not own or part is not source else {}) | own
+        return {"rgb": rgb} | (part.look if not own or part.name != source.name else {}) | own
 
-    description = Description(
-        metadata, shape, files=source.files, lineage=lineage, complex=behind, shows_phase=behind is not None
+    steps = (*source.lineage.steps, _step(result, source, given, others or {}))
+    lineage = replace(source.lineage, steps=steps, taken=None)
+    if job.shrink:
+        blocks = dict(zip(main.metadata.plane, job.shrink, strict=True))
+        source = source.coarser([blocks.get(axis, 1) for axis in range(len(main.shape))])
+    origin = Origin(image, lineage, complex=behind, shows_phase=behind is not None)
+    return on_source(source, origin, result.operation.name, look)
+
+
+def _lined_up(image: Described, main: Described, source: Snapshot) -> Described:
+    """Arrange a result so that its last axes are the source's, since napari lines layers up by those."""
+    ndim, metadata = len(image.shape), image.metadata
+    if ndim < len(main.shape) and (axis := main.metadata.channel_axis) and not (source.rgb or source.parts):
+        levels = [transposed(_repeated(level, main.shape[axis]), moved(ndim + 1, 0, axis)) for level in image.levels]
+        return replace(image.with_metadata(axes=main.metadata.axes), levels=levels)
+    if metadata.channel_axis is None or (metadata.colour == "rgb" and metadata.channel_axis == ndim - 1):
+        return image
+    is_new = source.rgb or ndim > len(main.shape)
+    if is_new or (source.parts and image.shape[metadata.channel_axis] != len(source.parts)):
+        return image.transposed(moved(ndim, metadata.channel_axis, 0))
+    return image
+
+
+def _step(result: Result, source: Snapshot, given: Mapping[str, Any], others: Mapping[str, Snapshot]) -> Step:
+    job, main, order = result.answer, result.call.main.metadata, result.call.order
+    return Step(
+        result.operation.name,
+        job.parameters,
+        own_channels="channel_axis" not in given,
+        alpha_axis=main.channel_axis if main.alpha else None,
+        keeps_alpha=job.layout.alpha,
+        taken=source.lineage.taken,
+        given=given,
+        others={name: each.lineage for name, each in others.items()},
+        axes=letters_of(main) if given.get("axes") or list(order) != sorted(order) else None,
     )
-    return on_source(source.coarser(job.shrink) if job.shrink else source, levels, description, operation.name, look)
 
 
 def on_source(
-    source: LayerSource,
-    levels: list[Any],
-    description: Description,
-    suffix: str,
-    look: Callable[[LayerSource, Any, Metadata], dict[str, Any]],
+    source: Snapshot, origin: Origin, suffix: str, look: Callable[[Snapshot, Any, Metadata], dict[str, Any]]
 ) -> list[LayerData]:
-    """Layers that lie on the source's, one for each of its channels if both have them.
+    """Make layers that lie on the source's, one for each of its channels if both have them.
 
     `look` gives the keywords of each from its source, its coarsest level and its metadata; none make it labels.
     """
-    description, axis = replace(description, made_from=source.ids), description.metadata.channel_axis
-    parts = [(source, (levels, description))]
-    if source.parts and axis is not None and description.metadata.colour != "rgb":
-        if description.shape[axis] == len(source.parts):
-            parts = list(zip(source.parts, split(f"{source.name} {suffix}", levels, description), strict=True))
-        else:  # napari lines layers up by their last axes
-            order = moved(len(description.shape), axis, 0)
-            levels, metadata = (
-                [transposed(each, order) for each in levels],
-                with_axis_order(description.metadata, order),
-            )
-            parts = [(source, (levels, replace(description, metadata=metadata, shape=tuple(levels[0].shape))))]
+    image, levels = origin.image, list(origin.image.levels)
+    origin, axis = (
+        replace(origin, image=replace(image, levels=levels[:1]), made_from=source.ids),
+        image.metadata.channel_axis,
+    )
+    parts = [(source, (levels, origin))]
+    if source.parts and axis is not None and image.metadata.colour != "rgb" and image.shape[axis] == len(source.parts):
+        parts = list(zip(source.parts, split(f"{source.name} {suffix}", levels, origin), strict=True))
     layers = []
     for part, (own, known) in parts:
-        if not (shown := look(part, own[-1], known.metadata)):
+        metadata = known.image.metadata
+        if not (shown := look(part, own[-1], metadata)):
             prepare_labels(own[0].dtype)
-        ndim = len(known.shape) - shown.get("rgb", False)
+        ndim = len(known.image.shape) - shown.get("rgb", False)
         place = part.placement.keywords(ndim)
         extra = {key: value for key, value in part.extra.items() if key != _SCRATCH}
-        extra |= {DESCRIPTION: replace(known, placed=placed(place, ndim)), "provenance": known.metadata.provenance}
+        extra |= {ORIGIN: replace(known, axes=layer_axes(place, ndim)), "provenance": metadata.provenance}
         keywords = place | shown | {"name": f"{part.name} {suffix}", "multiscale": len(own) > 1, "metadata": extra}
         if ASIDE in extra and part is not source:
             keywords["visible"] = False

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.tiling.grid import enlarged
-from ...engine.tiling.job import Job
 from .canvas import canvas_of
 
 
@@ -54,16 +52,3 @@ class View:
     def index(self, shape: tuple[int, ...]) -> tuple[slice, ...]:
         """Into the layer's array, which may have an axis of colours too."""
         return (*(slice(*pair) for pair in self.bounds), *(slice(0, n) for n in shape[len(self.bounds) :]))
-
-    def compute(self, job: Job) -> tuple[np.ndarray, tuple[int, ...]]:
-        """The job's result here, with all the channels that it takes together; and where that starts in the layer."""
-        layout = job.source.layout
-        region = layout.without_whole(self.index(layout.shape))
-        steps = job.passes[0].steps
-        starts = [
-            min(part.start // step, n - 1) for part, step, n in zip(region, steps, job.layout.lengths, strict=True)
-        ]
-        own = tuple(
-            slice(at, max(at + 1, part.stop // step)) for at, part, step in zip(starts, region, steps, strict=True)
-        )
-        return job.part(own), tuple(part.start for part in layout.index(enlarged(own, steps)))[: len(self.bounds)]

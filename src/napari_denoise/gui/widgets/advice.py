@@ -6,9 +6,8 @@ from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Family, Operation
 from ...io.formats.sar.bands import is_matrix
 from ...io.metadata import Metadata, channel_count
-from ...io.metadata.propagation import resolve_arguments
-from ..layers.sar import speckled_part
-from ..layers.source import LayerSource
+from ...running.run import run
+from ..layers.snapshot import Snapshot
 
 # Each list starts with its best three filters.
 _FOR_NOISE = {
@@ -30,21 +29,18 @@ class Advice:
     """Operations, the best first."""
 
     @classmethod
-    def of(cls, source: LayerSource) -> "Advice":
+    def of(cls, source: Snapshot) -> "Advice":
         """It reads a sample of the image."""
-        if source.metadata.palette:
+        if source.image.metadata.palette:
             return cls("", ("mode", "median", *FOR_LABELS))
         if source.lineage.steps and is_denoiser(last := find(source.lineage.steps[-1].operation)):
             # What a filter leaves is no noise that could be measured.
             return cls(f"Filtered with {last.title}.", _FOR_FILTERED)
-        if source.array.dtype.kind == "c":
+        if source.image.dtype.kind == "c":
             return cls("An interferogram, shown as its phase.", ("goldstein", "multilook"))
-        if is_matrix(source.metadata):
+        if is_matrix(source.image.metadata):
             return cls("A polarimetric matrix.", ("polarimetric_lee", "polarimetric_boxcar", "multilook"))
-        has_phase = source.has_phase
-        operation, source = find("estimate_noise"), speckled_part(source)
-        arguments, metadata = resolve_arguments(operation, source.metadata, {})
-        noise = operation.run([source.array], arguments, metadata.alpha)
+        metadata, noise = source.image.metadata, run(find("estimate_noise"), {"image": source.image}, {}).answer
         repairs = [name for defect, name in _FOR_DEFECTS.items() if defect in " ".join(noise.defects)]
         has_dates = noise.kind == "speckle" and ("t" in metadata.names or metadata.names == ["", "y", "x"])
         kind = "speckle" if noise.unsure and metadata.geo else noise.kind  # as SAR that was averaged down
@@ -53,7 +49,7 @@ class Advice:
             (
                 *_FOR_NOISE[kind],
                 *["rabasar", "multitemporal"] * has_dates,
-                *["coherence"] * (has_phase and kind == "speckle"),
+                *["coherence"] * (source.has_phase and kind == "speckle"),
                 *repairs,
             ),
         )
@@ -64,14 +60,14 @@ def is_denoiser(operation: Operation) -> bool:
     return operation.result == "smoothed" and (operation.family is not Family.AUTOMATIC or operation.name == "denoise")
 
 
-def in_words(source: LayerSource) -> str:
-    metadata, shape = source.metadata, source.array.shape
+def in_words(source: Snapshot) -> str:
+    metadata, shape = source.image.metadata, source.image.shape
     count = channel_count(metadata, shape)
     words = [
         _MODALITIES.get(metadata.modality or "", metadata.modality),
         " × ".join(str(n) for n, name in zip(shape, metadata.names, strict=True) if name != "c"),
         "colour" if metadata.colour == "rgb" else f"{count} channels" * (count > 1),
-        "class map" if metadata.palette else str(source.array.dtype),
+        "class map" if metadata.palette else str(source.image.dtype),
         _pixel_size(metadata),
         "georeferenced" * bool(metadata.geo),
     ]

@@ -7,8 +7,8 @@ from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels
 
 from ..layers.descent import last_operation, source_of
+from ..layers.origin import PREVIEW
 from ..layers.regions.matrix import MATRIX
-from ..layers.source import PREVIEW
 
 
 class LayerChoice(ComboBox):

@@ -1,7 +1,6 @@
 """The controls of an operation, derived from its declaration."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,15 +12,22 @@ from psygnal import Signal
 from ...engine import Labels as LabelsInput
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import Parameter
-from ...engine.doubts import without_flags
-from ...io.inputs import band_notes, mixing_note
-from ...io.metadata.propagation import resolve_arguments
-from ...io.recipes.recipe import Instruction, can_be_step
+from ...io.described import Described
+from ...io.metadata.naming import letters_of
+from ...notes import Note
+from ...running.axes import named
+from ...running.options import implied_options
+from ...running.recipes.chain import Chain
+from ...running.recipes.recipe import Instruction
+from ...running.result import Result
+from ...running.run import note_on_domain
 from ..layers.channels import alike, siblings, together
-from ..layers.source import LayerSource
+from ..layers.describing import axes_in_view, described_layer, shown_plane
+from ..wording import note_lines
 from .choices import likely_reference
 from .fields import Message, TextField, documentation_tooltip, field_for, show_chosen_answer, tooltip
 from .panel import Panel, Task
+from .request import Request
 
 _FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain", "modality", "channel", "channel_kinds")
 _RARE = (
@@ -41,11 +47,6 @@ _RARE = (
     "noise",
     "keep_defects",
 )
-# A note says what to give in Python.
-_IN_A_NOTE = {
-    r'give (\w+)="?([\w-]+)"?(, and if not, None)?': r"set “\1” to \2",
-    r"(\w+)=True": r"ticking “\1”",
-}
 
 
 def _layer_types(kind: type) -> tuple[type, ...]:
@@ -64,6 +65,7 @@ class Form(Panel):
         self._rare: list[Any] = []
         self._implied: dict[str, Any] = {}
         self._found_domain: str | None = None
+        self._letters = ""
         self._summary = Message("summary")
         self._inputs = {
             name: self._layer_choice(name, _layer_types(kind), f"The layer to take as the {name}.")
@@ -101,37 +103,33 @@ class Form(Panel):
         for name in [name for name in self._fields if name in parameters]:
             self._fields[name].value = parameters[name]
 
+    def current(self) -> Request:
+        """Return what the controls ask for."""
+        choices = (self._inputs | self._optional_inputs).items()
+        inputs = {name: self._layers_of(choice.value) for name, choice in choices if choice.value is not None}
+        return Request(self._operation, inputs, self._given())
+
     def instruction(self) -> Instruction:
-        layers = self._layers_of(self._described_layer)
-        taken = together(layers).lineage.taken if layers else None
-        if not can_be_step(self._operation) or any(
-            each.value for each in self._optional_inputs.values() if self._operation.needs_phase
-        ):
-            raise ValueError(f"{self._operation.title} has a second image, which a recipe cannot give it")
-        return Instruction(self._operation.name, self._given(), taken[1] if taken else ())
+        return self.current().instruction()
 
-    def perform(self, step: Instruction, image: Any, labels: Any) -> None:
-        """Run a step of a recipe, on the latest image and the latest labels."""
+    def perform(self, step: Instruction, chain: Chain[tuple[Any, ...]]) -> None:
+        """Run a step of a recipe. The controls only show it, so that it means what it does on a folder."""
 
-        def request() -> Task:
-            layer = self._channel_for(step, image)
-            if self._operation.measures_regions and labels is not None:
-                self._main_input.value, self["image"].value = labels, layer
-            self.adopt(labels if self._operation.measures_regions and labels is not None else layer, step.parameters)
-            if "channel" in self._fields:
-                self._fields["channel"].value = step.parameters.get("channel")
-            return self._request()
+        def task() -> Task:
+            inputs = chain.inputs(step)
+            self.together.value = not step.channels or len(step.channels) > 1
+            for name, layers in inputs.items():
+                self[name].value = layers[0]
+            self.adopt(self.layer, step.parameters)
+            return self._task(Request(self._operation, inputs, dict(step.parameters)))
 
-        self._attempt(request)
+        self._attempt(task)
 
-    def _channel_for(self, step: Instruction, image: Any) -> Any:
-        layers = siblings(image, self._viewer.layers)
-        if not step.channels or step.channels == tuple(range(len(layers))):
-            return image
-        if len(step.channels) > 1 or step.channels[0] >= len(layers):
-            raise ValueError(f"this image has no layer for just the channels {list(step.channels)}")
-        self.together.value = False
-        return layers[step.channels[0]]
+    def _request(self) -> Task:
+        return self._task(self.current())
+
+    def _task(self, request: Request) -> Task:
+        raise TypeError(f"{type(self).__name__} has nothing to run")
 
     def _layers_of(self, layer: Any) -> tuple[Any, ...]:
         """With those of its image's other channels, if they are wanted, and none of them is another input."""
@@ -194,14 +192,14 @@ class Form(Panel):
         self._add(
             *(field for name, field in self._fields.items() if name not in _RARE), at=self.index(self.together) + 1
         )
-        if "volumetric" in self._fields:
-            self._fields["volumetric"].changed.connect(self._follow_spacing)
-        self._fold()
+        for name in self._fields.keys() & {"axes", "volumetric"}:
+            self._fields[name].changed.connect(self._follow_axes)
         self._follow_layer()
 
     def _fold(self) -> None:
         for widget in [*self._rare, *(self._fields[name] for name in self._fields.keys() & _RARE)]:
             widget.visible = self.more.value
+        self._fields["axes"].visible = self.more.value or "?" in self._letters
 
     def _follow_layer(self) -> None:
         """Start from what the layer, and the file behind it, say."""
@@ -210,25 +208,35 @@ class Form(Panel):
         self.together.visible = layer is not None and len(siblings(layer, self._viewer.layers)) > 1
         self._preset(*_FROM_LAYER)
         self._show_chosen({})
+        self._fold()
         self._edited()
 
-    def _follow_spacing(self) -> None:
+    def _follow_axes(self) -> None:
         self._preset("spacing")
 
+    def _implied_by(self, image: Described, given: Mapping[str, Any]) -> dict[str, Any]:
+        return implied_options(self._operation, image, given)
+
     def _preset(self, *names: str) -> None:
+        """Show what the layer says. Only a value that the user then changes is passed on."""
         if self._described_layer is None:
             return
         layers = self._layers_of(self._described_layer)
         source = together(layers)
+        image, self._letters = source.image, letters_of(source.image.metadata)
+        with suppress(ValueError):  # the run will say what is wrong with the letters
+            image = named(image, {"axes": self._fields["axes"].value})
         volumetric = {"volumetric": self._fields["volumetric"].value} if "volumetric" in self._fields else {}
-        resolved, _ = resolve_arguments(self._operation, source.metadata, volumetric)
-        self._implied = {name: value for name, value in resolved.items() if name not in volumetric}
+        implied = self._implied_by(image, volumetric)
+        self._implied = {name: value for name, value in self._implied.items() if name not in names}
+        self._implied |= {name: value for name, value in implied.items() if name in names}
         own = {"channel": layers.index(self._described_layer)} if len(layers) > 1 else {}
         for name in self._fields.keys() & names:
             self._fields[name].value = (self._implied | own).get(name, self._parameters[name].default)
         self._fields["channel_axis"].enabled = not (source.rgb or source.parts)
 
     def _show_chosen(self, parameters: dict[str, Any]) -> None:
+        parameters = parameters | {"axes": parameters.get("axes") or self._letters or None}
         for name, field in self._fields.items():
             if isinstance(field, TextField):
                 field.show_chosen(parameters.get(name))
@@ -237,38 +245,32 @@ class Form(Panel):
         if self._operation.assumes_domain and self._fields["domain"].value is None and parameters.get("domain"):
             self._fields["domain"].value = self._found_domain = parameters["domain"]
 
-    def _notes(self, given: Sequence[str]) -> list[str]:
-        """Lines that tell what was assumed, to follow `_show_chosen`."""
-        notes = list(map(without_flags, given))
+    def _notes(self, result: Result) -> list[str]:
+        """Return the lines that tell what was assumed, to follow `_show_chosen`."""
+        return note_lines([*result.notes, *self._own_notes(result)])
+
+    def _own_notes(self, result: Result) -> Iterable[Note]:
         if self._found_domain and self._fields["domain"].value == self._found_domain:
-            notes.append(f"the values were taken for {self._found_domain}; if they are not, choose their domain")
-        if self._main_input.value is not None and LayerSource.of(self._main_input.value).metadata.palette:
-            notes += mixing_note(self._operation)
-        if "channel_kinds" in self._fields and (layers := self._layers_of(self.layer)):
-            with suppress(ValueError):  # a field's error is shown already
-                notes += band_notes(self._operation, together(layers).metadata, self._arguments())
-        for pattern, words in _IN_A_NOTE.items():
-            notes = [re.sub(pattern, words, note) for note in notes]
-        return [f"Note: {note}." for note in notes]
+            yield note_on_domain(self._found_domain)
+        layer = self._described_layer
+        is_from_the_side = layer is not None and shown_plane(self._viewer, layer) and not self._axes_in_view()
+        is_planar = not (result.parameters.get("volumetric") or result.parameters.get("axes"))
+        if is_from_the_side and is_planar and self._letters.replace("c", "").endswith("yx"):
+            note = Note("it was worked on in planes of y and x, which are not the axes in view")
+            yield note.remedied("to choose another plane", "axes")
+
+    def _axes_in_view(self) -> str | None:
+        layer = self._described_layer
+        shown = None if layer is None else shown_plane(self._viewer, layer)
+        return axes_in_view(described_layer(layer).metadata, shown) if shown else None
 
     def _given(self) -> dict[str, Any]:
-        """The values that differ from the defaults, and from what the layer says."""
-        usual = {name: parameter.default for name, parameter in self._parameters.items()} | self._implied
-        changed = {name: value for name, value in self._arguments().items() if value != usual[name]}
-        return {name: value for name, value in changed.items() if value == value}  # NaN is missing anyway
-
-    def _arguments(self) -> dict[str, Any]:
-        """An option that neither the layer nor the user has set is left out, so that any doubt about it is told."""
-        unsaid = {"channel_axis", "nodata"} - self._implied.keys()
+        """Return the values that differ from the declared defaults, and from what the layer says."""
+        usual = {name: parameter.default for name, parameter in self._operation.by_name.items()} | self._implied
         values = {name: field.value for name, field in self._fields.items()}
-        return {name: value for name, value in values.items() if value is not None or name not in unsaid}
-
-    def _optional_arrays(self) -> dict[str, Any]:
-        layers = {name: choice.value for name, choice in self._optional_inputs.items()}
-        return {name: together(self._layers_of(layer)).array for name, layer in layers.items() if layer is not None}
-
-    def _sources(self) -> list[LayerSource]:
-        for name, choice in self._inputs.items():
-            if choice.value is None:
-                raise ValueError(f"there is no layer to take as the {name}: open one first")
-        return [together(self._layers_of(choice.value)) for choice in self._inputs.values()]
+        values["axes"] = values["axes"] or self._axes_in_view()
+        # A domain that was chosen is no longer a guess, even if it is the default. NaN is missing anyway.
+        always = {"domain"} - self._implied.keys() if self._operation.assumes_domain else ()
+        return {
+            name: value for name, value in values.items() if value == value and (value != usual[name] or name in always)
+        }

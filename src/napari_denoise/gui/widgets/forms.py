@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 from ...engine.declaring.catalogue import catalogue
 from ...engine.declaring.operation import Operation
 from ...io import tables
-from ...io.metadata.propagation import resolve_arguments
-from ...io.recipes.recipe import can_be_step
-from ..layers.sar import with_domain
+from ...running.recipes.recipe import can_be_step
+from ...running.result import Result
+from ...running.run import run
+from ..layers.snapshot import images_of
 from .filtering.filter_widget import FilterWidget, NoiseWidget
 from .form import Form
 from .panel import Panel, Task
 from .regions.adjacency import AdjacencyWidget
 from .regions.region_table import RegionTableWidget
 from .regions.segment import ScaledSegmentWidget, SegmentWidget
+from .request import Request
 from .tools.compare import CompareWidget
 from .tools.measure import MeasureWidget
 from .tools.open_raw import OpenRawWidget
@@ -53,21 +55,16 @@ class FigureWidget(Form):
         super().__init__(viewer, operation)
         self._add(self.message)  # among the rows, since a long answer must scroll
 
-    def _request(self) -> Task:
-        operation, sources = self._operation, self._sources()
-        given, metadata = resolve_arguments(operation, sources[-1].metadata, self._arguments())
-        further, steps = self._optional_arrays(), [self.instruction()] if can_be_step(operation) else []
+    def _task(self, request: Request) -> Task:
+        operation, sources = self._operation, request.sources()
+        steps = [request.instruction()] if can_be_step(operation) else []
 
-        def work() -> tuple[Any, dict[str, Any]]:
-            arguments = with_domain(operation, sources[-1], given)
-            return operation.run([source.array for source in sources], arguments | further, metadata.alpha), arguments
+        def finished(result: Result) -> None:
+            self._show_chosen(result.parameters)
+            self.message.say("\n".join([tables.describe(operation.name, result.answer), *self._notes(result)]))
+            self.ran.emit([*sources[request.main].lineage.recipe, *steps])
 
-        def finished(answer: tuple[Any, dict[str, Any]]) -> None:
-            self._show_chosen(answer[1])
-            self.message.say("\n".join([tables.describe(operation.name, answer[0]), *self._notes(())]))
-            self.ran.emit([*sources[-1].lineage.recipe, *steps])
-
-        return work, finished
+        return functools.partial(run, operation, images_of(sources), request.arguments), finished
 
 
 @functools.cache

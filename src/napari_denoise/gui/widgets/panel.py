@@ -16,6 +16,7 @@ from ..layers.canvas import guard_removals
 from ..layers.descent import hide_beneath
 from ..layers.results import LayerData
 from ..threads import STEPS
+from ..wording import in_viewer
 from .background import Worker
 from .choices import LayerChoice, first_choice, offered, selected
 from .docking import Docking
@@ -150,7 +151,7 @@ class Panel(Container):
         try:
             task = request()
         except (TypeError, ValueError, OSError) as error:
-            self.message.complain(one_line(error))
+            self.message.complain(one_line(error, in_viewer))
         else:
             if task:
                 self._start(*task)

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QFileDialog
 from ...io.formats.registry import FORMATS, usual_extension
 from ..layers.channels import siblings
 from ..layers.descent import last_operation, source_of
-from ..layers.source import LayerSource
+from ..layers.snapshot import Snapshot
 from .choices import offered
 from .fields import button
 from .panel import Panel, Task
@@ -42,9 +42,9 @@ def ask_for_path(
     return path
 
 
-def ask_for_image_path(parent: Any, source: LayerSource, name: str) -> Path | None:
+def ask_for_image_path(parent: Any, source: Snapshot, name: str) -> Path | None:
     """It starts beside the source's file, and with the format that suits it."""
-    first = f".{usual_extension(source.metadata)}"
+    first = f".{usual_extension(source.image.metadata)}"
     folder = source.lineage.path.parent if source.lineage.path else Path()
     start = folder / re.sub(r'[\s\\/:*?"<>|]+', "_", name).strip("_.")[:120]
     return ask_for_path(parent, f"Save “{name}”", start, {first: IMAGES[first]} | IMAGES, _IMAGE_ENDINGS)

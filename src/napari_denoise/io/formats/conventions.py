@@ -9,28 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from ..described import Described
 from ..metadata import Axis, Georeference, Metadata
+from ..metadata.naming import axis_name
 from ..storage.arrays import Mapped
 from ..storage.packing import Packing, Unpacked
-from ..stored import Stored
-
-_NAMES = {"time": "t", "channel": "c", "band": "c", "lat": "y", "latitude": "y", "lon": "x", "longitude": "x"} | {
-    name: name for name in "tczyx"
-}
-
-
-def axis_name(text: str) -> str:
-    return _NAMES.get(text.lower(), "")
 
 
 def axes_named(names: Sequence[str]) -> tuple[Axis, ...]:
     """Whatever they are called, the last two that are not channels are the plane."""
     plain = Metadata.plain(len(names), names.index("c") if "c" in names and len(names) > 2 else None).names
-    kept = (name if name in ("t", "z") and names.count(name) == 1 else "" for name in names)
+    kept = (name if name in ("t", "z", "b") and names.count(name) == 1 else "" for name in names)
     return tuple(Axis(fixed or name) for fixed, name in zip(plain, kept, strict=True))
 
 
-def with_named_axes(image: Stored, names: Sequence[str]) -> Stored:
+def with_named_axes(image: Described, names: Sequence[str]) -> Described:
     """With y and x last, apart from the channels, wherever the array has them."""
     order = list(range(len(names)))
     if names.count("y") == names.count("x") == 1 and [name for name in names if name != "c"][-2:] != ["y", "x"]:
@@ -39,7 +32,7 @@ def with_named_axes(image: Stored, names: Sequence[str]) -> Stored:
     return replace(image, metadata=replace(image.metadata, axes=axes_named([names[axis] for axis in order])))
 
 
-def with_coordinates(image: Stored, coordinates: Mapping[str, Any], wkt: str | None) -> Stored:
+def with_coordinates(image: Described, coordinates: Mapping[str, Any], wkt: str | None) -> Described:
     """On the ground, by the centres of its pixels along the dimensions of these names, and its grid mapping."""
     named = {axis_name(name): values for name, values in coordinates.items()}
     centres = {name: np.asarray(values[:], float) for name, values in named.items() if name in ("x", "y")}
@@ -53,7 +46,7 @@ def with_coordinates(image: Stored, coordinates: Mapping[str, Any], wkt: str | N
     return placed_on(image, Georeference(crs, transform))
 
 
-def placed_on(image: Stored, geo: Georeference) -> Stored:
+def placed_on(image: Described, geo: Georeference) -> Described:
     """With its CRS as WKT, and the pixel size that follows."""
     from .geo.gdal import ground_axes
     from .geo.tags import crs_of, known_form
@@ -63,7 +56,7 @@ def placed_on(image: Stored, geo: Georeference) -> Stored:
     return replace(image, metadata=replace(image.metadata, axes=axes, geo=replace(geo, crs=crs and crs.to_wkt())))
 
 
-def with_cf_attributes(image: Stored, attributes: Mapping[str, Any]) -> Stored:
+def with_cf_attributes(image: Described, attributes: Mapping[str, Any]) -> Described:
     """In physical values and with its missing pixels, by the Climate and Forecast conventions that xarray follows."""
 
     def numbers(key: str) -> list[Any]:

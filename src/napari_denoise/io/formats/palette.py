@@ -5,22 +5,22 @@ from functools import partial
 
 import numpy as np
 
+from ..described import Described
 from ..metadata import Axis
 from ..storage.arrays import Mapped
-from ..stored import Stored
 
 _FEW_COLOURS = 64  # in the table; a photograph needs more
 _FEW_CLASSES = 32  # in use, under a longer table
 _COUNTED = 2**22  # pixels, up to which the numbers in use are counted
 
 
-def with_palette(image: Stored, table: np.ndarray) -> Stored:
+def with_palette(image: Described, table: np.ndarray) -> Described:
     """The numbers themselves, with the table in their metadata. It has a row of red, green and blue for each."""
     eight_bits = table if table.max() < 256 else table >> 8
     return replace(image, metadata=replace(image.metadata, palette=tuple(map(tuple, eight_bits.tolist()))))
 
 
-def as_colours(image: Stored, table: np.ndarray) -> Stored:
+def as_colours(image: Described, table: np.ndarray) -> Described:
     """What the numbers show, with the numbers as its `indices`."""
     metadata, grey = image.metadata, bool((table == table[:, :1]).all())
     look_up = partial(np.take, table[:, 0] if grey else table, axis=0, mode="clip")
@@ -36,7 +36,7 @@ def as_colours(image: Stored, table: np.ndarray) -> Stored:
     )
 
 
-def is_class_map(image: Stored) -> bool:
+def is_class_map(image: Described) -> bool:
     """Whether the numbers under its palette are classes, and not the colours of a picture."""
     if image.indices is None:
         return False

@@ -13,11 +13,12 @@ import imagecodecs
 import numpy as np
 
 from ...engine.tiling.job import Copy, Job
+from ...notes import Note
+from ..described import Described
 from ..errors import BEST_DEFLATE_RATIO
 from ..metadata import Axis, Metadata, channel_count, moved
 from ..metadata.units import LENGTHS, SCREEN_PIXEL
 from ..records.extras import records_of, with_records
-from ..stored import Stored
 from .geo.sidecars import sidecars
 from .palette import as_colours
 
@@ -25,7 +26,7 @@ _PNG = b"\x89PNG\r\n\x1a\n"
 _AFTER_HEADER = 33
 
 
-def read(path: Path) -> Stored:
+def read(path: Path) -> Described:
     content = path.read_bytes()
     if content.startswith(_PNG):
         image, driver = _read_png(content), "PNG"
@@ -43,14 +44,14 @@ def read(path: Path) -> Stored:
     return _under_palette(numbers, numbers.metadata.palette, image)
 
 
-def _under_palette(numbers: Stored, palette: Any, shown: Stored) -> Stored:
+def _under_palette(numbers: Described, palette: Any, shown: Described) -> Described:
     """The decoder's own colours are kept, since they may have opacity."""
     image = as_colours(numbers, np.array(palette, np.uint8).reshape(-1, 3))
     axes, colour, alpha = (*numbers.metadata.axes, Axis("c")), shown.metadata.colour, shown.metadata.alpha
     return replace(image, levels=shown.levels, metadata=replace(image.metadata, axes=axes, colour=colour, alpha=alpha))
 
 
-def _with_pixel_size(image: Stored, per_metre: Sequence[float]) -> Stored:
+def _with_pixel_size(image: Described, per_metre: Sequence[float]) -> Described:
     """`per_metre` is along x and y."""
     if min(per_metre) <= 1 / SCREEN_PIXEL:
         return image
@@ -58,7 +59,7 @@ def _with_pixel_size(image: Stored, per_metre: Sequence[float]) -> Stored:
     return replace(image, metadata=replace(image.metadata, axes=(y, x, *image.metadata.axes[2:])))
 
 
-def _read_bmp(content: bytes) -> Stored:
+def _read_bmp(content: bytes) -> Described:
     from PIL import Image
 
     picture = Image.open(io.BytesIO(content), formats=["BMP"])
@@ -67,10 +68,10 @@ def _read_bmp(content: bytes) -> Stored:
     return as_colours(image, np.array(picture.getpalette(), np.uint8).reshape(-1, 3)) if picture.mode == "P" else image
 
 
-def _picture(pixels: np.ndarray) -> Stored:
+def _picture(pixels: np.ndarray) -> Described:
     channels = pixels.shape[2] if pixels.ndim == 3 else 0
     colour = "rgb" if channels > 2 else "grey"
-    return Stored(
+    return Described(
         [pixels], Metadata.plain(pixels.ndim, -1 if channels else None, colour=colour, alpha=channels in (2, 4))
     )
 
@@ -98,7 +99,7 @@ def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:
         at += 12 + length
 
 
-def _read_png(content: bytes) -> Stored:
+def _read_png(content: bytes) -> Described:
     chunks = list(_chunks(content))
     width, height, bits, colour_type = struct.unpack(">IIBB", chunks[0][1][:10])
     if width * height * bits // 8 > BEST_DEFLATE_RATIO * len(content):
@@ -137,11 +138,13 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
         elif dtype.kind == "f" and isinstance(source, Job) and source.keeps_values:
             dtype = np.dtype(source.source.array.dtype)
     if dtype.name not in ("bool", "uint8", "uint16"):
-        raise ValueError(f"PNG cannot hold {dtype}: round to uint8 or uint16 with --dtype or dtype=, or use TIFF")
+        raise ValueError(
+            Note(f"PNG cannot hold {dtype}, but TIFF can").remedied("to round to uint8 or uint16", "dtype")
+        )
     return dtype
 
 
-def write(path: Path, image: Stored) -> None:
+def write(path: Path, image: Described) -> None:
     metadata = image.metadata
     if metadata.channel_axis is not None:
         image = image.transposed(moved(3, metadata.channel_axis, -1))

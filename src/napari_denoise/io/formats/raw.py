@@ -8,19 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from ...notes import Note
+from ..described import Described
 from ..metadata import Metadata
 from ..storage.flat import FlatFile, append_flat
-from ..stored import Stored
 
 
 def read(
     path: Path, shape: Sequence[int] | None = None, dtype: Any = None, byte_order: str | None = None, offset: int = 0
-) -> Stored:
+) -> Described:
     if shape is None or dtype is None:
-        raise ValueError(
-            "a RAW file needs its shape and type: --raw-shape and --raw-dtype, shape= and dtype=, "
-            "or the widget Open RAW file"
-        )
+        raise ValueError(Note("a RAW file needs its shape and type").remedied("to say what they are", "shape"))
     if len(shape) < 2 or not all(isinstance(length, Integral) and length > 0 for length in shape):
         raise ValueError(f"shape must be two or more positive integers, not {shape}")
     if byte_order not in (None, "little", "big"):
@@ -34,10 +32,10 @@ def read(
     if needed != size:
         described = f"{' × '.join(map(str, shape))} {stored.name}"
         raise ValueError(f"the size does not match: {described} takes {needed:,} bytes, and it has {size:,}")
-    return Stored([FlatFile(path, shape, stored, offset)], Metadata.plain(len(shape)))
+    return Described([FlatFile(path, shape, stored, offset)], Metadata.plain(len(shape)))
 
 
-def write(path: Path, image: Stored) -> None:
+def write(path: Path, image: Described) -> None:
     path.touch()
     append_flat(path, image.levels[0], image.levels[0].dtype.newbyteorder("<"))
 

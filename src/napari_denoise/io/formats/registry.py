@@ -51,7 +51,7 @@ _IN_SPACE = frozenset({"pixel size", "orientation"})
 _NIFTI = ("volumes.nifti", "volumes.nifti")
 _HDF5 = _starts(b"\x89HDF\r\n")
 
-# A reader has `read(path)`, which gives a `Stored` or `Several`. A writer has `write(path, image, **options)`, which
+# A reader has `read(path)`, which gives a `Described` or `Several`. A writer has `write(path, image, **options)`, which
 # may return notes. It may also have `accept(source, metadata, dtype)`, which refuses what it cannot hold and returns
 # the type to store, and `allocator(path, metadata)` if tasks can write into it.
 FORMATS = (

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from natsort import natsorted, ns
 
+from ..described import Described, stacked
 from ..errors import FileError
 from ..metadata import moved
 from ..storage.masks import WithoutValue
-from ..stored import Stored, stacked
 from .sar import dates
 
 _SHARED = {
@@ -25,7 +25,7 @@ def in_natural_order(files: Iterable[Path]) -> list[Path]:
     return natsorted(files, alg=ns.PATH | ns.IGNORECASE)
 
 
-def read_stack(files: Sequence[Path], open_one: Callable[[Path], Stored]) -> Stored:
+def read_stack(files: Sequence[Path], open_one: Callable[[Path], Described]) -> Described:
     """Along a new first axis. It has no name unless they are dates, since the files do not say what it is."""
     images = [open_one(files[0])]
     if {file.absolute() for file in files} <= set(images[0].files):  # one image, or the parts of an OME-TIFF
@@ -43,7 +43,7 @@ def read_stack(files: Sequence[Path], open_one: Callable[[Path], Stored]) -> Sto
     return replace(stack, metadata=replace(stack.metadata, provenance=None))  # each file's record is its own
 
 
-def _as_planes(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
+def _as_planes(files: Sequence[Path], images: Sequence[Described]) -> Described:
     """A list in alphabetical order, as a shell's * makes it, would put z10 before z2."""
     natural, is_alphabetical = in_natural_order(files), _is_alphabetical(files)
     ordered = natural if is_alphabetical else list(files)
@@ -71,12 +71,12 @@ def _letters(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold()))
 
 
-def _with_channels_at(image: Stored, axis: int | None) -> Stored:
+def _with_channels_at(image: Described, axis: int | None) -> Described:
     own, ndim = image.metadata.channel_axis, len(image.metadata.axes)
     return image if own is None or axis is None or axis >= ndim else image.transposed(moved(ndim, own, axis))
 
 
-def _masked_by_own_nodata(image: Stored) -> Stored:
+def _masked_by_own_nodata(image: Described) -> Described:
     nodata = image.metadata.nodata
     level = image.levels[0] if nodata is None else WithoutValue(image.levels[0], nodata)
     return replace(image, levels=[level], metadata=replace(image.metadata, nodata=None, fill=math.nan))

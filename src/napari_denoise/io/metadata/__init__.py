@@ -8,9 +8,11 @@ from .model import (
     colour_text,
     five_names,
     moved,
+    storable_names,
     with_axis_order,
     with_channel_axis,
     with_origins,
+    working_order,
 )
 
 __all__ = [
@@ -21,7 +23,9 @@ __all__ = [
     "colour_text",
     "five_names",
     "moved",
+    "storable_names",
     "with_axis_order",
     "with_channel_axis",
     "with_origins",
+    "working_order",
 ]

@@ -1,19 +1,23 @@
 """Some of an image's channels, with the metadata that belongs to them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from ..storage.arrays import Stacked, Taken, transposed
-from ..stored import Stored
+from ..described import Described
+from ..storage.arrays import Stacked, taken, transposed
 from .model import Metadata, channel_count, moved
 
 
 def channel_of(array: Any, axis: int, number: int) -> Any:
     """Without a copy, and without the axis."""
-    return array[(slice(None),) * axis + (number,)] if isinstance(array, np.ndarray) else Taken(array, {axis: number})
+    return taken(array, {axis: number})
+
+
+def at_indices(image: Described, indices: Mapping[int, int]) -> Described:
+    """Return what lies at one index of each of some axes, other than y and x."""
+    axes = tuple(axis for number, axis in enumerate(image.metadata.axes) if number not in indices)
+    return replace(image.with_metadata(axes=axes), levels=[taken(image.levels[0], indices)], position=None)
 
 
 def joined(channels: Sequence[Any], axis: int) -> Any:
@@ -37,7 +41,7 @@ def metadata_of_channels(metadata: Metadata, numbers: Sequence[int]) -> Metadata
     )
 
 
-def with_channels(image: Stored, numbers: Sequence[int]) -> Stored:
+def with_channels(image: Described, numbers: Sequence[int]) -> Described:
     axis, count = image.metadata.channel_axis, channel_count(image.metadata, image.levels[0].shape)
     if max(numbers) >= count:
         raise ValueError(f"there is no channel {max(numbers)}: it has {count}, counted from 0")
@@ -45,4 +49,5 @@ def with_channels(image: Stored, numbers: Sequence[int]) -> Stored:
         return image
     parts = [channel_of(image.levels[0], axis, number) for number in numbers]
     array = joined(parts, axis) if len(parts) > 1 else parts[0]
-    return replace(image, levels=[array], metadata=metadata_of_channels(image.metadata, numbers), indices=None)
+    metadata = metadata_of_channels(image.metadata, numbers)
+    return replace(image, levels=[array], metadata=metadata, indices=None, position=None)

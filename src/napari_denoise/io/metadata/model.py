@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from ...noise.model import Instrument, SarDomain
-from .units import LENGTHS, factor
+from .units import factor
 
-_ISOTROPIC = 1.01  # pixel sizes within this ratio differ only by the rounding of a header
+ROUNDING = 1.01
+"""Pixel sizes within this ratio differ only by the rounding of a header."""
+_RANKS = {"b": 1, "z": 2, "y": 3, "x": 4}
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Axis:
     Attributes
     ----------
     name : str
-        One of "t", "c", "z", "y" and "x", or empty if it is unknown.
+        One of "t", "z", "c", "b", "y" and "x", as for the option `axes`, or empty if it is unknown.
     step : float or None
         The distance or time from one sample to the next, if it is known.
     unit : str or None
@@ -97,6 +99,8 @@ class Metadata:
     fill : float or None
         Where there is no nodata value: the number under the masked pixels, as 0 is under the border of a Sentinel-1
         GRD. A result declares it as its nodata value.
+    is_labels : bool
+        Whether the values number regions, so that they are never averaged, and napari shows them as labels.
     """
 
     axes: tuple[Axis, ...]
@@ -116,6 +120,7 @@ class Metadata:
     palette: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
     mrc_header: bytes | None = field(default=None, repr=False)
     fill: float | None = None
+    is_labels: bool = False
 
     @classmethod
     def plain(cls, ndim: int, channel_axis: int | None = None, **fields: Any) -> "Metadata":
@@ -135,8 +140,11 @@ class Metadata:
 
     @property
     def plane(self) -> tuple[int, int]:
-        """The positions of y and x: the last two axes that are not the channels."""
-        y, x = [index for index, name in enumerate(self.names) if name != "c"][-2:]
+        """The positions of y and x, which are the last two axes besides the channels unless both are named."""
+        names = self.names
+        if "y" in names and "x" in names:
+            return names.index("y"), names.index("x")
+        y, x = [index for index, name in enumerate(names) if name != "c"][-2:]
         return y, x
 
     def axis(self, name: str) -> Axis:
@@ -144,17 +152,42 @@ class Metadata:
 
     def spacing(self, volumetric: bool = False) -> tuple[float, ...] | None:
         """The pixel size as operations take it; None if it is unknown, or equal to within 1%."""
-        axes = [axis for axis in self.axes if axis.name != "c"][-3 if volumetric else -2 :]
-        if any(not axis.step or axis.name == "t" for axis in axes):
-            return None
-        unit = axes[-1].unit if all(axis.unit in LENGTHS for axis in axes) else None
-        steps = [abs(axis.step or 1) * factor(axis.unit, unit) for axis in axes]
-        return tuple(steps) if max(steps) > _ISOTROPIC * min(steps) else None
+        return uneven(tuple(axis.step or 1 for axis in space_axes(self, volumetric)))
+
+
+def space_axes(metadata: Metadata, volumetric: bool) -> list[Axis]:
+    """Return the axes ([z,] y, x) with positive steps in the unit of x, or none if a step is unknown or no length."""
+    axes = [metadata.axes[index] for index in working_order(metadata.names) if metadata.names[index] != "c"]
+    axes = axes[-3 if volumetric else -2 :]
+    if any(not axis.step or axis.name in ("t", "b") for axis in axes):
+        return []
+    scales = (factor(axis.unit, axes[-1].unit) for axis in axes)
+    return [
+        Axis(axis.name, abs(axis.step or 1) * scale, axes[-1].unit, axis.origin * scale)
+        for axis, scale in zip(axes, scales, strict=True)
+    ]
+
+
+def uneven(steps: tuple[float, ...]) -> tuple[float, ...] | None:
+    """Return the pixel sizes if they differ by more than a header's rounding."""
+    return steps if steps and max(steps) > ROUNDING * min(steps) else None
+
+
+def working_order(names: Sequence[str], ranks: Mapping[str, int] = _RANKS) -> tuple[int, ...]:
+    """Order axes as t, b, z, y, x. Channels stay where they are, and unnamed axes keep their place beside t."""
+    others = iter(sorted((i for i, name in enumerate(names) if name != "c"), key=lambda i: ranks.get(names[i], 0)))
+    return tuple(index if name == "c" else next(others) for index, name in enumerate(names))
+
+
+def storable_names(metadata: Metadata) -> list[str]:
+    """Return the names with b taken for t, c or z, since no format knows it. Our own record keeps the true name."""
+    stand_in = next((name for name in "tcz" if name not in metadata.names), "")
+    return [stand_in if name == "b" else name for name in metadata.names]
 
 
 def five_names(metadata: Metadata) -> list[str]:
-    """The names, with unknown axes taken for z, t and c, as the OME formats need."""
-    names = metadata.names
+    """Return the names with unknown axes taken for z, t and c, as the OME formats need."""
+    names = storable_names(metadata)
     spare = [name for name in "ztc" if name not in names]
     if names.count("") > len(spare):
         raise ValueError(f"this format holds at most five axes, and this image has {len(names)}: write a .tif")
@@ -179,7 +212,7 @@ def with_channel_axis(metadata: Metadata, index: int | None) -> Metadata:
         return metadata
     names = Metadata.plain(len(metadata.axes), index).names
     axes = tuple(
-        replace(axis, name=name or (axis.name if axis.name in "tz" else ""))
+        replace(axis, name=name or (axis.name if axis.name in ("t", "z", "b") else ""))
         for axis, name in zip(metadata.axes, names, strict=True)
     )
     return replace(metadata, axes=axes, colour="grey", alpha=False, channel_colours=())

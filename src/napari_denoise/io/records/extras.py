@@ -22,6 +22,8 @@ def records_of(metadata: Metadata, axes: bool = False) -> dict[str, Any]:
         "nodata": metadata.nodata if metadata.nodata is not None and math.isfinite(metadata.nodata) else None,
         "colour": None if metadata.colour == "grey" else metadata.colour,
         "alpha": metadata.alpha or None,
+        "labels": metadata.is_labels or None,
+        "names": metadata.names if {"t", "z", "b"} & set(metadata.names) else None,
         "channel_names": metadata.channel_names or None,
         "channel_colours": metadata.channel_colours or None,
         "units": metadata.bands.get("units") if metadata.channel_axis is not None and not metadata.geo else None,
@@ -45,8 +47,9 @@ def with_records(metadata: Metadata, shape: Sequence[int], find: Callable[[str],
 
 
 def _filled(metadata: Metadata, shape: Sequence[int], record: dict[str, Any]) -> Metadata:
+    metadata = _with_lost_name(metadata, shape, record.get("names", ()))
     channels = channel_count(metadata, shape)
-    found: dict[str, Any] = {}
+    found: dict[str, Any] = {"is_labels": metadata.is_labels or record.get("labels") is True}
     for key, allowed in (("domain", SarDomain), ("modality", Instrument)):
         if record.get(key) in get_args(allowed):
             found[key] = getattr(metadata, key) or record[key]
@@ -62,6 +65,16 @@ def _filled(metadata: Metadata, shape: Sequence[int], record: dict[str, Any]) ->
         found["colour"] = record["colour"]
     axes = tuple(_calibrated(axis, *record.get("axes", {}).get(axis.name, (0, None, 0))) for axis in metadata.axes)
     return replace(metadata, axes=axes, **found)
+
+
+def _with_lost_name(metadata: Metadata, shape: Sequence[int], recorded: Sequence[str]) -> Metadata:
+    """Restore the name of an axis that the format could only store as another, as GeoTIFF stores dates as bands."""
+    lost = [name for name in "tzb" if name in recorded and name not in metadata.names]
+    stand_ins = [index for index, name in enumerate(metadata.names) if name not in recorded and shape[index] > 1]
+    if len(lost) != 1 or len(stand_ins) != 1:
+        return metadata
+    axes = tuple(Axis(lost[0]) if index in stand_ins else axis for index, axis in enumerate(metadata.axes))
+    return replace(metadata, axes=axes)
 
 
 def _calibrated(axis: Axis, step: float, unit: str | None, origin: float) -> Axis:

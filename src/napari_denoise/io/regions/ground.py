@@ -8,7 +8,8 @@ import numpy as np
 
 from ...analysis.adjacency.geometry import Geometry
 from ..metadata import Georeference, Metadata
-from ..metadata.units import factor, unit_symbol
+from ..metadata.model import space_axes
+from ..metadata.units import unit_symbol
 
 _EQUATOR, _ECCENTRICITY = 6_378_137.0, 0.08181919084262  # of WGS 84, in metres
 
@@ -17,12 +18,9 @@ def geometry_of(metadata: Metadata, volumetric: bool = False) -> Geometry | None
     """None if the file does not say how large its pixels are."""
     if not volumetric and (ground := Ground.under(metadata.geo)):
         return ground
-    axes = [axis for axis in metadata.axes if axis.name != "c"][-3 if volumetric else -2 :]
-    if any(not axis.step or axis.name == "t" for axis in axes):
+    if not (axes := space_axes(metadata, volumetric)):
         return None
-    unit = axes[-1].unit
-    steps = tuple(abs(axis.step or 1) * factor(axis.unit, unit) for axis in axes)
-    return Geometry(steps, unit or "unit", tuple(axis.origin * factor(axis.unit, unit) for axis in axes))
+    return Geometry(tuple(axis.step or 1 for axis in axes), axes[-1].unit or "unit", tuple(a.origin for a in axes))
 
 
 @dataclass(frozen=True)

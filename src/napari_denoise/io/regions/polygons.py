@@ -1,5 +1,6 @@
 """Regions as polygons on the ground, for QGIS and other GIS programs."""
 
+import math
 import struct
 import warnings
 from collections.abc import Mapping
@@ -11,12 +12,12 @@ import numpy as np
 from ...analysis.adjacency.outlines import Outlines, outlines
 from ...analysis.adjacency.regions import labels_of
 from ...engine.declaring.catalogue import find
-from ...engine.described import inputs_of
-from ...engine.source import as_array
 from ..errors import FileError
 from ..formats.registry import PathName
-from ..metadata import Metadata
-from ..raster import Raster
+from ..metadata import Metadata, channel_count, working_order
+from ..metadata.channels import with_channels
+from ..metadata.naming import renamed, with_plane
+from ..raster import described
 from ..storage.output import check_output, staged
 from ..tables import POLYGON_EXTENSIONS, columns_of, named_for
 from .ground import Ground
@@ -46,9 +47,10 @@ def write_polygons(
         A name that ends in ".gpkg" gives a GeoPackage, and one in ".geojson" GeoJSON. GeoJSON holds only a coordinate
         system that has an EPSG code.
     labels : array
-        A NumPy, dask or Zarr array of whole numbers, or a `Raster`, which brings its georeferencing.
+        A NumPy, dask or Zarr array of whole numbers, or a `Raster` or `DataArray`, which brings its georeferencing.
     table : dict, optional
-        From `region_table`. Its columns become the attributes of the polygons.
+        From `region_table`. Its columns become the attributes of the polygons. A region with a row for each date has
+        a feature for each.
     metadata : Metadata, optional
         That of the scene, for labels that are a bare array.
     background : int or None
@@ -75,16 +77,18 @@ def write_polygons(
     """
     operation, target = find("region_table"), named_for("polygons", path, POLYGON_EXTENSIONS)
     columns = {} if table is None else columns_of(table, labelled=True)
-    metadata = metadata or (labels.metadata if isinstance(labels, Raster) else None)
+    given = described(labels, "labels")
+    metadata = metadata or (given.metadata if any(given.metadata.names) else None)
     ground, driver = Ground.under(metadata.geo if metadata else None), _DRIVERS[target.suffix.lower()]
     crs = _crs_text(target, ground)
     check_output(target, overwrite)
     if metadata is None and not np.array_equal(columns.get("centroid_x", ()), columns.get("column", ())):
         warnings.warn("write_polygons: the coordinates are pixels; for a map, give the scene's metadata", stacklevel=2)
-    inputs = inputs_of(operation, [labels], {})
-    if inputs.arguments.get("channel_axis") is not None:
+    given = given.indices or renamed(given, with_plane(given.metadata.names))
+    if channel_count(given.metadata, given.shape) > 1:
         raise ValueError("labels must have one channel: make a label image first, with a segmentation")
-    image = labels_of(as_array(inputs.arrays[0], "labels"), nodata=inputs.arguments.get("nodata"))
+    given = with_channels(given, [0])
+    image = labels_of(given.transposed(working_order(given.metadata.names)).array, nodata=given.metadata.nodata)
     found = outlines(image, operation.by_name["background"].check(background))
 
     with staged(target, overwrite) as (partial, workspace):
@@ -93,10 +97,20 @@ def write_polygons(
         for some in found:
             ids, shapes = _shapes(some, ground)
             fields = {"label": ids, "plane": np.full(len(ids), some.plane)} if image.planes else {"label": ids}
-            _append(file, target, shapes, fields, columns, options)
+            _append(file, target, shapes, fields, _in_plane(columns, some.plane, image.planes), options)
         if not file.exists():
             _append(file, target, [], {"label": np.empty(0, np.int64)}, columns, options)
         file.replace(partial)
+
+
+def _in_plane(columns: dict[str, np.ndarray], plane: int, planes: tuple[int, ...]) -> dict[str, np.ndarray]:
+    """Return the rows of a table that are about one plane of the labels. Those of a volume are about all of its."""
+    if not planes or "plane" not in columns:
+        return columns
+    depth = planes[-1] if "slice" in columns else 1
+    # A table counts the planes of its image, over which the labels may have been repeated.
+    wanted = (columns["plane"] % (math.prod(planes) // depth) == plane // depth) | (columns["plane"] < 0)
+    return {name: column[wanted] for name, column in columns.items()}
 
 
 def _crs_text(target: Path, ground: Ground | None) -> str | None:
@@ -143,12 +157,19 @@ def _append(
     import pyogrio.raw
 
     masks = [np.zeros(len(shapes), bool)] * len(fields)
-    if columns and (len(columns["label"]) or not shapes):
+    if columns:
         order = np.argsort(columns["label"], kind="stable")
-        rows = order[np.searchsorted(columns["label"], fields["label"], sorter=order).clip(0, len(order) - 1)]
-        further = {name: column[rows] for name, column in columns.items() if name not in fields}
-        masks += [columns["label"][rows] != fields["label"]] * len(further)
-        fields = fields | further
+        first, last = (np.searchsorted(columns["label"], fields["label"], side, order) for side in ("left", "right"))
+        counts = np.maximum(last - first, 1)
+        own = np.repeat(np.arange(len(shapes)), counts)
+        is_absent = (first == last)[own]
+        rows = np.append(order, -1)[
+            np.where(is_absent, -1, np.arange(len(own)) + (first - counts.cumsum() + counts)[own])
+        ]
+        further = {name: np.append(column, np.zeros(1, column.dtype))[rows] for name, column in columns.items()}
+        fields = {name: values[own] for name, values in fields.items()}
+        masks = [np.zeros(len(own), bool)] * len(fields) + [is_absent] * len(further.keys() - fields.keys())
+        shapes, fields = [shapes[number] for number in own], fields | further | fields
     data = [column.astype(object) if column.dtype.kind == "U" else column for column in fields.values()]
     try:
         with warnings.catch_warnings():

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import dask
 import numpy as np
 from cachetools import LRUCache, cached
 
@@ -54,6 +55,16 @@ def grain_of(array: Any) -> tuple[int, ...]:
     return getattr(array, "grain", (1,) * len(array.shape))
 
 
+def as_dask(array: Any, names: Sequence[str]) -> Any:
+    """Cut an array with axes of those names into chunks of whole grains, about a megapixel each."""
+    import dask.array as da
+
+    wanted = [{"y": 1024, "x": 1024, "c": 4}.get(name, 1) for name in names]
+    chunks = tuple(grain * max(1, edge // grain) for grain, edge in zip(grain_of(array), wanted, strict=True))
+    meta = np.empty((0,) * len(chunks), array.dtype)
+    return da.from_array(array, chunks, name=False, asarray=False, fancy=False, meta=meta)
+
+
 class Sliced(LazyArray):
     """Another library's lazy array, freed of its chunking."""
 
@@ -84,6 +95,44 @@ def transposed(array: Any, order: Sequence[int]) -> Any:
     if list(order) == sorted(order):
         return array
     return array.transpose(order) if hasattr(array, "transpose") else _Transposed(array, order)
+
+
+def is_indexable(array: Any) -> bool:
+    """Tell whether indexing gives a view or a lazy array, and so reads nothing."""
+    return isinstance(array, np.ndarray) or dask.is_dask_collection(array)
+
+
+def taken(array: Any, indices: Mapping[int, int]) -> Any:
+    """Return what lies at one index of each of some axes, without reading it."""
+    if not indices:
+        return array
+    index = tuple(indices.get(axis, slice(None)) for axis in range(len(array.shape)))
+    return array[index] if is_indexable(array) else Taken(array, indices)
+
+
+def with_leading_axes(array: Any, count: int) -> Any:
+    if not count:
+        return array
+    return array[(np.newaxis,) * count] if is_indexable(array) else Stacked([array], [1] * count)
+
+
+def flipped(array: Any, axes: tuple[int, ...]) -> Any:
+    if not axes:
+        return array
+    return np.flip(array, axes) if is_indexable(array) else _Flipped(array, axes)
+
+
+class _Flipped(LazyArray):
+    def __init__(self, base: Any, axes: tuple[int, ...]) -> None:
+        super().__init__(base.shape, base.dtype, grain_of(base))
+        self._base, self._axes = base, axes
+
+    def _read(self, region: Region) -> np.ndarray:
+        mirrored = tuple(
+            slice(length - part.stop, length - part.start) if axis in self._axes else part
+            for axis, (part, length) in enumerate(zip(region, self.shape, strict=True))
+        )
+        return np.flip(self._base[mirrored], self._axes)
 
 
 class Mapped(LazyArray):

@@ -10,6 +10,7 @@ import numpy as np
 from ...engine.layout import Region
 from ...engine.tiling.grid import Grid, shape_of
 from ...engine.tiling.progress import report
+from ...notes import Note
 from ..errors import blaming
 from .arrays import LazyArray, reading_edges
 
@@ -19,33 +20,33 @@ _SLAB = 2**23  # bytes
 class FlatFile(LazyArray):
     def __init__(self, path: Path, shape: Sequence[int], dtype: Any, offset: int = 0) -> None:
         super().__init__(shape, dtype)
-        self._path, self._stored, self._offset = path.absolute(), np.dtype(dtype), offset
-        needed, size = offset + self.size * self._stored.itemsize, path.stat().st_size
+        self._path, self._image, self._offset = path.absolute(), np.dtype(dtype), offset
+        needed, size = offset + self.size * self._image.itemsize, path.stat().st_size
         if size < needed:
             raise ValueError(
                 f"it is truncated or its header is wrong: {' × '.join(map(str, shape))} {self.dtype} "
                 f"needs {needed:,} bytes, and it has {size:,}"
             )
         surplus = f"it has {size - needed:,} bytes more than its header accounts for, so check the header"
-        self.notes = (surplus,) * (size > needed)
+        self.notes = (Note(surplus),) if size > needed else ()
         """For a format whose file ends with its pixels: a wrong size or type often shows only in this."""
 
     def _read(self, region: Region) -> np.ndarray:
         # A map keeps every page that it touched in the process's resident memory, so each serves only a slab.
         out = np.empty(shape_of(region), self.dtype)
         axis = next((axis for axis, length in enumerate(out.shape) if length > 1), 0)
-        step = max(1, _SLAB // (math.prod(self.shape[axis + 1 :]) * self._stored.itemsize))
+        step = max(1, _SLAB // (math.prod(self.shape[axis + 1 :]) * self._image.itemsize))
         with blaming(self._path):
             for start in range(0, out.shape[axis], step):
                 slab = (slice(None),) * axis + (slice(start, start + step),)
-                out[slab] = np.memmap(self._path, self._stored, "r", self._offset, self.shape)[region][slab]
+                out[slab] = np.memmap(self._path, self._image, "r", self._offset, self.shape)[region][slab]
         return out
 
     def __setitem__(self, region: Region, values: np.ndarray) -> None:
         """Plain writes, since a full disk kills a process that writes through a map."""
         cut = max([0] + [axis for axis, n in enumerate(values.shape) if n != self.shape[axis]])
-        runs = np.ascontiguousarray(values, self._stored).reshape(math.prod(values.shape[:cut]), -1)
-        strides = np.cumprod((self._stored.itemsize, *self.shape[:0:-1]))[::-1].astype(np.int64)
+        runs = np.ascontiguousarray(values, self._image).reshape(math.prod(values.shape[:cut]), -1)
+        strides = np.cumprod((self._image.itemsize, *self.shape[:0:-1]))[::-1].astype(np.int64)
         first = self._offset + int(np.dot([part.start for part in region], strides))
         with self._path.open("r+b") as file:
             for position, run in zip(np.ndindex(values.shape[:cut]), runs, strict=True):

@@ -12,10 +12,11 @@ from ...engine.tiling.grid import Grid
 from ...engine.tiling.job import Allocate, Copy, Job
 from ...engine.tiling.progress import phase, share
 from ...engine.tiling.scheduling import shares_memory
+from ...notes import Note
+from ..described import Described
 from ..errors import FileError, blaming
 from ..formats.registry import Format
 from ..metadata import Metadata
-from ..stored import Stored
 from .arrays import Sliced, byte_count
 from .cast import Cast, Losses
 from .gathering import can_gather, pyramid
@@ -34,18 +35,17 @@ class Making:
     metadata: Metadata
     shapes: Sequence[tuple[int, ...]]
     """Of the file's levels."""
-    labels: bool
     form: Format
     workspace: Workspace
     name: Path
     """The one that an error gives."""
 
-    def at_once(self, path: Path) -> tuple[Losses, list[str]] | None:
+    def at_once(self, path: Path) -> tuple[Losses, list[Note]] | None:
         """Each task puts its tiles and their reduced versions into the file. None where that cannot be done."""
         writer, options = self.form.module(self.form.writer), self.form.options
         if not (hasattr(writer, "tile_by_tile") and shares_memory() and byte_count(self.source) > _IN_MEMORY):
             return None
-        blank = Stored([np.broadcast_to(np.zeros((), self.cast.dtype), each) for each in self.shapes], self.metadata)
+        blank = Described([np.broadcast_to(np.zeros((), self.cast.dtype), each) for each in self.shapes], self.metadata)
         with blaming(self.name):
             edges = writer.chunk_edges(blank, **options)
         if not (edges and can_gather(self.source, self.metadata.plane, edges)):
@@ -57,7 +57,7 @@ class Making:
             losses = self._checked(store_in(base, self.source, self.cast, Rounds(self.workspace.path)))
         return losses, notes
 
-    def in_steps(self, path: Path, mask: Any) -> tuple[Losses, list[str]]:
+    def in_steps(self, path: Path, mask: Any) -> tuple[Losses, list[Note]]:
         """Tasks store the blocks side by side, in a Zarr unless they are few; then the file is made from that."""
         source, metadata, writer = self.source, self.metadata, self.form.module(self.form.writer)
         is_zarr = hasattr(writer, "allocator")
@@ -74,18 +74,18 @@ class Making:
         self._checked(losses)
         with share(stored, stored + 0.15):
             levels = with_reductions(base, metadata, self._has_classes, allocate) if self.shapes[1:] else [base]
-        is_unmarked = losses.unmarked or (self.labels and metadata.nodata is None)
+        is_unmarked = losses.unmarked or (self.metadata.is_labels and metadata.nodata is None)
         with phase("Writing"), share(stored + 0.15, 1), blaming(self.name):
             levels = [Sliced(level, getattr(level, "chunks", None)) for level in levels]
-            image = Stored(levels, metadata, mask if is_unmarked else None)
+            image = Described(levels, metadata, mask if is_unmarked else None)
             return losses, list(writer.write(path, image, **self.form.options) or ())
 
     @property
     def _has_classes(self) -> bool:
-        return self.labels or bool(self.metadata.palette)
+        return self.metadata.is_labels or bool(self.metadata.palette)
 
     def _checked(self, losses: Losses) -> Losses:
-        if self.labels and losses.clipped:
+        if self.metadata.is_labels and losses.clipped:
             raise FileError(f"{self.name}: the labels do not fit {self.cast.dtype}, and clipping would merge regions")
         return losses
 

@@ -2,12 +2,14 @@
 
 import copy
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...engine.layout import Region
-from .arrays import LazyArray, grain_of
+from ...engine.prepare import Encoding
+from .arrays import LazyArray, Mapped, grain_of
 
 
 def _masked(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
@@ -18,6 +20,18 @@ def _masked(values: np.ndarray, missing: np.ndarray) -> np.ndarray:
 
 def _replacing(region: Region, axis: int, part: slice) -> Region:
     return (*region[:axis], part, *region[axis + 1 :])
+
+
+def with_nan(array: Any) -> Any:
+    """Return an array with NaN where it is masked, for libraries that take no masked arrays."""
+    if not getattr(array, "may_mask", False):
+        return array
+    dtype = Encoding(phase=array.dtype.kind == "c").working_dtype(array.dtype)
+    return Mapped(array, partial(_filled, dtype), dtype)
+
+
+def _filled(dtype: np.dtype, values: np.ndarray) -> np.ndarray:
+    return np.ma.filled(values.astype(dtype), np.nan)
 
 
 class Masking(LazyArray):

@@ -14,6 +14,7 @@ from isal import igzip
 from ...engine.layout import Region
 from ...engine.tiling.grid import Grid
 from ...engine.tiling.progress import report
+from ...notes import Note
 from ..errors import BEST_DEFLATE_RATIO, BEST_RATIO, blaming
 from .arrays import LazyArray, byte_count
 from .flat import FlatFile
@@ -38,7 +39,7 @@ class PackedFile(LazyArray):
     scratch space. If it is `exact`, nothing may follow the pixels.
     """
 
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     """None, unlike a `FlatFile`: bytes that are left over show only after unpacking."""
 
     def __init__(

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...engine import Family, Help, Image, Limits, Parser, Stencil, Tile, operation
+from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import number_sequence
 from ...engine.prepare import Encoding
 
@@ -36,7 +37,7 @@ Sigma = Annotated[
 Fraction = Annotated[float, Limits(0, 1)]
 
 
-def generator(title: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def generator(title: str) -> Callable[[Callable[..., Any]], Operation]:
     return operation(Family.NOISE, title, result="noisy", channels="joint")
 
 

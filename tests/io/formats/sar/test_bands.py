@@ -45,7 +45,7 @@ def test_each_band_is_taken_for_what_it_holds(op, tmp_path):
     assert (image.metadata.channel_names, image.metadata.bands["units"]) == (tuple(MIXED), tuple(MIXED.values()))
     result = np.moveaxis(np.asarray(image.data), image.metadata.channel_axis, 0)
     assert_array_equal(result[::2], [HEIGHT, ANGLE])
-    alone = op.function(np.stack([scene(), 10 ** (decibels / 10)]), channel_axis=0, domain="intensity")
+    alone = getattr(nd, op.name)(np.stack([scene(), 10 ** (decibels / 10)]), channel_axis=0, domain="intensity")
     assert np.isclose([result[1], 10 ** (result[3] / 10)], alone, rtol=2e-3).mean() > 0.99
 
 

@@ -10,7 +10,7 @@ from rasterio.control import GroundControlPoint
 import napari_denoise as nd
 from files import UTM, pixels
 from napari_denoise.io.formats.tiff import layout as tiff_layout
-from napari_denoise.io.reading import open_stored
+from napari_denoise.io.reading import open_image
 from napari_denoise.io.storage import making, unpacking
 from napari_denoise.io.storage.masks import UnderAlpha
 from support import assert_same, command, scene
@@ -111,7 +111,9 @@ def test_depth_is_found_wherever_the_file_has_it(tmp_path):
     described = {"axes": "ZTYX", "PhysicalSizeX": 1, "Channel": {"Name": [AWKWARD]}}
     tifffile.imwrite(tmp_path / "in.ome.tif", values, metadata=described)
     nd.process("median", tmp_path / "in.ome.tif", tmp_path / "out.ome.tif", volumetric=True)
-    assert_same(tifffile.imread(tmp_path / "out.ome.tif"), nd.median(values.swapaxes(0, 1), volumetric=True))
+    assert_same(
+        tifffile.imread(tmp_path / "out.ome.tif"), nd.median(values.swapaxes(0, 1), volumetric=True).swapaxes(0, 1)
+    )
     assert nd.read(tmp_path / "out.ome.tif").metadata.channel_names == (AWKWARD,)
 
 
@@ -209,7 +211,7 @@ def test_wide_strips_are_unpacked_beneath_their_transparency(tmp_path, monkeypat
     values = scene((20, 24, 4)).astype("u1")
     values[:5, :, 3] = 0
     tifffile.imwrite(tmp_path / "in.tif", values, compression="zlib")
-    with unpacking.unpacked(UnderAlpha(open_stored(tmp_path / "in.tif").array, 2), tmp_path) as array:
+    with unpacking.unpacked(UnderAlpha(open_image(tmp_path / "in.tif").array, 2), tmp_path) as array:
         (tmp_path / "in.tif").unlink()
         assert_same(array[...].data, values)
         assert array[...].mask.sum() == 5 * 24 * 3

@@ -1,8 +1,8 @@
 """What to tell a user who gave a method over dates only one."""
 
-from ....engine import Image
+from ....engine import Image, Note
 
 
-def notes_on_dates(image: Image) -> tuple[str, ...]:
-    hint = "the image was taken for a single date; give the dates on the first axis, or as a list of files (--stack)"
-    return (hint,) * (image.channels == 1)
+def notes_on_dates(image: Image) -> tuple[Note, ...]:
+    note = Note("the image was taken for a single date").remedied("if the dates are separate files", "stack", True)
+    return (note.remedied("if they lie along an axis", "axes"),) if image.channels == 1 else ()

@@ -1,33 +1,33 @@
 """A file's image as layers."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import napari
 import numpy as np
 
-from ....engine.prepare import Encoding
+from ....engine.declaring.catalogue import named
+from ....io.described import Described
 from ....io.errors import printable
 from ....io.formats import registry
 from ....io.formats.palette import is_class_map
-from ....io.inputs import is_scan
+from ....io.formats.sar.bands import is_scan
 from ....io.metadata import moved
-from ....io.storage.arrays import Mapped
-from ....io.stored import Stored
+from ....io.storage.masks import with_nan
 from ..channels import has_separate_layers, look_of_channel, membership, split, title_of
 from ..contrast import contrast_limits
+from ..lineage import Lineage
+from ..origin import ASIDE, ORIGIN, Origin, layer_axes
 from ..results import LayerData, fits_in_memory, has_large_plane, prepare_labels
 from ..sar import PHASE_LOOK, is_interferogram, shown_part, speckled_channels
-from ..source import ASIDE, DESCRIPTION, Description, Lineage, placed
 from .overviews import with_overviews
 from .palettes import look_of
 from .world import place_of
 
 
 def layers_of(
-    image: Stored, path: Path, reading: dict[str, Any], title: str = "", others: tuple[Path, ...] = ()
+    image: Described, path: Path, reading: dict[str, Any], title: str = "", others: tuple[Path, ...] = ()
 ) -> list[LayerData]:
     """The image, and any labels that come with it. `title` tells it from the other images of its file."""
     name = f"{registry.output_name(path, 'x').removesuffix('.x')} {printable(title)}".strip()
@@ -36,29 +36,34 @@ def layers_of(
     )
     layers = _layers(image, name, Lineage(name, False, path.absolute(), reading, magnitude=is_magnitude, others=others))
     for own_name, labels in image.labels.items():
-        prepare_labels(labels.levels[0].dtype)
-        layers += _layers(replace(labels, files=image.files), own_name, Lineage(own_name), labels=True)
+        layers += _layers(replace(labels.with_metadata(is_labels=True), files=image.files), own_name, None)
     return layers
 
 
-def _with_nan(dtype: np.dtype, values: np.ndarray) -> np.ndarray:
-    return np.ma.filled(values.astype(dtype), np.nan)
+def _holds_labels(image: Described) -> bool:
+    """A file that does not say so may still name the operation that made it."""
+    made_by = named(str(record.get("operation"))) if (record := image.metadata.provenance) else None
+    return image.dtype.kind in "biu" and (image.metadata.is_labels or bool(made_by and made_by.result == "labels"))
 
 
-def _layers(image: Stored, name: str, lineage: Lineage, labels: bool = False) -> list[LayerData]:
+def _layers(image: Described, name: str, lineage: Lineage | None) -> list[LayerData]:
+    if labels := _holds_labels(image):
+        prepare_labels(image.dtype)
     if image.indices and is_class_map(image):
-        image, lineage = replace(image.indices, files=image.files), replace(lineage, indices=True)
+        image, lineage = replace(image.indices, files=image.files), lineage and replace(lineage, indices=True)
     if getattr(image.levels[0], "may_mask", False):  # napari cannot show masked arrays
-        dtype = Encoding(phase=image.levels[0].dtype.kind == "c").working_dtype(image.levels[0].dtype)
-        image = replace(image, levels=[Mapped(image.levels[0], partial(_with_nan, dtype), dtype)])
+        image = replace(image, levels=[with_nan(image.levels[0])])
     ndim, channel = len(image.metadata.axes), image.metadata.channel_axis
-    rgb = image.metadata.colour == "rgb"
-    if channel is not None and (rgb or channel >= ndim - 2):
+    rgb, is_split = image.metadata.colour == "rgb", has_separate_layers(image.metadata, image.shape) and not labels
+    if channel is not None and (rgb or (channel >= ndim - 2 and not is_split)):
         order = moved(ndim, channel, -1 if rgb else 0)
-        image, lineage = image.transposed(order), replace(lineage, order=order * (list(order) != sorted(order)))
+        image, lineage = (
+            image.transposed(order),
+            lineage and replace(lineage, order=order * (list(order) != sorted(order))),
+        )
 
     behind = image.levels[0] if image.levels[0].dtype.kind == "c" else None
-    as_phase = behind is not None and not lineage.magnitude
+    as_phase = behind is not None and not (lineage and lineage.magnitude)
     if behind is not None:  # nor complex values
         domain = image.metadata.domain if as_phase or is_scan(image.metadata) else "amplitude"
         shown = [shown_part(level, image.metadata, as_phase) for level in image.levels]
@@ -67,13 +72,11 @@ def _layers(image: Stored, name: str, lineage: Lineage, labels: bool = False) ->
 
     metadata, base = image.metadata, image.levels[0]
     levels = [np.asarray(base)] if fits_in_memory(base, metadata) else list(image.levels)
-    whole = Description(metadata, base.shape, image.mask, image.files, None if labels else lineage)
-    whole = replace(whole, complex=behind, shows_phase=as_phase)
-    parts = (
-        split(name, levels, whole) if has_separate_layers(metadata, base.shape) and not labels else [(levels, whole)]
-    )
+    image = Described(levels[:1], metadata, image.mask, files=image.files)
+    whole = Origin(image, lineage, complex=behind, shows_phase=as_phase)
+    parts = split(name, levels, whole) if is_split else [(levels, whole)]
     looks: list[dict[str, Any]] = [
-        {} if labels else {"rgb": rgb, "contrast_limits": contrast_limits(own[-1], known.metadata)}
+        {} if labels else {"rgb": rgb, "contrast_limits": contrast_limits(own[-1], known.image.metadata)}
         for own, known in parts
     ]
     if has_large_plane(levels[-1], metadata):
@@ -82,10 +85,10 @@ def _layers(image: Stored, name: str, lineage: Lineage, labels: bool = False) ->
 
     layers, speckled = [], speckled_channels(metadata, len(parts))
     for number, ((own, known), look) in enumerate(zip(parts, looks, strict=True)):
-        keywords = place_of(known.metadata, len(known.shape) - rgb)
-        known = replace(known, placed=placed(keywords, len(known.shape) - rgb))
+        keywords = place_of(known.image.metadata, len(known.image.shape) - rgb)
+        known = replace(known, axes=layer_axes(keywords, len(known.image.shape) - rgb))
         keywords |= look | {"name": name, "multiscale": len(own) > 1}
-        keywords["metadata"] |= {DESCRIPTION: known, "provenance": metadata.provenance}
+        keywords["metadata"] |= {ORIGIN: known, "provenance": metadata.provenance}
         if metadata.colour == "inverted":
             keywords["colormap"] = "gray_r"
         if len(parts) > 1:
@@ -111,5 +114,5 @@ def _redraw(base: Any) -> None:
     for layer in list(viewer.layers):
         if getattr(layer, "multiscale", False):
             member = membership(layer)
-            if (member[0].array if member else layer.data[0]) is base:
+            if (member[0].image.levels[0] if member else layer.data[0]) is base:
                 ensure_main_thread(layer.refresh)()

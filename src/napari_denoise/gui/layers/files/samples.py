@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from ....io.described import Described
 from ....io.metadata import Axis, Metadata
-from ..source import DESCRIPTION, Description
+from ..origin import ORIGIN, Origin
 
 Layers = list[tuple[np.ndarray, dict[str, Any], str]]
 
@@ -99,10 +100,10 @@ def _layers(name: str, noisy: np.ndarray, clean: np.ndarray, metadata: Metadata,
     """The truth lies hidden under the noisy image."""
     return [
         (
-            array.astype(np.float32),
+            array,
             keywords
-            | {"name": title, "visible": array is noisy, "metadata": {DESCRIPTION: Description(metadata, array.shape)}},
+            | {"name": title, "visible": title == name, "metadata": {ORIGIN: Origin(Described([array], metadata))}},
             "image",
         )
-        for title, array in ((f"{name} (clean)", clean), (name, noisy))
+        for title, array in ((f"{name} (clean)", clean.astype(np.float32)), (name, noisy.astype(np.float32)))
     ]

@@ -1,57 +1,23 @@
-"""A layer, or the layers of an image's channels, as what a file is written from."""
+"""Writes a layer's image to a file. A dialog has asked before an existing file is replaced."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-from ....engine.tiling.job import Copy
 from ....io import tables
+from ....io.described import Described
 from ....io.errors import FileError
 from ....io.formats import registry
-from ....io.metadata import Metadata
 from ....io.storage.output import check_output
-from ....io.storage.pyramid import block_edges
-from ....io.writing import write_from
-from ..channels import together
-from ..regions.matrix import MATRIX
-from ..source import DESCRIPTION, described, description_of, state_of
+from ....io.writing import write_image
+from ...wording import in_viewer
 
 
-@dataclass(frozen=True)
-class Savable:
-    array: Any
-    metadata: Metadata
-    is_labels: bool
-    mask: Any
-    files: tuple[Path, ...]
-    """The input behind it, which must not be replaced."""
-    matrix: Any
-
-    @classmethod
-    def of_state(cls, data: Any, state: Mapping[str, Any]) -> "Savable":
-        array, metadata = described(data[0] if state.get("multiscale") else data, state)
-        extra = state.get("metadata", {})
-        mask, files = getattr(description_of(extra, array), "mask", None), getattr(extra.get(DESCRIPTION), "files", ())
-        return cls(array, metadata, "rgb" not in state, mask, files, extra.get(MATRIX))
-
-    @classmethod
-    def of(cls, layers: Sequence[Any]) -> "Savable":
-        first = cls.of_state(layers[0].data, state_of(layers[0]))
-        if len(layers) == 1:
-            return first
-        source = together(layers)
-        return replace(first, array=source.array, metadata=source.metadata)
-
-    def save(self, path: registry.PathName) -> tuple[str, ...]:
-        """What the file could not hold. A dialog has asked before an existing file is replaced."""
-        target = registry.local_path(path)
-        check_output(target, True, self.files)
-        if target.suffix.lower() in (*tables.MATRIX_EXTENSIONS, *tables.GRAPH_EXTENSIONS):
-            if self.matrix is None:
-                raise FileError(f"{path}: only an adjacency matrix can be saved as {target.suffix}")
-            self.matrix.save(target)
-            return ()
-        source = Copy(self.array, block_edges(self.array.shape, self.metadata))
-        options = {"dtype": None, "overwrite": True, "labels": self.is_labels, "mask": self.mask}
-        return write_from(source, target, self.metadata, **options).notes
+def save_image(image: Described, path: registry.PathName, matrix: Any = None) -> tuple[str, ...]:
+    """Return notes on what the file could not hold. The layer of an adjacency matrix also passes its `Matrix`."""
+    target = registry.local_path(path)
+    check_output(target, True, image.files)
+    if target.suffix.lower() not in (*tables.MATRIX_EXTENSIONS, *tables.GRAPH_EXTENSIONS):
+        return write_image(target, image, overwrite=True, wording=in_viewer).notes
+    if matrix is None:
+        raise FileError(f"{path}: only an adjacency matrix can be saved as {target.suffix}")
+    matrix.save(target)
+    return ()

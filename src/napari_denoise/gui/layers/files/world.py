@@ -12,7 +12,7 @@ from napari.utils.notifications import show_info
 
 from ....io.metadata import Metadata
 from ....io.metadata.units import UNIT_NAMES
-from ..source import DESCRIPTION, placed
+from ..origin import ORIGIN, layer_axes
 
 _ANCHOR = "napari_denoise_anchor"
 _MOST_DIGITS = 4  # of the factor between two units
@@ -72,8 +72,8 @@ def _on_the_ground(metadata: Metadata) -> tuple[np.ndarray, np.ndarray, _Anchor]
     return linear * anchor.factor, (centre - anchor.position) * anchor.factor, anchor
 
 
-def _crs_of(metadata: Metadata | None) -> Any:
-    if not (metadata and metadata.geo and metadata.geo.transform and metadata.geo.crs):
+def _crs_of(metadata: Metadata) -> Any:
+    if not (metadata.geo and metadata.geo.transform and metadata.geo.crs):
         return None
     from ....io.formats.geo.tags import crs_of
 
@@ -104,10 +104,12 @@ def in_current_units(layers: list[Any], viewer: Any = None) -> list[Any]:
                         f"To lie beside the open layers, it is drawn with each {units[axis]} as a {shown[axis]}."
                     )
                 units[axis] = str(shown[axis])
-        keywords["units"], known = units, keywords["metadata"][DESCRIPTION]
-        keywords["metadata"] = keywords["metadata"] | {DESCRIPTION: replace(known, placed=placed(keywords, ndim))}
-        if (crs := _crs_of(known.metadata)) is not None:
-            others = (_crs_of(getattr(each.metadata.get(DESCRIPTION), "metadata", None)) for each in viewer.layers)
+        keywords["units"], known = units, keywords["metadata"][ORIGIN]
+        keywords["metadata"] = keywords["metadata"] | {ORIGIN: replace(known, axes=layer_axes(keywords, ndim))}
+        if (crs := _crs_of(known.image.metadata)) is not None:
+            others = (
+                _crs_of(each.metadata[ORIGIN].image.metadata) for each in viewer.layers if ORIGIN in each.metadata
+            )
             if any(other not in (None, crs) for other in others):
                 notes["crs"] = "The open images have different coordinate systems, and only those in one are aligned."
     for note in notes.values():

@@ -10,8 +10,9 @@ from ....analysis.adjacency.adjacency import Adjacency
 from ....analysis.adjacency.regions import BORDER, pair_of
 from ....analysis.adjacency.sums import RegionSums
 from ....io.regions.matrices import edges_of
+from ..origin import PREVIEW
 from ..results import LayerData
-from ..source import PREVIEW, LayerSource
+from ..snapshot import Snapshot
 from ..view import View
 from .labelled import Labelled
 
@@ -27,7 +28,7 @@ _MARKS = Colormap(
 )
 
 
-def graph_layer(source: LayerSource, view: View, adjacency: Adjacency, sums: RegionSums, by: str) -> LayerData:
+def graph_layer(source: Snapshot, view: View, adjacency: Adjacency, sums: RegionSums, by: str) -> LayerData:
     """Lines between the centres of a plane's neighbours, coloured by a column of the edges or else by their count.
 
     They are vectors, as napari takes seconds to outline a few thousand shapes. Of very many, it draws those in view.
@@ -60,7 +61,7 @@ def pair_layer(source: Labelled, sums: RegionSums, places: tuple[int, int], corn
     """The first region in cyan, the second in magenta, and their border in yellow."""
     marks, start, steps = pair_of(source.array, sums, places, corners)
     if (axis := source.repeated_axis) is not None:
-        marks = np.stack([marks] * source.labels.array.shape[axis], axis)
+        marks = np.stack([marks] * source.labels.image.shape[axis], axis)
         start, steps = np.insert(start, axis, 0), np.insert(steps, axis, 1)
     placement, labels = source.labels.placement.shifted(start.tolist()), sums.ids[list(places)].tolist()
     keywords: dict[str, Any] = replace(placement, scale=tuple(placement.scale * steps)).keywords(marks.ndim)

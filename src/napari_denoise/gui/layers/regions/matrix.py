@@ -13,7 +13,7 @@ from ....engine.layout import Region
 from ....io.regions.matrices import Values, matrix_of, write_graph, write_matrix
 from ....io.storage.arrays import LazyArray
 from ..results import LayerData
-from ..source import LayerSource
+from ..snapshot import Snapshot
 
 MATRIX = "adjacency"
 """The key, in a matrix layer's metadata, of its `Matrix`."""
@@ -51,7 +51,7 @@ class _SparseLevel(LazyArray):
         return self._matrix[region].astype(np.float32).toarray()
 
 
-def matrix_layer(matrix: Matrix, source: LayerSource, extent: np.ndarray) -> LayerData:
+def matrix_layer(matrix: Matrix, source: Snapshot, extent: np.ndarray) -> LayerData:
     """`extent` holds the world corners of the source's plane. The matrix is as high as that, to its right."""
     values = matrix_of(matrix.adjacency, matrix.values)
     if not values.shape[0]:

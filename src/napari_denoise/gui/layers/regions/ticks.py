@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QTimer
 
-from ..source import PREVIEW
+from ..origin import PREVIEW
 from ..view import View
 
 _DELAY = 100  # milliseconds, so that napari has finished with its event and has drawn

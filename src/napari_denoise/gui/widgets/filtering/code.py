@@ -14,14 +14,15 @@ from ....engine.declaring.catalogue import find
 from ....engine.declaring.parameters import plain, to_text
 from ....io.formats import registry
 from ...layers.descent import last_operation
-from ...layers.source import DESCRIPTION, Lineage
+from ...layers.lineage import Lineage
+from ...layers.origin import ORIGIN
 
 
 def copy_first_result(layers: Iterable[Any], code: Callable[[Lineage], str]) -> str:
     """Put its code on the clipboard, and return a sentence that says so."""
     if (layer := next((each for each in layers if each is not None and last_operation(each)), None)) is None:
         raise ValueError("Run first, or select a result layer.")
-    QApplication.clipboard().setText(code(layer.metadata[DESCRIPTION].lineage))
+    QApplication.clipboard().setText(code(layer.metadata[ORIGIN].lineage))
     return f"Copied the code for “{layer.name}”."
 
 
@@ -64,7 +65,8 @@ def as_python(lineage: Lineage) -> str:
         if step.taken:
             axis, numbers = step.taken
             lines.append(f"{source} = {source}[{':, ' * axis}{list(numbers) if numbers[1:] else numbers[0]}]")
-        keywords = "".join(f", {name}={value!r}" for name, value in _given(step.operation, step.parameters).items())
+        given = _given(step.operation, step.parameters | {"axes": step.axes})
+        keywords = "".join(f", {name}={value!r}" for name, value in given.items())
         if step.alpha_axis is None:
             others = "".join(f", {_opened(_file_of(name, each))}" for name, each in step.others.items())
             lines.append(f"result = nd.{step.operation}({source}{others}{keywords})")

@@ -1,7 +1,7 @@
 """The widget of an operation that makes an image or labels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,28 +9,29 @@ from typing import Any
 from magicgui.widgets import ComboBox
 from napari.layers import Image
 
+from ....analysis.tuning.tuning import Tuning
 from ....engine.declaring.catalogue import catalogue
 from ....engine.declaring.operation import Family, Operation
 from ....engine.declaring.parameters import Record
-from ....engine.tiling.job import Job
 from ....engine.tiling.progress import share
-from ....io.metadata.propagation import resolve_arguments
-from ....io.storage.unpacking import unpacked
+from ....running.result import Result
+from ....running.run import Samples, run_whole
+from ....running.tuning import tune_images
 from ...layers.channels import together
-from ...layers.files.saving import Savable
+from ...layers.files.saving import save_image
+from ...layers.lineage import Lineage
+from ...layers.origin import ORIGIN
 from ...layers.removed import Histogram, Removed, has_removal
 from ...layers.results import LayerData, run_to_layers
-from ...layers.source import DESCRIPTION, Lineage
+from ...layers.snapshot import images_of
 from ...layers.view import View
 from ..fields import Message, button, narrow, side_by_side, tooltip
 from ..form import Form
-from ..judging.crop import calibrated
 from ..judging.judge import Judge
-from ..judging.request import Request
 from ..judging.strength import Strength, deciding_parameter
 from ..panel import Task
+from ..request import Request
 from ..saving import ask_for_image_path, saving, selection_to_save
-from .best import Best
 from .code import as_command, as_python, copy_first_result
 
 
@@ -85,19 +86,13 @@ class FilterWidget(Form):
     def is_working(self) -> bool:
         return self.running or self.judge.is_working
 
-    def current(self) -> Request:
-        choices = (self._inputs | self._optional_inputs).items()
-        others = {name: self._layers_of(each.value) for name, each in choices if each is not self._main_input}
-        others = {name: layers for name, layers in others.items() if layers}
-        return Request(self._operation, self._layers_of(self.layer), self._arguments(), others)
-
-    def calibrated(self, job: Job, remarks: Sequence[str] = ()) -> None:
-        self._chosen = job.parameters
-        self._show_chosen(job.parameters)
+    def calibrated(self, result: Result, remarks: Sequence[str] = ()) -> None:
+        self._chosen = result.parameters
+        self._show_chosen(result.parameters)
         # A number is shown in its own field. A noise model needs more room than a field has.
-        is_estimated = isinstance(job.parameters.get("noise"), Record) and self._fields["noise"].auto.value
+        is_estimated = isinstance(result.parameters.get("noise"), Record) and self._fields["noise"].auto.value
         model = [self._fields["noise"].text.value] if is_estimated else []
-        self.found.say("\n".join([*model, *remarks, *self._notes(job.notes)]))
+        self.found.say("\n".join([*model, *remarks, *self._notes(result)]))
 
     def failed(self, text: str) -> None:
         self.found.complain(text)
@@ -129,38 +124,39 @@ class FilterWidget(Form):
             self._strength.follow_image()
         super()._follow_layer()
 
-    def _request(self, then: Callable[[], None] = lambda: None, samples: dict[Any, Any] | None = None) -> Task:
-        self._sources()  # which tells if one is missing
-        operation, request, judge = self._operation, self.current(), self.judge
-        source, others = request.sources()
-        arguments, metadata = resolve_arguments(operation, source.metadata, request.arguments)
-        if "seed" in arguments and (previewed := judge.preview.job_for(request)):
+    def _task(self, request: Request, then: Callable[[], None] = lambda: None, samples: Samples | None = None) -> Task:
+        operation, judge, others = self._operation, self.judge, request.sources()
+        images, source = images_of(others), others.pop(request.main)
+        arguments, view = dict(request.arguments), View.of(self._viewer, request.layers[0])
+        if "seed" in operation.by_name and (previewed := judge.preview.result_for(request)):
             arguments["seed"] = previewed.parameters["seed"]  # the noise that was shown
-        given, view = self._given(), View.of(self._viewer, request.layers[0])
-        open_values = ["seed"] * ("seed" in arguments) + ["domain"] * (operation.assumes_domain and not metadata.domain)
+        # A recipe or copied code would not choose these as the widget has.
+        settled = {"seed"} & operation.by_name.keys()
+        if "domain" in operation.by_name and ("domain" in arguments or source.image.dtype.kind == "c"):
+            settled.add("domain")
 
-        def work() -> tuple[list[LayerData], Job, Histogram | None]:
-            with unpacked(source.array) as array:
+        def work() -> tuple[list[LayerData], Result, Histogram | None]:
+            with ExitStack() as stack:
                 with share(0, operation.share_of_calibration):
-                    job = calibrated(operation, replace(source, array=array), others, arguments, samples)
-                # Python and the command line would not choose these as the widget has.
-                chosen = given | {name: job.parameters[name] for name in open_values}
-                layers = run_to_layers(operation, job, source, metadata, chosen, others)
-            if not has_removal(operation, job, source):
-                return layers, job, None
-            return layers, job, Removed.within(view, source, layers[0].whole, job.parameters).histogram()
+                    result = stack.enter_context(run_whole(operation, images, arguments, samples))
+                given = request.arguments | {name: result.parameters[name] for name in settled}
+                layers = run_to_layers(result, source, given, others)
+            if not has_removal(result):
+                return layers, result, None
+            return layers, result, Removed.within(view, source, layers[0].whole, result.parameters).histogram()
 
-        def finished(answer: tuple[list[LayerData], Job, Histogram | None]) -> None:
-            new, job, histogram = answer
+        def finished(answer: tuple[list[LayerData], Result, Histogram | None]) -> None:
+            new, result, histogram = answer
             judge.retire()
             judge.preview.forget()
             self.results = self._added(new)
-            self._results_key = request.key(**{"domain": job.parameters["domain"]} if operation.assumes_domain else {})
+            found = {"domain": result.parameters["domain"]} if "domain" in request.arguments else {}
+            self._results_key = request.key(**found)
             if self._layers_of(self._main_input.value) == request.layers:
-                self.calibrated(job)
+                self.calibrated(result)
             if self.is_active:
                 judge.show_result(request.layers, self.results, histogram)
-            self.ran.emit(self.results[0].metadata[DESCRIPTION].lineage.recipe)
+            self.ran.emit(self.results[0].metadata[ORIGIN].lineage.recipe)
             then()
 
         return work, finished
@@ -169,11 +165,11 @@ class FilterWidget(Form):
         """With the latest result if the controls still describe it; otherwise the filter runs first."""
         if self._results_key == self.current().key() and all(layer in self._viewer.layers for layer in self.results):
             return task()
-        return self._request(then=lambda: self._attempt(task))
+        return self._task(self.current(), then=lambda: self._attempt(task))
 
     def _subtraction(self) -> Task:
-        (source,), result = self._sources(), together(self.results)
-        removed = Removed(source, source.array, result.array, result.lineage.steps[-1].parameters)
+        source, result = self.current().sources()["image"], together(self.results)
+        removed = Removed(source, source.image.array, result.image.array, result.lineage.steps[-1].parameters)
 
         def finished(answer: list[LayerData]) -> None:
             self.judge.retire()
@@ -182,30 +178,36 @@ class FilterWidget(Form):
         return partial(removed.layers, self._operation.name), finished
 
     def _saving_task(self, path: Path | None) -> Task | None:
-        """Of the previewed settings' full result, or else of the selection."""
+        """Save the full result of the previewed settings, or else the selection."""
         chosen = [] if self.judge.preview.is_on else selection_to_save(self._viewer.layers)
-        source = together(chosen) if chosen else self._sources()[-1]
+        source = together(chosen) if chosen else self.current().sources()[self._main_input.name]
         name = source.name if chosen else f"{source.name} {self._operation.name}"
         if (target := path or ask_for_image_path(self.native, source, name)) is None:
             return None
 
         def task() -> Task:
-            return saving(self, Savable.of(chosen or self.results).save, target)
+            return saving(self, partial(save_image, together(chosen or self.results).image), target)
 
         return task() if chosen else self._after_run(task)
 
     def _tuning_task(self) -> Task:
-        (source,), clean = self._sources(), self["reference"].value
-        reference = None if clean is None else together(self._layers_of(clean)).array
+        """Search every plain number, whatever the controls say."""
+        operation, request, clean = self._operation, self.current(), self["reference"].value
+        images = images_of(
+            request.sources() | ({} if clean is None else {"reference": together(self._layers_of(clean))})
+        )
+        free = {p.name for p in operation.parameters if p.type in (int, float) and not p.parser and not p.choices}
+        fixed = {name: value for name, value in request.arguments.items() if name not in free}
 
-        def finished(best: Best) -> None:
-            self.adopt(self.layer, best.values)
-            self.message.say(best.words)
+        def finished(tuning: Tuning) -> None:
+            self.adopt(self.layer, {name: value for name, value in tuning.parameters.items() if name in free})
+            gain = f"{'an estimated ' if clean is None else ''}{tuning.score - tuning.trials[0]['score']:.2f} dB"
+            self.message.say(f"The best of {len(tuning.trials)} trials is set: {gain} above the defaults.")
 
-        return partial(Best.of, self._operation, source, self._arguments(), reference), finished
+        return lambda: tune_images(operation, images, "psnr", fixed)[0], finished
 
     def _copy(self, code: Callable[[Lineage], str]) -> None:
-        """Of the selected layer if it is a result, else of this widget's latest."""
+        """Copy the code of the selected layer if it is a result, else of this widget's latest."""
         layers = [self._viewer.layers.selection.active, *self.results]
         self._attempt(lambda: self.message.say(copy_first_result(layers, code)))
 

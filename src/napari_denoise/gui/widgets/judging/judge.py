@@ -11,10 +11,10 @@ from ...layers.descent import images_made_from
 from ...layers.removed import Histogram
 from ..background import Worker
 from ..fields import Message, hosting, side_by_side, tooltip
+from ..request import is_in_memory
 from .crop import Crop
 from .plot import Plot
 from .preview import Owner, Preview
-from .request import is_in_memory
 from .stage import Mode, Stage
 
 

@@ -1,5 +1,6 @@
 """Keeps a widget's chosen values, and its preview layers, in step with its controls and the view."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -11,17 +12,19 @@ from qtpy.compat import isalive
 from qtpy.QtCore import QTimer
 
 from ....engine.declaring.operation import Family
-from ....engine.tiling.job import Job
 from ....io.metadata.channels import channel_of
 from ....io.storage.arrays import LazyArray
+from ....running.result import Result
+from ....running.run import run
+from ...layers.origin import ASIDE, PREVIEW
 from ...layers.results import LayerData
-from ...layers.source import ASIDE, PREVIEW, LayerSource
+from ...layers.snapshot import Snapshot, images_of
 from ...layers.view import View
 from ..background import Worker
-from .crop import Crop, calibrated, crop_of, warm_up
+from ..request import Request, is_in_memory
+from .crop import Crop, crop_of, warm_up
 from .drafts import Drafts
 from .remembered import Remembered
-from .request import Request, is_in_memory
 from .strength import amount_of, deciding_parameter, scaled
 
 _POLL_MILLISECONDS = 20  # about a frame of the screen
@@ -34,7 +37,7 @@ _UPDATED = ("translate", "contrast_limits", "colormap", "gamma", "blending", "me
 class Owner(Protocol):
     def current(self) -> Request: ...
     def adding(self) -> AbstractContextManager[None]: ...
-    def calibrated(self, job: Job, remarks: Sequence[str]) -> None: ...
+    def calibrated(self, result: Result, remarks: Sequence[str]) -> None: ...
     def failed(self, text: str) -> None: ...
 
 
@@ -49,10 +52,10 @@ class Preview:
         self.layers: list[Any] = []
         self.as_removed = False
         self._asked: Any = None
-        self._job: tuple[Any, Job] | None = None
+        self._result: tuple[Any, Result] | None = None
         self._samples: tuple[Any, dict[Any, Any]] = (None, {})
         self._remembered: Remembered | None = None
-        self._latest: tuple[Request, LayerSource, View, Crop] | None = None
+        self._latest: tuple[Request, Snapshot, View, Crop] | None = None
         self._drafts, self._checked, self._rested = Drafts(), 0.0, float("inf")
         self._inherited: list[Any] = []
         for event in (viewer.scene.camera.events.center, viewer.scene.camera.events.zoom):
@@ -90,12 +93,12 @@ class Preview:
         if self._latest is not None and isalive(self._timer):
             self.refresh()
 
-    def job_for(self, request: Request) -> Job | None:
-        return self._job[1] if self._job and self._job[0] == request.key() else None
+    def result_for(self, request: Request) -> Result | None:
+        return self._result[1] if self._result and self._result[0] == request.key() else None
 
     def forget(self) -> None:
         """The image has been edited, or its noise has been used."""
-        self._job = self._asked = self._latest = None
+        self._result = self._asked = self._latest = None
         self._samples, self._drafts = (None, {}), Drafts()
 
     def read_again(self) -> None:
@@ -119,33 +122,35 @@ class Preview:
             return
         self._asked, self._rested = (key, view, as_removed), float("inf")
         self._spare_worker.cancel()
-        if not request.layers:
+        if operation.inputs.keys() - request.inputs.keys():
             self._remove()
             if not operation.needs_phase and operation.channels != "matrix":  # to have it compiled
-                self.worker.start(lambda: operation.run([np.ones((8, 8), np.float32)], {}).compute(), lambda _: None)
+                self.worker.start(lambda: operation.apply([np.ones((8, 8), np.float32)], {}).compute(), lambda _: None)
             return
-        source, others = request.sources()
+        sources = request.sources()
+        source = sources[request.main]
         quick = _QUICK_TO_SEGMENT if operation.family is Family.SEGMENTATION and operation.leads else _QUICK_TO_SWEEP
-        if view is None and operation.result == "labels" and source.array.size > quick:
+        if view is None and operation.result == "labels" and math.prod(source.image.shape) > quick:
             self.worker.cancel()  # it may read the whole image, which nobody has asked for yet
             return
-        if self._samples[0] != (seen := (request.image, source.array.dtype)):
+        if self._samples[0] != (seen := (request.image, source.image.dtype)):
             self._samples = (seen, {})
             # Only a pyramid is never edited.
-            is_fixed = request.layers[0].multiscale and isinstance(source.array, LazyArray)
-            self._remembered = Remembered(source.array) if is_fixed else None
+            is_fixed = request.layers[0].multiscale and isinstance(source.image.array, LazyArray)
+            self._remembered = Remembered(source.image.array) if is_fixed else None
         if self._remembered is not None:
-            source = replace(source, array=self._remembered)
-        samples, known = self._samples[1], self.job_for(request)
+            source = replace(source, image=replace(source.image, levels=[self._remembered], mask=None))
+        images = images_of(sources | {request.main: source})
+        samples, known = self._samples[1], self.result_for(request)
 
-        def work() -> tuple[Job, Crop | None]:
-            job = known or calibrated(operation, source, others, request.arguments, samples)
+        def work() -> tuple[Result, Crop | None]:
+            result = known or run(operation, images, request.arguments, samples)
             if samples is self._samples[1]:  # for the next view, even if this one is given up
-                self._job = (key, job)
+                self._result = (key, result)
             if view is None:
-                warm_up(job, source)
-                return job, None
-            return job, crop_of(operation, job, source, view, as_removed)
+                warm_up(result)
+                return result, None
+            return result, crop_of(result, source, view, as_removed)
 
         self.worker.start(work, lambda answer: self._finished(request, source, view, *answer))
         self._draft(request, source, view)
@@ -154,42 +159,49 @@ class Preview:
         self._remove()  # or it would pass for the result of these values
         self._owner.failed(text)
 
-    def _finished(self, request: Request, source: LayerSource, view: View | None, job: Job, crop: Crop | None) -> None:
+    def _finished(
+        self, request: Request, source: Snapshot, view: View | None, result: Result, crop: Crop | None
+    ) -> None:
         remarks = []
         if view is not None and crop is not None:
             self._latest, self._rested = (request, source, view, crop), time.monotonic() + _AT_REST
-            self._keep(request, view, job, crop)
+            self._keep(request, view, result, crop)
             self._show(crop.layers)
             self._shown(crop)
             remarks += ["Zoomed out: only the framed middle is previewed."] * crop.view.reduced
         elif self.is_on:
             remarks.append("The preview needs the 2-D view.")
-        self._owner.calibrated(job, remarks)
+        self._owner.calibrated(result, remarks)
 
-    def _keep(self, request: Request, view: View, job: Job, crop: Crop) -> None:
-        if (parameter := deciding_parameter(request.operation)) and np.any(value := job.parameters[parameter.name]):
+    def _keep(self, request: Request, view: View, result: Result, crop: Crop) -> None:
+        if (parameter := deciding_parameter(request.operation)) and np.any(value := result.parameters[parameter.name]):
             self._drafts.keep((request.key(parameter.name), view), amount_of(parameter, value), crop)
 
-    def _draft(self, request: Request, source: LayerSource, view: View | None) -> None:
+    def _draft(self, request: Request, source: Snapshot, view: View | None) -> None:
         parameter = deciding_parameter(request.operation)
-        if parameter is None or not np.any(value := request.arguments[parameter.name]) or self.as_removed:
+        if (
+            parameter is None
+            or not np.any(value := request.arguments.get(parameter.name, parameter.default))
+            or self.as_removed
+        ):
             return
         values = self._drafts.at((request.key(parameter.name), view), amount_of(parameter, value))
         for number, layer in enumerate(self.layers if values is not None else ()):
-            layer.data = channel_of(values, source.metadata.channel_axis or 0, number) if source.parts else values
+            layer.data = channel_of(values, source.image.metadata.channel_axis or 0, number) if source.parts else values
 
     def _prepare_stronger(self) -> None:
         if self._latest is None or (parameter := deciding_parameter(self._latest[0].operation)) is None:
             return
-        (request, source, view, _), job, samples = self._latest, self.job_for(self._latest[0]), self._samples[1]
-        if job is None or not np.any(value := job.parameters[parameter.name]):
+        (request, source, view, _), result, samples = self._latest, self.result_for(self._latest[0]), self._samples[1]
+        if result is None or not np.any(value := result.parameters[parameter.name]):
             return
         if self._drafts.wants_stronger((request.key(parameter.name), view), amount_of(parameter, value)):
             arguments = request.arguments | {parameter.name: scaled(parameter, value, _STRONGER)}
+            images = images_of(request.sources() | {request.main: source})
 
-            def work() -> tuple[Job, Crop]:
-                stronger = calibrated(request.operation, source, request.sources()[1], arguments, samples)
-                return stronger, crop_of(request.operation, stronger, source, view)
+            def work() -> tuple[Result, Crop]:
+                stronger = run(request.operation, images, arguments, samples)
+                return stronger, crop_of(stronger, source, view)
 
             self._spare_worker.start(work, lambda answer: self._keep(request, view, *answer))
 
@@ -241,4 +253,4 @@ class Preview:
         _, source, _, crop = self._latest
         if crop.before is None:
             return False
-        return np.asarray(source.array[crop.index]).tobytes() != np.asarray(crop.before).tobytes()
+        return np.asarray(source.image.array[crop.index]).tobytes() != np.asarray(crop.before).tobytes()

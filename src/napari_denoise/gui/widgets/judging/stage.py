@@ -9,7 +9,7 @@ from qtpy.compat import isalive
 
 from ...layers.canvas import canvas_of
 from ...layers.descent import is_see_through
-from ...layers.source import ASIDE
+from ...layers.origin import ASIDE
 from .curtain import Curtain
 
 

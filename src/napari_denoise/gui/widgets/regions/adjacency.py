@@ -14,14 +14,17 @@ from ....analysis.adjacency.regions import labels_of
 from ....analysis.adjacency.sums import RegionSums, region_sums
 from ....engine.declaring.operation import Operation
 from ....io.regions.matrices import Values, write_graph
+from ....notes import Note
 from ...layers.regions.graph import graph_layer, pair_layer
 from ...layers.regions.labelled import Labelled
 from ...layers.regions.matrix import MATRIX, Matrix, matrix_layer, nearest_cell
 from ...layers.regions.ticks import Ticks
 from ...layers.results import LayerData
 from ...layers.view import View
+from ...wording import note_lines
 from ..fields import button, narrow, side_by_side, tooltip
 from ..panel import Task
+from ..request import Request
 from ..saving import Writer, save_button
 from .form import RegionsForm
 
@@ -36,6 +39,7 @@ class _Counted:
     adjacency: Adjacency
     sums: RegionSums
     corners: bool
+    notes: tuple[Note, ...]
 
 
 class AdjacencyWidget(RegionsForm):
@@ -72,16 +76,18 @@ class AdjacencyWidget(RegionsForm):
         return partial(_write_graph, self._matrix().adjacency)
 
     def _count(self, source: Labelled, arguments: dict[str, Any]) -> _Counted:
-        labels = labels_of(source.array, arguments["volumetric"], None if source.image else arguments.get("nodata"))
-        adjacency, background = source.measure(self._operation, arguments), arguments["background"]
+        result = source.measure(self._operation, arguments)
+        used, adjacency = result.parameters, result.answer
+        labels = labels_of(source.array, used.get("volumetric", False), None if source.image else used.get("nodata"))
+        background = used.get("background")
         if background is None and 0 not in adjacency.ids:  # the matrix leaves out a 0 over missing pixels
             background = 0
         sums = region_sums(labels, None, background)
-        return _Counted(source, adjacency, sums, arguments["connectivity"] in (8, 26))
+        return _Counted(source, adjacency, sums, used.get("connectivity") in (8, 26), result.notes)
 
-    def _request(self) -> Task:
-        source, arguments, values = self._labelled(), self._arguments(), self["values"].value
-        extent, steps = self._main_input.value.extent, self._recipe(source)
+    def _task(self, request: Request) -> Task:
+        source, arguments, values = self._labelled(request), request.arguments, self["values"].value
+        extent, steps = request.layers[0].extent, self._recipe(source, request)
         corners = extent.world[:, -2:] + [[-0.5], [0.5]] * extent.step[-2:]
 
         def work() -> tuple[_Counted, LayerData]:
@@ -95,7 +101,8 @@ class AdjacencyWidget(RegionsForm):
             self._latest, self.ticks = layer.metadata[MATRIX], Ticks(self._viewer, layer)
             self._viewer.layers.selection.active = layer
             count = len(layer.metadata["ids"])
-            self.message.say(f"Added “{layer.name}”, of {count:,} labels. Click a cell to see its two regions.")
+            added = f"Added “{layer.name}”, of {count:,} labels. Click a cell to see its two regions."
+            self.message.say("\n".join([added, *note_lines(answer[0].notes)]))
             self.ran.emit(steps)
 
         return work, finished
@@ -140,7 +147,7 @@ class AdjacencyWidget(RegionsForm):
         self.look_button.text = "Back to the matrix" if self._way_back else "Go to the two regions"
 
     def _graph_task(self) -> Task:
-        source, arguments, by = self._labelled(), self._arguments(), self["values"].value
+        source, arguments, by = self._labelled(self.current()), self._given(), self["values"].value
         if by == "contrast" and source.image is None:
             raise ValueError("there is no contrast without an image: choose the one that lies under the labels")
         view, selected = View.of(self._viewer, self._main_input.value), self._viewer.layers.selection.active

@@ -1,16 +1,18 @@
 """The controls of a measure of regions, whose options follow the image if one is chosen, and else the labels."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ....engine.declaring.operation import Operation
-from ....io.metadata.propagation import is_segmented_volume
-from ....io.recipes.recipe import Instruction
+from ....io.described import Described
 from ....noise.specification import speckle_domain
-from ...layers.channels import together
+from ....running.options import implied_options
+from ....running.recipes.recipe import Instruction
 from ...layers.descent import source_of
 from ...layers.regions.labelled import Labelled
-from ...layers.source import LayerSource
+from ...layers.snapshot import Snapshot
 from ..form import Form
+from ..request import Request
 
 
 class RegionsForm(Form):
@@ -27,16 +29,22 @@ class RegionsForm(Form):
     def _follow_labels(self) -> None:
         if (labels := self._main_input.value) is None:
             return
-        source = LayerSource.of(labels)
+        source = Snapshot.of(labels)
         self["image"].reset_choices()
         self["image"].value = source_of(labels, filter(None, self["image"].choices))
-        self["volumetric"].value = is_segmented_volume(source.metadata)
-        if self["image"].value is not None and (domain := speckle_domain(source.lineage.steps[-1].parameters)):
-            self["domain"].value = domain
+        self._preset("volumetric")
+        if self["image"].value is not None and source.lineage.steps:
+            step = source.lineage.steps[-1]
+            self.adopt(labels, {name: step.given[name] for name in step.given.keys() & {"axes", "channel_axis"}})
+            self["domain"].value = speckle_domain(step.parameters) or self["domain"].value
 
-    def _labelled(self) -> Labelled:
-        image = self["image"].value
-        return Labelled(self._sources()[0], None if image is None else together(self._layers_of(image)))
+    def _implied_by(self, image: Described, given: Mapping[str, Any]) -> dict[str, Any]:
+        labels = self._main_input.value
+        return implied_options(self._operation, image, given, None if labels is None else Snapshot.of(labels).image)
 
-    def _recipe(self, source: Labelled) -> list[Instruction]:
-        return [*source.labels.lineage.recipe, self.instruction()]
+    def _labelled(self, request: Request) -> Labelled:
+        sources = request.sources()
+        return Labelled(sources["labels"], sources.get("image"))
+
+    def _recipe(self, source: Labelled, request: Request) -> list[Instruction]:
+        return [*source.labels.lineage.recipe, request.instruction()]

@@ -3,13 +3,15 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 from napari.layers import Labels
 
-from ....analysis.adjacency.table import Table
 from ....engine.declaring.operation import Operation
+from ....running.result import Result
 from ...layers.regions.labelled import set_features
 from ..fields import side_by_side
 from ..panel import Task
+from ..request import Request
 from ..saving import Writer, region_buttons
 from ..table import ResultTable
 from .form import RegionsForm
@@ -30,21 +32,24 @@ class RegionTableWidget(RegionsForm):
             raise ValueError("there is no table yet: press Run first")
         return self._write
 
-    def _request(self) -> Task:
-        source, arguments, layer = self._labelled(), self._arguments(), self._main_input.value
-        steps = self._recipe(source)
+    def _task(self, request: Request) -> Task:
+        source, arguments, layer = self._labelled(request), request.arguments, request.layers[0]
+        steps = self._recipe(source, request)
 
-        def finished(table: Table) -> None:
-            count = len(table["label"])
-            self._write = partial(source.save, table=table, background=arguments["background"])
+        def finished(result: Result) -> None:
+            table = result.answer
+            count, regions = len(table["label"]), len(np.unique(table["label"]))
+            self._write = partial(source.save, table=table, background=arguments.get("background", 0))
             first = zip(*(column[:_MOST_SHOWN].tolist() for column in table.values()), strict=True)
             self.results.show([dict(zip(table, row, strict=True)) for row in first])
             self.results.save_button.visible = False
-            lines = [f"{count:,} regions." + f" The first {_MOST_SHOWN} are shown." * (count > _MOST_SHOWN)]
+            lines = [f"{regions:,} regions." if regions == count else f"{regions:,} regions, in {count:,} rows."]
+            if count > _MOST_SHOWN:
+                lines.append(f"The first {_MOST_SHOWN} are shown.")
             if isinstance(layer, Labels):
                 set_features(layer, table)
                 lines.append(f"The table is the features of “{layer.name}”.")
-            self.message.say(" ".join(lines))
+            self.message.say("\n".join([" ".join(lines), *self._notes(result)]))
             self.ran.emit(steps)
 
         return partial(source.measure, self._operation, arguments), finished

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from magicgui.widgets import Slider
@@ -11,17 +11,19 @@ from magicgui.widgets import Slider
 from ....analysis.adjacency.table import Table
 from ....analysis.segmentation.regions.hierarchy import FINEST
 from ....engine.declaring.catalogue import find
-from ....engine.declaring.operation import Operation
+from ....engine.declaring.operation import OPTIONS, Operation
 from ....engine.tiling.progress import share
-from ....io.metadata.propagation import resolve_arguments
-from ....io.storage.unpacking import unpacked
 from ....noise.specification import speckle_domain
+from ....running.run import Samples, run_whole
+from ...layers.channels import together
+from ...layers.origin import ORIGIN
 from ...layers.regions.labelled import Labelled, set_features
 from ...layers.results import LayerData, run_to_layers
-from ...layers.source import DESCRIPTION, LayerSource
+from ...layers.snapshot import Snapshot
 from ..fields import side_by_side, tooltip
 from ..filtering.filter_widget import FilterWidget
 from ..panel import Task
+from ..request import Request
 from ..saving import Writer, region_buttons
 
 _NOTCHES = 4  # of the slider, for a factor of 2
@@ -34,9 +36,11 @@ _CUTS = ("scale", "min_size")
 class _Latest:
     """The last run, with what it found of its image."""
 
-    image: LayerSource
+    image: Snapshot
+    shown: Snapshot
+    """The image to measure, which has magnitudes where the segmented one is complex."""
     arguments: dict[str, Any]
-    samples: dict[Any, Any]
+    samples: Samples
     layer: Any = None
     is_painted: bool = False
 
@@ -54,31 +58,32 @@ class SegmentWidget(FilterWidget):
         self.table_button, self.polygons_button = region_buttons(self, self._writer)
         self._add(side_by_side(self.table_button, self.polygons_button), at=self.index(self.more))
 
-    def _request(self, then: Callable[[], None] = lambda: None, samples: dict[Any, Any] | None = None) -> Task:
-        (image,), arguments, samples = self._sources(), self._arguments(), {}
+    def _task(self, request: Request, then: Callable[[], None] = lambda: None, samples: Samples | None = None) -> Task:
+        image, samples = request.sources()["image"], {}
+        cuts = {p.name: p.default for p in self._operation.parameters if p.name in _CUTS}
         self._latest = None
 
         def added() -> None:
-            self._latest = _Latest(image, arguments, samples)
+            self._latest = _Latest(image, together(request.layers), cuts | request.arguments, samples)
             self._latest.show_in(self.results[0])
             self._segmented(self._latest, then)
 
-        return super()._request(added, samples)
+        return super()._task(request, added, samples)
 
     def _segmented(self, latest: _Latest, then: Callable[[], None]) -> None:
         self._tabulate(latest, then)
 
     def _measuring(self, latest: _Latest) -> tuple[Labelled, Callable[[], Table]]:
-        parameters = latest.layer.metadata[DESCRIPTION].lineage.steps[-1].parameters
-        given = {name: parameters[name] for name in ("channel_axis", "nodata", "volumetric", "spacing")}
-        given |= {"domain": domain} if (domain := speckle_domain(parameters)) else {}
-        source = Labelled(LayerSource.of(latest.layer), latest.image)
-        return source, partial(source.measure, find("region_table"), given)
+        step = latest.layer.metadata[ORIGIN].lineage.steps[-1]
+        given = {name: step.given[name] for name in step.given.keys() & OPTIONS.keys() - {"channel_kinds"}}
+        given |= {"domain": domain} if (domain := speckle_domain(step.parameters)) else {}
+        source = Labelled(Snapshot.of(latest.layer), latest.shown)
+        return source, lambda: source.measure(find("region_table"), given).answer
 
     def _tabulate(self, latest: _Latest, then: Callable[[], None] = lambda: None) -> None:
         def finished(table: Table) -> None:
             set_features(latest.layer, table)
-            self.message.say(f"“{latest.layer.name}” has {len(table['label']):,} {self._FOUND}.")
+            self.message.say(f"“{latest.layer.name}” has {len(set(table['label'].tolist())):,} {self._FOUND}.")
             then()
 
         self._start(self._measuring(latest)[1], finished)
@@ -128,14 +133,14 @@ class ScaledSegmentWidget(SegmentWidget):
         if latest is None or latest.layer not in self._viewer.layers or latest.arguments | cuts == latest.arguments:
             return
         latest.arguments |= cuts
-        arguments, metadata = resolve_arguments(self._operation, latest.image.metadata, latest.arguments)
-        given = latest.layer.metadata[DESCRIPTION].lineage.steps[-1].given | cuts
+        images, arguments = {"image": latest.image.image}, dict(latest.arguments)
+        given = latest.layer.metadata[ORIGIN].lineage.steps[-1].given | cuts
 
         def work() -> list[LayerData]:
-            with unpacked(latest.image.array) as array:
+            with ExitStack() as stack:
                 with share(0, self._operation.share_of_calibration):
-                    job = self._operation.run([array], arguments, metadata.alpha, latest.samples)
-                return run_to_layers(self._operation, job, latest.image, metadata, given)
+                    result = stack.enter_context(run_whole(self._operation, images, arguments, latest.samples))
+                return run_to_layers(result, latest.image, given)
 
         def finished(new: list[LayerData]) -> None:
             if latest.is_painted or latest.layer not in self._viewer.layers:  # what a user has corrected is kept
@@ -144,7 +149,7 @@ class ScaledSegmentWidget(SegmentWidget):
                 latest.layer.features = {}
                 new[0].put_in(latest.layer, self._viewer)
             self.results, self._results_key = [latest.layer], None
-            self.ran.emit(latest.layer.metadata[DESCRIPTION].lineage.recipe)
+            self.ran.emit(latest.layer.metadata[ORIGIN].lineage.recipe)
             self._tabulate(latest)
 
         self._start(work, finished)

@@ -15,11 +15,14 @@ from npe2 import PluginManager
 from ....engine.declaring.catalogue import catalogue, find
 from ....engine.declaring.operation import Operation
 from ....engine.tiling.progress import phase, share
+from ....io.described import Described
 from ....io.errors import one_line
-from ....io.metadata.propagation import resolve_arguments
+from ....io.storage.arrays import transposed
+from ....running.call import settle
+from ....running.run import Samples, run
+from ...layers.origin import PREVIEW
 from ...layers.results import LayerData
-from ...layers.sar import with_domain
-from ...layers.source import PREVIEW, LayerSource
+from ...layers.snapshot import Snapshot
 from ...layers.view import View
 from ..advice import Advice
 from ..background import Worker
@@ -91,7 +94,7 @@ class CompareWidget(Panel):
 
     def _seek_advice(self) -> None:
         if (layer := self["image"].value) is not None and self.is_active:
-            self.adviser.start(partial(_suited, LayerSource.of(layer)), self._choose)
+            self.adviser.start(partial(_suited, Snapshot.of(layer)), self._choose)
 
     def _choose(self, names: list[str]) -> None:
         if self._is_left_to_us:
@@ -104,16 +107,14 @@ class CompareWidget(Panel):
         names = None if self._is_left_to_us else self["filters"].value
         if layer is None:
             raise ValueError("there is no layer to compare filters on: open one first")
-        source, view = LayerSource.of(layer), View.of(self._viewer, layer).middle(_EDGE)
-        reference = None if truth is None else LayerSource.of(truth).array
-        if reference is not None and tuple(reference.shape) != tuple(source.array.shape):
-            raise ValueError(f"the shapes differ: reference is {reference.shape}, and image {source.array.shape}")
+        source, view = Snapshot.of(layer), View.of(self._viewer, layer).middle(_EDGE)
+        images = {"image": source.image} | ({} if truth is None else {"reference": Snapshot.of(truth).image})
 
         def work() -> tuple[np.ndarray, list[_Trial], list[str]]:
-            index = view.index(source.array.shape)
-            samples: dict[Any, Any] = {}
-            noisy = np.ma.getdata(np.asanyarray(source.array[index]))
-            clean = None if reference is None else np.asanyarray(reference[index])
+            index = view.index(source.image.shape)
+            samples: Samples = {}
+            noisy = np.ma.getdata(np.asanyarray(source.image.array[index]))
+            clean = None if truth is None else np.asanyarray(_on_image(images)[index])
             trials, failures, chosen = [], [], names or _suited(source)
             for number, name in enumerate(chosen):
                 try:
@@ -149,30 +150,34 @@ def _makes_one_image(operation: Operation) -> bool:
     return operation.is_general_filter and operation.channels != "dates" and operation.name != "scale_space"
 
 
-def _suited(source: LayerSource) -> list[str]:
+def _suited(source: Snapshot) -> list[str]:
     names = [name for name in Advice.of(source).suited if _makes_one_image(find(name))]
     return names[:_OFFERED] or ["median", "gaussian"]  # gentle ones, for what is filtered already
 
 
-def _try(
-    operation: Operation, source: LayerSource, view: View, samples: dict[Any, Any], noisy: np.ndarray, clean: Any
-) -> _Trial:
-    arguments, metadata = resolve_arguments(operation, source.metadata, {})
-    job = operation.run([source.array], with_domain(operation, source, arguments), metadata.alpha, samples)
-    view.middle(1).compute(job)  # so that compilation is not timed
+def _on_image(images: dict[str, Described]) -> Any:
+    """Return the reference's values on the grid of the image, with the layer's own order of axes."""
+    call = settle(find("mean"), images, {})
+    return transposed(call.arrays["reference"], np.argsort(call.order).tolist())
+
+
+def _try(operation: Operation, source: Snapshot, view: View, samples: Samples, noisy: np.ndarray, clean: Any) -> _Trial:
+    result = run(operation, {"image": source.image}, {"domain": None} if operation.assumes_domain else {}, samples)
+    result.part(source.index(view.middle(1)))  # so that compilation is not timed
     start = time.perf_counter()
-    values, corner = view.compute(job)
+    values, corner = result.part(source.index(view))
     figures: dict[str, float] = {"ms": round(1000 * (time.perf_counter() - start))}
     # A filter that takes channels together returns them all, and one is on screen.
-    picture = values[tuple(slice(low - at, high - at) for (low, high), at in zip(view.bounds, corner, strict=True))]
-    options = {"channel_axis": -1 if source.rgb else None, "nodata": source.metadata.nodata}
+    picture = values[tuple(slice(low - at, high - at) for (low, high), at in zip(view.bounds, corner, strict=False))]
     scores = {"removed": ("rmse", noisy)} if clean is None else {"PSNR": ("psnr", clean), "SSIM": ("ssim", clean)}
     for title, (name, other) in scores.items():
-        figures[title] = float(f"{find(name).run([other, picture], options, source.rgb and metadata.alpha):.4g}")
+        metadata = source.image.metadata
+        pair = {"reference": Described([other], metadata), "image": Described([picture], metadata)}
+        figures[title] = float(f"{run(find(name), pair, {}).answer:.4g}")
     return _Trial(operation, picture, figures)
 
 
-def _side_by_side(source: LayerSource, view: View, noisy: np.ndarray, trials: list[_Trial]) -> list[LayerData]:
+def _side_by_side(source: Snapshot, view: View, noisy: np.ndarray, trials: list[_Trial]) -> list[LayerData]:
     """A sheet of panels in the place of the region itself, with every pixel kept for zooming in; and their titles."""
     panels = {"original": noisy} | {trial.operation.name: trial.picture for trial in trials}
     ndim, columns = len(view.bounds), math.ceil(math.sqrt(len(panels)))

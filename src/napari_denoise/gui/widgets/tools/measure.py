@@ -10,9 +10,10 @@ from skimage.draw import polygon2mask
 
 from ....engine.declaring.catalogue import find
 from ....io import tables
-from ....io.metadata.propagation import resolve_arguments
-from ...layers.sar import with_domain
-from ...layers.source import LayerSource
+from ....io.described import Described
+from ....io.metadata import Axis, Metadata
+from ....running.run import found_domain, run
+from ...layers.describing import described_layer
 from ...layers.view import View
 from ..fields import Message, narrow, tooltip
 from ..panel import Panel, Task
@@ -20,7 +21,7 @@ from ..table import ResultTable, Rows, one_per_line
 
 SCORES = ("psnr", "ssim", "fcss", "mae", "rmse")
 Outline = tuple[View, np.ndarray]
-"""A shape's bounding box in the image, and its corners within that box."""
+"""A shape's bounding box in the image, and a mask of the shape within that box."""
 
 
 class MeasureWidget(Panel):
@@ -44,37 +45,32 @@ class MeasureWidget(Panel):
     def _request(self) -> Task:
         if self["image"].value is None:
             raise ValueError("there is no layer to measure: open one first")
-        layers = {name: self[name].value for name in ("image", "reference", "noisy", "regions")}
+        layers = {name: self[name].value for name in ("image", "reference", "noisy")} | {
+            "region": self["regions"].value
+        }
         outlines = (
-            dict(self._outlines(layers.pop("regions"), layers["image"]))
-            if isinstance(layers["regions"], Shapes)
+            dict(self._outlines(layers.pop("region"), layers["image"]))
+            if isinstance(layers["region"], Shapes)
             else None
         )
-        sources = {name: LayerSource.of(layer) for name, layer in layers.items() if layer is not None}
-        image, domain = sources["image"], self["domain"].value
+        images = {name: described_layer(layer) for name, layer in layers.items() if layer is not None}
+        name, chosen = layers["image"].name, self["domain"].value
 
         def work() -> tuple[Rows, str | None]:
-            rows = [_scores(sources["reference"], image)] if "reference" in sources else []
-            if rows and outlines is None and not sources.keys() & {"regions", "noisy"}:
+            rows = [_scores(images.pop("reference"), images["image"])] if "reference" in images else []
+            if rows and outlines is None and len(images) == 1:
                 return rows, None
-            operation = find("speckle_statistics")
-            arguments, metadata = resolve_arguments(operation, image.metadata, {"domain": domain} if domain else {})
-            arguments = with_domain(operation, sources.get("noisy", image), arguments)
-            arrays = {
-                key: sources[name].array for key, name in (("region", "regions"), ("noisy", "noisy")) if name in sources
-            }
+            domain = chosen or images["image"].metadata.domain or found_domain(images.get("noisy", images["image"]))
             if outlines is None:
-                rows += tables.rows_of("", operation.run([image.array], arguments | arrays, metadata.alpha))
-            for name, (box, corners) in (outlines or {}).items():
-                index = box.index(image.array.shape)
-                inside = polygon2mask([stop - start for start, stop in box.bounds[-2:]], corners)
-                parts = {key: np.asanyarray(array[index]) for key, array in arrays.items()} | {"region": inside}
-                answer = operation.run([np.asanyarray(image.array[index])], arguments | parts, metadata.alpha)
-                rows += [{"region": name} | row for row in tables.rows_of("", answer)]
-            return rows, arguments["domain"]
+                return rows + _statistics(images, domain), domain
+            for title, (box, inside) in outlines.items():
+                parts = {key: _within(image, box) for key, image in images.items()}
+                parts["region"] = Described([inside], Metadata((Axis(),) * inside.ndim))
+                rows += [{"region": title} | row for row in _statistics(parts, domain)]
+            return rows, domain
 
         def finished(answer: tuple[Rows, str | None]) -> None:
-            self.results.show([{"layer": image.name, **row} for row in answer[0]], one_per_line)
+            self.results.show([{"layer": name, **row} for row in answer[0]], one_per_line)
             self.message.say(f"Speckle is measured as intensity, from {answer[1]}." if answer[1] else "")
 
         return work, finished
@@ -95,17 +91,21 @@ class MeasureWidget(Panel):
             low = np.clip(np.floor(pixels.min(0) + 0.5), 0, shape - 1).astype(int)
             high = np.clip(np.floor(pixels.max(0) + 0.5) + 1, low + 1, shape).astype(int)
             closed += 1
-            yield (
-                f"{kind} {number}",
-                (View(tuple(zip(low.tolist(), high.tolist(), strict=True))), (pixels - low)[:, -2:]),
-            )
+            plane = np.sort(np.argsort(np.ptp(pixels, axis=0))[-2:])  # the one that it was drawn in
+            inside = polygon2mask((high - low)[plane], (pixels - low)[:, plane])
+            inside = np.broadcast_to(np.expand_dims(inside, tuple(set(range(layer.ndim)) - set(plane))), high - low)
+            yield f"{kind} {number}", (View(tuple(zip(low.tolist(), high.tolist(), strict=True))), inside)
         if not closed:
             raise ValueError(f"draw a rectangle, an ellipse or a polygon in “{shapes.name}” first")
 
 
-def _scores(reference: LayerSource, image: LayerSource) -> dict[str, Any]:
-    row = {}
-    for operation in map(find, SCORES):
-        arguments, metadata = resolve_arguments(operation, image.metadata, {})
-        row[operation.name] = operation.run([reference.array, image.array], arguments, metadata.alpha)
-    return row
+def _within(image: Described, box: View) -> Described:
+    return Described([np.asanyarray(image.array[box.index(image.shape)])], image.metadata)
+
+
+def _statistics(images: dict[str, Described], domain: str) -> list[dict[str, Any]]:
+    return tables.rows_of("", run(find("speckle_statistics"), images, {"domain": domain}).answer)
+
+
+def _scores(reference: Described, image: Described) -> dict[str, Any]:
+    return {name: run(find(name), {"reference": reference, "image": image}, {}).answer for name in SCORES}

@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import ComboBox, FileEdit, LineEdit, SpinBox
 
 from ....io.formats.raw import parse_shape
-from ....io.reading import open_stored
+from ....io.reading import open_image
 from ...layers.files.opening import layers_of
 from ...layers.files.world import in_current_units
 from ...layers.results import LayerData
@@ -30,7 +30,7 @@ class OpenRawWidget(Panel):
     def _request(self) -> Task:
         path, options = Path(self["file"].value), {name: self[name].value for name in ("dtype", "byte_order", "offset")}
         options["shape"] = parse_shape(self["shape"].value)
-        return lambda: layers_of(open_stored(path, **options), path, options), self._opened
+        return lambda: layers_of(open_image(path, **options), path, options), self._opened
 
     def _opened(self, layers: list[LayerData]) -> None:
         self._added(in_current_units(layers, self._viewer))

@@ -5,9 +5,9 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox
 
-from ....io.stored import Stored
+from ....io.described import Described
+from ...layers.origin import ORIGIN
 from ...layers.results import LayerData
-from ...layers.source import DESCRIPTION
 from ..fields import narrow, tooltip
 from .open_series import OpenSeriesWidget
 
@@ -27,7 +27,7 @@ class OpenSentinelWidget(OpenSeriesWidget):
         )
         self["backscatter"].changed.connect(lambda chosen: setattr(self["thermal_noise"], "enabled", bool(chosen)))
 
-    def _opened(self, image: Stored) -> None:
+    def _opened(self, image: Described) -> None:
         super()._opened(image)
         self["image"].visible = image.among is not None
         self.message.say("Choose the backscatter, and press Open.")
@@ -42,8 +42,8 @@ class OpenSentinelWidget(OpenSeriesWidget):
 
     def _added(self, answer: Sequence[LayerData]) -> list[Any]:
         """The product's earlier layers would shine through the new ones."""
-        path = answer[0].keywords["metadata"][DESCRIPTION].lineage.path
+        path = answer[0].keywords["metadata"][ORIGIN].lineage.path
         for layer in self._viewer.layers:
-            if getattr(getattr(layer.metadata.get(DESCRIPTION), "lineage", None), "path", None) == path:
+            if getattr(getattr(layer.metadata.get(ORIGIN), "lineage", None), "path", None) == path:
                 layer.visible = False
         return super()._added(answer)

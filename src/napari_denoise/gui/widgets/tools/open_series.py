@@ -5,12 +5,14 @@ from typing import Any
 
 from magicgui.widgets import ComboBox, FileEdit
 
+from ....io.described import Described
 from ....io.errors import printable
-from ....io.reading import open_stored
-from ....io.stored import Stored
+from ....io.reading import open_image
+from ....notes import Note
 from ...layers.files.opening import layers_of
 from ...layers.files.world import in_current_units
 from ...layers.results import LayerData
+from ...wording import note_lines
 from ..fields import narrow, tooltip
 from ..panel import Panel, Task
 
@@ -33,9 +35,9 @@ class OpenSeriesWidget(Panel):
     def _look_into(self, path: Path) -> None:
         self._offer([])
         if path.name and path.exists():
-            self._start(lambda: open_stored(path, browsing=True), self._opened)
+            self._start(lambda: open_image(path, browsing=True), self._opened)
 
-    def _opened(self, image: Stored) -> None:
+    def _opened(self, image: Described) -> None:
         self._offer(list(image.among.names) if image.among else [self["file"].value.name])
         self.message.say(f"It holds {len(self._names)} images." if image.among else "It holds one image.")
 
@@ -52,12 +54,12 @@ class OpenSeriesWidget(Panel):
         path, reading = Path(self["file"].value), self._reading()
         title = self._names[self["image"].value] if len(self._names) > 1 else ""
 
-        def work() -> tuple[list[LayerData], tuple[str, ...]]:
-            image = open_stored(path, **reading)
+        def work() -> tuple[list[LayerData], tuple[Note, ...]]:
+            image = open_image(path, **reading)
             return layers_of(image, path, reading, title), image.notes
 
-        def finished(answer: tuple[list[LayerData], tuple[str, ...]]) -> None:
+        def finished(answer: tuple[list[LayerData], tuple[Note, ...]]) -> None:
             self._added(in_current_units(answer[0], self._viewer))
-            self.message.say("\n".join([self.message.value, *(f"Note: {note}." for note in answer[1])]))
+            self.message.say("\n".join([self.message.value, *note_lines(answer[1])]))
 
         return work, finished

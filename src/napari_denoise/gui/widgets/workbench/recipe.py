@@ -9,9 +9,9 @@ from qtpy.QtWidgets import QFileDialog, QListWidget
 
 from ....engine.declaring.catalogue import find
 from ....engine.declaring.parameters import to_text
-from ....io.recipes.batch import Batch, summary
-from ....io.recipes.recipe import Instruction, checked, write_recipe
-from ....io.recipes.reports import Outcome
+from ....running.recipes.batch import Batch, summary
+from ....running.recipes.recipe import Instruction, checked, write_recipe
+from ....running.recipes.reports import Outcome
 from ..fields import Message, button, hosting, narrow, side_by_side, tooltip
 from ..panel import Panel, Task
 from ..saving import IMAGES, ask_for_path, saving

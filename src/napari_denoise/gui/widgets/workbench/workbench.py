@@ -8,7 +8,7 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from ....engine.declaring.catalogue import catalogue
-from ....io.recipes.recipe import Instruction
+from ....running.recipes.recipe import Instruction
 from ...layers.channels import siblings, together
 from ...layers.descent import last_operation, source_of
 from ..advice import FOR_LABELS, Advice, in_words, is_denoiser
@@ -19,9 +19,9 @@ from ..fields import Message, button
 from ..filtering.filter_widget import FilterWidget
 from ..form import Form
 from ..forms import widget_class
-from ..judging.request import Request
 from ..judging.stage import Mode
 from ..panel import Panel
+from ..request import Request
 from ..tools.compare import CompareWidget
 from .picker import Picker
 from .playback import Playback
@@ -141,11 +141,11 @@ class Workbench(QWidget):
             raise ValueError("wait for the present run" if self.form.running else "there is no layer: open one first")
         self.recipe.set_steps(steps)
         self._viewer.layers.selection.active = image = self._layer
-        self._playback.start(steps, image)
+        self._playback.start(steps, siblings(image, self._viewer.layers))
 
     def _ran(self, steps: Sequence[Instruction]) -> None:
         self.recipe.follow(steps)
-        self._playback.succeeded(self.form.results[0] if isinstance(self.form, FilterWidget) else None)
+        self._playback.succeeded(self.form.operation, self.form.results if isinstance(self.form, FilterWidget) else ())
 
     def _current_step(self) -> Instruction:
         if not isinstance(self.form, Form):
@@ -174,7 +174,7 @@ class Workbench(QWidget):
         layer = self._layer
         layers = tuple(siblings(layer, self._viewer.layers)) if isinstance(layer, Image) else ()
         source = together(layers) if layers else None
-        key = source and (source.name, Request(catalogue()["denoise"], layers, {}).image)
+        key = source and (source.name, Request(catalogue()["denoise"], {"image": layers}, {}).image)
         if source is None:
             self.worker.cancel()
             self._suited = ["denoise"]

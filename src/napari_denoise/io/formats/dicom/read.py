@@ -11,8 +11,8 @@ from typing import Any
 
 from natsort import natsorted
 
+from ...described import Described, Several, alike, choice_note, stacked
 from ...errors import FileError, blaming
-from ...stored import Several, Stored, alike, stacked
 from ..registry import DICOM, by_extension, is_dicom
 from .frames import Frame, frames_of, read_header
 from .mosaic import slices_of
@@ -53,18 +53,18 @@ def read_files(files: Iterable[Path], nor: str = "") -> Several:
         for name, image in zip(names, images, strict=True)
     ]
 
-    def open_one(number: int) -> Stored:
+    def open_one(number: int) -> Described:
         for folder in damaged.keys() & {frame.path.parent for frame in images[number].frames}:
             raise damaged[folder]  # it may be a slice of this image
         with warnings.catch_warnings(action="ignore"):
             image = assemble(images[number].frames)
         return image.noting(*(f"a file in another folder is left out: {error}" for error in damaged.values()))
 
-    def echoes() -> Stored | None:
+    def echoes() -> Described | None:
         if len(series) > 1 or len({i.kind for i in images}) > 1 or len({i.contrast for i in images}) < len(images):
             return None
         each = list(map(open_one, range(len(images))))
-        note = f"its {len(each)} echoes or inversions lie along the first axis; --series or series= picks one"
+        note = choice_note(f"its {len(each)} echoes or inversions lie along the first axis")
         return stacked(each).noting(note) if alike(each) else None
 
     return Several(names, open_one, echoes, _refusal(len(series), [image.frames[0] for image in images]))

@@ -6,9 +6,9 @@ import numpy as np
 from pydicom import pixels
 
 from ....noise.model import Instrument
+from ...described import Described
 from ...metadata import Axis, Metadata
 from ...storage.arrays import Stacked
-from ...stored import Stored
 from ..palette import as_colours
 from ..volumes.space import affine_of
 from .frames import Frame, repetition_time
@@ -35,7 +35,7 @@ def same_plane(one: Frame, other: Frame) -> bool:
     return max(abs(a - b) for a, b in zip(one.orientation, other.orientation, strict=True)) <= 1e-2
 
 
-def assemble(frames: list[Frame]) -> Stored:
+def assemble(frames: list[Frame]) -> Described:
     header = frames[0].header
     notes = list(dict.fromkeys(note for frame in frames for note in frame.notes))
     parallel = all(same_plane(frame, frames[0]) for frame in frames)
@@ -64,7 +64,7 @@ def assemble(frames: list[Frame]) -> Stored:
         modality=_MODALITIES.get(str(header.get("Modality"))),
     )
     files = tuple(dict.fromkeys(frame.path for frame in frames))
-    image = Stored([Stacked(arrays, leading) if leading else arrays[0]], metadata, notes=tuple(notes), files=files)
+    image = Described([Stacked(arrays, leading) if leading else arrays[0]], metadata, files=files).noting(*notes)
     if shown == "PALETTE COLOR":
         return as_colours(image, pixels.apply_color_lut(every_number(header), header)[..., :3])
     return image

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ...described import Described
 from ...errors import blaming
 from ...metadata import Metadata
 from ...storage.arrays import byte_count, transposed
 from ...storage.flat import FlatFile
 from ...storage.packed import PackedFile
-from ...stored import Stored
 from ..palette import with_palette
 from .sidecars import own_sidecars
 
@@ -47,7 +47,7 @@ def files_of(path: Path) -> tuple[Path, Path]:
     return path, data
 
 
-def read(path: Path) -> Stored:
+def read(path: Path) -> Described:
     header, data = files_of(path)
     text = text_of(header)
     if not text.upper().startswith("ENVI"):
@@ -68,7 +68,7 @@ def read(path: Path) -> Stored:
     return replace(image, files=(header, data, *own_sidecars(data)))
 
 
-def bare_pixels(header: Path) -> Stored:
+def bare_pixels(header: Path) -> Described:
     """For a product that describes them better than their header does."""
     data = files_of(header)[1]
     with blaming(data):
@@ -122,7 +122,7 @@ class _Fields(dict[str, str]):
         return values
 
 
-def _pixels(data: Path, fields: _Fields) -> Stored:
+def _pixels(data: Path, fields: _Fields) -> Described:
     shape = (fields.whole("bands", 1), fields.whole("lines"), fields.whole("samples"))
     dtype = np.dtype("<>"[fields.whole("byte order", 0, range(2))] + _TYPES[fields.whole("data type", allowed=_TYPES)])
     order = _ORDERS.get(fields.get("interleave", "bsq").lower())
@@ -150,17 +150,17 @@ def _pixels(data: Path, fields: _Fields) -> Stored:
         if matters and key not in fields:
             notes.append(f'its header has no "{key}", and {assumed} was assumed')
     if shape[0] == 1:
-        return Stored([array], Metadata.plain(2), notes=tuple(notes))
-    return Stored([transposed(array, np.argsort(order).tolist())], Metadata.plain(3, 0), notes=tuple(notes))
+        return Described([array], Metadata.plain(2)).noting(*notes)
+    return Described([transposed(array, np.argsort(order).tolist())], Metadata.plain(3, 0)).noting(*notes)
 
 
-def _through_gdal(data: Path, driver: str, with_metadata: bool = True) -> Stored:
+def _through_gdal(data: Path, driver: str, with_metadata: bool = True) -> Described:
     from .gdal import GdalPixels, opened, with_gdal_metadata
 
     with opened(data, driver) as file:
         shape = (file.count, file.height, file.width)[file.count == 1 :]
         array = GdalPixels((data, driver, ""), shape, file.dtypes[0])
-    image = Stored([array], Metadata.plain(len(shape), 0 if len(shape) == 3 else None))
+    image = Described([array], Metadata.plain(len(shape), 0 if len(shape) == 3 else None))
     return with_gdal_metadata(image, data, driver) if with_metadata else image
 
 
@@ -178,7 +178,7 @@ def _map_info(fields: _Fields) -> str:
     return f"{{{', '.join(items)}}}"
 
 
-def _with_map_info(image: Stored, fields: _Fields, bands: int, sidecars: list[Path]) -> Stored:
+def _with_map_info(image: Described, fields: _Fields, bands: int, sidecars: list[Path]) -> Described:
     """GDAL knows ENVI's projections, but is strict about the header's form, so it gets a tidy one for one pixel."""
     auxiliary = [file for file in sidecars if file.suffix.lower() == ".xml"]
     if not fields.keys() & {*_FOR_GDAL, *_PER_BAND} and not auxiliary:

@@ -15,6 +15,7 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 
 from ....engine.layout import Region
+from ...described import Described
 from ...errors import blaming
 from ...metadata import Georeference, Metadata
 from ...metadata.units import unit_symbol
@@ -23,7 +24,6 @@ from ...records.extras import with_records
 from ...storage.arrays import LazyArray
 from ...storage.masks import UnlikeKey
 from ...storage.packing import Packing, Unpacked
-from ...stored import Stored
 from .sidecars import sidecars
 
 _RGB = ["red", "green", "blue"]
@@ -78,7 +78,7 @@ class GdalPixels(LazyArray):
         return np.moveaxis(values, 0, self._band_axis) if self.ndim == 3 else values[0]
 
 
-def with_gdal_metadata(image: Stored, path: Path, driver: str) -> Stored:
+def with_gdal_metadata(image: Described, path: Path, driver: str) -> Described:
     """With its place and its tags, in physical values, and with every mark of a missing pixel."""
     with opened(path, driver) as file:
         metadata, items = _metadata(image.metadata, file), file.tags()
@@ -100,7 +100,7 @@ def _plain(nodata: float | None) -> float | None:
     return int(nodata) if nodata is not None and abs(nodata) < 2**53 and nodata.is_integer() else nodata
 
 
-def _physical(image: Stored, scales: Sequence[float], offsets: Sequence[float], markers: Sequence[Any]) -> Stored:
+def _physical(image: Described, scales: Sequence[float], offsets: Sequence[float], markers: Sequence[Any]) -> Described:
     metadata, stored = image.metadata, np.dtype(image.levels[0].dtype)
     scaled = set(scales) != {1} or any(offsets)
     if not scaled and len(set(map(repr, markers))) == 1:

@@ -13,11 +13,11 @@ import numpy as np
 
 from ....engine.layout import Region
 from ....engine.tiling.grid import overlap, relative, shape_of
+from ...described import Described, Several
 from ...errors import blaming
 from ...metadata import Georeference, Metadata
 from ...storage.arrays import LazyArray, grain_of
 from ...storage.flat import StridedFile
-from ...stored import Several, Stored
 from .. import registry
 from ..companions import companion
 from ..conventions import placed_on
@@ -73,7 +73,7 @@ class _Mosaic(LazyArray):
 class _Reader:
     def __init__(self, path: Path, within: tuple[Path, ...]) -> None:
         self._path, self._within = path, (*within, path.resolve())
-        self._opened: dict[Path, Stored] = {}
+        self._opened: dict[Path, Described] = {}
         self.files = [path]
 
     def band(self, element: Element, shape: tuple[int, ...]) -> Band:
@@ -110,7 +110,7 @@ class _Reader:
             array = StridedFile(file, shape, stored, offset, strides)
         return as_complex(array) if dtype.names else array
 
-    def _source(self, file: Path) -> Stored:
+    def _source(self, file: Path) -> Described:
         if file not in self._opened:
             with blaming(file):
                 form = registry.for_reading(file)
@@ -158,7 +158,7 @@ def _place(root: Element) -> Georeference:
     return Georeference(next((each.get("Projection") for each in root.iter("GCPList")), None), gcps=tuple(points))
 
 
-def read(path: Path, within: tuple[Path, ...] = ()) -> Stored:
+def read(path: Path, within: tuple[Path, ...] = ()) -> Described:
     """Given the .vrt, or the raw file beside it. `within` are those that draw on it."""
     beside = path.with_name(f"{path.name}.vrt")
     path = beside if path.suffix.lower() != ".vrt" and beside.is_file() else path

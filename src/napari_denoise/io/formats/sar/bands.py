@@ -1,11 +1,11 @@
 """What the names and units of a SAR product's bands say that they hold."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
-from ....engine.kinds import COPIED, DOMAINS, Kind
+from ....engine.kinds import DOMAINS, Kind
 from ....noise.model import SarDomain
 from ...metadata import Metadata
 
@@ -94,6 +94,11 @@ def is_sar(metadata: Metadata) -> bool:
     return bool(metadata.domain) or any(map(polarisation_of, metadata.channel_names))
 
 
+def is_scan(metadata: Metadata) -> bool:
+    """Tell whether complex values are those of MR or the like, and not of SAR."""
+    return metadata.modality != "sar" and (metadata.affine is not None or metadata.modality is not None)
+
+
 def coherence_bands(metadata: Metadata) -> list[int]:
     bands = enumerate(_described(metadata))
     return [number for number, (name, unit) in bands if unit == "coherence" or _words(name) & {"coh", "coherence"}]
@@ -105,18 +110,6 @@ def polarisation_of(name: str) -> str | None:
 
 def is_matrix(metadata: Metadata) -> bool:
     return "off-diagonal" in (kinds_of(metadata) or ())
-
-
-def copying_note(metadata: Metadata, arguments: Mapping[str, Any], shrinks: bool) -> tuple[str, ...]:
-    kinds, names = arguments.get("channel_kinds") or (), metadata.channel_names
-    if kinds != kinds_of(metadata):  # the caller chose them
-        return ()
-    copied = [
-        names[n] if n < len(names) and names[n] else f"band {n}" for n, kind in enumerate(kinds) if kind in COPIED
-    ]
-    what = "reduced as plain values" if shrinks else "copied unchanged"
-    verb = "hold no speckle, and were" if len(copied) > 1 else "holds no speckle, and was"
-    return (f"{', '.join(copied)} {verb} {what}",) * bool(copied)
 
 
 def in_domain(metadata: Metadata, kinds: Sequence[Kind], domain: SarDomain | None, converted: bool) -> Metadata:

@@ -3,45 +3,71 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
+from ...described import Described, stacked
 from ...errors import FileError
 from ...metadata import Axis, Georeference, Metadata, moved
 from ...metadata.channels import with_channels
-from ...stored import Stored, stacked
+from ...metadata.naming import DATES
 from ..registry import stem_of
 from .bands import is_sar, kinds_of, polarisation_of
 
-DATES = "DATE_FILES"
-"""The tag that lists the names of a time series' files, in JSON."""
 _SAME_PLACE = 1e-3  # pixels
 # What sets the same band apart on two dates: S1A_, 20240204, 2024-02-04, and SNAP's _slv1_04Feb2024.
 _DATED = re.compile(
     r"S1[A-D]_|_(mst|slv\d*|ref|sec\d*)(?=_|$)|\d{4}[-_./]?\d\d[-_./]?\d\d(T\d{6})?|\d\d[A-Za-z]{3}\d{4}"
 )
+_ISO_DATE = re.compile(r"(?<!\d)(19|20)\d\d-?\d\d-?\d\d(T\d\d:?\d\d(:?\d\d(\.\d+)?)?)?(?!\d)")
 
 
-def is_date(image: Stored) -> bool:
+def is_date(image: Described) -> bool:
     return bool(image.metadata.geo) or _is_radar(image)
 
 
-def _is_radar(image: Stored) -> bool:
+def _is_radar(image: Described) -> bool:
     metadata = image.metadata
     return is_sar(metadata) or (image.levels[0].dtype.kind == "c" and not (metadata.affine or metadata.modality))
 
 
-def grid_difference(metadata: Metadata, other: Metadata, shape: Sequence[int]) -> str | None:
-    """How the first's place differs from the other's, in words."""
+def date_names(metadata: Metadata) -> list[str]:
+    """Return the names of a time series' dates, which are often those of their files."""
+    with suppress(ValueError, TypeError):
+        return list(map(str, json.loads(metadata.tags.get(DATES, "[]"))))
+    return []
+
+
+def dates_of(image: Described) -> np.ndarray | None:
+    """Return the date of each step along t, or else its name, if those are known."""
+    names = date_names(image.metadata)
+    if "t" not in image.metadata.names or len(names) != image.shape[image.metadata.names.index("t")]:
+        return None
+    with suppress(ValueError, TypeError):  # a name may hold no date, or digits that are none
+        found = [_ISO_DATE.search(name)[0] for name in names]  # type: ignore[index]
+        return np.array(list(map(datetime.fromisoformat, found)), "datetime64[us]")
+    return np.array(names)
+
+
+def crs_difference(own: Georeference, theirs: Georeference) -> str | None:
+    if own.crs == theirs.crs:
+        return None
     from ..geo.tags import crs_of
 
+    systems = [crs_of(each.crs) if each.crs else None for each in (own, theirs)]
+    names = (each.to_string()[:80] if each else "none" for each in systems)
+    return None if systems[0] == systems[1] else "CRS is {}, not {}".format(*names)
+
+
+def grid_difference(metadata: Metadata, other: Metadata, shape: Sequence[int]) -> str | None:
+    """How the first's place differs from the other's, in words."""
     own, theirs = metadata.geo or Georeference(), other.geo or Georeference()
-    if own.crs != theirs.crs:
-        systems = [crs_of(each.crs) if each.crs else None for each in (own, theirs)]
-        if systems[0] != systems[1]:
-            return "CRS is {}, not {}".format(*(each.to_string()[:80] if each else "none" for each in systems))
+    if difference := crs_difference(own, theirs):
+        return difference
     if own.transform and theirs.transform:
         height, width = (shape[axis] for axis in metadata.plane)
         apart = np.subtract(own.transform[:6], theirs.transform[:6]).reshape(2, 3)
@@ -53,11 +79,11 @@ def grid_difference(metadata: Metadata, other: Metadata, shape: Sequence[int]) -
     return "control points lie elsewhere, so it needs co-registration" if own.gcps != theirs.gcps else None
 
 
-def _band_names(image: Stored) -> list[str]:
+def _band_names(image: Described) -> list[str]:
     return [_DATED.sub("", name).strip("_ ") for name in image.metadata.channel_names]
 
 
-def _matched(image: Stored, first: Stored) -> Stored:
+def _matched(image: Described, first: Described) -> Described:
     """With its bands in the first one's order."""
     own, wanted = _band_names(image), _band_names(first)
     # A lone band may be named after anything that sets its file apart.
@@ -77,7 +103,7 @@ def _matched(image: Stored, first: Stored) -> Stored:
     return image
 
 
-def as_dates(files: Sequence[Path], images: Sequence[Stored]) -> Stored:
+def as_dates(files: Sequence[Path], images: Sequence[Described]) -> Described:
     matched = []
     for file, image in zip(files, images, strict=True):
         try:

@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ...described import Described, Several
 from ...errors import blaming
 from ...metadata import Georeference, Metadata
 from ...storage.arrays import Mapped
-from ...stored import Several, Stored
 from ..conventions import placed_on
 from ..geo import envi
 from . import xml
@@ -24,7 +24,7 @@ _PLANE = Metadata.plain(2)
 _MOST_POINTS = 25  # along each axis of a tie-point grid
 
 
-def read(path: Path) -> Stored | Several:
+def read(path: Path) -> Described | Several:
     """Given the .dim file, its .data folder, or one band in that."""
     is_band = path.suffix in (".img", ".hdr")
     document = (
@@ -84,7 +84,7 @@ def _headers(root: Element, document: Path, entry: str, link: str, index: str) -
     return headers
 
 
-def _pixels(header: Path | None, name: str, shape: tuple[int, ...]) -> Stored:
+def _pixels(header: Path | None, name: str, shape: tuple[int, ...]) -> Described:
     if header is None:
         raise ValueError(f"it names no file for {name}")
     with blaming(header):
@@ -110,7 +110,9 @@ def _band(info: Element, array: Any) -> Band:
     )
 
 
-def _image(document: Path, root: Element, headers: dict[int, Path], infos: Sequence[Element], is_all: bool) -> Stored:
+def _image(
+    document: Path, root: Element, headers: dict[int, Path], infos: Sequence[Element], is_all: bool
+) -> Described:
     with blaming(document):
         shape = _shape(root, infos[0])
         parts = [_pixels(headers.get(_index(info)), xml.text(info, "BAND_NAME"), shape) for info in infos]
@@ -124,14 +126,14 @@ def _image(document: Path, root: Element, headers: dict[int, Path], infos: Seque
         return placed_on(image, Georeference("EPSG:4326", gcps=points)) if points else image
 
 
-def _as_sar(image: Stored) -> Stored:
+def _as_sar(image: Described) -> Described:
     """SNAP holds optical products too."""
     units = image.metadata.bands.get("units", ())
     is_sar = any(unit == COMPLEX or domain_of_unit(unit) for unit in units)
     return replace(image, metadata=replace(image.metadata, modality="sar")) if is_sar else image
 
 
-def with_java_transform(image: Stored, wkt: str, coefficients: Sequence[float] | np.ndarray) -> Stored:
+def with_java_transform(image: Described, wkt: str, coefficients: Sequence[float] | np.ndarray) -> Described:
     if len(coefficients) != 6:
         raise ValueError(f"its transform has {len(coefficients)} numbers, and needs 6")
     a, d, b, e, c, f = map(float, coefficients)
@@ -157,7 +159,7 @@ def _tie_points(document: Path, root: Element) -> tuple[Any, ...]:
     )
 
 
-def with_description(image: Stored, content: str) -> Stored:
+def with_description(image: Described, content: str) -> Described:
     """A GeoTIFF with the names, units, scales and nodata values of its bands. Some writers store the virtual ones."""
     planes, metadata = planes_of(image)
     try:

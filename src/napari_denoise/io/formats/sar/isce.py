@@ -6,10 +6,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ...described import Described
 from ...errors import blaming
 from ...metadata import Georeference
 from ...storage.flat import StridedFile
-from ...stored import Stored
 from ..conventions import placed_on
 from . import xml
 from .product import Band, as_complex, product_of
@@ -53,7 +53,7 @@ def _fields(parent: Element) -> Element:
     return fields
 
 
-def read(path: Path) -> Stored:
+def read(path: Path) -> Described:
     description = description_of(path) or path
     data = description.with_suffix("")  # the XML's own file_name is a path on the machine that made it
     with blaming(description):

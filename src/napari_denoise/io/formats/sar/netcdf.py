@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.io import netcdf_file
 
+from ...described import Described, Several
 from ...metadata import Metadata
 from ...storage.flat import FlatFile
-from ...stored import Several, Stored
 from ..conventions import axis_name, with_cf_attributes, with_coordinates, with_named_axes
 from ..vendor.hdf5_file import text
 from .bands import domain_of_unit
@@ -29,7 +29,7 @@ def with_bands(images: Several, attributes: Callable[[str], Attributes]) -> Seve
         return images
     crs = attributes("crs")
 
-    def product(numbers: list[int], parts: list[Stored]) -> Stored:
+    def product(numbers: list[int], parts: list[Described]) -> Described:
         bands = [
             Band(
                 text(own[number].get("orig_name")) or images.names[number],
@@ -46,7 +46,7 @@ def with_bands(images: Several, attributes: Callable[[str], Attributes]) -> Seve
             return image
         return with_java_transform(image, text(crs["wkt"]), np.array(text(crs["i2m"]).split(","), float))
 
-    def together() -> Stored:
+    def together() -> Described:
         """Tie-point grids are smaller, and are left out."""
         parts = [images.open(number) for number in range(len(own))]
         first = next(n for n, unit in enumerate(units) if domain_of_unit(unit) or unit in ("real", "imaginary"))
@@ -78,9 +78,9 @@ def read(path: Path) -> Several:
     if not names:
         raise ValueError("it holds no variable of numbers with two or more fixed dimensions")
 
-    def image(number: int) -> Stored:
+    def image(number: int) -> Described:
         (array, dimensions), own = planes[names[number]], attributes[names[number]]
-        stored = with_named_axes(Stored([array], Metadata.plain(array.ndim)), list(map(axis_name, dimensions)))
+        stored = with_named_axes(Described([array], Metadata.plain(array.ndim)), list(map(axis_name, dimensions)))
         mapping = attributes.get(text(own.get("grid_mapping")), {})
         wkt = text(mapping.get("crs_wkt", mapping.get("spatial_ref")))
         stored = with_coordinates(stored, {name: axes[name] for name in dimensions if name in axes}, wkt)

@@ -8,9 +8,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ...described import Described, Several
 from ...metadata import Axis
 from ...storage.arrays import Mapped
-from ...stored import Several, Stored
 from ..conventions import with_coordinates
 from ..vendor.hdf5_file import Dataset, storage_of
 from .product import Band, as_complex, product_of
@@ -51,7 +51,7 @@ def _bands(path: Path, dataset: Any) -> list[Band]:
     return [Band(f"{name}_{end}", Mapped(array, part, real), unit, nodata) for end, part, unit in parts]
 
 
-def _image(path: Path, name: str, files: tuple[Path, ...]) -> Stored:
+def _image(path: Path, name: str, files: tuple[Path, ...]) -> Described:
     with h5py.File(path, "r") as file:
         group = file[name]
         datasets = [group[each] for each in _names_in(group)]

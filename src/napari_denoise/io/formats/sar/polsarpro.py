@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...described import Described
 from ...errors import FileError, blaming
 from ...storage.flat import FlatFile
-from ...stored import Stored
 from ..geo import envi
 from ..registry import MATRIX_ELEMENT
 from .product import Band, product_of
@@ -50,7 +50,7 @@ def _pixels(file: Path, shape: tuple[int, ...] | None, dtype: str) -> Any:
     return array
 
 
-def read(folder: Path) -> Stored:
+def read(folder: Path) -> Described:
     files, units = {file.name.lower(): file for file in folder.iterdir()}, _units(folder)
     shape = _configured_shape(files["config.txt"]) if "config.txt" in files else None
     used: list[Path] = []

@@ -11,11 +11,11 @@ import numpy as np
 
 from ....engine.layout import Region
 from ....engine.prepare import result_dtype
+from ...described import Described
 from ...metadata import Axis, Metadata
 from ...metadata.channels import channel_of, joined
 from ...storage.arrays import LazyArray, Mapped, grain_of
 from ...storage.packing import Packing, Unpacked
-from ...stored import Stored
 from .bands import COMPLEX, kind_of, stated_domain
 
 _IN_PHASE = re.compile(r"i(?:_(.+))?")
@@ -102,7 +102,7 @@ def _with_pairs_joined(bands: Sequence[Band]) -> list[Band]:
     return out
 
 
-def product_of(bands: Sequence[Band], metadata: Metadata | None = None) -> Stored:
+def product_of(bands: Sequence[Band], metadata: Metadata | None = None) -> Described:
     """With the bands on a first axis, if there are several. `metadata` is that of one."""
     bands, metadata = _with_pairs_joined(bands), metadata or Metadata.plain(2, modality="sar")
     markers = [None if band.nodata is None or math.isnan(band.nodata) else band.nodata for band in bands]
@@ -124,10 +124,10 @@ def product_of(bands: Sequence[Band], metadata: Metadata | None = None) -> Store
         bands={"units": units} if any(units) else {},
     )
     array = joined(arrays, 0) if len(bands) > 1 else arrays[0]
-    return Stored([array], replace(metadata, domain=metadata.domain or stated_domain(metadata)))
+    return Described([array], replace(metadata, domain=metadata.domain or stated_domain(metadata)))
 
 
-def planes_of(image: Stored) -> tuple[list[Any], Metadata]:
+def planes_of(image: Described) -> tuple[list[Any], Metadata]:
     """The array of each band, and the metadata of one."""
     axis, array, metadata = image.metadata.channel_axis, image.levels[0], image.metadata
     planes = [array] if axis is None else [channel_of(array, axis, number) for number in range(array.shape[axis])]
@@ -135,7 +135,7 @@ def planes_of(image: Stored) -> tuple[list[Any], Metadata]:
     return planes, replace(metadata, axes=axes, colour="grey", alpha=False, channel_colours=())
 
 
-def with_complex_bands(image: Stored) -> Stored:
+def with_complex_bands(image: Described) -> Described:
     """In a file of any format, bands named i_X and q_X are one."""
     names, axis = image.metadata.channel_names, image.metadata.channel_axis
     if axis is None or len(names) != image.levels[0].shape[axis] or not any(map(_IN_PHASE.fullmatch, names)):

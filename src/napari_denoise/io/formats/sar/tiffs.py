@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...stored import Stored
+from ...described import Described
 
 _SNAP = 65000  # the tag that holds its XML; other programs use the number for other things
 
 
-def with_product_facts(image: Stored, page: Any, path: Path) -> Stored:
+def with_product_facts(image: Described, page: Any, path: Path) -> Described:
     metadata, description = image.metadata, page.tags.valueof(_SNAP)
     if isinstance(description, str) and "<Dimap_Document" in description:
         from .dimap import with_description

@@ -1,26 +1,18 @@
 """A time series as the bands of one GeoTIFF, date by date. GDAL would take further pages for other images."""
 
 import itertools
-import json
-from contextlib import suppress
 from dataclasses import replace
 
+from ...described import Described
 from ...metadata import Axis, channel_count, moved
 from ...metadata.channels import channel_of, metadata_of_channels
 from ...storage.arrays import Stacked
-from ...stored import Stored
-from ..sar.dates import DATES
+from ..sar.dates import date_names
 
 
-def _dates(image: Stored) -> list[str]:
-    with suppress(ValueError, TypeError):
-        return list(map(str, json.loads(image.metadata.tags.get(DATES, "[]"))))
-    return []
-
-
-def as_bands(image: Stored) -> Stored:
+def as_bands(image: Described) -> Described:
     """Each is named after its date's file and its channel."""
-    metadata, dates, shape = image.metadata, _dates(image), image.levels[0].shape
+    metadata, dates, shape = image.metadata, date_names(image.metadata), image.levels[0].shape
     is_series = [name for name in metadata.names if name != "c"] == ["t", "y", "x"] and metadata.names[0] == "t"
     if (
         not ((metadata.geo or metadata.modality == "sar") and is_series and len(dates) == shape[0])
@@ -47,9 +39,9 @@ def as_bands(image: Stored) -> Stored:
     return replace(image, levels=[Stacked(each, [len(each)]) for each in planes], metadata=metadata)
 
 
-def as_series(image: Stored) -> Stored:
+def as_series(image: Described) -> Described:
     """The way back, unless another program has changed the bands since."""
-    dates, names, axis = _dates(image), image.metadata.channel_names, image.metadata.channel_axis
+    dates, names, axis = date_names(image.metadata), image.metadata.channel_names, image.metadata.channel_axis
     if not dates or axis is None or len(image.metadata.axes) != 3 or not (count := len(names) // len(dates)):
         return image
     channels = tuple(name.removeprefix(dates[0]).strip() for name in names[:count])

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ...described import Described
 from ...metadata import Axis, Metadata, channel_count, colour_text
 from ...metadata.units import factor, unit_symbol
 from ...storage.arrays import Mapped
-from ...stored import Stored
 from ..palette import with_palette
 
 # ImageJ's curves from a stored number x to a value, by their number in the description.
@@ -37,7 +37,7 @@ _DESCRIPTION, _STAND_IN = 270, 271  # tags; tifffile writes no second descriptio
 _LARGEST_INTEGER = 2**31 - 1  # ImageJ reads the two halves of a resolution as signed
 
 
-def apply(image: Stored, described: Mapping[str, Any], densities: Sequence[float], page: Any) -> Stored:
+def apply(image: Described, described: Mapping[str, Any], densities: Sequence[float], page: Any) -> Described:
     metadata, shape = image.metadata, image.levels[0].shape
     channels = channel_count(metadata, shape)
     tables = described.get("LUTs", () if page.colormap is None else [page.colormap >> 8])
@@ -67,7 +67,7 @@ def _calibrated(axis: Axis, described: Mapping[str, Any], densities: Sequence[fl
     return Axis(axis.name, step or 1.0, own_unit or unit, 0.0 - step * float(described.get(f"{axis.name}origin", 0)))
 
 
-def _with_curve(image: Stored, described: Mapping[str, Any], page: Any) -> Stored:
+def _with_curve(image: Described, described: Mapping[str, Any], page: Any) -> Described:
     """Signed 16-bit images are stored this way too, with a straight line that subtracts 32768."""
     number, stored = described.get("cf", _NO_CURVE), np.dtype(image.levels[0].dtype)
     if number == _NO_CURVE or stored.name not in ("uint8", "uint16", "int16") or image.metadata.colour == "rgb":

@@ -7,10 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from ...metadata import Metadata, moved
+from ....notes import Note
+from ...described import Described
+from ...metadata import Metadata, moved, storable_names
 from ...metadata.units import LENGTHS, factor
 from ...storage.arrays import byte_count
-from ...stored import Stored
 from . import ome_xml
 
 Dialect = Literal["geo", "ome", "plain"]
@@ -38,7 +39,7 @@ def is_for_gis(metadata: Metadata) -> bool:
 
 @dataclass(frozen=True)
 class Layout:
-    image: Stored
+    image: Described
     """With its axes in the order that the file has."""
     dialect: Dialect
     letters: str
@@ -71,13 +72,15 @@ class Layout:
             for key, own in (("frames", "TQ"), ("slices", "Z"), ("channels", "C"))
         }
 
-    def obstacle_to_imagej(self) -> str | None:
+    def obstacle_to_imagej(self) -> Note | None:
+        """Say why plain ImageJ cannot open the file, if it cannot."""
+        needs = "ImageJ needs Bio-Formats, which Fiji has, to open it, since"
         dtype = self.image.levels[0].dtype
         if self.tiled:
-            return "it is too large"
+            return Note(f"{needs} it is too large")
         if not _imagej_takes(dtype, self.samples):
             own = f"{self.samples} samples of {dtype} to a pixel" if self.samples > 1 else f"{dtype} values"
-            return f"it has {own}; --dtype or dtype= chooses another type"
+            return Note(f"{needs} it has {own}").remedied("to choose another type", "dtype")
         return None
 
 
@@ -85,7 +88,7 @@ def _imagej_takes(dtype: np.dtype, samples: int) -> bool:
     return dtype.name in (_IMAGEJ_TYPES if samples == 1 else ("uint8", "uint16") if samples in (3, 4) else ())
 
 
-def layout_of(image: Stored, ome: bool) -> Layout:
+def layout_of(image: Described, ome: bool) -> Layout:
     metadata, dtype = image.metadata, image.levels[0].dtype
     fits_ome = sum(name != "c" for name in metadata.names) <= 4 and dtype.name in ome_xml.TYPES
     described = any(axis.step for axis in metadata.axes) or metadata.channel_names or metadata.channel_colours
@@ -107,7 +110,7 @@ def layout_of(image: Stored, ome: bool) -> Layout:
     return Layout(image, dialect, letters, pages, big, tiled=is_for_gis(metadata) or big or large)
 
 
-def _with_samples_in_place(image: Stored, dialect: Dialect) -> tuple[Stored, str]:
+def _with_samples_in_place(image: Described, dialect: Dialect) -> tuple[Described, str]:
     """Samples are interleaved, or come just before the plane. Channels that are pages may be any leading axis."""
     metadata, base = image.metadata, image.levels[0]
     ndim, channel = len(metadata.axes), metadata.channel_axis
@@ -126,12 +129,12 @@ def _with_samples_in_place(image: Stored, dialect: Dialect) -> tuple[Stored, str
 
 def _letters(metadata: Metadata, samples_axis: int | None) -> str:
     """Unknown axes are taken for z, t and c, from the last to the first."""
-    names = ["s" if axis == samples_axis else name for axis, name in enumerate(metadata.names)]
+    names = ["s" if axis == samples_axis else name for axis, name in enumerate(storable_names(metadata))]
     spare = iter([name for name in ("zt" if samples_axis is not None else "ztc") if name not in names])
     return "".join([name or next(spare, "q") for name in reversed(names)][::-1]).upper()
 
 
-def _in_modulo_order(image: Stored, letters: str) -> tuple[Stored, str]:
+def _in_modulo_order(image: Described, letters: str) -> tuple[Described, str]:
     """OME keeps a sixth axis as a subdivision of time."""
     if letters.count("Q") > 1:
         raise ValueError(f"OME-TIFF holds at most six axes, and this image has {len(letters)}: write a .tif")

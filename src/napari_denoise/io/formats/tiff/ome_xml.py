@@ -81,7 +81,7 @@ def description(
 def _attributes(metadata: Metadata, letters: str, channels: int) -> dict[str, Any]:
     described: dict[str, Any] = {"axes": letters}
     for axis, letter in zip(metadata.axes, letters.lower(), strict=False):
-        if axis.step and letter in "tzyx":
+        if axis.step and (letter in "zyx" or (letter == "t" and axis.unit in TIMES)):  # OME would assume seconds
             key, _ = _attribute(letter)
             described[key] = abs(axis.step)
             if axis.unit in (TIMES if letter == "t" else LENGTHS):

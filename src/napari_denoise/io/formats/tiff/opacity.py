@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...described import Described
 from ...metadata import Metadata
-from ...stored import Stored
 
 _UNDECLARED = "undeclared"
 _WINDOW = 64  # pixels across; there is one at each corner, each edge and the middle
 
 
-def with_undeclared_alpha(image: Stored) -> Stored:
+def with_undeclared_alpha(image: Described) -> Described:
     """For red, green and blue with one more band: if that is all or nothing, and nothing only where they are black."""
     metadata, base = image.metadata, image.levels[0]
     if metadata.alpha or base.ndim != 3 or base.dtype.kind != "u" or metadata.channel_axis is None:

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ...described import Described, Several, alike, stacked
 from ...errors import blaming
 from ...metadata import Axis, Metadata
 from ...metadata.units import SCREEN_PIXEL
 from ...records.extras import with_records
 from ...storage.arrays import Mapped
-from ...stored import Several, Stored, alike, stacked
 from ..geo.sidecars import own_sidecars, sidecars
 from ..palette import as_colours
 from ..sar.tiffs import with_product_facts
@@ -35,7 +35,7 @@ _MICROSCOPES = ("scanimage", "micromanager", "lsm", "stk", "metaseries", "fluovi
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
-def read(path: Path) -> Stored | Several:
+def read(path: Path) -> Described | Several:
     with _opened(path) as (tiff, images, files):
         if len(images) == 1:
             return _image(tiff, images[0], 0, files)
@@ -45,12 +45,12 @@ def read(path: Path) -> Stored | Several:
     return Several(names, partial(_one, path), partial(_all, path) if is_stack else lambda: None)
 
 
-def _one(path: Path, number: int) -> Stored:
+def _one(path: Path, number: int) -> Described:
     with _opened(path) as (tiff, images, files):
         return _image(tiff, images[number], number, files)
 
 
-def _all(path: Path) -> Stored | None:
+def _all(path: Path) -> Described | None:
     with _opened(path) as (tiff, images, files):
         planes = [replace(_plain(tiff, series, number), files=files) for number, series in enumerate(images)]
         if _needs_gdal(tiff):  # which describes the first, for all
@@ -85,7 +85,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, list[Any], tuple[Path, ...]]]:
         yield tiff, images, tuple(files)
 
 
-def _image(tiff: Any, series: Any, number: int, files: tuple[Path, ...]) -> Stored:
+def _image(tiff: Any, series: Any, number: int, files: tuple[Path, ...]) -> Described:
     return _interpreted(replace(_plain(tiff, series, number), files=files), tiff, series.keyframe)
 
 
@@ -93,7 +93,7 @@ def _needs_gdal(tiff: Any) -> bool:
     return any(code in tiff.pages.first.tags for code in GEO_TAGS) or bool(sidecars(Path(tiff.filehandle.path)))
 
 
-def _plain(tiff: Any, series: Any, number: int) -> Stored:
+def _plain(tiff: Any, series: Any, number: int) -> Described:
     """The stored numbers, with what the description says of them."""
     levels = [pixels_of(level) for level in series.levels]
     shape, key = levels[0].shape, series.keyframe
@@ -102,15 +102,15 @@ def _plain(tiff: Any, series: Any, number: int) -> Stored:
     if _is_from_microscope(tiff):
         metadata = replace(metadata, modality="microscopy")
     if tiff.is_ome and (root := ome_xml.parse(tiff.ome_metadata)) is not None:
-        return Stored(levels, ome_xml.apply(metadata, shape, root, number))
+        return Described(levels, ome_xml.apply(metadata, shape, root, number))
     if tiff.is_imagej and not described:
-        return imagej.apply(Stored(levels, metadata), tiff.imagej_metadata, _densities(key), key)
+        return imagej.apply(Described(levels, metadata), tiff.imagej_metadata, _densities(key), key)
     steps = _lsm_steps(tiff.lsm_metadata) if tiff.is_lsm and not number else _resolution_steps(key)
     metadata = replace(metadata, axes=tuple(Axis(name, *steps.get(name, ())) for name in metadata.names))
-    return Stored(levels, with_records(metadata, shape, described.get))
+    return Described(levels, with_records(metadata, shape, described.get))
 
 
-def _interpreted(image: Stored, tiff: Any, page: Any) -> Stored:
+def _interpreted(image: Described, tiff: Any, page: Any) -> Described:
     """With its mask, with what GDAL knows of it, and with the values that it shows."""
     path = Path(tiff.filehandle.path)
     image = replace(image, mask=_mask(tiff, image))
@@ -121,7 +121,7 @@ def _interpreted(image: Stored, tiff: Any, page: Any) -> Stored:
     return with_product_facts(dates.as_series(_as_shown(image, tiff, page)), page, path)
 
 
-def _as_shown(image: Stored, tiff: Any, page: Any) -> Stored:
+def _as_shown(image: Described, tiff: Any, page: Any) -> Described:
     """By what the page itself says of its numbers."""
     if page.photometric == 2 and page.extrasamples == (0,):
         image = with_undeclared_alpha(image)
@@ -147,7 +147,7 @@ def _as_shown(image: Stored, tiff: Any, page: Any) -> Stored:
     return replace(image, levels=levels, metadata=replace(metadata, nodata=nodata))
 
 
-def _mask(tiff: Any, image: Stored) -> Any:
+def _mask(tiff: Any, image: Described) -> Any:
     """In the file, or in a .msk beside it, which is read here because GDAL would take any format under that name."""
     plane = tuple(image.levels[0].shape[axis] for axis in image.metadata.plane)
     for series in tiff.series:

@@ -15,10 +15,11 @@ import tifffile
 from ....engine.tiling.job import Copy, Job
 from ....engine.tiling.progress import report
 from ....engine.tiling.scheduling import thread_count
+from ....notes import Note
+from ...described import Described
 from ...metadata import Metadata
 from ...records.extras import records_of
 from ...storage.arrays import Mapped
-from ...stored import Stored
 from . import dates, imagej, ome_xml, seal
 from .layout import Layout, is_for_gis, is_micrograph, layout_of
 from .opacity import declares_alpha
@@ -41,7 +42,7 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
     return source.dtype if dtype is None else dtype
 
 
-def write(path: Path, image: Stored, ome: bool = False) -> list[str]:
+def write(path: Path, image: Described, ome: bool = False) -> list[Note]:
     layout = _layout(image, ome)
     parts = _parts(path, layout)
     total, done = sum(len(segments.regions()) for segments, _ in parts), itertools.count(1)
@@ -57,7 +58,7 @@ def write(path: Path, image: Stored, ome: bool = False) -> list[str]:
     return _notes(layout)
 
 
-def chunk_edges(image: Stored, ome: bool = False) -> tuple[int, ...] | None:
+def chunk_edges(image: Described, ome: bool = False) -> tuple[int, ...] | None:
     """Those in which `tile_by_tile` takes an image like this; None if the file has strips or other axes."""
     layout, base = _layout(image, ome), image.levels[0]
     if not layout.tiled or layout.image.levels[0] is not base:
@@ -67,7 +68,7 @@ def chunk_edges(image: Stored, ome: bool = False) -> tuple[int, ...] | None:
 
 
 @contextmanager
-def tile_by_tile(path: Path, image: Stored, ome: bool = False) -> Iterator[tuple[list[Tiles], list[str]]]:
+def tile_by_tile(path: Path, image: Described, ome: bool = False) -> Iterator[tuple[list[Tiles], list[Note]]]:
     """Arrays to write the levels to, and the notes. Of the image's own levels, only the shapes and the type count."""
     layout = _layout(image, ome)
     parts = _parts(path, layout)
@@ -77,7 +78,7 @@ def tile_by_tile(path: Path, image: Stored, ome: bool = False) -> Iterator[tuple
     _finish(path, layout)
 
 
-def _layout(image: Stored, ome: bool) -> Layout:
+def _layout(image: Described, ome: bool) -> Layout:
     return layout_of(image if ome else dates.as_bands(image), ome)
 
 
@@ -117,11 +118,11 @@ def _finish(path: Path, layout: Layout) -> None:
         imagej.finish(path)
 
 
-def _notes(layout: Layout) -> list[str]:
+def _notes(layout: Layout) -> list[Note]:
     metadata = layout.image.metadata
     obstacle = None if is_for_gis(metadata) else layout.obstacle_to_imagej()
     concerned = is_micrograph(metadata) or (layout.samples > 1 and metadata.colour == "rgb")
-    return [f"ImageJ needs Bio-Formats, which Fiji has, to open it, since {obstacle}"] if obstacle and concerned else []
+    return [obstacle] if obstacle and concerned else []
 
 
 def _pixel_tags(layout: Layout) -> dict[str, Any]:

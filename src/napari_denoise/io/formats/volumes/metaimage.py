@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import SimpleITK
 
+from ...described import Described
 from ...metadata import Axis, Metadata
 from ...storage.packed import PackedFile
-from ...stored import Stored
 from .detached import data_files, flat_to_end, header_lines, spread_over
 from .space import affine_of
 
@@ -24,7 +24,7 @@ _GEOMETRY |= dict.fromkeys(("TransformMatrix", "Rotation", "Orientation"), 2)
 _TYPE = re.compile(r"MET_(U?(CHAR|SHORT|INT|LONG|LONG_LONG)|FLOAT|DOUBLE)(_ARRAY)?")
 
 
-def read(path: Path) -> Stored:
+def read(path: Path) -> Described:
     with path.open("rb") as file:
         lines = header_lines(file, lambda line: line.startswith(_DATA))
         fields = {found[1]: found[2] for line in lines if (found := re.fullmatch(r"(\w+)\s*[=:]\s*(.*)", line))}
@@ -47,7 +47,7 @@ def read(path: Path) -> Stored:
         affine=affine_of(steps, described.GetOrigin()),
         modality={"MET_MOD_CT": "ct", "MET_MOD_MR": "mr"}.get(fields.get("Modality", "")),  # type: ignore[arg-type]
     )
-    return Stored([array], metadata, files=tuple(files))
+    return Described([array], metadata, files=tuple(files))
 
 
 def _described(fields: dict[str, str]) -> tuple[Any, np.dtype]:

@@ -14,13 +14,14 @@ from mrcfile.dtypes import HEADER_DTYPE
 
 from ....engine.tiling.grid import Grid
 from ....engine.tiling.job import Copy, Job
+from ....notes import Note
+from ...described import Described
 from ...metadata import Axis, Metadata, moved
 from ...metadata.units import factor
 from ...records.extras import records_of, with_records
 from ...storage.arrays import reading_edges
 from ...storage.flat import FlatFile, append_flat
 from ...storage.packed import PackedFile, is_gzipped
-from ...stored import Stored
 
 _STACKS = (".mrcs", ".st", ".ali")
 _IMOD = slice(152, 160)  # where its stamp and its flags lie
@@ -31,7 +32,7 @@ _NEAREST = {"bool": "int8", "uint8": "uint16", "complex128": "complex64"}
 _VOLUMES = 400  # added to the space group of a stack of volumes
 
 
-def read(path: Path) -> Stored:
+def read(path: Path) -> Described:
     # Old programs leave out the stamps that a strict reading needs.
     with warnings.catch_warnings(action="ignore"), mrcfile.open(path, permissive=True, header_only=True) as mrc:
         header = mrc.header
@@ -50,7 +51,7 @@ def read(path: Path) -> Stored:
     if path.name.lower().endswith(_STACKS) or (header.ispg == 0 and header.mz == 1):
         axes[0] = Axis()
     metadata = Metadata(tuple([Axis(), *axes][-len(shape) :]), mrc_header=header.tobytes() + extended)
-    image = Stored([array], metadata, notes=array.notes)
+    image = Described([array], metadata, notes=array.notes)
     if stored != [2, 1, 0]:
         image = image.transposed([*range(len(shape) - 3), *(len(shape) - 3 + stored.index(n) for n in (2, 1, 0))])
     try:
@@ -85,17 +86,17 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
     return np.dtype(name if name in _TYPES else _NEAREST.get(name, "float32"))
 
 
-def write(path: Path, image: Stored, stack: bool = False) -> list[str]:
+def write(path: Path, image: Described, stack: bool = False) -> list[Note]:
     channel, notes = image.metadata.channel_axis, []
     if channel is not None:
         image = image.transposed(moved(len(image.metadata.axes), channel, 0))
-        notes.append("MRC has no channels, so they are its first axis")
+        notes.append(Note("MRC has no channels, so they are its first axis"))
     metadata, array = image.metadata, image.levels[0]
     header, extended = _header(metadata, array, stack)
     _set_statistics(header, array)
     if records := records_of(metadata):
         if extended and header.exttyp in (b"", b"CCP4", b"MRCO") and header.ispg > 1:
-            notes.append("the symmetry of a crystal leaves MRC no room for the provenance record")
+            notes.append(Note("the symmetry of a crystal leaves MRC no room for the provenance record"))
         else:
             header.exttyp = header.exttyp if extended else b"SERI"
             extended += _RECORDS + json.dumps(records).encode()
@@ -131,7 +132,7 @@ def _header(metadata: Metadata, array: Any, stack: bool) -> tuple[Any, bytes]:
     header.mx, header.my, header.mz = counts = [width, height, leading[-1] if is_volume else 1]
     header.cellb = (90, 90, 90)
     for name, count, axis in zip("xyz", counts, (*metadata.axes[:-3:-1], depth), strict=True):
-        axis = axis if axis.step and axis.name != "t" else replace(metadata.axes[-1], origin=0)
+        axis = axis if axis.step and axis.name not in ("t", "b") else replace(metadata.axes[-1], origin=0)
         header.cella[name] = abs(axis.step or 0) * count * factor(axis.unit, "Å")
         header.origin[name] = axis.origin * factor(axis.unit, "Å")
     return _completed(header, array, sizes), b""

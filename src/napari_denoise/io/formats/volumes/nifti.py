@@ -13,13 +13,14 @@ import nibabel
 import numpy as np
 
 from ....engine.tiling.job import Copy, Job
-from ...metadata import Axis, Metadata
+from ....notes import Note
+from ...described import Described
+from ...metadata import Axis, Metadata, storable_names
 from ...metadata.units import LENGTHS, TIMES, factor, unit_symbol
 from ...records import extras, provenance
 from ...storage.flat import FlatFile, append_flat
 from ...storage.packed import PackedFile, append_packed, is_gzipped
 from ...storage.packing import Packing, Unpacked
-from ...stored import Stored
 from .space import affine_in, as_one_slice, is_sheared
 
 _NAMES = ("x", "y", "z", "t", "c", "", "")
@@ -53,7 +54,7 @@ def _records(extension: Any) -> dict[str, Any]:
     return {}
 
 
-def read(path: Path) -> Stored:
+def read(path: Path) -> Described:
     if pair := _PAIR.fullmatch(path.name):
         return _read_pair(*(_half(path, pair[1], end) for end in ("hdr", "img")))
     packed = is_gzipped(path)
@@ -77,7 +78,7 @@ def _half(path: Path, stem: str, end: str) -> Path:
     return found
 
 
-def _read_pair(described: Path, data: Path) -> Stored:
+def _read_pair(described: Path, data: Path) -> Described:
     with gzip.open(described) if is_gzipped(described) else described.open("rb") as file:
         content = file.read(2**26)
     packed = data.suffix.lower() == ".gz"
@@ -106,7 +107,7 @@ def _read_pair(described: Path, data: Path) -> Stored:
     )
 
 
-def _image(header: Any, path: Path, offset: int, packed: bool, units: tuple[str, str]) -> Stored:
+def _image(header: Any, path: Path, offset: int, packed: bool, units: tuple[str, str]) -> Described:
     shape, stored = header.get_data_shape(), header.get_data_dtype()
     if len(shape) < 2 or min(shape) < 1:
         raise ValueError(f"its header gives the shape {shape}, which is no image")
@@ -122,10 +123,12 @@ def _image(header: Any, path: Path, offset: int, packed: bool, units: tuple[str,
     slope, intercept = header.get_slope_inter()
     if slope is not None and (slope, intercept or 0) != (1, 0) and not colours:
         array = Unpacked(array, [Packing(slope, intercept or 0)])
-    return Stored([array], Metadata(tuple(axes), colour="rgb" if colours else "grey", alpha=colours == 4), notes=notes)
+    return Described(
+        [array], Metadata(tuple(axes), colour="rgb" if colours else "grey", alpha=colours == 4), notes=notes
+    )
 
 
-def _described(image: Stored, header: Any, header_bytes: bytes) -> Stored:
+def _described(image: Described, header: Any, header_bytes: bytes) -> Described:
     affine = tuple(map(tuple, header.get_best_affine().tolist()))
     records = {key: record for extension in header.extensions[::-1] for key, record in _records(extension).items()}
     metadata = replace(image.metadata, affine=affine, nifti_header=header_bytes)
@@ -139,12 +142,12 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
     return np.dtype({"bool": "u1", "float16": "f4"}.get(dtype.name, dtype))
 
 
-def write(path: Path, image: Stored, packed: bool = False) -> list[str]:
+def write(path: Path, image: Described, packed: bool = False) -> list[Note]:
     metadata = image.metadata
     if metadata.affine and not metadata.nifti_header and any(metadata.affine[2][:2]):  # it is not axial
         image = as_one_slice(image)
     # Each of x, y, z, t and the channels has its fixed place, and those that the image lacks have length 1.
-    names = image.metadata.names
+    names = storable_names(image.metadata)
     free = (place for place, name in enumerate(_NAMES) if not name or name not in names)
     places = [_NAMES.index(name) if name else next(free) for name in reversed(names)][::-1]
     shape, axes = [1] * (max(places) + 1), [Axis()] * (max(places) + 1)
@@ -170,7 +173,9 @@ def write(path: Path, image: Stored, packed: bool = False) -> list[str]:
         path.write_bytes(start)
         append_flat(path, image.levels[0], header.get_data_dtype())
     if header["sform_code"] and not header["qform_code"] and is_sheared(header.get_sform()):
-        return ["its slices are sheared, as by a tilted gantry, which ITK and 3D Slicer accept only in a .nrrd file"]
+        return [
+            Note("its slices are sheared, as by a tilted gantry, which ITK and 3D Slicer accept only in a .nrrd file")
+        ]
     return []
 
 

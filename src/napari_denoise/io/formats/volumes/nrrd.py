@@ -12,12 +12,12 @@ from typing import Any
 import nrrd
 import numpy as np
 
+from ...described import Described
 from ...metadata import Axis, Metadata, with_origins
 from ...metadata.units import unit_symbol
 from ...records.extras import with_records
 from ...records.provenance import KEY
 from ...storage.packed import PackedFile
-from ...stored import Stored
 from .detached import data_files, flat_to_end, header_lines, spread_over
 from .space import LPS, affine_of
 
@@ -31,7 +31,7 @@ _TO_RAS = {"ras": np.eye(4), "las": np.diag([-1.0, 1, 1, 1])}
 _SPATIAL_KINDS = ("domain", "space", "???", "none")
 
 
-def read(path: Path) -> Stored:
+def read(path: Path) -> Described:
     with path.open("rb") as file:
         lines = header_lines(file, lambda line: not line or re.match(r"data ?file: *LIST", line))
         named = next((found[1] for line in lines if (found := _DATA_FILE.fullmatch(line))), None)
@@ -41,7 +41,7 @@ def read(path: Path) -> Stored:
     array = spread_over(files, shape, partial(_pixels, header, start if named is None else 0))
     tags = dict(line.split(":=", 1) for line in lines if re.match(r"[^:#]+:=", line))
     metadata = _metadata(header, {key: value for key, value in tags.items() if not key.startswith(KEY)})
-    image = Stored([array], metadata, files=tuple(files))
+    image = Described([array], metadata, files=tuple(files))
     # Time may be the fastest axis, as in 3D Slicer's sequences.
     image = image.transposed(sorted(range(len(shape)), key=lambda axis: metadata.names[axis] not in ("t", "")))
     return replace(image, metadata=with_records(image.metadata, image.levels[0].shape, tags.get))

@@ -10,12 +10,13 @@ import nrrd
 import numpy as np
 
 from ....engine.tiling.job import Copy, Job
+from ....notes import Note
+from ...described import Described
 from ...errors import printable
 from ...metadata import Axis, Metadata, moved
 from ...metadata.units import LENGTHS
 from ...records.extras import records_of
 from ...storage.packed import append_packed
-from ...stored import Stored
 from .nrrd import FRAME, KIND
 from .space import LPS, affine_in, as_one_slice
 
@@ -29,7 +30,7 @@ def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np
     return np.dtype({"bool": "u1", "float16": "f4"}.get(dtype.name, dtype))
 
 
-def write(path: Path, image: Stored) -> list[str]:
+def write(path: Path, image: Described) -> list[Note]:
     if image.metadata.affine and any(image.metadata.affine[2][column] for column in (0, 1, 3)):
         image = as_one_slice(image)
     ndim, channel = len(image.metadata.axes), image.metadata.channel_axis
@@ -54,8 +55,9 @@ def write(path: Path, image: Stored) -> list[str]:
     lines = [f"{key}: {value}" for key, value in fields.items()] + [f"{key}:={value}" for key, value in tags.items()]
     path.write_bytes("\n".join(["NRRD0005", *lines, "", ""]).encode())
     append_packed(path, array, array.dtype.newbyteorder("<"))
-    several = sum(name in ("t", "c", "") for name in _roles(metadata)) > 1
-    return ["ITK and 3D Slicer open a NRRD file with one axis besides x, y and z, and this has more"] * several
+    several = sum(name not in ("x", "y", "z") for name in _roles(metadata)) > 1
+    note = Note("ITK and 3D Slicer open a NRRD file with one axis besides x, y and z, and this has more")
+    return [note] if several else []
 
 
 def _roles(metadata: Metadata) -> list[str]:
@@ -73,7 +75,7 @@ def _geometry(metadata: Metadata, channels: int) -> dict[str, Any]:
     colours = ("RGBA-color" if metadata.alpha else "RGB-color") if metadata.colour == "rgb" else "vector"
     if stated := re.fullmatch(rf"([\w-]+) of {channels}", metadata.tags.get(KIND, "")):
         colours = stated[1]
-    kinds = [{"c": colours, "t": "list", "": "list"}.get(name, "domain") for name, _ in named]
+    kinds = [{"c": colours, "t": "list", "b": "list", "": "list"}.get(name, "domain") for name, _ in named]
     fields: dict[str, Any] = {"kinds": " ".join(kinds)}
     if not metadata.affine and not any(axis.step for axis in space):
         return fields

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...described import Described
 from ...metadata import Axis, Metadata, moved
 from ...metadata.units import factor
 from ...storage.arrays import Stacked
-from ...stored import Stored
 
 LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 """Turns either convention into the other."""
@@ -41,11 +41,11 @@ def is_sheared(affine: np.ndarray) -> bool:
     return not np.allclose(directions.T @ directions, np.eye(3), atol=1e-4)
 
 
-def as_one_slice(image: Stored) -> Stored:
+def as_one_slice(image: Described) -> Described:
     """A plane as a volume of depth 1, since ITK has no place in three dimensions for an image of two."""
     metadata = image.metadata
     if not metadata.affine or {"z", ""} & set(metadata.names):
         return image
     depth = Axis("z", float(np.linalg.norm(np.array(metadata.affine)[:3, 2])), metadata.axis("x").unit)
-    volume = Stored([Stacked(image.levels[:1], [1])], replace(metadata, axes=(depth, *metadata.axes)))
+    volume = Described([Stacked(image.levels[:1], [1])], replace(metadata, axes=(depth, *metadata.axes)))
     return volume.transposed(moved(len(metadata.axes) + 1, 0, metadata.plane[0]))

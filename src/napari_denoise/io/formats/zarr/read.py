@@ -11,13 +11,13 @@ import zarr
 from zarr.storage import LocalStore
 
 from ....engine.layout import Region
+from ...described import Described, Several
 from ...errors import blaming
 from ...metadata import Metadata
 from ...metadata.units import unit_symbol
 from ...records.extras import with_records
 from ...storage.arrays import Sliced
 from ...storage.zarr_store import CompleteStore
-from ...stored import Several, Stored
 from ..conventions import axes_named, axis_name, with_cf_attributes, with_coordinates, with_named_axes
 
 COLOUR_NAMES = ("red", "green", "blue", "alpha")
@@ -46,7 +46,7 @@ def _ome(node: Any) -> Mapping[str, Any]:
     return node.attrs.get("ome", node.attrs)
 
 
-def read(path: Path) -> Stored | Several:
+def read(path: Path) -> Described | Several:
     store = LocalStore(path.absolute(), read_only=True)
 
     def node(name: str) -> Any:
@@ -72,7 +72,7 @@ def _images_in(group: Any, node: Any) -> list[str]:
     return [name for member in members for name in _images_in(member, node)]
 
 
-def _image(node: Any, path: Path) -> Stored:
+def _image(node: Any, path: Path) -> Described:
     if isinstance(node, zarr.Array):
         return _plain(node, path)
     pyramid = _ome(node)["multiscales"][0]
@@ -95,7 +95,7 @@ def _image(node: Any, path: Path) -> Stored:
     group = node.get("labels")
     names = () if group is None else _ome(group).get("labels", ())
     labels = {name: _image(group[name], path) for name in names if name in group}
-    return Stored(levels, with_records(metadata, levels[0].shape, node.attrs.get), labels=labels)
+    return Described(levels, with_records(metadata, levels[0].shape, node.attrs.get), labels=labels)
 
 
 def _with_channels(metadata: Metadata, channels: list[Mapping[str, Any]]) -> Metadata:
@@ -112,7 +112,7 @@ def _with_channels(metadata: Metadata, channels: list[Mapping[str, Any]]) -> Met
     )
 
 
-def _plain(array: Any, path: Path) -> Stored:
+def _plain(array: Any, path: Path) -> Described:
     if array.ndim < 2 or array.dtype.kind not in "biufc":
         raise ValueError(f"it holds an array of {array.dtype} with the shape {array.shape}, not an image")
     attributes = dict(array.attrs)
@@ -122,7 +122,7 @@ def _plain(array: Any, path: Path) -> Stored:
     if "_ARRAY_DIMENSIONS" in attributes and array.metadata.zarr_format == 2 and stated:
         attributes.setdefault("_FillValue", array.fill_value)
     names = [name or "" for name in names]
-    image = with_named_axes(Stored([_Level(array, path)], Metadata.plain(array.ndim)), list(map(axis_name, names)))
+    image = with_named_axes(Described([_Level(array, path)], Metadata.plain(array.ndim)), list(map(axis_name, names)))
     if array.path:
         group = zarr.open_group(array.store, path=array.path.rpartition("/")[0], mode="r")
         mapping = getattr(group.get(str(attributes.get("grid_mapping") or "spatial_ref")), "attrs", {})

@@ -9,12 +9,12 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import LocalStore
 
 from ....engine.tiling.job import Allocate, Copy, Job
+from ...described import Described
 from ...metadata import Metadata, five_names
 from ...metadata.units import LENGTHS, TIMES, UNIT_NAMES
 from ...records.extras import records_of
 from ...storage.arrays import transposed
 from ...storage.pyramid import ZarrLevels
-from ...stored import Stored
 from .read import COLOUR_NAMES, COMPLETE, rare_value
 
 _ORDER = "tczyx"
@@ -51,7 +51,7 @@ def allocator(path: Path, metadata: Metadata) -> Allocate:
     return allocate
 
 
-def write(path: Path, image: Stored) -> None:
+def write(path: Path, image: Described) -> None:
     """Describe the stored levels."""
     names = sorted(five_names(image.metadata), key=_ORDER.index)
     image = image.transposed(_order(image.metadata))

@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ....described import Described, Several
 from ....metadata import Axis, Georeference, Metadata
-from ....stored import Several, Stored
 from ...conventions import placed_on
 from .. import xml
 from ..product import Band, product_of
@@ -79,7 +79,7 @@ def _manifest(product: Folder) -> tuple[str, list[str]]:
         ]
 
 
-def read(path: Path, backscatter: str | None = None, thermal_noise: str = "keep") -> Stored | Several:
+def read(path: Path, backscatter: str | None = None, thermal_noise: str = "keep") -> Described | Several:
     is_manifest = path.is_file() and path.name.lower() == MANIFEST
     product = Folder(path.parent) if is_manifest else Folder(path) if path.is_dir() else Zip(path)
     version, listed = _manifest(product)
@@ -93,7 +93,7 @@ def read(path: Path, backscatter: str | None = None, thermal_noise: str = "keep"
         swath = _field(stem, 1)
         swaths.setdefault(f"{swath} {stem[-3:]}" if swath.startswith("WV") else swath, []).append(stem)
 
-    def image(number: int) -> Stored:
+    def image(number: int) -> Described:
         swath, stems = list(swaths.items())[number]
         opened = _swath(product, [images[stem] for stem in stems], backscatter, thermal_noise == "remove", version)
         absent = [_field(stem, 3) for stem in listed if _field(stem, 1) == swath and stem not in images]
@@ -102,7 +102,7 @@ def read(path: Path, backscatter: str | None = None, thermal_noise: str = "keep"
     return Several(list(swaths), image)
 
 
-def _swath(product: Folder, names: Sequence[str], backscatter: str | None, denoised: bool, version: str) -> Stored:
+def _swath(product: Folder, names: Sequence[str], backscatter: str | None, denoised: bool, version: str) -> Described:
     annotations = [_Annotation.of(product, PurePosixPath(name).stem) for name in names]
     first, bands = annotations[0], []
     notes = [f"{each.stem}.xml has no control points" for each in annotations if not each.points]
@@ -129,7 +129,7 @@ def _swath(product: Folder, names: Sequence[str], backscatter: str | None, denoi
         Axis(name, step, "m") if step > 0 else Axis(name) for name, step in zip("yx", first.steps, strict=True)
     )
     image = product_of(bands, Metadata(axes, tags=tags, modality="sar", fill=None if is_complex else 0))
-    image = replace(image, files=tuple(product.files), notes=tuple(dict.fromkeys(notes)))
+    image = replace(image, files=tuple(product.files), notes=()).noting(*dict.fromkeys(notes))
     return placed_on(image, Georeference("EPSG:4326", gcps=points)) if points else image
 
 

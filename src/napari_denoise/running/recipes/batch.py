@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ...engine.doubts import without_flags
 from ...engine.tiling.progress import share
-from ..errors import EXPLAINED, FileError, one_line, printable
-from ..formats import registry
-from ..reading import Source, open_stored, paths_of
-from ..storage.output import check_output
-from .chain import run_steps, targets_of
+from ...io.errors import EXPLAINED, FileError, one_line, printable
+from ...io.formats import registry
+from ...io.reading import Paths, open_image, paths_of
+from ...io.storage.output import check_output
+from .chain import in_recipe, run_steps, targets_of
 from .inputs import Input, inputs_in
 from .recipe import Instruction, Steps, checked
 from .reports import Outcome, Report
@@ -21,7 +20,7 @@ from .reports import Outcome, Report
 
 class Batch:
     def __init__(
-        self, steps: Sequence[Instruction], sources: Source, folder: Path, extension: str | None, overwrite: bool
+        self, steps: Sequence[Instruction], sources: Paths, folder: Path, extension: str | None, overwrite: bool
     ) -> None:
         """It raises for what would make every image fail, and then has made nothing."""
         self._steps, self._folder, self._overwrite = steps, folder, overwrite
@@ -41,7 +40,7 @@ class Batch:
         except Exception as error:
             if not isinstance(error, EXPLAINED):
                 logging.getLogger(__name__).exception("a recipe failed")
-            return Outcome(image.source, image.name, "failed", error=one_line(error))
+            return Outcome(image.source, image.name, "failed", error=one_line(error, in_recipe))
 
     def _unless_done(self, image: Input) -> Outcome:
         path = self._folder / f"{image.name}_{self._steps[-1].operation}.report.json"
@@ -50,8 +49,8 @@ class Batch:
             time.monotonic(),
         )
         try:
-            opened = open_stored(image.files or image.source, **self._steps[0].reading)
-            report.opened(opened.files, opened.notes)
+            opened = open_image(image.files or image.source, **self._steps[0].reading)
+            report.opened(opened.files, [note.worded(in_recipe) for note in opened.notes])
             extension = self._extension or registry.usual_extension(opened.metadata)
             targets = targets_of(self._steps, self._folder, image.name, extension)
             outputs = tuple(path for paths in targets for path in paths)
@@ -63,11 +62,11 @@ class Batch:
                 check_output(path, self._overwrite or report.owns(path), opened.files)
             check_output(report.path, report.may_write)
             for step, made in zip(self._steps, run_steps(self._steps, opened, targets), strict=True):
-                notes = (f"{step.operation}: {without_flags(note)}" for note in made.notes)
+                notes = (f"{step.operation}: {note}" for note in made.notes)
                 report.add_step(step.operation, made.parameters, made.outputs, notes)
         except Exception as error:
             with suppress(*EXPLAINED):
-                report.fail(one_line(error))
+                report.fail(one_line(error, in_recipe))
             raise
         report.finish(time.monotonic() - started)
         return Outcome(image.source, image.name, "done", outputs, tuple(report.notes))
@@ -81,7 +80,7 @@ def summary(outcomes: Sequence[Outcome]) -> str:
 
 def run_recipe(
     recipe: Steps | registry.PathName,
-    sources: Source,
+    sources: Paths,
     folder: registry.PathName,
     *,
     format: str | None = None,

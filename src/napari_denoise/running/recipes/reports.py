@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
-from ..storage.output import staged
+from ...io.storage.output import staged
 
 _KEY, _FORMAT_VERSION = "napari_denoise_report", 1
 

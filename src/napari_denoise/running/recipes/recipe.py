@@ -9,10 +9,10 @@ from typing import Any
 from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import plain
-from ..errors import FileError
-from ..formats.registry import CALIBRATION, PathName, local_path
-from ..reading import checked_options
-from ..storage.output import staged
+from ...io.errors import FileError
+from ...io.formats.registry import CALIBRATION, PathName, local_path
+from ...io.reading import checked_options
+from ...io.storage.output import staged
 
 _KEY, _FORMAT_VERSION = "napari_denoise_recipe", 1
 _FIELDS = ("operation", "parameters", "channels", "reading")
@@ -73,9 +73,7 @@ def _instruction(step: Mapping[str, Any]) -> Instruction:
         raise ValueError('"channels" must be a list of different numbers counted from 0, as in [0, 2]')
     parameters = {}
     for name, value in given.items():
-        if name not in operation.by_name:
-            raise ValueError(f"{operation.name} has no parameter {name!r}; it takes {', '.join(operation.by_name)}")
-        value = operation.by_name[name].check(value, len(value) if isinstance(value, list | tuple) else None)
+        value = operation.parameter(name).check(value, len(value) if isinstance(value, list | tuple) else None)
         # JSON has no NaN or infinity. Only nodata can be one, and those are missing anyway.
         parameters[name] = None if isinstance(value, float) and value - value else value
     reading = step.get("reading", {})

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...engine.tiling.progress import phase, report, share
-from ..errors import EXPLAINED, FileError
-from ..formats import registry
-from ..formats.stack import in_natural_order
-from ..reading import open_stored
+from ...io.errors import EXPLAINED, FileError
+from ...io.formats import registry
+from ...io.formats.stack import in_natural_order
+from ...io.reading import open_image
 
 _LONGEST_NAME = 120  # bytes, which leaves room for the endings within a file system's 255
 _PAIRED = (".hdr", ".mhd", ".nhdr", ".hdr.gz")
@@ -78,7 +78,7 @@ def _may_be_image(path: Path, form: registry.Format | None) -> bool:
 
 def _data_files(header: Path) -> set[Path]:
     with suppress(*EXPLAINED):  # told when its own turn comes
-        return set(open_stored(header, browsing=True).files) - {header.absolute()}
+        return set(open_image(header, browsing=True).files) - {header.absolute()}
     return set()
 
 

@@ -1,0 +1,92 @@
+"""A layer as a described image. The layer has the last word on its axes, since the user may have corrected them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...io.data_arrays import from_data_array, is_data_array
+from ...io.described import Described, Position
+from ...io.metadata import Metadata, with_channel_axis
+from ...io.metadata.naming import axis_name, renamed, with_plane
+from ...io.metadata.units import TIMES
+from ...io.storage.arrays import LazyArray, Sliced, is_indexable
+from .origin import ORIGIN, LayerAxis, Origin, full_size, layer_axes, origin_of
+
+_STATE = ("rgb", "metadata", "scale", "translate", "units", "axis_labels")
+
+
+def described_layer(layer: Any) -> Described:
+    image = described_state(full_size(layer), {name: getattr(layer, name) for name in _STATE if hasattr(layer, name)})
+    corners = np.array([layer.data_to_world(index) for index in np.eye(layer.ndim + 1, layer.ndim, -1)])
+    units = tuple(axis.unit for axis in layer_axes({"units": layer.units}, layer.ndim))
+    return replace(image, position=Position((corners[1:] - corners[0]).T, corners[0], units))
+
+
+def described_state(array: Any, state: Mapping[str, Any]) -> Described:
+    """Describe a layer's full-size pixels from its attributes, as napari hands them to a writer."""
+    extra, rgb = state.get("metadata", {}), state.get("rgb", False)
+    image = _as_known(array, extra).with_metadata(is_labels="rgb" not in state)
+    if rgb:
+        image = renamed(image, with_channel_axis(image.metadata, -1).names)
+        image = image.with_metadata(colour="rgb", alpha=image.shape[-1] == 4)
+    shown = layer_axes(state, len(image.shape) - rgb)
+    given = getattr(origin_of(extra, array), "axes", ()) or (None,) * len(shown)
+    names = image.metadata.names
+    for index, (axis, ours) in enumerate(zip(shown, given, strict=True)):
+        if ours is None or (axis.label, axis.unit) != (ours.label, ours.unit):
+            name = axis_name(axis.label) or ("t" if axis.unit in TIMES else names[index])
+            names = [name if at == index else "" if each == name else each for at, each in enumerate(names)]
+    return _calibrated(renamed(image, with_plane(names)), shown, given)
+
+
+def _as_known(array: Any, extra: Mapping[str, Any]) -> Described:
+    if is_data_array(array):
+        image = from_data_array(array, "the layer")
+    else:
+        is_ours = is_indexable(array) or isinstance(array, LazyArray)
+        image = Described(
+            [array if is_ours else Sliced(array, getattr(array, "chunks", None))], Metadata.plain(len(array.shape))
+        )
+    if known := origin_of(extra, array):
+        return replace(known.image, levels=[known.complex if known.shows_phase else image.levels[0]])
+    if isinstance(parent := extra.get(ORIGIN), Origin):  # a crop or a projection holds values of the same kind
+        metadata = parent.image.metadata
+        return replace(image.with_metadata(nodata=metadata.nodata, domain=metadata.domain), files=parent.image.files)
+    return image
+
+
+def _calibrated(image: Described, shown: Sequence[LayerAxis], given: Sequence[LayerAxis | None]) -> Described:
+    axes = list(image.metadata.axes)
+    space = [index for index in range(len(shown)) if axes[index].name not in ("t", "b", "c")]
+    # Beside other steps that have no unit, a step of 1 is a size too.
+    is_scaled = any(shown[index].step != 1 for index in space) and not any(shown[index].unit for index in space)
+    for index, (own, ours) in enumerate(zip(shown, given, strict=True)):
+        axis = axes[index]
+        if ours is None:
+            is_stated = own.step != 1 or bool(own.unit) or (is_scaled and index in space)
+        else:
+            is_changed = own.unit != ours.unit or not math.isclose(own.step, ours.step)
+            is_stated = is_changed or (is_scaled and index in space and not axis.step and own.step == 1)
+        if axis.name != "c" and is_stated:
+            axis = replace(axis, step=own.step, unit=own.unit or axis.unit)
+        # On a map, a layer's origin only places it among the others.
+        has_origin = axis.step and axis.name != "c" and not image.metadata.geo
+        axes[index] = replace(axis, origin=own.origin) if has_origin else axis
+    return image.with_metadata(axes=tuple(axes))
+
+
+def shown_plane(viewer: Any, layer: Any) -> tuple[int, ...] | None:
+    """Return the layer's two axes that are on screen, unless they are its last two."""
+    shown = tuple(sorted(axis - viewer.dims.ndim + layer.ndim for axis in viewer.dims.order[-2:]))
+    return shown if len(shown) == 2 and 0 <= shown[0] < layer.ndim - 2 else None
+
+
+def axes_in_view(metadata: Metadata, shown: tuple[int, ...]) -> str | None:
+    """Return the option `axes` that makes the plane on screen y and x, unless the layer names those axes otherwise."""
+    if sorted(metadata.plane) == list(shown) or any(metadata.names[axis] not in ("", "y", "x") for axis in shown):
+        return None
+    plane = dict(zip(shown, "yx", strict=True))
+    return "".join(plane.get(axis) or name.strip("yx") or "?" for axis, name in enumerate(metadata.names))

@@ -1,0 +1,59 @@
+"""What becomes of an image's metadata in an operation."""
+
+from dataclasses import replace
+
+from ...engine.declaring.operation import Operation
+from ...engine.declaring.parameters import plain
+from ...engine.image import MOST_DECIBELS
+from ...engine.tiling.job import Job
+from ...noise.specification import speckle_domain
+from ..formats.sar.bands import in_domain
+from ..records import provenance
+from .coarser import coarser
+from .model import Axis, Metadata
+
+
+def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadata:
+    """Both the source's axes and the result's are in working order."""
+    before, after = job.source.layout, job.layout
+    axes = source.axes
+    if len(after.shape) != len(before.shape):
+        added = Axis("c" if after.whole_axis == len(after.shape) - 1 and "c" not in source.names else "")
+        axes = after.with_whole(before.without_whole(axes), added)
+    same_channels = after.shape == before.shape and after.whole_axis is None
+    nodata = source.fill if job.parameters["nodata"] is None else job.parameters["nodata"]
+    result = replace(
+        source, axes=axes, alpha=after.alpha, nodata=nodata, fill=None, is_labels=operation.result == "labels"
+    )
+    result = restated(result, job) if job.keeps_values else replace(result, domain=None)
+    record = provenance.record(operation.name, plain(job.parameters), result.domain, source.provenance)
+    result = replace(result, palette=source.palette if operation.picks else (), provenance=record)
+    if job.keeps_values:
+        return result
+    if operation.needs_phase:  # a measure of each band
+        names = tuple(f"{operation.name}_{name}" for name in source.channel_names)
+        source = replace(source, channel_names=names or (operation.name,) * (source.channel_axis is None))
+    false_colour = job.dtype.kind == "f" and after.whole_length == 3 and result.channel_axis == len(axes) - 1
+    return replace(
+        result,
+        colour="rgb" if false_colour else "grey",
+        channel_names=source.channel_names if same_channels else (),
+        channel_colours=source.channel_colours if same_channels else (),
+        # A value that was free to mean "missing" in the input may be an ordinary one here. A mask has none to spare.
+        nodata=None if nodata is None or job.dtype.kind == "b" else float("nan") if job.dtype.kind == "f" else 0,
+        bands={},
+    )
+
+
+def restated(source: Metadata, job: Job) -> Metadata:
+    """With the domain and the pixel size that a job gives to values which otherwise keep their meaning."""
+    converted = job.parameters.get("output_domain")
+    domain = None if job.dtype.kind == "c" else converted or speckle_domain(job.parameters) or source.domain
+    result = replace(source, domain=domain)
+    if "output_domain" in job.parameters:
+        result = in_domain(result, job.parameters["channel_kinds"] or (), domain, bool(converted))
+    marker = source.fill if source.nodata is None else source.nodata
+    least_valid = -MOST_DECIBELS if domain == "db" else 0
+    if converted and marker is not None and marker > least_valid:
+        result = replace(result, nodata=float("nan"), fill=None)
+    return coarser(result, *job.shrink) if job.shrink else result

@@ -1,0 +1,112 @@
+"""Describes an array that is to be written, from what it brings itself and from the image that it is `like`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..engine.declaring.operation import OPTIONS
+from ..engine.doubts import looks_like_channels
+from ..engine.prepare import Encoding
+from ..notes import Note
+from .data_arrays import is_data_array
+from .described import Described
+from .formats.palette import is_class_map
+from .formats.registry import Format
+from .formats.sar.bands import in_domain, kinds_of
+from .metadata import Metadata
+from .metadata.naming import renamed, with_letters, with_plane
+from .metadata.results import restated
+from .raster import Raster, described
+
+_WINDOW = 128  # pixels across the part whose mean shows the domain
+
+
+def described_for_writing(values: Any, like: Any, axes: str | None, domain: str | None, form: Format) -> Described:
+    """The arguments are those of `write`. What had to be assumed is in the notes of the answer."""
+    if isinstance(like, Raster) and (values is like or values is like.data):
+        values, like = like, None
+    image = described(values, "image")
+    domain = replace(OPTIONS["output_domain"], name="domain").check(domain)
+    if isinstance(like, Metadata):
+        image = _with_metadata(image, like)
+    elif isinstance(like, Raster) or is_data_array(like):
+        image = _like(image, described(like, "like"), getattr(values, "made_by", None), domain)
+    elif like is not None:
+        raise TypeError(f"like must be a Raster, a DataArray or Metadata, not {type(like).__name__}")
+    elif image.indices and is_class_map(image):
+        image = image.indices
+    elif not (axes or any(image.metadata.names)) and "colour" in form.holds:
+        image = _as_picture(image)
+    if axes is not None:
+        image = with_letters(image, OPTIONS["axes"].check(axes))
+    image = renamed(image, with_plane(image.metadata.names))
+    if domain and domain != image.metadata.domain:
+        converted = in_domain(image.metadata, kinds_of(image.metadata) or (), domain, converted=True)
+        image = replace(image, metadata=replace(converted, domain=domain))
+    return image.with_metadata(is_labels=image.metadata.is_labels and image.dtype.kind in "biu")
+
+
+def _with_metadata(image: Described, metadata: Metadata) -> Described:
+    if len(metadata.axes) != len(image.shape):
+        raise ValueError(f"like has {len(metadata.axes)} axes, but the image's shape is {image.shape}")
+    return Described([image.array], metadata)
+
+
+def _as_picture(image: Described) -> Described:
+    """Take a last axis of 3 or 4 for colours. Four channels of floats are more often bands than colours with opacity."""
+    ndim, count = len(image.shape), image.shape[-1]
+    if count < 3 or not looks_like_channels(image.shape):
+        return image
+    alpha = count == 4 and image.dtype.kind == "u"
+    metadata = Metadata.plain(ndim, -1, colour="rgb" if alpha or count == 3 else "grey", alpha=alpha)
+    note = Note(f"the last axis, of length {count}, was written as colours")
+    return replace(image, metadata=metadata).noting(
+        note.remedied("if it is the width", "axes", "?" * (ndim - 2) + "yx")
+    )
+
+
+def _like(image: Described, like: Described, job: Any, domain: str | None) -> Described:
+    """`job` made the image, if that is the lazy result of an operation."""
+    like = like.indices if like.indices and len(image.shape) < len(like.shape) else like
+    image = _with_metadata(image, replace(like.metadata, provenance=None)).noting(*like.notes)
+    size = [image.shape[axis] for axis in like.metadata.plane]
+    if job and job.keeps_values and (job.shrink or job.parameters.get("output_domain")):
+        image, size = replace(image, metadata=restated(image.metadata, job)), list(job.source.layout.extent[-2:])
+    elif like.metadata.domain and not (job or domain) and image.dtype.kind == "f":
+        image = _with_domain_checked(image, like)
+    if (like.metadata.geo or like.metadata.affine) and size != [like.shape[axis] for axis in like.metadata.plane]:
+        return image.noting(
+            "like has another size, so its place may not be this image's; `process` keeps the place right"
+        )
+    return image
+
+
+def _with_domain_checked(image: Described, like: Described) -> Described:
+    """Compare the level of the values with what that of `like` would be in each domain."""
+    own, stated = _middle(image, None), like.metadata.domain
+    intensity = _middle(like, stated)
+    if not (np.isfinite(own) and intensity > 0):
+        return image
+    levels = {"intensity": intensity, "amplitude": np.sqrt(intensity), "db": 10 * np.log10(intensity)}
+    distance = abs(own - levels.pop(str(stated)))
+    nearest_other = min(abs(own - level) for level in levels.values())
+    if 2 * distance < nearest_other:
+        return image
+    if distance < 2 * nearest_other:
+        return image.noting(
+            Note(f"the values were taken for {stated}, as those of like").remedied("if they are not", "domain")
+        )
+    note = Note(f"the values do not look like the {stated} of like, so no domain is recorded")
+    bands = {key: values for key, values in like.metadata.bands.items() if key == "tags"}
+    return image.with_metadata(domain=None, bands=bands).noting(note.remedied("to record one", "domain"))
+
+
+def _middle(image: Described, domain: str | None) -> float:
+    """Return the mean of a window in the middle of the first plane, as intensity if a domain is given."""
+    index = tuple(
+        slice(max(0, (length - _WINDOW) // 2), (length + _WINDOW) // 2) if axis in image.metadata.plane else slice(0, 1)
+        for axis, length in enumerate(image.shape)
+    )
+    values = Encoding(image.metadata.nodata, domain).prepare(np.asanyarray(image.array[index]), ())[0]
+    return float(np.ma.masked_invalid(values).mean(dtype=float) if np.isfinite(values).any() else np.nan)

@@ -124,6 +124,7 @@ def inputs_and_options(op, shape):
     if op.measures_regions:
         images[0] = (images[0][..., 0, :, :] // 60).astype("u2")
     options = {"seed": 1, "volumetric": True} | ({"domain": "intensity"} if op.assumes_domain else {})
+    options |= {"size": 3} if op.name == "ssim" else {}  # its window must fit a thin volume
     named = dict(zip([*op.inputs, *op.optional_inputs], images, strict=False))
     return named, {name: value for name, value in options.items() if name in op.by_name}
 

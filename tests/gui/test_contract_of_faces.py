@@ -50,7 +50,9 @@ def shown_findings(text):
 def in_widget(viewer, open_widget, run):
     def press(op, files, options):
         layers = {name: viewer.open(path, plugin="napari-denoise")[0] for name, path in files.items()}
-        run(widget := open_widget(op.name, **layers, **options))
+        kind = op.name.removeprefix("add_").removesuffix("_noise").replace("_", " ")
+        name, choices = ("noise", {"kind": kind}) if op.result == "noisy" else (op.name, {})
+        run(widget := open_widget(name, **choices, **layers, **options))
         assert not widget.message.native.styleSheet(), widget.message.value
         return widget
 
@@ -65,11 +67,8 @@ def test_images(op, order, in_widget, tmp_path):
     written = nd.process(op.name, files[first], tmp_path / "file.tif", **{n: files[n] for n in others}, **options)
     processed = nd.read(written.path)
     assert findings(written.notes) == notes
-    if processed.data.shape == expected.shape:
-        assert [name for name in processed.metadata.names if name in set(order) - {"c"}] == list(order.replace("c", ""))
-        assert_same(processed.data, expected)
-    else:  # TIFF has moved an axis that the operation added
-        assert_same(np.sort(processed.data.compute(), None), np.sort(expected.compute(), None))
+    assert [name for name in processed.metadata.names if name not in ("", "c")] == list(order.replace("c", ""))
+    assert_same(processed.data, expected)
 
     widget = in_widget(op, files, options | ({"channel": None} if "channel" in op.by_name else {}))
     assert shown_findings(widget.found.value) == notes

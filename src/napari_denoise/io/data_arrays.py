@@ -139,8 +139,9 @@ def _with_known(image: Described, known: Metadata, shape: tuple[int, ...]) -> De
     }
     if is_whole and all(_is_unmoved(own.axis(name), known.axis(name)) for name in "zyx"):
         facts |= {name: getattr(known, name) for name in ("affine", "nifti_header", "mrc_header")}
-        facts["axes"] = tuple(known.axis(axis.name) if axis.name and not axis.step else axis for axis in own.axes)
-        facts["geo"] = (own.geo and known.geo and replace(own.geo, rpcs=known.geo.rpcs)) or own.geo or known.geo
+        facts["axes"] = tuple(known.axis(axis.name) if axis.name in ("z", "y", "x") else axis for axis in own.axes)
+        if known.geo and known.geo.rpcs:
+            facts["geo"] = replace(own.geo or known.geo, rpcs=known.geo.rpcs)
     elif known.affine:
         image = image.noting("it is only a part of its scan, so its place in the scanner is left out")
     return image.with_metadata(**facts)

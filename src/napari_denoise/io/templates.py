@@ -19,7 +19,7 @@ from .metadata.naming import renamed, with_letters, with_plane
 from .metadata.results import restated
 from .raster import Raster, described
 
-_WINDOW = 128  # pixels across the part whose mean shows the domain
+_WINDOW = 128  # pixels across the part whose values show the domain
 
 
 def described_for_writing(values: Any, like: Any, axes: str | None, domain: str | None, form: Format) -> Described:
@@ -54,7 +54,7 @@ def _with_metadata(image: Described, metadata: Metadata) -> Described:
 
 
 def _as_picture(image: Described) -> Described:
-    """Take a last axis of 3 or 4 for colours. Four channels of floats are more often bands than colours with opacity."""
+    """Take a last axis of 3 or 4 for colours. Among floats, a fourth is more often a band than opacity."""
     ndim, count = len(image.shape), image.shape[-1]
     if count < 3 or not looks_like_channels(image.shape):
         return image
@@ -83,30 +83,28 @@ def _like(image: Described, like: Described, job: Any, domain: str | None) -> De
 
 
 def _with_domain_checked(image: Described, like: Described) -> Described:
-    """Compare the level of the values with what that of `like` would be in each domain."""
-    own, stated = _middle(image, None), like.metadata.domain
-    intensity = _middle(like, stated)
-    if not (np.isfinite(own) and intensity > 0):
+    """Filtered values lie between the quartiles of their source, so see in which domains these do."""
+    stated, own, intensity = like.metadata.domain, _middle(image, None), _middle(like, like.metadata.domain)
+    if not (own.size and (intensity > 0).any()):
         return image
-    levels = {"intensity": intensity, "amplitude": np.sqrt(intensity), "db": 10 * np.log10(intensity)}
-    distance = abs(own - levels.pop(str(stated)))
-    nearest_other = min(abs(own - level) for level in levels.values())
-    if 2 * distance < nearest_other:
+    quartiles, median = np.percentile(intensity[intensity > 0], (25, 75)), np.median(own)
+    ranges = {"intensity": quartiles, "amplitude": np.sqrt(quartiles), "db": 10 * np.log10(quartiles)}
+    plausible = [domain for domain, (low, high) in ranges.items() if np.isclose(np.clip(median, low, high), median)]
+    if plausible == [stated]:
         return image
-    if distance < 2 * nearest_other:
-        return image.noting(
-            Note(f"the values were taken for {stated}, as those of like").remedied("if they are not", "domain")
-        )
+    if stated in plausible or not plausible:
+        note = Note(f"the values were taken for {stated}, as those of like are")
+        return image.noting(note.remedied("if they are not", "domain"))
     note = Note(f"the values do not look like the {stated} of like, so no domain is recorded")
     bands = {key: values for key, values in like.metadata.bands.items() if key == "tags"}
     return image.with_metadata(domain=None, bands=bands).noting(note.remedied("to record one", "domain"))
 
 
-def _middle(image: Described, domain: str | None) -> float:
-    """Return the mean of a window in the middle of the first plane, as intensity if a domain is given."""
+def _middle(image: Described, domain: str | None) -> np.ndarray:
+    """Return the valid values in the middle of the first plane, as intensity if a domain is given."""
     index = tuple(
         slice(max(0, (length - _WINDOW) // 2), (length + _WINDOW) // 2) if axis in image.metadata.plane else slice(0, 1)
         for axis, length in enumerate(image.shape)
     )
     values = Encoding(image.metadata.nodata, domain).prepare(np.asanyarray(image.array[index]), ())[0]
-    return float(np.ma.masked_invalid(values).mean(dtype=float) if np.isfinite(values).any() else np.nan)
+    return values[np.isfinite(values)]

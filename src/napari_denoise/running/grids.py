@@ -102,7 +102,7 @@ def _frames(image: Described, main: Described, space: Partners) -> Iterator[tupl
 
 
 def _is_unplaced(one: Position, other: Position) -> bool:
-    """Tell whether one merely counts pixels from 0 while the other has units, as a layer made from a bare array does."""
+    """Tell whether one merely counts pixels from 0, as the layer of a bare array does, while the other has units."""
     return any(
         any(placed.units)
         and not any(bare.units)

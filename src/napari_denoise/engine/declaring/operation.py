@@ -146,7 +146,7 @@ class Operation:
 
     @property
     def share_of_calibration(self) -> float:
-        """Roughly how much of a run's time `apply` takes. A segmentation does its work there, and only numbers later."""
+        """Roughly the share of a run that `apply` takes. A segmentation does its work there, and only numbers later."""
         return 0.8 if self.family is Family.SEGMENTATION else 0.05
 
     @property

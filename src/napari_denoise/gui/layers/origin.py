@@ -47,7 +47,7 @@ class Origin:
 
 
 def origin_of(extra: Mapping[str, Any], array: Any) -> Origin | None:
-    """Return the origin in a layer's metadata if it fits these pixels. napari also copies it to crops and projections."""
+    """Return a layer's origin if it fits these pixels, since napari also copies it to crops and projections."""
     known = extra.get(ORIGIN)
     return known if isinstance(known, Origin) and known.image.shape == tuple(array.shape) else None
 

@@ -37,7 +37,7 @@ class Placement:
         return replace(self.shifted(((steps - 1) / 2).tolist()), scale=tuple((steps * self.scale).tolist()))
 
     def keywords(self, ndim: int) -> dict[str, Any]:
-        """Return the keywords of a layer that has the last `ndim` of these axes, after new ones if there are too few."""
+        """Return keywords for a layer with the last `ndim` of these axes, after new ones if there are too few."""
         new = ndim - len(self.scale)
         return {
             "scale": ((1.0,) * new + self.scale)[-ndim:],

@@ -164,7 +164,7 @@ def _lined_up(image: Described, main: Described, source: Snapshot) -> Described:
         return replace(image.with_metadata(axes=main.metadata.axes), levels=levels)
     if metadata.channel_axis is None or (metadata.colour == "rgb" and metadata.channel_axis == ndim - 1):
         return image
-    is_new = source.rgb or ndim > len(main.shape)
+    is_new = metadata.channel_axis == ndim - 1 and (source.rgb or ndim > len(main.shape))
     if is_new or (source.parts and image.shape[metadata.channel_axis] != len(source.parts)):
         return image.transposed(moved(ndim, metadata.channel_axis, 0))
     return image

@@ -50,6 +50,9 @@ def with_letters(image: Described, letters: str) -> Described:
         names.insert(channel_axis, "c")
     if len(names) != len(image.shape):
         raise ValueError(f"axes must be a letter for each axis of the shape {image.shape}, not {letters!r}")
+    if image.metadata.names[-1] == "c" and names[-2:] == ["y", "x"]:
+        # To GDAL and its users, bands come before the plane however the file interleaves them.
+        names.append(names.pop(-3))
     return renamed(image, names)
 
 

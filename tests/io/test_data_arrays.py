@@ -1,0 +1,105 @@
+"""A DataArray comes back as one, and goes to a file and back with its place."""
+
+import dask.array as da
+import numpy as np
+import pytest
+import rasterio
+import rioxarray
+import xarray as xr
+from rasterio.control import GroundControlPoint
+
+import napari_denoise as nd
+from files import gdal_file
+from support import ROOT, assert_same, scene
+
+VALUES = np.round(scene((2, 24, 30)))
+
+
+@pytest.fixture
+def path(tmp_path):
+    with gdal_file(tmp_path / "in.tif", np.where(np.arange(30) < 4, np.float32(-9999), VALUES), nodata=-9999) as file:
+        file.descriptions = ("VV", "VH")
+    return tmp_path / "in.tif"
+
+
+@pytest.mark.parametrize("options", [{}, {"masked": True}, {"chunks": {"x": 9}}], ids=str)
+@pytest.mark.parametrize("loaded", [True, False])
+def test_what_comes_out_is_what_went_in(path, options, loaded, tmp_path):
+    source = rioxarray.open_rasterio(path, **options)
+    result = nd.lee(source.load() if loaded else source, domain="intensity")
+    assert isinstance(result.data, np.ndarray if loaded else da.Array)
+    xr.testing.assert_identical(result.copy(data=source.values), source)
+    assert (result.rio.crs, result.rio.transform()) == (source.rio.crs, source.rio.transform())
+    assert_same(result, nd.lee(nd.read(path), domain="intensity").transpose(2, 0, 1))
+
+    ours = nd.read(nd.write(tmp_path / "out.tif", result).path).metadata
+    assert (ours.geo, ours.nodata, ours.channel_names) == (nd.read(path).metadata.geo, -9999, ("VV", "VH"))
+    assert (ours.domain, ours.provenance["operation"]) == ("intensity", "lee")
+
+
+def test_a_crop_keeps_its_own_place(path, tmp_path):
+    crop = nd.read(path).to_xarray().sel(c="VH").isel(y=slice(10, None), x=slice(6, None, 2))
+    nd.write(tmp_path / "out.tif", nd.median(crop.T))
+    with rasterio.open(tmp_path / "out.tif") as ours, rasterio.open(path) as source:
+        assert ours.xy(1, 1) == source.xy(11, 8)
+        assert_same(ours.read(1), nd.median(VALUES[1, 10:, 6::2]))
+
+
+def test_multilooking_makes_the_coordinates_coarser(path):
+    source = rioxarray.open_rasterio(path, masked=True).load()
+    result = nd.multilook(source, rows=2, columns=4, domain="intensity")
+    xr.testing.assert_allclose(result, source.coarsen(y=2, x=4, boundary="trim").mean())
+    assert result.rio.transform() == source.rio.transform() @ rasterio.Affine.scale(4, 2)
+
+
+def test_labels_lose_the_bands_and_the_nodata_value(path, tmp_path):
+    labels = nd.quantize(rioxarray.open_rasterio(path))
+    assert (labels.dims, labels.rio.nodata, labels.rio.crs) == (("y", "x"), 0, "EPSG:32633")
+    assert nd.read(nd.write(tmp_path / "labels.tif", labels).path).metadata.is_labels
+
+
+def test_packed_values_are_unpacked_and_units_stay_true():
+    attributes = {"scale_factor": 0.5, "add_offset": 1, "_FillValue": 0, "units": "amplitude", "source": "a radar"}
+    packed = xr.DataArray(np.uint16([[18, 18, 0]] * 3), dims=("lat", "lon"), attrs=attributes)
+    result = nd.boxcar(packed, output_domain="db")
+    assert_same(result.data, np.float32([[20, 20, np.nan]] * 3))
+    assert result.attrs == pytest.approx({"_FillValue": np.nan, "units": "dB", "source": "a radar"}, nan_ok=True)
+
+
+def test_control_points_follow_a_crop(tmp_path):
+    points = [GroundControlPoint(row, column, column / 10, -row / 10, 0) for row in (0, 24) for column in (0, 30)]
+    with rasterio.open(tmp_path / "in.tif", "w", "GTiff", 30, 24, 1, "EPSG:4326", dtype="float32", gcps=points) as file:
+        file.write(VALUES[:1])
+    crop = nd.read(tmp_path / "in.tif").to_xarray()[4:, 10:]
+    assert len(crop.rio.get_gcps()) == 4
+    for name, result, first in (("crop", crop, (-4, -10)), ("looked", nd.multilook(crop, rows=2, columns=2), (-2, -5))):
+        assert nd.read(nd.write(tmp_path / f"{name}.tif", result).path).metadata.geo.gcps[0] == (*first, 0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "name", ["stack.ome.tif", "stack.ome.zarr", "stack.nii.gz", "stack.nrrd", "geo.tif", "labels.tif"]
+)
+def test_the_circle_loses_nothing(name, tmp_path):
+    source = nd.read(ROOT / "tests" / "released" / "727bc09" / "files" / name)
+    direct, circled = (
+        nd.read(nd.write(tmp_path / f"{n}{name}", each).path) for n, each in enumerate((source, source.to_xarray()))
+    )
+    assert_same(circled.data, source.data)
+    assert circled.metadata == direct.metadata
+
+
+def test_dates_go_through_a_geotiff(path, tmp_path):
+    dates = np.array(["2024-01-01", "2024-01-13", "2024-02-06T05:30"], "datetime64[ns]")
+    cube = rioxarray.open_rasterio(path).assign_coords(band=["VV", "VH"]).expand_dims(time=dates)
+    again = nd.read(
+        nd.write(tmp_path / "cube.tif", nd.multitemporal(cube.transpose("band", ...), domain="intensity")).path
+    )
+    assert again.to_xarray().t.values.astype(dates.dtype).tolist() == dates.tolist()
+    assert again.to_xarray().c.values.tolist() == ["VV", "VH"]
+
+
+def test_like_takes_a_data_array(path, tmp_path):
+    nd.write(tmp_path / "out.tif", VALUES, like=rioxarray.open_rasterio(path))
+    assert nd.read(tmp_path / "out.tif").metadata.geo == nd.read(path).metadata.geo
+    with pytest.raises(TypeError, match="like must be a Raster, a DataArray or Metadata, not ndarray"):
+        nd.write(tmp_path / "other.tif", VALUES, like=VALUES)

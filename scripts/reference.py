@@ -71,6 +71,8 @@ def _properties(kind: type) -> Iterator[tuple[str, str]]:
     for name, member in vars(kind).items():
         if isinstance(member, property | cached_property) and member.__doc__:
             yield name, member.__doc__
+        elif name == "to_xarray":
+            yield f"{name}()", member.__doc__
 
 
 def _sections(documentation: Documentation, *parameters: str) -> Iterator[str]:

@@ -28,7 +28,8 @@ def test_the_field_names_the_axes_where_the_layer_does_not(viewer, open_widget, 
     viewer.add_image(values, axis_labels=list("tzyx"))
     assert open_widget("gaussian")["axes"].native.isHidden()
     viewer.add_image(values)
-    assert not (widget := open_widget("gaussian", volumetric=True))["axes"].native.isHidden()
+    widget = open_widget("gaussian", volumetric=True)
+    assert not widget["axes"].native.isHidden()
     widget["axes"].value = "ztyx"
     run(widget)
     assert_same(viewer.layers[-1].data, nd.gaussian(values.swapaxes(0, 1), volumetric=True).swapaxes(0, 1))

@@ -13,7 +13,7 @@ from napari_denoise.engine.declaring.documentation import Documentation
 from support import command
 
 FUNCTIONS = [name for name in nd.__all__ if inspect.isfunction(getattr(nd, name))]
-NO_METHOD = {"calibrate", "operations"}
+METHODS = {*nd.operations(), "tune"}
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -25,7 +25,7 @@ def test_help_has_every_section(name):
     }
     assert described == set(inspect.signature(function).parameters)
     assert documentation.returns.text
-    assert documentation.references or name in NO_METHOD
+    assert documentation.references or name not in METHODS
     assert all(re.match(r".+ \(\d{4}\)\. .+", each) for each in documentation.references)
     assert f"nd.{name}(" in documentation.example
 

@@ -58,7 +58,7 @@ def _spreads_zeros(operation: Operation, job: Job) -> bool:
 
 
 def _window(source: Source, edge: int, places: tuple[float, ...]) -> Region:
-    """In the middle plane of the first channel. `places` are from 0 to 1, along y and x."""
+    """Place a window in the middle plane of the first channel. `places` are from 0 to 1, along y and x."""
     layout = source.layout
     region = [
         slice(0, 1) if role == "channel" else slice(length // 2, length // 2 + 1)

@@ -47,7 +47,7 @@ class Image:
         """Whether it has more than one plane."""
         rows = source.cutter.rows(channel)
         self.kinds = tuple(rows[row] for row in source.cutter.worked(channel)) or rows
-        """Of a tile's channels."""
+        """What each of a tile's channels holds."""
         self.channels = len(self.kinds)
         """The length of a tile's channel axis."""
         self.dtype = np.dtype(source.array.dtype)
@@ -205,7 +205,7 @@ class Image:
             )
 
     def _glimpses(self, blocks: list[Block]) -> np.ndarray:
-        """Of the rows that are of the first one's kind."""
+        """Return some values of the channels that are of the same kind as the first."""
         rows = np.array(self._source.cutter.rows(self._channel)) == self.kinds[0]
         parts = [glimpse(self._source, block)[: len(rows)][rows].ravel() for block in blocks]
         values = np.concatenate(parts or [np.empty(0)])

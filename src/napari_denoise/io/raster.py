@@ -74,6 +74,8 @@ def described(image: Any, name: str) -> Described:
     """Describe a caller's image. The axes of a bare array have no names yet."""
     if isinstance(image, Raster):
         return replace(image._image, notes=())  # `read` has told them
+    if hasattr(image, "dims") and hasattr(image, "data") and not is_data_array(image):  # xarray's bare Variable
+        image = image.data
     array = image if is_data_array(image) else as_array(image, name)
     if len(array.shape) < 2:
         raise ValueError(f"{name} needs at least 2 axes, but the shape is {tuple(array.shape)}")

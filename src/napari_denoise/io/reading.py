@@ -59,7 +59,7 @@ def open_image(source: Paths, *, series: int | str | None = None, browsing: bool
             raise ValueError(f"{option} does not apply to a {form.name} file{hint}")
         image = _chosen(form.module(form.reader).read(path, **layout), series, browsing)
         if not 0 < byte_count(image.levels[0]) < _ABSURD:
-            raise ValueError(f"its header claims the impossible shape {image.levels[0].shape}")
+            raise ValueError(f"its header claims the impossible shape {image.shape}")
     image = with_complex_bands(image)
     domain = image.metadata.domain or (image.metadata.provenance or {}).get("domain") or stated_domain(image.metadata)
     files = tuple(file.absolute() for file in (path, *image.files))
@@ -137,12 +137,6 @@ def read(
     Raster
         The opened file, with its pixels as the dask array `data`, and its `metadata`. Every operation takes it in
         place of an array.
-
-    References
-    ----------
-    .. [1] Adobe (1992). TIFF Revision 6.0.
-    .. [2] Moore, J., Allan, C., Besson, S. and others (2021). OME-NGFF: a next-generation file format for expanding
-           bioimaging data-access strategies. Nature Methods 18. doi:10.1038/s41592-021-01326-w
 
     Examples
     --------

@@ -71,10 +71,6 @@ def write_table(path: PathName, table: Mapping[str, Any], *, overwrite: bool = F
     None
         The file appears only when it is whole.
 
-    References
-    ----------
-    .. [1] Shafranovich, Y. (2005). Common format and MIME type for comma-separated values (CSV) files. RFC 4180.
-
     Examples
     --------
     >>> nd.write_table("regions.csv", nd.region_table([[1, 1, 2], [1, 1, 2]]))

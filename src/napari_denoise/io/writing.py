@@ -95,12 +95,6 @@ def write(
         The path, shape and type of what was written, how many values were clipped, and notes on what the file could
         not hold.
 
-    References
-    ----------
-    .. [1] Adobe (1992). TIFF Revision 6.0.
-    .. [2] Moore, J., Allan, C., Besson, S. and others (2021). OME-NGFF: a next-generation file format for expanding
-           bioimaging data-access strategies. Nature Methods 18. doi:10.1038/s41592-021-01326-w
-
     Examples
     --------
     >>> written = nd.write("rounded.tif", np.float32([[1.2, 7.8], [300, 40]]), dtype="uint8")

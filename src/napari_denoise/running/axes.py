@@ -44,7 +44,7 @@ def _checked_channel_axis(given: Any, shape: tuple[int, ...]) -> int | None:
 
 def dates_axis(operation: Operation, image: Described, given: Mapping[str, Any]) -> int | None:
     """Return the axis that a method over dates takes for them. The bands of a plane are dates unless told otherwise."""
-    if "t" not in operation.core_axes(volumetric=False):
+    if "t" not in operation.core_axes:
         return None
     names = image.metadata.names
     candidates = ["t", "b", "", "z"] if given.get("channel_axis") is not None else ["t", "b", "", "z", "c"]

@@ -61,12 +61,6 @@ def process(
     Written
         What was written, as from `write`, with the arguments that the operation used as `parameters`.
 
-    References
-    ----------
-    .. [1] Adobe (1992). TIFF Revision 6.0.
-    .. [2] Moore, J., Allan, C., Besson, S. and others (2021). OME-NGFF: a next-generation file format for expanding
-           bioimaging data-access strategies. Nature Methods 18. doi:10.1038/s41592-021-01326-w
-
     Examples
     --------
     >>> image = np.full((16, 16), 10, np.float32)
@@ -107,10 +101,10 @@ def open_inputs(
 
 
 def _one_for_each(operation: Operation, source: Paths, reading: Mapping[str, Any]) -> list[Described]:
-    """Of its inputs: the files, or the complex bands of a single one, as in a pair that SNAP has co-registered."""
+    """Open a file for each input, or take the complex bands of a single one, such as a pair from SNAP."""
     images = [open_image(path, **reading) for path in paths_of(source)]
     if len(images) == 1 and (axis := images[0].metadata.channel_axis) is not None:
-        metadata, count = images[0].metadata, images[0].levels[0].shape[axis]
+        metadata, count = images[0].metadata, images[0].shape[axis]
         numbers = bands_of(metadata, "same") if kinds_of(metadata) else range(count)
         images = [with_channels(images[0], [number]) for number in numbers]
     if len(images) != len(operation.inputs):

@@ -1,16 +1,15 @@
 """Says when and where each row of a table of regions was measured, by the names of the image's axes."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from ..analysis.adjacency.adjacency import Adjacency
+from ..analysis.adjacency.table import Table
 from ..io.described import Described
 from ..io.formats.sar.dates import dates_of
 from ..notes import Note
 from .call import Call
-
-Table = dict[str, np.ndarray]
 
 
 def _leading_axes(call: Call) -> list[int]:
@@ -43,26 +42,27 @@ def _times(image: Described, frames: np.ndarray) -> Table:
     return columns
 
 
-def notes_on_regions(answer: Any, call: Call, labels: Described) -> Iterator[Note]:
-    if isinstance(answer, tuple):  # one answer for each channel of the labels
-        return
-    is_table, names = isinstance(answer, dict), call.main.metadata.names
-    # The labels have no axis of channels, unless they are the main input.
-    shape = [
-        length
-        for axis, length in enumerate(call.arrays["labels"].shape)
-        if call.main_name == "image" or call.order[axis] != call.main.metadata.channel_axis
-    ]
-    varying = [names[axis] for axis, length in zip(_leading_axes(call), shape, strict=False) if length > 1]
-    if is_table and {"z", ""} & set(varying[-1:]) and "volumetric" not in call.arguments:
-        last = call.main.shape[_leading_axes(call)[-1]]
-        keys = np.stack([answer["label"], answer["plane"] // last])
-        if (keys[:, 1:] == keys[:, :-1]).all(0).any():
+def notes_on_regions(answer: Table | Adjacency, call: Call, labels: Described) -> Iterator[Note]:
+    names, leading = call.main.metadata.names, _leading_axes(call)
+    # Labels that lack an axis of the image have a length of 1 along it.
+    varying = [names[axis] for axis, length in zip(leading, call.arrays["labels"].shape, strict=False) if length > 1]
+    if isinstance(answer, Adjacency):
+        is_sar = answer.in_decibels
+        if summed := [name for name in varying if name in ("t", "b")]:
+            yield Note(f"the counts and the lengths of borders are summed over every step along {summed[0]}")
+    else:
+        is_sar = "values" in answer
+        may_be_volume = varying[-1:] in (["z"], [""]) and "volumetric" not in call.arguments
+        if may_be_volume and _spans_planes(answer, call.main.shape[leading[-1]]):
             note = Note("some labels lie in several planes, and have a row for each")
             yield note.remedied("to measure their volumes", "volumetric", True)
-    if not is_table and {"t", "b"} & set(varying):
-        yield Note(f"the counts and the lengths of borders are summed over every step along {varying[0]}")
-    stated = ((labels.metadata.provenance or {}).get("parameters") or {}).get("domain")
-    if stated and call.main_name == "image" and not ("values" in answer if is_table else answer.in_decibels):
+    stated = (labels.metadata.provenance or {}).get("parameters", {}).get("domain")
+    if stated and call.main_name == "image" and not is_sar:
         note = Note(f"the labels were made from SAR {stated}, but the image was measured as it is")
         yield note.remedied("if that is SAR", "domain")
+
+
+def _spans_planes(table: Table, depth: int) -> bool:
+    """Tell whether any label has two rows within one stack of that many planes."""
+    labels, stacks = table["label"], table["plane"] // depth
+    return bool(((labels[1:] == labels[:-1]) & (stacks[1:] == stacks[:-1])).any())

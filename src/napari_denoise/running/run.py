@@ -17,7 +17,6 @@ from ..noise.specification import speckle_domain
 from ..notes import Note
 from .call import Call, Inputs, settle
 from .result import Result, in_callers_order
-from .rows import notes_on_regions, with_named_planes
 
 Samples = dict[Any, Any]
 """Keeps what was read of an image between runs, for a caller who knows it to be the same."""
@@ -36,7 +35,7 @@ def run_whole(
     samples: Samples | None = None,
     folder: Path | None = None,
 ) -> Iterator[Result]:
-    """As `run`, for a result that is computed in full within the block. Inputs that are slow to read are unpacked."""
+    """Run for a result that is computed in full within the block, unpacking any input that is slow to read."""
     call = settle(operation, images, given)
     with ExitStack() as stack:
         arrays = {name: stack.enter_context(unpacked(array, folder)) for name, array in call.arrays.items()}
@@ -51,7 +50,9 @@ def _applied(operation: Operation, call: Call, images: Inputs, samples: Samples 
     if job:
         job = replace(job, parameters=job.parameters | {"channel_axis": call.arguments.get("channel_axis")})
         answer = in_callers_order(job, call.order)
-    elif operation.measures_regions:
+    elif operation.measures_regions and not isinstance(answer, tuple):  # labels with channels give an answer for each
+        from .rows import notes_on_regions, with_named_planes  # which loads SciPy
+
         notes += notes_on_regions(answer, call, images["labels"])
         answer = with_named_planes(answer, call) if isinstance(answer, dict) else answer
     return Result(operation, call, answer, tuple(notes))

@@ -131,7 +131,7 @@ def adjacency_matrix(
 
 
 def _lengths(labels: Labels, background: int | None, geometry: Geometry, sums: RegionSums | None) -> sparse.csr_array:
-    """For pixels whose sides differ. Where they also vary over the image, those between the two centres count."""
+    """Measure borders where the sides of a pixel differ. If they vary, those between the two centres count."""
     parts = []
     for axis, offset in enumerate(np.eye(labels.ndim, dtype=np.int64)):
         pairs = between_labels(pair_counts(labels, offset[np.newaxis], background)[1]).tocoo()

@@ -160,5 +160,5 @@ def rows_of(labels: np.ndarray, planes: np.ndarray | None) -> tuple[np.ndarray, 
 
 
 def between_labels(counts: sparse.csr_array) -> sparse.csr_array:
-    """Without the diagonal."""
+    """Return the counts without their diagonal."""
     return (counts - sparse.diags_array(counts.diagonal(), dtype=counts.dtype)).tocsr()

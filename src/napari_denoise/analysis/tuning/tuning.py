@@ -89,7 +89,7 @@ def tune_arrays(
     free = (p for p in operation.parameters if p.name not in (*fixed, *stopping))
     ladders = {p.name: ladder for p in free if (ladder := Ladder.of(p, held[p.name]))}
     on_excerpt = held | {"channel_axis": CHANNEL_AXIS, "nodata": None, "tile": None}
-    if np.dtype(image.dtype).kind == "c":
+    if image.dtype.kind == "c":
         on_excerpt["domain"] = held["domain"] or "intensity"
 
     with phase("Tuning"):

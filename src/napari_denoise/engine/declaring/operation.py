@@ -159,10 +159,11 @@ class Operation:
         """Whether it takes values for intensity unless told. A clean image gives no clue, so adding noise does not."""
         return "domain" in self.by_name and not self.by_name["domain"].optional and self.family is not Family.NOISE
 
-    def core_axes(self, volumetric: bool) -> str:
-        """Name the axes that its kernel gets together. It goes through any others one index at a time."""
+    @property
+    def core_axes(self) -> str:
+        """The axes that its kernel can get together, with z only if `volumetric`. It goes through any others."""
         together = {"separate": "", "dates": "t"}.get(self.channels, "c")
-        return together + ("zyx" if volumetric else "yx")
+        return together + ("zyx" if "volumetric" in self.by_name else "yx")
 
     def input_help(self, name: str) -> str:
         """What the docstring says of an input, if anything."""
@@ -174,7 +175,7 @@ class Operation:
         return self.by_name[name]
 
     def estimates(self, given: Mapping[str, Any], used: Mapping[str, Any]) -> list[str]:
-        """In words, what was chosen for the parameters that were left open."""
+        """Say in words what was chosen for the parameters that were left open."""
         left = (p for p in self.parameters if given.get(p.name, p.default) is None and used[p.name] is not None)
         return [f"{p.name.replace('_', ' ')}: {p.describe(used[p.name])}" for p in left]
 
@@ -260,7 +261,7 @@ class Operation:
         return checked
 
     def _completed(self, declared: Documentation) -> Documentation:
-        """With what all operations share: the inputs, the common parameters, the options, and the kind of array."""
+        """Add what all operations share: the inputs, the common parameters, the options, and the kind of array."""
         entries = {name: Entry("array", self.input_help(name) or _ANY_ARRAY) for name in self.inputs}
         entries |= {name: Entry("array, optional", self.input_help(name)) for name in self.optional_inputs}
         for p in self.by_name.values():

@@ -58,7 +58,7 @@ class Job:
         keeps_values: bool,
         output: Encoding | None = None,
     ) -> "Job":
-        """From the plan for each separate channel. `output` is the result's domain, if not the input's."""
+        """Make it from the plan for each separate channel. `output` is the result's domain, if not the input's."""
         source, *others = sources
         rounds = [[plan] if isinstance(plan, Stencil) else list(plan) for plan in plans]
         chosen = [{key: value for stencil in each for key, value in stencil.chosen.items()} for each in rounds]

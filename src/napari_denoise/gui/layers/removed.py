@@ -79,7 +79,7 @@ class Removed(LazyArray):
         return layers
 
     def histogram(self) -> "Histogram | None":
-        """For a crop, whose arrays are in memory."""
+        """Count the values of a crop, whose arrays are in memory."""
         step, plane = math.isqrt(math.prod(self.shape) // _COUNTED) | 1, self._source.image.metadata.plane
         values = self._read(tuple(slice(0, n, step if axis in plane else 1) for axis, n in enumerate(self.shape)))
         values = values.astype(float)

@@ -54,7 +54,7 @@ class LayerData(NamedTuple):
         return layer
 
     def put_in(self, layer: Any, viewer: Any) -> None:
-        """In place of a layer's pixels and metadata. Its name and its look stay."""
+        """Replace a layer's pixels and metadata. Its name and its look stay."""
         layer.data, layer.metadata = self.data, self.keywords["metadata"]
         if workspace := layer.metadata.get(_SCRATCH):
             _free_with_layer(workspace, viewer.layers)

@@ -29,7 +29,7 @@ from .fields import Message, TextField, documentation_tooltip, field_for, show_c
 from .panel import Panel, Task
 from .request import Request
 
-_FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain", "modality", "channel", "channel_kinds")
+_FROM_LAYER = ("channel_axis", "nodata", "spacing", "domain", "modality", "channel", "channel_kinds", "even")
 _RARE = (
     "channel_axis",
     "nodata",
@@ -55,7 +55,7 @@ def _layer_types(kind: type) -> tuple[type, ...]:
 
 class Form(Panel):
     ran = Signal(object)
-    """With the steps that lead to a new result."""
+    """It is emitted with the steps that lead to a new result."""
 
     def __init__(self, viewer: Any, operation: Operation) -> None:
         self._fields: dict[str, Any] = {}
@@ -132,7 +132,7 @@ class Form(Panel):
         raise TypeError(f"{type(self).__name__} has nothing to run")
 
     def _layers_of(self, layer: Any) -> tuple[Any, ...]:
-        """With those of its image's other channels, if they are wanted, and none of them is another input."""
+        """Return a layer with those of its other channels, if they are wanted and none of them is another input."""
         if layer is None or not self.together.value:
             return () if layer is None else (layer,)
         layers = siblings(layer, self._viewer.layers)
@@ -163,7 +163,7 @@ class Form(Panel):
 
     @property
     def _parameters(self) -> dict[str, Parameter]:
-        """As declared, except that a SAR domain starts as "auto", to be found from the layer."""
+        """The declared parameters, except that a SAR domain starts as "auto", to be found from the layer."""
         declared = self._operation.by_name
         return (
             declared | {"domain": replace(declared["domain"], optional=True, default=None)}
@@ -206,6 +206,7 @@ class Form(Panel):
         layer, self._found_domain = self._described_layer, None
         self._followed = self._layers_of(layer)
         self.together.visible = layer is not None and len(siblings(layer, self._viewer.layers)) > 1
+        self._fields["axes"].value = None
         self._preset(*_FROM_LAYER)
         self._show_chosen({})
         self._fold()

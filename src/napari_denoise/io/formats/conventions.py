@@ -29,7 +29,7 @@ def with_named_axes(image: Described, names: Sequence[str]) -> Described:
     if names.count("y") == names.count("x") == 1 and [name for name in names if name != "c"][-2:] != ["y", "x"]:
         order.sort(key=lambda axis: {"y": 1, "x": 2}.get(names[axis], 0))
     image = image.transposed(order)
-    return replace(image, metadata=replace(image.metadata, axes=axes_named([names[axis] for axis in order])))
+    return image.with_metadata(axes=axes_named([names[axis] for axis in order]))
 
 
 def with_coordinates(image: Described, coordinates: Mapping[str, Any], wkt: str | None) -> Described:
@@ -53,7 +53,7 @@ def placed_on(image: Described, geo: Georeference) -> Described:
 
     crs = known_form(crs_of(geo.crs)) if geo.crs else None
     axes = ground_axes(image.metadata, crs, geo.transform)
-    return replace(image, metadata=replace(image.metadata, axes=axes, geo=replace(geo, crs=crs and crs.to_wkt())))
+    return image.with_metadata(axes=axes, geo=replace(geo, crs=crs and crs.to_wkt()))
 
 
 def with_cf_attributes(image: Described, attributes: Mapping[str, Any]) -> Described:
@@ -66,13 +66,13 @@ def with_cf_attributes(image: Described, attributes: Mapping[str, Any]) -> Descr
         return [] if value is None or np.asarray(value).dtype.kind not in "iuf" else np.ravel(value).tolist()
 
     markers = list(dict.fromkeys(each for each in numbers("_FillValue") + numbers("missing_value") if each == each))
-    if attributes.get("_Unsigned") in ("true", b"true") and image.levels[0].dtype.kind == "i":
-        unsigned = np.dtype(f"u{image.levels[0].dtype.itemsize}")
+    if attributes.get("_Unsigned") in ("true", b"true") and image.dtype.kind == "i":
+        unsigned = np.dtype(f"u{image.dtype.itemsize}")
         image = replace(image, levels=[Mapped(level, np.asarray, unsigned) for level in image.levels])
         markers = [marker % 2 ** (8 * unsigned.itemsize) for marker in markers]
     (scale, *_), (offset, *_) = numbers("scale_factor") or [1], numbers("add_offset") or [0]
     missing = [(marker, marker) for marker in markers]
-    scaled, stored = (scale, offset) != (1, 0), np.dtype(image.levels[0].dtype)
+    scaled, stored = (scale, offset) != (1, 0), image.dtype
     for key, sign in (("valid_min", -1), ("valid_max", 1)):
         for end in (numbers("valid_range")[::-sign] or numbers(key))[:1]:
             if isinstance(end, float) and stored.kind in "iu":  # then it is given in physical values
@@ -80,7 +80,7 @@ def with_cf_attributes(image: Described, attributes: Mapping[str, Any]) -> Descr
             beyond = np.nextafter(np.float64(end), sign * math.inf)
             missing.append((-math.inf, beyond) if sign < 0 else (beyond, math.inf))
     if not scaled and len(missing) == len(markers) <= 1:
-        return replace(image, metadata=replace(image.metadata, nodata=markers[0])) if markers else image
+        return image.with_metadata(nodata=markers[0]) if markers else image
     levels = [Unpacked(level, [Packing(scale, offset, tuple(missing))]) for level in image.levels]
     return replace(image, levels=levels, metadata=replace(image.metadata, nodata=math.nan if missing else None))
 

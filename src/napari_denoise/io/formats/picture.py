@@ -56,7 +56,7 @@ def _with_pixel_size(image: Described, per_metre: Sequence[float]) -> Described:
     if min(per_metre) <= 1 / SCREEN_PIXEL:
         return image
     y, x = (Axis(name, 1e6 / count, "µm") for name, count in zip("yx", per_metre[::-1], strict=True))
-    return replace(image, metadata=replace(image.metadata, axes=(y, x, *image.metadata.axes[2:])))
+    return image.with_metadata(axes=(y, x, *image.metadata.axes[2:]))
 
 
 def _read_bmp(content: bytes) -> Described:
@@ -112,14 +112,14 @@ def _read_png(content: bytes) -> Described:
 
         image = _picture(np.asarray(Image.open(io.BytesIO(content))))
     texts = dict(body.split(b"\0", 1) for kind, body in chunks if kind == b"tEXt" and b"\0" in body)
-    metadata = with_records(image.metadata, image.levels[0].shape, lambda key: texts.get(key.encode()))
+    metadata = with_records(image.metadata, image.shape, lambda key: texts.get(key.encode()))
     image, found = replace(image, metadata=metadata), dict(chunks)
     if found.get(b"pHYs", b"")[8:] == b"\1":  # in metres
         image = _with_pixel_size(image, struct.unpack(">II", found[b"pHYs"][:8]))
     if b"acTL" in found:
         image = image.noting("it is an animation, and only its first frame is used")
     if colour_type == 3 and found.get(b"tRNS", b"").count(0) == 1:
-        image = replace(image, metadata=replace(image.metadata, nodata=found[b"tRNS"].index(0)))
+        image = image.with_metadata(nodata=found[b"tRNS"].index(0))
     return _under_palette(image, list(found[b"PLTE"]), shown) if colour_type == 3 else image
 
 

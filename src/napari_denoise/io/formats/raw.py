@@ -37,7 +37,7 @@ def read(
 
 def write(path: Path, image: Described) -> None:
     path.touch()
-    append_flat(path, image.levels[0], image.levels[0].dtype.newbyteorder("<"))
+    append_flat(path, image.levels[0], image.dtype.newbyteorder("<"))
 
 
 def parse_shape(text: str) -> tuple[int, ...]:

@@ -31,7 +31,7 @@ def read_stack(files: Sequence[Path], open_one: Callable[[Path], Described]) -> 
     if {file.absolute() for file in files} <= set(images[0].files):  # one image, or the parts of an OME-TIFF
         return images[0]
     images += (_with_channels_at(open_one(file), images[0].metadata.channel_axis) for file in files[1:])
-    described = [(" × ".join(map(str, image.levels[0].shape)), image.metadata.channel_axis) for image in images]
+    described = [(" × ".join(map(str, image.shape)), image.metadata.channel_axis) for image in images]
     for file, own in zip(files, described, strict=True):
         if own != described[0]:
             raise FileError(f"{file}: it is {own[0]} and {files[0].name} is {described[0][0]}, so they make no stack")

@@ -10,7 +10,7 @@ from .model import Metadata, channel_count, moved
 
 
 def channel_of(array: Any, axis: int, number: int) -> Any:
-    """Without a copy, and without the axis."""
+    """Return one channel without its axis, and without a copy."""
     return taken(array, {axis: number})
 
 
@@ -42,7 +42,7 @@ def metadata_of_channels(metadata: Metadata, numbers: Sequence[int]) -> Metadata
 
 
 def with_channels(image: Described, numbers: Sequence[int]) -> Described:
-    axis, count = image.metadata.channel_axis, channel_count(image.metadata, image.levels[0].shape)
+    axis, count = image.metadata.channel_axis, channel_count(image.metadata, image.shape)
     if max(numbers) >= count:
         raise ValueError(f"there is no channel {max(numbers)}: it has {count}, counted from 0")
     if axis is None:

@@ -124,7 +124,7 @@ class Metadata:
 
     @classmethod
     def plain(cls, ndim: int, channel_axis: int | None = None, **fields: Any) -> "Metadata":
-        """For an array of which only the channel axis is known."""
+        """Describe an array of which only the channel axis is known."""
         names = [""] * (ndim - 2 - (channel_axis is not None)) + ["y", "x"]
         if channel_axis is not None:
             names.insert(channel_axis % ndim, "c")
@@ -207,7 +207,7 @@ def channel_count(metadata: Metadata, shape: Sequence[int]) -> int:
 
 
 def with_channel_axis(metadata: Metadata, index: int | None) -> Metadata:
-    """With the user's word on which axis holds the channels, if it is not the file's."""
+    """Apply the user's word on which axis holds the channels, if it is not the file's."""
     if (None if index is None else index % len(metadata.axes)) == metadata.channel_axis:
         return metadata
     names = Metadata.plain(len(metadata.axes), index).names

@@ -46,7 +46,7 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
 
 
 def restated(source: Metadata, job: Job) -> Metadata:
-    """With the domain and the pixel size that a job gives to values which otherwise keep their meaning."""
+    """Apply the domain and the pixel size that a job gives to values which otherwise keep their meaning."""
     converted = job.parameters.get("output_domain")
     domain = None if job.dtype.kind == "c" else converted or speckle_domain(job.parameters) or source.domain
     result = replace(source, domain=domain)

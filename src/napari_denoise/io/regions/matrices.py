@@ -50,11 +50,6 @@ def write_matrix(path: PathName, adjacency: Adjacency, *, values: Values = "coun
     None
         The file appears only when it is whole.
 
-    References
-    ----------
-    .. [1] Virtanen, P. and others (2020). SciPy 1.0: fundamental algorithms for scientific computing in Python. Nature
-           Methods 17. doi:10.1038/s41592-019-0686-2
-
     Examples
     --------
     >>> from scipy import sparse
@@ -111,11 +106,6 @@ def write_graph(
     -------
     None
         The file appears only when it is whole.
-
-    References
-    ----------
-    .. [1] Brandes, U., Eiglsperger, M., Herman, I., Himsolt, M. and Marshall, M. S. (2002). GraphML progress report.
-           Graph Drawing 2001.
 
     Examples
     --------

@@ -3,7 +3,7 @@
 import math
 import struct
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -63,10 +63,6 @@ def write_polygons(
     None
         The file appears only when it is whole.
 
-    References
-    ----------
-    .. [1] Open Geospatial Consortium (2014). GeoPackage Encoding Standard. OGC 12-128.
-
     Examples
     --------
     >>> import json, pathlib
@@ -90,6 +86,7 @@ def write_polygons(
     given = with_channels(given, [0])
     image = labels_of(given.transposed(working_order(given.metadata.names)).array, nodata=given.metadata.nodata)
     found = outlines(image, operation.by_name["background"].check(background))
+    rows_for = _by_plane(columns, image.planes)
 
     with staged(target, overwrite) as (partial, workspace):
         file = workspace.path / f"regions{target.suffix.lower()}"  # GDAL wants the extension
@@ -97,20 +94,21 @@ def write_polygons(
         for some in found:
             ids, shapes = _shapes(some, ground)
             fields = {"label": ids, "plane": np.full(len(ids), some.plane)} if image.planes else {"label": ids}
-            _append(file, target, shapes, fields, _in_plane(columns, some.plane, image.planes), options)
+            _append(file, target, shapes, fields, rows_for(some.plane), options)
         if not file.exists():
             _append(file, target, [], {"label": np.empty(0, np.int64)}, columns, options)
         file.replace(partial)
 
 
-def _in_plane(columns: dict[str, np.ndarray], plane: int, planes: tuple[int, ...]) -> dict[str, np.ndarray]:
-    """Return the rows of a table that are about one plane of the labels. Those of a volume are about all of its."""
-    if not planes or "plane" not in columns:
-        return columns
+def _by_plane(columns: dict[str, np.ndarray], planes: tuple[int, ...]) -> Callable[[int], dict[str, np.ndarray]]:
+    """Return what gives the rows of a table for one plane of the labels. A volume's rows are for all its planes."""
+    if not planes or "plane" not in columns or len(np.unique(columns["label"])) == len(columns["label"]):
+        return lambda _: columns
     depth = planes[-1] if "slice" in columns else 1
     # A table counts the planes of its image, over which the labels may have been repeated.
-    wanted = (columns["plane"] % (math.prod(planes) // depth) == plane // depth) | (columns["plane"] < 0)
-    return {name: column[wanted] for name, column in columns.items()}
+    own = columns["plane"].astype(int) % (math.prod(planes) // depth)
+    rows = np.split(np.argsort(own, kind="stable"), np.bincount(own, minlength=math.prod(planes)).cumsum())
+    return lambda plane: {name: column[rows[plane // depth]] for name, column in columns.items()}
 
 
 def _crs_text(target: Path, ground: Ground | None) -> str | None:
@@ -152,7 +150,7 @@ def _append(
     columns: dict[str, np.ndarray],
     options: dict[str, Any],
 ) -> None:
-    """With the columns of the table, which are empty for a label that has no row."""
+    """Write a feature for each row of each shape's label, or one with empty columns if the label has no row."""
     import pyogrio.errors
     import pyogrio.raw
 
@@ -160,16 +158,16 @@ def _append(
     if columns:
         order = np.argsort(columns["label"], kind="stable")
         first, last = (np.searchsorted(columns["label"], fields["label"], side, order) for side in ("left", "right"))
-        counts = np.maximum(last - first, 1)
-        own = np.repeat(np.arange(len(shapes)), counts)
-        is_absent = (first == last)[own]
-        rows = np.append(order, -1)[
-            np.where(is_absent, -1, np.arange(len(own)) + (first - counts.cumsum() + counts)[own])
-        ]
-        further = {name: np.append(column, np.zeros(1, column.dtype))[rows] for name, column in columns.items()}
-        fields = {name: values[own] for name, values in fields.items()}
-        masks = [np.zeros(len(own), bool)] * len(fields) + [is_absent] * len(further.keys() - fields.keys())
-        shapes, fields = [shapes[number] for number in own], fields | further | fields
+        pairs = [(n, row) for n in range(len(shapes)) for row in order[first[n] : last[n]].tolist() or [-1]]
+        own, rows = np.array(pairs, int).reshape(-1, 2).T
+        # The row -1 is a blank one, which its mask hides.
+        further = {
+            name: np.append(values, np.zeros(1, values.dtype))[rows]
+            for name, values in columns.items()
+            if name not in fields
+        }
+        masks = [np.zeros(len(rows), bool)] * len(fields) + [rows < 0] * len(further)
+        shapes, fields = [shapes[n] for n in own], {name: values[own] for name, values in fields.items()} | further
     data = [column.astype(object) if column.dtype.kind == "U" else column for column in fields.values()]
     try:
         with warnings.catch_warnings():

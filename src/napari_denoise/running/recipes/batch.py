@@ -110,11 +110,6 @@ def run_recipe(
     list
         An `Outcome` for each image.
 
-    References
-    ----------
-    .. [1] Rocklin, M. (2015). Dask: parallel computation with blocked algorithms and task scheduling. Proceedings of
-           the 14th Python in Science Conference. doi:10.25080/Majora-7b98e3ed-013
-
     Examples
     --------
     >>> _ = nd.write("squares.tif", np.kron(np.eye(2), np.ones((8, 8))))

@@ -70,7 +70,7 @@ def _in_folder(folder: Path) -> Iterator[Input]:
 
 
 def _may_be_image(path: Path, form: registry.Format | None) -> bool:
-    """Of zip files, only Sentinel-1's are."""
+    """A zip file counts as an image only if it is a Sentinel-1 product."""
     return path.suffix.lower() != ".zip" or (
         form is not None and form.module("sar.sentinel1.container").is_product_zip(path)
     )

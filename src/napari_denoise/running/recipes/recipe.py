@@ -31,7 +31,7 @@ class Instruction:
     channels: tuple[int, ...] = ()
     """Those that it takes, if not all."""
     reading: Mapping[str, Any] = field(default_factory=dict)
-    """For a first step: how a Sentinel-1 product is calibrated."""
+    """How a Sentinel-1 product is calibrated. Only a first step has it."""
 
     def as_data(self) -> dict[str, Any]:
         data = {"operation": self.operation, "parameters": plain(self.parameters)}
@@ -104,10 +104,6 @@ def read_recipe(path: PathName) -> list[dict[str, Any]]:
     list
         A dictionary for each step, with its "operation", its "parameters", and its "channels" if it takes only some.
 
-    References
-    ----------
-    .. [1] Bray, T. (2017). The JavaScript Object Notation (JSON) data interchange format. RFC 8259.
-
     Examples
     --------
     >>> nd.write_recipe("fields.json", ["denoise", "segment"])
@@ -151,10 +147,6 @@ def write_recipe(path: PathName, steps: Steps, *, overwrite: bool = False) -> No
     -------
     None
         The file appears only when it is whole.
-
-    References
-    ----------
-    .. [1] Bray, T. (2017). The JavaScript Object Notation (JSON) data interchange format. RFC 8259.
 
     Examples
     --------

@@ -66,7 +66,7 @@ class Report:
 
     @property
     def _is_the_same_run(self) -> bool:
-        """Of this recipe on this image, which may have been either changed or moved."""
+        """Whether the earlier run had this recipe and this image, which may since have been changed or moved."""
         return self._agrees("recipe") and (self._agrees("source") or self._agrees("source_stamp"))
 
     @property

@@ -31,9 +31,7 @@ def layers_of(
 ) -> list[LayerData]:
     """The image, and any labels that come with it. `title` tells it from the other images of its file."""
     name = f"{registry.output_name(path, 'x').removesuffix('.x')} {printable(title)}".strip()
-    is_magnitude = image.levels[0].dtype.kind == "c" and (
-        is_scan(image.metadata) or not is_interferogram(image.metadata, path)
-    )
+    is_magnitude = image.dtype.kind == "c" and (is_scan(image.metadata) or not is_interferogram(image.metadata, path))
     layers = _layers(image, name, Lineage(name, False, path.absolute(), reading, magnitude=is_magnitude, others=others))
     for own_name, labels in image.labels.items():
         layers += _layers(replace(labels.with_metadata(is_labels=True), files=image.files), own_name, None)
@@ -62,7 +60,7 @@ def _layers(image: Described, name: str, lineage: Lineage | None) -> list[LayerD
             lineage and replace(lineage, order=order * (list(order) != sorted(order))),
         )
 
-    behind = image.levels[0] if image.levels[0].dtype.kind == "c" else None
+    behind = image.levels[0] if image.dtype.kind == "c" else None
     as_phase = behind is not None and not (lineage and lineage.magnitude)
     if behind is not None:  # nor complex values
         domain = image.metadata.domain if as_phase or is_scan(image.metadata) else "amplitude"

@@ -84,7 +84,7 @@ class Labelled:
 
 
 def set_features(layer: Any, table: Table) -> None:
-    """In place of any earlier table. Columns that the layer has from elsewhere stay, in the rows of their labels."""
+    """Replace any earlier table. Columns that the layer has from elsewhere stay, in the rows of their labels."""
     features, earlier = layer.features, layer.metadata.get(_COLUMNS, ())
     by_label = features.drop_duplicates("index").set_index("index") if "index" in features else features
     own = [name for name in by_label if name not in table and name not in earlier]

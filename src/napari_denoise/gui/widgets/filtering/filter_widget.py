@@ -162,7 +162,7 @@ class FilterWidget(Form):
         return work, finished
 
     def _after_run(self, task: Callable[[], Task]) -> Task:
-        """With the latest result if the controls still describe it; otherwise the filter runs first."""
+        """Do a task on the latest result if the controls still describe it, and otherwise run the filter first."""
         if self._results_key == self.current().key() and all(layer in self._viewer.layers for layer in self.results):
             return task()
         return self._task(self.current(), then=lambda: self._attempt(task))

@@ -56,14 +56,14 @@ def read(path: Path) -> Described:
         raise ValueError(f'{header.name} is no ENVI header: it does not start with "ENVI"')
     fields = _Fields(header.name, text)
     image = _pixels(data, fields)
-    bands = image.levels[0].shape[0] if image.levels[0].ndim == 3 else 1
+    bands = image.shape[0] if image.levels[0].ndim == 3 else 1
     names = tuple(name.strip() for name in fields.get("band names", "").strip("{}").split(","))
     nodata = fields.numbers("data ignore value", 1)
     metadata = replace(image.metadata, nodata=nodata[0] if nodata else None)
     image = _with_map_info(replace(image, metadata=metadata), fields, bands, own_sidecars(data))
     if any(names) and len(names) == bands:
-        image = replace(image, metadata=replace(image.metadata, channel_names=names))
-    if "class lookup" in fields and bands == 1 and image.levels[0].dtype.kind == "u":
+        image = image.with_metadata(channel_names=names)
+    if "class lookup" in fields and bands == 1 and image.dtype.kind == "u":
         image = with_palette(image, np.array(fields.numbers("class lookup"), np.uint8).reshape(-1, 3))
     return replace(image, files=(header, data, *own_sidecars(data)))
 

@@ -86,7 +86,7 @@ def with_gdal_metadata(image: Described, path: Path, driver: str) -> Described:
         table = file.colormap(1).values() if file.colorinterp[0].name == "palette" else ()
     if any(len(set(colour[:3])) > 1 for colour in table):  # GDAL makes up greys for bits, and where 0 is white
         metadata = replace(metadata, palette=metadata.palette or tuple(colour[:3] for colour in table))
-    metadata = with_records(metadata, image.levels[0].shape, lambda key: items.get(key.upper()))
+    metadata = with_records(metadata, image.shape, lambda key: items.get(key.upper()))
     image = replace(image, metadata=metadata, files=(*image.files, *sidecars(path)))
     key, axis = items.get(_MISSING_COLOUR, "").split(), metadata.channel_axis
     if axis is not None and len(metadata.axes) == 3 and len(key) == len(scales) and image.mask is None:
@@ -101,7 +101,7 @@ def _plain(nodata: float | None) -> float | None:
 
 
 def _physical(image: Described, scales: Sequence[float], offsets: Sequence[float], markers: Sequence[Any]) -> Described:
-    metadata, stored = image.metadata, np.dtype(image.levels[0].dtype)
+    metadata, stored = image.metadata, image.dtype
     scaled = set(scales) != {1} or any(offsets)
     if not scaled and len(set(map(repr, markers))) == 1:
         return replace(image, metadata=replace(metadata, nodata=metadata.nodata if markers[0] is None else markers[0]))

@@ -178,5 +178,5 @@ def read(path: Path, within: tuple[Path, ...] = ()) -> Described:
         image = replace(product_of(bands, Metadata.plain(2)), files=tuple(dict.fromkeys(reader.files)))
         shown = [xml.text(each, "ColorInterp", "").lower() for each in elements]
         colour: Any = "rgb" if shown in (["red", "green", "blue"], ["red", "green", "blue", "alpha"]) else "grey"
-        image = replace(image, metadata=replace(image.metadata, colour=colour, alpha=shown[1:][-1:] == ["alpha"]))
+        image = image.with_metadata(colour=colour, alpha=shown[1:][-1:] == ["alpha"])
         return placed_on(image, place) if (place := _place(root)).transform or place.gcps else image

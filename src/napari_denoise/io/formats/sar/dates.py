@@ -32,7 +32,7 @@ def is_date(image: Described) -> bool:
 
 def _is_radar(image: Described) -> bool:
     metadata = image.metadata
-    return is_sar(metadata) or (image.levels[0].dtype.kind == "c" and not (metadata.affine or metadata.modality))
+    return is_sar(metadata) or (image.dtype.kind == "c" and not (metadata.affine or metadata.modality))
 
 
 def date_names(metadata: Metadata) -> list[str]:
@@ -47,9 +47,10 @@ def dates_of(image: Described) -> np.ndarray | None:
     names = date_names(image.metadata)
     if "t" not in image.metadata.names or len(names) != image.shape[image.metadata.names.index("t")]:
         return None
-    with suppress(ValueError, TypeError):  # a name may hold no date, or digits that are none
-        found = [_ISO_DATE.search(name)[0] for name in names]  # type: ignore[index]
-        return np.array(list(map(datetime.fromisoformat, found)), "datetime64[us]")
+    found = [match[0] for match in map(_ISO_DATE.search, names) if match]
+    if len(found) == len(names):
+        with suppress(ValueError):  # the digits may be no date
+            return np.array(list(map(datetime.fromisoformat, found)), "datetime64[us]")
     return np.array(names)
 
 
@@ -92,9 +93,9 @@ def _matched(image: Described, first: Described) -> Described:
         if sorted(own) != sorted(wanted) or len(set(own)) < len(own):
             raise ValueError(f"bands are {', '.join(own)}, not {', '.join(wanted)}")
         image = with_channels(image, list(map(own.index, wanted)))
-    if difference := grid_difference(image.metadata, first.metadata, image.levels[0].shape):
+    if difference := grid_difference(image.metadata, first.metadata, image.shape):
         raise ValueError(difference)
-    values = ["complex" if each.levels[0].dtype.kind == "c" else each.metadata.domain for each in (image, first)]
+    values = ["complex" if each.dtype.kind == "c" else each.metadata.domain for each in (image, first)]
     if values[0] != values[1] and (all(values) or "complex" in values):
         raise ValueError("values are {}, not {}".format(*(each or "real" for each in values)))
     calibrations = [each.metadata.tags.get("BACKSCATTER") for each in (image, first)]

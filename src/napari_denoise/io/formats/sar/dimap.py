@@ -91,8 +91,8 @@ def _pixels(header: Path | None, name: str, shape: tuple[int, ...]) -> Described
         if not header.is_file():
             raise ValueError("it is missing from the product")
         image = envi.bare_pixels(header)
-        if image.levels[0].shape != shape:
-            raise ValueError(f"its shape is {image.levels[0].shape}, and the product's description says {shape}")
+        if image.shape != shape:
+            raise ValueError(f"its shape is {image.shape}, and the product's description says {shape}")
     return image
 
 
@@ -130,7 +130,7 @@ def _as_sar(image: Described) -> Described:
     """SNAP holds optical products too."""
     units = image.metadata.bands.get("units", ())
     is_sar = any(unit == COMPLEX or domain_of_unit(unit) for unit in units)
-    return replace(image, metadata=replace(image.metadata, modality="sar")) if is_sar else image
+    return image.with_metadata(modality="sar") if is_sar else image
 
 
 def with_java_transform(image: Described, wkt: str, coefficients: Sequence[float] | np.ndarray) -> Described:

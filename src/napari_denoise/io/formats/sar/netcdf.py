@@ -11,8 +11,9 @@ from scipy.io import netcdf_file
 
 from ...described import Described, Several
 from ...metadata import Metadata
+from ...metadata.naming import axis_name
 from ...storage.flat import FlatFile
-from ..conventions import axis_name, with_cf_attributes, with_coordinates, with_named_axes
+from ..conventions import with_cf_attributes, with_coordinates, with_named_axes
 from ..vendor.hdf5_file import text
 from .bands import domain_of_unit
 from .dimap import with_java_transform
@@ -50,7 +51,7 @@ def with_bands(images: Several, attributes: Callable[[str], Attributes]) -> Seve
         """Tie-point grids are smaller, and are left out."""
         parts = [images.open(number) for number in range(len(own))]
         first = next(n for n, unit in enumerate(units) if domain_of_unit(unit) or unit in ("real", "imaginary"))
-        numbers = [n for n, part in enumerate(parts) if part.levels[0].shape == parts[first].levels[0].shape]
+        numbers = [n for n, part in enumerate(parts) if part.shape == parts[first].shape]
         numbers.sort(key=lambda number: _matrix_order(images.names[number]))
         return product(numbers, [parts[number] for number in numbers])
 

@@ -68,4 +68,4 @@ def _image(path: Path, name: str, files: tuple[Path, ...]) -> Described:
         spacings = {"y": "sceneCenterAlongTrackSpacing", "x": "sceneCenterGroundRangeSpacing"}
         steps = {axis: float(group[each][()]) for axis, each in spacings.items() if each in group}
     axes = (Axis(a.name, steps[a.name], "m") if 0 < steps.get(a.name, 0) < np.inf else a for a in image.metadata.axes)
-    return replace(image, metadata=replace(image.metadata, axes=tuple(axes)))
+    return image.with_metadata(axes=tuple(axes))

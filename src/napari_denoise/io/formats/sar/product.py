@@ -138,7 +138,7 @@ def planes_of(image: Described) -> tuple[list[Any], Metadata]:
 def with_complex_bands(image: Described) -> Described:
     """In a file of any format, bands named i_X and q_X are one."""
     names, axis = image.metadata.channel_names, image.metadata.channel_axis
-    if axis is None or len(names) != image.levels[0].shape[axis] or not any(map(_IN_PHASE.fullmatch, names)):
+    if axis is None or len(names) != image.shape[axis] or not any(map(_IN_PHASE.fullmatch, names)):
         return image
     (planes, metadata), units = planes_of(image), image.metadata.bands.get("units") or ("",) * len(names)
     bands = [

@@ -22,7 +22,7 @@ def with_product_facts(image: Described, page: Any, path: Path) -> Described:
         from .sentinel1.border import WithoutBorder
 
         # Other programs copy the description to what they make of it.
-        domain = metadata.domain or ("amplitude" if image.levels[0].dtype == "u2" else None)
+        domain = metadata.domain or ("amplitude" if image.dtype == "u2" else None)
         metadata = replace(metadata, domain=domain, modality="sar", fill=0)
         levels = image.levels if metadata.nodata == 0 else [WithoutBorder(image.levels[0]), *image.levels[1:]]
         return replace(image, levels=levels, metadata=metadata)

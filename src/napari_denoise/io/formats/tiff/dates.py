@@ -12,7 +12,7 @@ from ..sar.dates import date_names
 
 def as_bands(image: Described) -> Described:
     """Each is named after its date's file and its channel."""
-    metadata, dates, shape = image.metadata, date_names(image.metadata), image.levels[0].shape
+    metadata, dates, shape = image.metadata, date_names(image.metadata), image.shape
     is_series = [name for name in metadata.names if name != "c"] == ["t", "y", "x"] and metadata.names[0] == "t"
     if (
         not ((metadata.geo or metadata.modality == "sar") and is_series and len(dates) == shape[0])

@@ -38,7 +38,7 @@ _LARGEST_INTEGER = 2**31 - 1  # ImageJ reads the two halves of a resolution as s
 
 
 def apply(image: Described, described: Mapping[str, Any], densities: Sequence[float], page: Any) -> Described:
-    metadata, shape = image.metadata, image.levels[0].shape
+    metadata, shape = image.metadata, image.shape
     channels = channel_count(metadata, shape)
     tables = described.get("LUTs", () if page.colormap is None else [page.colormap >> 8])
     tables = [tables] if isinstance(tables, np.ndarray) else tables
@@ -69,7 +69,7 @@ def _calibrated(axis: Axis, described: Mapping[str, Any], densities: Sequence[fl
 
 def _with_curve(image: Described, described: Mapping[str, Any], page: Any) -> Described:
     """Signed 16-bit images are stored this way too, with a straight line that subtracts 32768."""
-    number, stored = described.get("cf", _NO_CURVE), np.dtype(image.levels[0].dtype)
+    number, stored = described.get("cf", _NO_CURVE), image.dtype
     if number == _NO_CURVE or stored.name not in ("uint8", "uint16", "int16") or image.metadata.colour == "rgb":
         return image
     if number not in _CURVES:

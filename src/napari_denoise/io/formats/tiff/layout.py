@@ -51,7 +51,7 @@ class Layout:
 
     @property
     def samples(self) -> int:
-        return self.image.levels[0].shape[self.letters.index("S")] if "S" in self.letters else 1
+        return self.image.shape[self.letters.index("S")] if "S" in self.letters else 1
 
     @property
     def interleaved(self) -> bool:
@@ -63,7 +63,7 @@ class Layout:
 
     def imagej_counts(self) -> dict[str, int]:
         """ImageJ knows frames, slices and channels, in this order and no other."""
-        lengths = self.image.levels[0].shape
+        lengths = self.image.shape
         letters = [letter for letter, length in zip(self.page_letters, lengths, strict=False) if length > 1]
         if self.dialect != "ome" and letters != sorted(letters, key=_IMAGEJ_ORDER.index):
             return {"slices": len(self.pages)}
@@ -75,7 +75,7 @@ class Layout:
     def obstacle_to_imagej(self) -> Note | None:
         """Say why plain ImageJ cannot open the file, if it cannot."""
         needs = "ImageJ needs Bio-Formats, which Fiji has, to open it, since"
-        dtype = self.image.levels[0].dtype
+        dtype = self.image.dtype
         if self.tiled:
             return Note(f"{needs} it is too large")
         if not _imagej_takes(dtype, self.samples):
@@ -89,7 +89,7 @@ def _imagej_takes(dtype: np.dtype, samples: int) -> bool:
 
 
 def layout_of(image: Described, ome: bool) -> Layout:
-    metadata, dtype = image.metadata, image.levels[0].dtype
+    metadata, dtype = image.metadata, image.dtype
     fits_ome = sum(name != "c" for name in metadata.names) <= 4 and dtype.name in ome_xml.TYPES
     described = any(axis.step for axis in metadata.axes) or metadata.channel_names or metadata.channel_colours
     dialect: Dialect = "ome" if ome else "geo" if is_for_gis(metadata) else "ome" if described and fits_ome else "plain"
@@ -97,7 +97,7 @@ def layout_of(image: Described, ome: bool) -> Layout:
     if dialect == "ome" and "Q" in letters:
         image, letters = _in_modulo_order(image, letters)
 
-    shape, leading = image.levels[0].shape, len(letters.replace("S", "")) - 2
+    shape, leading = image.shape, len(letters.replace("S", "")) - 2
     order = sorted(range(leading), key=lambda axis: _IMAGEJ_ORDER.index(letters[axis]))
     # Only OME-XML can say that the pages are in another order than the axes. It has no axis of length 1.
     if dialect == "plain" and order != sorted(order) and fits_ome and "Q" not in letters and min(shape) > 1:

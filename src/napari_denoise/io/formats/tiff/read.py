@@ -127,7 +127,7 @@ def _as_shown(image: Described, tiff: Any, page: Any) -> Described:
         image = with_undeclared_alpha(image)
     if page.tags.valueof(_ORIENTATION, 1) != 1:
         image = image.noting("it asks to be shown turned or mirrored, and is used as it is stored")
-    metadata, dtype = image.metadata, image.levels[0].dtype
+    metadata, dtype = image.metadata, image.dtype
     # ImageJ stores the look-up table of a grey image as a palette; its numbers are the measurement.
     by_imagej = tiff.is_imagej and not (tiff.is_ome or tiff.is_shaped)
     if page.photometric == 3 and page.colormap is not None and dtype.kind in "ub":
@@ -149,7 +149,7 @@ def _as_shown(image: Described, tiff: Any, page: Any) -> Described:
 
 def _mask(tiff: Any, image: Described) -> Any:
     """In the file, or in a .msk beside it, which is read here because GDAL would take any format under that name."""
-    plane = tuple(image.levels[0].shape[axis] for axis in image.metadata.plane)
+    plane = tuple(image.shape[axis] for axis in image.metadata.plane)
     for series in tiff.series:
         if series.keyframe.is_mask and series.keyframe.shape == plane:
             return pixels_of(series)

@@ -126,7 +126,7 @@ def _notes(layout: Layout) -> list[Note]:
 
 
 def _pixel_tags(layout: Layout) -> dict[str, Any]:
-    metadata, samples, dtype = layout.image.metadata, layout.samples, layout.image.levels[0].dtype
+    metadata, samples, dtype = layout.image.metadata, layout.samples, layout.image.dtype
     if metadata.palette and samples == 1 and dtype.name in ("uint8", "uint16"):
         table = np.zeros((3, 2 ** (8 * dtype.itemsize)), np.uint16)
         colours = np.array(metadata.palette[: table.shape[1]]).T * 257

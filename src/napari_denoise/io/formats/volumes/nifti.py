@@ -132,7 +132,7 @@ def _described(image: Described, header: Any, header_bytes: bytes) -> Described:
     affine = tuple(map(tuple, header.get_best_affine().tolist()))
     records = {key: record for extension in header.extensions[::-1] for key, record in _records(extension).items()}
     metadata = replace(image.metadata, affine=affine, nifti_header=header_bytes)
-    return replace(image, metadata=extras.with_records(metadata, image.levels[0].shape, records.get))
+    return replace(image, metadata=extras.with_records(metadata, image.shape, records.get))
 
 
 def accept(source: Job | Copy, metadata: Metadata, dtype: np.dtype | None) -> np.dtype:
@@ -151,12 +151,12 @@ def write(path: Path, image: Described, packed: bool = False) -> list[Note]:
     free = (place for place, name in enumerate(_NAMES) if not name or name not in names)
     places = [_NAMES.index(name) if name else next(free) for name in reversed(names)][::-1]
     shape, axes = [1] * (max(places) + 1), [Axis()] * (max(places) + 1)
-    for place, length, axis in zip(places, image.levels[0].shape, image.metadata.axes, strict=True):
+    for place, length, axis in zip(places, image.shape, image.metadata.axes, strict=True):
         shape[place], axes[place] = length, axis
     image = image.transposed(np.argsort(places)[::-1].tolist())
 
     header = _new_header(image.metadata, shape, axes)
-    header.set_data_dtype(image.levels[0].dtype)
+    header.set_data_dtype(image.dtype)
     header.set_slope_inter(1, 0)
     if "c" in names and not header["intent_code"]:
         header.set_intent("vector")  # or ITK would take the channels for a fifth dimension

@@ -44,7 +44,7 @@ def read(path: Path) -> Described:
     image = Described([array], metadata, files=tuple(files))
     # Time may be the fastest axis, as in 3D Slicer's sequences.
     image = image.transposed(sorted(range(len(shape)), key=lambda axis: metadata.names[axis] not in ("t", "")))
-    return replace(image, metadata=with_records(image.metadata, image.levels[0].shape, tags.get))
+    return replace(image, metadata=with_records(image.metadata, image.shape, tags.get))
 
 
 def _shape(header: dict[str, Any]) -> list[int]:

@@ -14,11 +14,12 @@ from ....engine.layout import Region
 from ...described import Described, Several
 from ...errors import blaming
 from ...metadata import Metadata
+from ...metadata.naming import axis_name
 from ...metadata.units import unit_symbol
 from ...records.extras import with_records
 from ...storage.arrays import Sliced
 from ...storage.zarr_store import CompleteStore
-from ..conventions import axes_named, axis_name, with_cf_attributes, with_coordinates, with_named_axes
+from ..conventions import axes_named, with_cf_attributes, with_coordinates, with_named_axes
 
 COLOUR_NAMES = ("red", "green", "blue", "alpha")
 COMPLETE = {"napari_denoise_chunks": "all"}

@@ -75,11 +75,11 @@ def write(path: Path, image: Described) -> None:
         datasets.append({"path": str(number), "coordinateTransformations": transforms})
 
     ome: dict[str, Any] = {"version": "0.5", "multiscales": [{"name": "image", "axes": axes, "datasets": datasets}]}
-    count = image.levels[0].shape[names.index("c")] if "c" in names else 1
+    count = image.shape[names.index("c")] if "c" in names else 1
     rgb = metadata.colour == "rgb"
     labels = COLOUR_NAMES[:count] if rgb else ("grey", "alpha") if metadata.alpha else metadata.channel_names
     own = [colour[1:].upper() for colour in metadata.channel_colours]
-    if count in (len(labels), len(own)) and image.levels[0].dtype.kind != "c":
+    if count in (len(labels), len(own)) and image.dtype.kind != "c":
         colours = _COLOURS if rgb else own if len(own) == count else ["FFFFFF"] * count
         labels = labels if len(labels) == count else ("",) * count
         window = _window(image.levels[-1])

@@ -28,7 +28,11 @@ def test_what_comes_out_is_what_went_in(path, options, loaded, tmp_path):
     source = rioxarray.open_rasterio(path, **options)
     result = nd.lee(source.load() if loaded else source, domain="intensity")
     assert isinstance(result.data, np.ndarray if loaded else da.Array)
-    xr.testing.assert_identical(result.copy(data=source.values), source)
+    xr.testing.assert_identical(result.coords.to_dataset(), source.coords.to_dataset())
+    assert result.attrs == {key: value for key, value in source.attrs.items() if key != "_FillValue"}
+    result.rio.to_raster(tmp_path / "theirs.tif")
+    with rasterio.open(tmp_path / "theirs.tif") as file:
+        assert (file.nodata, file.read(masked=True).mask.sum()) == (-9999, 2 * 24 * 4)
     assert (result.rio.crs, result.rio.transform()) == (source.rio.crs, source.rio.transform())
     assert_same(result, nd.lee(nd.read(path), domain="intensity").transpose(2, 0, 1))
 
@@ -63,7 +67,7 @@ def test_packed_values_are_unpacked_and_units_stay_true():
     packed = xr.DataArray(np.uint16([[18, 18, 0]] * 3), dims=("lat", "lon"), attrs=attributes)
     result = nd.boxcar(packed, output_domain="db")
     assert_same(result.data, np.float32([[20, 20, np.nan]] * 3))
-    assert result.attrs == pytest.approx({"_FillValue": np.nan, "units": "dB", "source": "a radar"}, nan_ok=True)
+    assert result.attrs == {"units": "dB", "source": "a radar"}
 
 
 def test_control_points_follow_a_crop(tmp_path):
@@ -103,3 +107,57 @@ def test_like_takes_a_data_array(path, tmp_path):
     assert nd.read(tmp_path / "out.tif").metadata.geo == nd.read(path).metadata.geo
     with pytest.raises(TypeError, match="like must be a Raster, a DataArray or Metadata, not ndarray"):
         nd.write(tmp_path / "other.tif", VALUES, like=VALUES)
+
+
+def test_a_valid_range_is_applied_only_once():
+    source = xr.DataArray(VALUES[0] / 1000, dims=("y", "x"), attrs={"valid_range": (0, 100), "units": "m2/m2"})
+    decibels = nd.lee(source, domain="intensity", output_domain="db")
+    assert decibels.attrs == {"units": "dB"}
+    assert np.isfinite(nd.median(decibels)).all()
+
+
+def test_units_count_for_more_than_what_an_array_was_made_from():
+    result = nd.boxcar(xr.DataArray(VALUES[0]), domain="intensity")
+    assert nd.calibrate("lee", result.assign_attrs(units="amplitude"))["domain"] == "amplitude"
+    assert nd.calibrate("denoise", xr.DataArray(VALUES[0], attrs={"units": "intensity"}))["domain"] is None
+
+
+@pytest.mark.parametrize("opened", [rioxarray.open_rasterio, lambda path: nd.read(path).to_xarray()])
+def test_a_turned_grid_follows_a_crop_and_multilooking(opened, tmp_path):
+    turned = rasterio.Affine(8, 6, 500_000, 6, -8, 4_000_000)
+    like = nd.Metadata.plain(2, geo=nd.Georeference("EPSG:32633", turned[:6]))
+    crop = opened(nd.write(tmp_path / "in.tif", VALUES[0], like=like).path)[..., 4:, 10:]
+    nd.write(tmp_path / "out.tif", nd.multilook(crop, rows=2, columns=4, domain="intensity"))
+    expected = turned @ rasterio.Affine.translation(10, 4) @ rasterio.Affine.scale(4, 2)
+    assert nd.read(tmp_path / "out.tif").metadata.geo.transform[:6] == pytest.approx(expected[:6], abs=1e-6)
+
+
+def test_bands_with_scales_of_their_own(tmp_path):
+    with gdal_file(tmp_path / "in.tif", VALUES.astype("u2")) as file:
+        file.scales = (2, 3)
+    assert_same(nd.mean(rioxarray.open_rasterio(tmp_path / "in.tif"), size=1), VALUES * np.reshape([2, 3], (2, 1, 1)))
+
+
+def test_falling_coordinates_and_those_in_other_units():
+    labels = xr.DataArray([[0, 0], [0, 0], [0, 1]], {"y": [100, 90, 80], "x": [0, 5]})
+    table = nd.region_table(labels)
+    assert (table["centroid_y"][0], table["area"][0]) == (80, 50)
+    polar = labels.assign_coords(y=labels.y.assign_attrs(units="rad"), x=labels.x.assign_attrs(units="m"))
+    assert nd.calibrate("gaussian", polar)["spacing"] is None
+
+
+def test_arrays_that_say_little_or_odd_things_are_filtered_as_bare_ones():
+    times = xr.date_range("2024-01-01", periods=24, freq="s", tz="UTC")
+    odd = xr.DataArray(VALUES, {"azimuth": times}, ("burst", "azimuth", "range"))
+    assert_same(nd.median(odd), nd.median(VALUES))
+    assert_same(nd.median(odd.assign_coords(spatial_ref=((), 0, {"crs_wkt": "no CRS"}))), nd.median(VALUES))
+    assert_same(nd.median(odd.variable), nd.median(VALUES))
+    with pytest.warns(UserWarning, match="its bands were taken for depth"):
+        assert_same(nd.mean(odd.rename(burst="band"), volumetric=True), nd.mean(VALUES, volumetric=True))
+
+
+def test_the_names_that_axes_gave_reach_the_file(path, tmp_path):
+    source = nd.read(path)
+    for image, like in ((rioxarray.open_rasterio(path), None), (source, source)):
+        written = nd.write(tmp_path / "out.tif", nd.median(image, axes="tyx"), like=like, overwrite=True)
+        assert nd.read(written.path).metadata.names == ["t", "y", "x"]

@@ -27,7 +27,7 @@ def test_an_array_file_keeps_any_order_and_another_says_that_it_does_not(tmp_pat
     expected = np.moveaxis(nd.median(np.moveaxis(values, -1, 0)), 0, -1)
     assert command("median", tmp_path / "in.npy", tmp_path / "out.npy", "--axes", "YXT").err == ""
     assert_same(np.load(tmp_path / "out.npy"), expected)
-    assert "its axes are tyx" in command("median", tmp_path / "in.npy", tmp_path / "out.tif", "--axes", "yxt").err
+    assert "keeps y and x last" in command("median", tmp_path / "in.npy", tmp_path / "out.tif", "--axes", "yxt").err
     assert_same(nd.read(tmp_path / "out.tif").data, np.moveaxis(expected, -1, 0))
 
 

@@ -82,7 +82,7 @@ def test_another_pixel_size_is_refused(step, unit, fits, tmp_path):
 def test_the_coordinates_of_data_arrays_must_agree():
     labels, image = (xr.DataArray(each, {"y": np.arange(20), "x": np.arange(30)}) for each in (LABELS, IMAGE))
     assert nd.region_table(labels[::-1].T, image)["mean"].tolist() == [105]
-    with pytest.raises(ValueError, match=r"its position puts it up to 4\.0 pixels away"):
+    with pytest.raises(ValueError, match=r"its position, .* puts it up to 4\.0 pixels away"):
         nd.region_table(labels[4:], image[:-4])
 
 
@@ -98,3 +98,25 @@ def test_a_file_without_names_is_compared_with_a_colour_picture(tmp_path):
     nd.write(tmp_path / "clean.png", picture, like=nd.Metadata.plain(3, -1, colour="rgb"))
     np.save(tmp_path / "result.npy", picture + 2.0)
     assert nd.mae(nd.read(tmp_path / "clean.png"), nd.read(tmp_path / "result.npy")) == 2
+
+
+@pytest.mark.parametrize(
+    ("dim", "values"), [("band", ["VV", "VH"]), ("time", [0, 5]), ("time", np.array([0, 5], "M8[D]"))]
+)
+def test_the_same_channels_or_dates_in_another_order_are_refused(dim, values):
+    image = xr.DataArray([IMAGE, 2 * IMAGE], {dim: values}, (dim, "y", "x"))
+    with pytest.raises(ValueError, match="are in another order"):
+        nd.rmse(image, image[::-1])
+
+
+def test_a_place_that_nifti_made_us_make_up_is_not_trusted(tmp_path):
+    nibabel.save(nibabel.Nifti1Image(np.stack([IMAGE.T] * 2, -1), np.diag([-1.0, 1, 1, 1])), tmp_path / "scan.nii")
+    mask = nd.read(nd.write(tmp_path / "mask.nii", np.stack([LABELS] * 2)).path)
+    assert nd.region_table(mask, nd.read(tmp_path / "scan.nii"), volumetric=True)["mean"].tolist() == [105]
+
+
+def test_a_large_image_is_calibrated_alike_wherever_its_named_channels_lie():
+    image = np.random.default_rng(0).gamma(4, 25, (2, 2100, 2100)).astype("f4")
+    last = np.moveaxis(image, 0, -1)
+    calls = [(image, {"axes": "cyx"}), (last, {"axes": "yxc"}), (last, {"channel_axis": -1})]
+    assert len({nd.calibrate("lee", values, **options)["looks"] for values, options in calls}) == 1

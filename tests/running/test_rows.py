@@ -8,6 +8,8 @@ import tifffile
 import xarray as xr
 
 import napari_denoise as nd
+from files import gdal_file
+from support import command
 
 FIELDS = np.zeros((16, 20), "u2")
 FIELDS[2:12, 2:12], FIELDS[2:12, 12:17] = 1, 2
@@ -82,3 +84,23 @@ def test_a_radius_counts_in_the_shortest_side_of_a_voxel(depth, neighbours):
     options = {"radius": 12, "volumetric": True, "pixel_size": f"{depth} 0.5 0.5 µm"}
     assert nd.region_table(labels, **options)["neighbours"].tolist() == [neighbours] * 2
     assert bool(nd.adjacency_matrix(labels, background=0, **options).counts[0, 1]) == neighbours
+
+
+def test_a_recipe_takes_the_bands_of_an_interleaved_file_for_dates_in_every_step(tmp_path):
+    with gdal_file(tmp_path / "in.tif", MOVIE * (FIELDS > 0), interleave="pixel"):
+        pass
+    steps = [{"operation": name, "parameters": {"axes": "tyx"}} for name in ("median", "quantize", "region_table")]
+    (outcome,) = nd.run_recipe(steps, tmp_path / "in.tif", tmp_path / "out")
+    assert all(nd.read(path).metadata.geo and nd.read(path).data.shape == MOVIE.shape for path in outcome.outputs[:2])
+    table = np.genfromtxt(outcome.outputs[2], delimiter=",", names=True, encoding="utf-8")
+    assert np.bincount(table["t"].astype(int), table["pixels"]).tolist() == [FIELDS.size] * 4
+
+
+def test_polygons_lie_in_the_planes_that_axes_names(tmp_path):
+    labels = np.zeros((30, 40, 6), "u1")
+    labels[5:10, 20:30, 2] = 1
+    np.save(tmp_path / "in.npy", labels)
+    command("region-table", tmp_path / "in.npy", tmp_path / "out.geojson", "--axes", "yxt")
+    (feature,) = json.loads((tmp_path / "out.geojson").read_text())["features"]
+    assert (feature["properties"]["t"], feature["properties"]["area"]) == (2, 50)
+    assert np.ptp(feature["geometry"]["coordinates"][0][0], axis=0).tolist() == [10, 5]

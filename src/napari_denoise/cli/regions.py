@@ -7,12 +7,11 @@ import click
 from ..analysis.adjacency.adjacency import Adjacency
 from ..engine.declaring.operation import Operation
 from ..io import tables
-from ..io.raster import Raster
 from ..io.reading import open_image
 from ..io.regions.matrices import Values, write_graph, write_matrix
-from ..io.regions.polygons import write_polygons
 from ..io.storage.output import check_output
 from ..running.processing import measure
+from ..running.rows import save_table
 from .terminal import as_flags, tell
 
 
@@ -58,13 +57,8 @@ def export(
         raise ValueError(f"a label image has one channel, and this has {len(answer)}")
 
     suffix = target.suffix.lower()
-    if not is_matrix and suffix == ".csv":
-        tables.write_table(target, answer, overwrite=overwrite)
-    elif not is_matrix:
-        scene = next((each for each in images.values() if each.metadata.geo), opened)
-        background = arguments.get("background", 0)
-        options = {"table": answer, "metadata": scene.metadata, "background": background, "overwrite": overwrite}
-        write_polygons(target, Raster(opened), **options)
+    if not is_matrix:
+        save_table(target, answer, images, arguments, overwrite)
     elif edge_list or suffix not in tables.MATRIX_EXTENSIONS:
         write_graph(target, answer, overwrite=overwrite)
     else:

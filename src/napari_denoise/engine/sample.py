@@ -34,12 +34,15 @@ def read_sample(source: Source, channel: int, most: int = _MOST_WINDOWS) -> list
     pixels = math.prod(window)
     count = most if whole else min(most, max(4, int(_BUDGET * share) // pixels))
 
+    # Named axes may come in any order, so there the channels count as the last, which moves no window.
+    is_last = [bool(source.options.axes) and role == "channel" for role in layout.roles]
+    ranks = np.argsort(np.argsort(is_last, kind="stable"))
     regions = (
         tuple(
             slice(channel, channel + 1) if role == "channel" else part
             for role, part in zip(layout.roles, grid.region(index), strict=True)
         )
-        for index in _scattered(grid, count * _MOST_BATCHES, count)
+        for index in _scattered(grid, ranks, count * _MOST_BATCHES, count)
     )
     blocks: list[Block] = []
     valid = 0.0
@@ -85,13 +88,13 @@ def _window(extent: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(window)
 
 
-def _scattered(grid: Grid, most: int, first: int) -> Iterator[tuple[int, ...]]:
-    """Up to `most` cells, in an order that covers the grid evenly from the start."""
+def _scattered(grid: Grid, ranks: np.ndarray, most: int, first: int) -> Iterator[tuple[int, ...]]:
+    """Yield up to `most` cells, in an order that covers the grid evenly. Each axis's rank chooses its stride."""
     total = math.prod(grid.counts)
     if total <= first:
         yield from grid.indices()
         return
     # Multiples of irrational steps never fall into a pattern that rows, columns or planes could share.
-    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])[np.arange(len(grid.counts)) % 8]
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])[ranks % 8]
     cells = ((0.5 + np.outer(np.arange(8 * most), steps)) % 1 * grid.counts).astype(np.int64)
     yield from itertools.islice(dict.fromkeys(map(tuple, cells.tolist())), most)

@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ..engine.source import as_array
-from .data_arrays import from_data_array, is_data_array, to_data_array
+from .data_arrays.making import to_data_array
+from .data_arrays.reading import from_data_array, is_data_array
 from .described import Described
 from .metadata import Axis, Metadata
 from .storage.arrays import as_dask
@@ -74,7 +75,7 @@ def described(image: Any, name: str) -> Described:
     """Describe a caller's image. The axes of a bare array have no names yet."""
     if isinstance(image, Raster):
         return replace(image._image, notes=())  # `read` has told them
-    if hasattr(image, "dims") and hasattr(image, "data") and not is_data_array(image):  # xarray's bare Variable
+    if hasattr(image, "dims") and not is_data_array(image) and hasattr(image, "data"):  # xarray's bare Variable
         image = image.data
     array = image if is_data_array(image) else as_array(image, name)
     if len(array.shape) < 2:

@@ -9,7 +9,7 @@ from ..engine.declaring.operation import OPTIONS
 from ..engine.doubts import looks_like_channels
 from ..engine.prepare import Encoding
 from ..notes import Note
-from .data_arrays import is_data_array
+from .data_arrays.reading import is_data_array
 from .described import Described
 from .formats.palette import is_class_map
 from .formats.registry import Format
@@ -27,19 +27,24 @@ def described_for_writing(values: Any, like: Any, axes: str | None, domain: str 
     if isinstance(like, Raster) and (values is like or values is like.data):
         values, like = like, None
     image = described(values, "image")
+    letters = OPTIONS["axes"].check(axes)
     domain = replace(OPTIONS["output_domain"], name="domain").check(domain)
     if isinstance(like, Metadata):
         image = _with_metadata(image, like)
     elif isinstance(like, Raster) or is_data_array(like):
-        image = _like(image, described(like, "like"), getattr(values, "made_by", None), domain)
+        job, template = getattr(values, "made_by", None), described(like, "like")
+        letters = letters or (job.parameters["axes"] if job and len(job.shape) == len(template.shape) else None)
+        if letters and len(image.shape) == len(template.shape):
+            template = with_letters(template, letters)
+        image = _like(image, template, job, domain)
     elif like is not None:
         raise TypeError(f"like must be a Raster, a DataArray or Metadata, not {type(like).__name__}")
     elif image.indices and is_class_map(image):
         image = image.indices
-    elif not (axes or any(image.metadata.names)) and "colour" in form.holds:
+    elif not (letters or image.files) and "" in image.metadata.names and "colour" in form.holds:
         image = _as_picture(image)
-    if axes is not None:
-        image = with_letters(image, OPTIONS["axes"].check(axes))
+    if letters:
+        image = with_letters(image, letters)
     image = renamed(image, with_plane(image.metadata.names))
     if domain and domain != image.metadata.domain:
         converted = in_domain(image.metadata, kinds_of(image.metadata) or (), domain, converted=True)
@@ -50,13 +55,21 @@ def described_for_writing(values: Any, like: Any, axes: str | None, domain: str 
 def _with_metadata(image: Described, metadata: Metadata) -> Described:
     if len(metadata.axes) != len(image.shape):
         raise ValueError(f"like has {len(metadata.axes)} axes, but the image's shape is {image.shape}")
+    names = image.metadata.names
+    if "" not in names and sorted(names) == sorted(metadata.names):
+        image = image.transposed(list(map(names.index, metadata.names)))
     return Described([image.array], metadata)
 
 
 def _as_picture(image: Described) -> Described:
     """Take a last axis of 3 or 4 for colours. Among floats, a fourth is more often a band than opacity."""
     ndim, count = len(image.shape), image.shape[-1]
-    if count < 3 or not looks_like_channels(image.shape):
+    if (
+        count < 3
+        or image.metadata.channel_axis is not None
+        or image.metadata.geo
+        or not looks_like_channels(image.shape)
+    ):
         return image
     alpha = count == 4 and image.dtype.kind == "u"
     metadata = Metadata.plain(ndim, -1, colour="rgb" if alpha or count == 3 else "grey", alpha=alpha)

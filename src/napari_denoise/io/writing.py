@@ -17,7 +17,6 @@ from .encoding import encoding, holds_scale, wanted_type
 from .errors import blaming
 from .formats import registry
 from .metadata import Metadata, working_order
-from .metadata.naming import letters_of
 from .raster import Raster
 from .storage.cast import Cast
 from .storage.making import Making
@@ -120,7 +119,7 @@ def write_image(
     order = working_order(image.metadata.names, {"y": 1, "x": 2})
     if list(order) != sorted(order) and form.name not in ("NumPy", "RAW"):  # those two hold no names
         image = image.transposed(order)
-        notes.append(Note(f"{form.name} keeps y and x last, so its axes are {letters_of(image.metadata)}"))
+        notes.append(Note(f"{form.name} keeps y and x last, so the order of its axes has changed"))
     metadata, source = image.metadata, image.levels[0]
     if not isinstance(source, Job):  # labels are 0 where they are missing, and need no mask
         source = Copy(source if metadata.is_labels else image.array, block_edges(image.shape, metadata))

@@ -1,37 +1,50 @@
 """Names the axes of an operation's main input, and finds the order in which its kernel wants them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..engine.declaring.operation import OPTIONS, Operation
+from ..engine.declaring.operation import Operation
 from ..io.described import Described
 from ..io.metadata import with_channel_axis, working_order
 from ..io.metadata.naming import renamed, with_letters, with_plane
 
 
-def named(image: Described, given: Mapping[str, Any], others: Iterable[Described] = ()) -> Described:
-    """Apply the options `axes` and `channel_axis`. An axis that is still unnamed takes its name in another input."""
-    ndim, letters = len(image.shape), OPTIONS["axes"].check(given.get("axes"))
-    channel_axis = _checked_channel_axis(given.get("channel_axis"), image.shape)
-    image = with_letters(image, letters) if letters else image
+def with_names(image: Described, given: Mapping[str, Any], others: Iterable[Described] = ()) -> Described:
+    """Name the axes as `axes` and `channel_axis` say, or else as an input of the same shape that knows more."""
+    letters, channel_axis = given.get("axes"), _checked_channel_axis(given.get("channel_axis"), image.shape)
+    if letters:
+        image = with_letters(image, letters)
+        if channel_axis not in (None, image.metadata.channel_axis):
+            raise ValueError(f"channel_axis must be where axes has its c, and {letters!r} has none at {channel_axis}")
+        return image
     names = image.metadata.names
-    if letters and channel_axis not in (None, image.metadata.channel_axis):
-        raise ValueError(f"channel_axis must be where axes has its c, and {letters!r} has none at {channel_axis}")
     if not any(names):
-        names = ["c" if axis == channel_axis else "" for axis in range(ndim)]
-    elif "channel_axis" in given and not letters:
+        names = ["c" if axis == channel_axis else "" for axis in range(len(names))]
+    elif "channel_axis" in given:
         names = with_channel_axis(image.metadata, channel_axis).names
-    own = [axis for axis in range(ndim) if names[axis] != "c"]
     for other in others:
-        theirs = [name for name in other.metadata.names if name != "c"]
-        for axis, name in zip(own, theirs, strict=True) if len(own) == len(theirs) else ():
-            if not names[axis] and name not in names:
-                names[axis] = name
-    return renamed(image, with_plane(names))
+        own, theirs = _without_channels(names, image.shape), _without_channels(other.metadata.names, other.shape)
+        if own[1] == theirs[1] and theirs[0].count("") < own[0].count(""):
+            better = iter(theirs[0])
+            names = [name if name == "c" else next(better) for name in names]
+    image = renamed(image, with_plane(names))
+    lacks_depth = given.get("volumetric") and depth_name(image) is None
+    # rioxarray calls the planes of any stack bands, whereas a file or a colour layer knows its channels.
+    has_plain_bands = "c" in names and not ("channel_axis" in given or image.files or image.metadata.colour == "rgb")
+    if lacks_depth and has_plain_bands:
+        return renamed(image, [name.replace("c", "z") for name in image.metadata.names]).noting(
+            "its bands were taken for depth"
+        )
+    return image
 
 
-def _checked_channel_axis(given: Any, shape: tuple[int, ...]) -> int | None:
-    if (axis := OPTIONS["channel_axis"].check(given)) is None:
+def _without_channels(names: Sequence[str], shape: Sequence[int]) -> tuple[list[str], list[int]]:
+    kept = [axis for axis, name in enumerate(names) if name != "c"]
+    return [names[axis] for axis in kept], [shape[axis] for axis in kept]
+
+
+def _checked_channel_axis(axis: int | None, shape: tuple[int, ...]) -> int | None:
+    if axis is None:
         return None
     if not -len(shape) <= axis < len(shape):
         raise ValueError(

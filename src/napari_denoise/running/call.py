@@ -7,11 +7,12 @@ from typing import Any
 
 from ..engine.declaring.operation import Operation
 from ..io.described import Described
+from ..io.metadata import channel_count, with_axis_order
 from ..io.metadata.naming import letters_of, renamed
 from ..io.storage.arrays import taken, transposed
 from ..io.storage.masks import UnderAlpha, WithoutValue
 from ..notes import Note
-from .axes import core_order, depth_name, named
+from .axes import core_order, depth_name, with_names
 from .grids import on_grid, partners_of
 from .options import implied_options, with_given
 from .values import notes_on_bands, values_for
@@ -32,12 +33,23 @@ class Call:
     arguments: dict[str, Any]
     """The caller's arguments over the implied ones, with the channel axis counted in the caller's order."""
     notes: tuple[Note, ...]
+    has_names: bool
+    """Whether the channels are known by name, and not by the position that `channel_axis` gives."""
 
     @property
     def working_arguments(self) -> dict[str, Any]:
+        """The arguments for the engine, whose options are about the arrays in working order."""
         if (axis := self.arguments.get("channel_axis")) is None:
             return self.arguments
-        return self.arguments | {"channel_axis": self.order.index(axis % len(self.order))}
+        letters = letters_of(with_axis_order(self.main.metadata, self.order)) if self.has_names else None
+        return self.arguments | {"channel_axis": self.order.index(axis % len(self.order)), "axes": letters}
+
+    def as_given(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the engine's parameters with the options on axes as the caller would give them."""
+        return {
+            **parameters,
+            **{name: self.arguments.get(name) for name in parameters.keys() & {"axes", "channel_axis"}},
+        }
 
 
 def main_input(operation: Operation, images: Inputs) -> str:
@@ -54,40 +66,49 @@ def settle(operation: Operation, images: Inputs, given: Mapping[str, Any]) -> Ca
         raise TypeError(f"{operation.name} needs an image as {missing[0]}")
     main_name = main_input(operation, images)
     others = {name: values_for(operation, name, image, given) for name, image in images.items()}
-    as_given = others.pop(main_name)
-    main = named(as_given, given, others.values())
-    notes = [note for image in (main, *others.values()) for note in image.notes]
-    if "domain" in given and given["domain"] is None and operation.assumes_domain and main.metadata.domain:
-        del given["domain"]
+    unnamed = others.pop(main_name)
+    main = with_names(unnamed, given, others.values())
+    arguments, notes = _arguments(operation, main, others.get("labels", main), given)
 
-    labels = others.get("labels", main) if operation.measures_regions else None
-    implied = implied_options(operation, main, given, labels)
-    if (implied | given).get("volumetric") and (depth := depth_name(main)) in ("t", "b"):
-        if operation.measures_regions:
-            notes.append(Note(f"its axis {depth} is no depth, so each plane was measured on its own"))
-            given |= {"volumetric": False} | ({"spacing": given["spacing"][-2:]} if given.get("spacing") else {})
-            implied = implied_options(operation, main, given, labels)
-        elif operation.result == "labels":
-            notes.append(Note(f"it has no z, so regions were joined along {depth} as if that were the depth"))
-    arguments = with_given(implied, given, main.metadata)
-
-    # The option is one for all images, so among several each masks its own nodata value.
-    compared = [name for name in others if operation.is_input(name) and not operation.takes_labels(name)]
-    masks_own = bool(compared) and "nodata" not in given
-    arrays = {main_name: _valid_values(main, masks_own)}
-    if masks_own:
+    # The option nodata is one for all images, so among several each masks its own value instead.
+    is_compared = any(operation.is_input(name) and not operation.takes_labels(name) for name in others)
+    masks_nodata = is_compared and "nodata" not in given
+    arrays = {main_name: _valid_values(main, masks_nodata)}
+    if masks_nodata:
         main = main.with_metadata(fill=arguments.pop("nodata", main.metadata.fill))
     for name, image in others.items():
-        # Names that only say "the last two axes are the plane" count for less than an equal shape.
-        is_doubtful = "" in image.metadata.names or "" in as_given.metadata.names
-        if image.shape == main.shape and (is_doubtful or image.metadata.names == as_given.metadata.names):
+        # Beside an unnamed axis, y and x only say "the last two", which counts for less than an equal shape.
+        names = image.metadata.names
+        if image.shape == main.shape and ("" in names or "" in main.metadata.names or names == unnamed.metadata.names):
             image = renamed(image, main.metadata.names)
         arrays[name] = _fitted(operation, name, image, main_name, main, given)
+
     order = core_order(operation, main, given)
     arrays = {name: transposed(array, order) for name, array in arrays.items()}
     if "labels" in others and main.metadata.channel_axis is not None:
         arrays["labels"] = taken(arrays["labels"], {order.index(main.metadata.channel_axis): 0})
-    return Call(main_name, main, order, arrays, arguments, (*notes, *notes_on_bands(operation, main, arguments)))
+    notes = [*(note for image in (main, *others.values()) for note in image.notes), *notes]
+    notes += notes_on_bands(operation, main, arguments)
+    has_names = bool(given.get("axes")) or given.get("channel_axis") is None
+    return Call(main_name, main, order, arrays, arguments, tuple(notes), has_names)
+
+
+def _arguments(
+    operation: Operation, main: Described, labels: Described, given: dict[str, Any]
+) -> tuple[dict[str, Any], list[Note]]:
+    """Put the caller's arguments over the implied ones, except that no measure takes time or bands for depth."""
+    measured, notes = labels if operation.measures_regions else None, []
+    if operation.assumes_domain and main.metadata.domain and given.get("domain") is None:
+        given = given | {"domain": main.metadata.domain}
+    implied = implied_options(operation, main, given, measured)
+    if (implied | given).get("volumetric") and (depth := depth_name(main)) in ("t", "b"):
+        if operation.measures_regions:
+            notes.append(Note(f"its axis {depth} is no depth, so each plane was measured on its own"))
+            given = given | {"volumetric": False} | ({"spacing": given["spacing"][-2:]} if given.get("spacing") else {})
+            implied = implied_options(operation, main, given, measured)
+        elif operation.result == "labels":
+            notes.append(Note(f"it has no z, so regions were joined along {depth} as if that were the depth"))
+    return with_given(implied, given, main.metadata), notes
 
 
 def _checked(operation: Operation, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,6 +135,8 @@ def _fitted(
     """Return a further input's values on the main one's grid."""
     may_lack = operation.takes_labels(name) or (operation.needs_phase and name in operation.optional_inputs)
     partners = partners_of(image, main, may_lack, has_channels=not operation.measures_regions)
+    if partners is None and operation.measures_regions and channel_count(image.metadata, image.shape) > 1:
+        raise ValueError("labels must have one channel: make a label image first, with a segmentation")
     if partners is None:
         raise ValueError(f"the shapes differ: {name} is {_shape_of(image)}, and {main_name} is {_shape_of(main)}")
     pairs = [{image.metadata.names[axis], main.metadata.names[other]} for axis, other in partners.items()]

@@ -10,7 +10,8 @@ from ..engine.declaring.catalogue import catalogue, find_image_maker
 from ..engine.declaring.operation import Operation
 from ..engine.declaring.parameters import plain
 from ..engine.source import is_lazy
-from ..io.data_arrays import is_data_array, is_unread, like_data_array
+from ..io.data_arrays.making import like_data_array
+from ..io.data_arrays.reading import is_data_array, is_unread
 from ..io.described import Described
 from ..io.raster import Raster, described
 from .result import Result
@@ -61,7 +62,7 @@ def _like(given: Any, result: Result, lazily: bool) -> Any:
     """Compute a result, or prepare to, as the kind of array that the caller gave."""
     values = result.answer.lazy() if lazily else result.answer.compute()
     if is_data_array(given):
-        return like_data_array(given, values, result.image.metadata, result.source_axes, result.answer.shrink)
+        return like_data_array(given, values, result.image, result.source_axes)
     if lazily:
         vars(values)["made_by"] = result.answer  # or `write` would describe it as it does its source
     return values

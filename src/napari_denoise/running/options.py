@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..analysis.adjacency.geometry import Geometry
-from ..engine.declaring.catalogue import named as operation_named
+from ..engine.declaring.catalogue import named
 from ..engine.declaring.operation import Family, Operation
 from ..engine.prepare import result_dtype
 from ..io.described import Described
@@ -56,7 +56,7 @@ def _for_regions(image: Described, labels: Described, given: Mapping[str, Any]) 
 def _is_segmented_volume(labels: Metadata) -> bool:
     """Tell whether the record of a label image says that its regions were found in three dimensions."""
     record = labels.provenance or {}
-    made_by = record.get("parameters", {}).get("volumetric") is True and operation_named(str(record.get("operation")))
+    made_by = record.get("parameters", {}).get("volumetric") is True and named(str(record.get("operation")))
     return bool(made_by and made_by.family is Family.SEGMENTATION)
 
 

@@ -40,7 +40,7 @@ class Result:
     @property
     def source_axes(self) -> list[int | None]:
         """The main input's axis for each axis of the image, or None for one that the operation added."""
-        axes = source_axes(self.answer, self.call.order)
+        axes = _working_axes(self.answer, self.call.order)
         return [axes[index] for index in self.answer.order] or list(axes)
 
     @cached_property
@@ -68,7 +68,7 @@ class Result:
         return job.part(tuple(region)), tuple(covered[axis].start for axis in np.argsort(order))
 
 
-def source_axes(job: Job, order: Sequence[int]) -> tuple[int | None, ...]:
+def _working_axes(job: Job, order: Sequence[int]) -> tuple[int | None, ...]:
     """Return the main input's axis for each axis of a job's result in working order, or None for a new one."""
     before = job.source.layout
     whole = None if before.whole_axis is None else order[before.whole_axis]
@@ -77,5 +77,7 @@ def source_axes(job: Job, order: Sequence[int]) -> tuple[int | None, ...]:
 
 def in_callers_order(job: Job, order: Sequence[int]) -> Job:
     """Move a result's axes back to where the input had them. A new axis stays first or last."""
-    places = [axis if axis is not None else len(order) if at else -1 for at, axis in enumerate(source_axes(job, order))]
+    places = [
+        axis if axis is not None else len(order) if at else -1 for at, axis in enumerate(_working_axes(job, order))
+    ]
     return job if places == sorted(places) else job.transpose(np.argsort(places).tolist())

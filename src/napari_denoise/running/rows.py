@@ -1,15 +1,24 @@
-"""Says when and where each row of a table of regions was measured, by the names of the image's axes."""
+"""Ties the rows of a table of regions to the image's axes: their times, their notes, and their polygons."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..analysis.adjacency.adjacency import Adjacency
 from ..analysis.adjacency.table import Table
+from ..engine.broadcast import broadcast
+from ..engine.declaring.catalogue import find
 from ..io.described import Described
 from ..io.formats.sar.dates import dates_of
+from ..io.metadata import Metadata
+from ..io.raster import Raster
+from ..io.regions.polygons import write_polygons
+from ..io.storage.arrays import taken
+from ..io.tables import write_table
 from ..notes import Note
-from .call import Call
+from .call import Call, Inputs, settle
 
 
 def _leading_axes(call: Call) -> list[int]:
@@ -40,6 +49,24 @@ def _times(image: Described, frames: np.ndarray) -> Table:
     if (dates := dates_of(image)) is not None:
         columns["date"] = (np.datetime_as_string(dates, "auto") if dates.dtype.kind == "M" else dates)[frames]
     return columns
+
+
+def save_table(path: Path, table: Table, images: Inputs, given: Mapping[str, Any], overwrite: bool) -> None:
+    """Write a table of regions as CSV, or as polygons in the planes in which those inputs were measured."""
+    if path.suffix.lower() == ".csv":
+        write_table(path, table, overwrite=overwrite)
+        return
+    call = settle(find("region_table"), images, given)
+    shape = [call.main.shape[axis] for axis in call.order if axis != call.main.metadata.channel_axis]
+    labels, nodata = call.arrays["labels"], None
+    if call.main_name == "labels":
+        channel_axis, nodata = call.working_arguments.get("channel_axis"), call.arguments.get("nodata")
+        labels = labels if channel_axis is None else taken(labels, {channel_axis: 0})
+    labels = Raster(Described([broadcast(labels, tuple(shape))], Metadata.plain(len(shape), nodata=nodata)))
+    scene = call.main.metadata if call.main.metadata.geo else images["labels"].metadata
+    write_polygons(
+        path, labels, table=table, metadata=scene, background=given.get("background", 0), overwrite=overwrite
+    )
 
 
 def notes_on_regions(answer: Table | Adjacency, call: Call, labels: Described) -> Iterator[Note]:

@@ -48,7 +48,7 @@ def _applied(operation: Operation, call: Call, images: Inputs, samples: Samples 
     job = answer if isinstance(answer, Job) else None
     notes = [*call.notes, *doubts_of(operation, call, job)]
     if job:
-        job = replace(job, parameters=job.parameters | {"channel_axis": call.arguments.get("channel_axis")})
+        job = replace(job, parameters=call.as_given(job.parameters))
         answer = in_callers_order(job, call.order)
     elif operation.measures_regions and not isinstance(answer, tuple):  # labels with channels give an answer for each
         from .rows import notes_on_regions, with_named_planes  # which loads SciPy

@@ -82,5 +82,9 @@ def tune_images(
             call.working_arguments,
             call.main.metadata.alpha,
         )
-    as_given = {name: value for name, value in call.arguments.items() if name == "channel_axis"}
-    return replace(found, parameters=found.parameters | as_given), (*call.notes, *doubts_of(operation, call))
+    parameters = {
+        name: value
+        for name, value in call.as_given(found.parameters).items()
+        if name in call.arguments or name != "axes"
+    }
+    return replace(found, parameters=parameters), (*call.notes, *doubts_of(operation, call))

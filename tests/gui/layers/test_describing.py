@@ -7,6 +7,8 @@ from napari.layers import Labels
 from qtpy.QtWidgets import QApplication
 
 import napari_denoise as nd
+from files import gdal_file
+from napari_denoise.running.recipes.recipe import checked
 from support import ROOT, assert_same, scene
 
 LABELS = np.zeros((40, 40), "i4")
@@ -130,3 +132,65 @@ def test_a_speckle_filter_gets_the_complex_values_behind_an_amplitude(viewer, op
     steps = [step.as_data() for step in viewer.layers[-1].metadata["napari_denoise"].lineage.recipe]
     (outcome,) = nd.run_recipe(steps, path, tmp_path / "out")
     assert_same(viewer.layers[-1].data, nd.read(outcome.outputs[0]).data)
+
+
+def test_the_bands_of_an_interleaved_file_become_dates_on_their_source(viewer, open_widget, run, tmp_path):
+    with gdal_file(tmp_path / "in.tif", values := scene((4, 30, 40)), interleave="pixel"):
+        pass
+    source = viewer.open(tmp_path / "in.tif", plugin="napari-denoise")[0]
+    run(open_widget("multitemporal", axes="tyx", domain="intensity"))
+    result = viewer.layers[-1]
+    assert_same(result.data, nd.multitemporal(values, domain="intensity"))
+    assert (result.axis_labels[-2:], tuple(result.scale[1:])) == (("y", "x"), tuple(source.scale))
+
+
+def test_labels_typed_for_the_viewers_own_axes_count(viewer, open_widget, run):
+    layer = viewer.add_labels(np.stack([LABELS] * 3))
+    viewer.dims.axis_labels = ("t", "y", "x")
+    assert "its axis t is no depth" in run(open_widget("region_table", volumetric=True))
+    assert layer.features["area"].tolist() == [100] * 3
+
+
+def test_a_volume_is_measured_alike_from_any_side(viewer, open_widget, run):
+    layer = viewer.add_labels(np.stack([LABELS] * 3))
+    viewer.dims.order = (1, 0, 2)
+    run(open_widget("region_table", volumetric=True))
+    assert layer.features[["centroid_z", "centroid_y"]].to_numpy().tolist() == [[1, 8.5]]
+
+
+def test_a_segmentation_follows_a_pixel_size_that_is_corrected_later(viewer, open_widget, run):
+    image = viewer.add_image(100.0 * LABELS, scale=(1, 1), units="um")
+    run(open_widget("quantize", levels=2))
+    image.scale = (2, 2)
+    run(open_widget("region_table"))
+    assert viewer.layers[-1].features["area"].min() == 400
+
+
+def test_painted_labels_are_saved_with_the_place_of_the_file_beneath(real_viewer, tmp_path):
+    like = nd.Metadata.plain(2, geo=nd.Georeference("EPSG:32633", (8, 6, 5e5, 6, -8, 4e6)))
+    (image,) = real_viewer.open(nd.write(tmp_path / "in.tif", 100.0 * LABELS, like=like).path, plugin="napari-denoise")
+    labels = real_viewer.add_labels(LABELS, scale=image.scale, translate=image.translate, affine=image.affine)
+    labels.save(str(tmp_path / "mask.tif"), plugin="napari-denoise")
+    assert nd.read(tmp_path / "mask.tif").metadata.geo == nd.read(tmp_path / "in.tif").metadata.geo
+
+
+def test_the_coherence_of_a_pair_lies_on_the_first(viewer, open_widget, run, tmp_path):
+    values = scene() * np.exp(1j * scene(seed=1))
+    for name, own, transform in (("a", values, (10, 0, 5e5, 0, -10, 480)), ("b", values[::-1], (10, 0, 5e5, 0, 10, 0))):
+        like = nd.Metadata.plain(2, geo=nd.Georeference("EPSG:32633", transform))
+        viewer.open(nd.write(tmp_path / f"{name}.tif", own, like=like).path, plugin="napari-denoise")
+    first, second = viewer.layers
+    assert run(open_widget("coherence", first=first, second=second)).startswith("Added")
+    assert_same(viewer.layers[-1].data, np.ones(values.shape))
+    assert viewer.layers[-1].data_to_world((3, 4)) == first.data_to_world((3, 4))
+
+
+def test_a_recipe_on_complex_values_gives_what_it_gives_on_a_folder(viewer, open_widget, wait, tmp_path):
+    path = nd.write(tmp_path / "slc.tif", scene() * np.exp(1j * scene(seed=1))).path
+    viewer.open(path, plugin="napari-denoise")
+    (workbench := open_widget("workbench")).apply(checked(["boxcar", "quantize"]))
+    wait(workbench)
+    workbench.shut()
+    (outcome,) = nd.run_recipe(["boxcar", "quantize"], path, tmp_path / "out")
+    for layer, output in zip(viewer.layers[1:], outcome.outputs, strict=True):
+        assert_same(layer.data, nd.read(output).data)

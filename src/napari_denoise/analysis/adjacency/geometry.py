@@ -15,7 +15,7 @@ class Geometry(Record):
     """An even grid. Points are rows of ([z,] y, x), in pixels from the centre of the first."""
 
     steps: tuple[float, ...]
-    """Along the last axes. One stands for all."""
+    """The steps along the last axes, of which one stands for all. A step is negative where coordinates fall."""
     unit: str = "pixel"
     origin: tuple[float, ...] = (0.0,)
 
@@ -50,11 +50,11 @@ class Geometry(Record):
 
     def sizes(self, points: np.ndarray) -> np.ndarray:
         """The area or volume of a pixel at each point, or one for all."""
-        return self._along(self.steps, points).prod(keepdims=True)
+        return np.abs(self._along(self.steps, points).prod(keepdims=True))
 
     def sides(self, points: np.ndarray) -> np.ndarray:
         """(point, axis): the length or area of a pixel's side across each axis, or one row for all."""
-        steps = self._along(self.steps, points)
+        steps = np.abs(self._along(self.steps, points))
         return np.array([[np.delete(steps, axis).prod() for axis in range(len(steps))]])
 
     def even_side(self, ndim: int) -> float | None:

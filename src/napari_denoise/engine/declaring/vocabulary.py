@@ -57,6 +57,8 @@ def _spacing(value: Any) -> tuple[float, ...]:
 
 
 def parse_axes(value: Any) -> str:
+    if not isinstance(value, str) and not (isinstance(value, tuple | list) and {*map(len, value)} == {1}):
+        raise TypeError("give the letters as one word")
     letters = re.sub(r"[\s,]", "", "".join(value)).lower()
     if unknown := re.findall(r"[^tzcbyx?]", letters):
         raise ValueError(f"{unknown[0]!r} is not the name of an axis")

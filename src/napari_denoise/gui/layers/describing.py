@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...io.data_arrays import from_data_array, is_data_array
+from ...io.data_arrays.reading import from_data_array, is_data_array
 from ...io.described import Described, Position
 from ...io.metadata import Metadata, with_channel_axis
 from ...io.metadata.naming import axis_name, renamed, with_plane
@@ -33,13 +33,15 @@ def described_state(array: Any, state: Mapping[str, Any]) -> Described:
         image = renamed(image, with_channel_axis(image.metadata, -1).names)
         image = image.with_metadata(colour="rgb", alpha=image.shape[-1] == 4)
     shown = layer_axes(state, len(image.shape) - rgb)
-    given = getattr(origin_of(extra, array), "axes", ()) or (None,) * len(shown)
+    first_axes = getattr(origin_of(extra, array), "axes", ()) or (None,) * len(shown)
     names = image.metadata.names
-    for index, (axis, ours) in enumerate(zip(shown, given, strict=True)):
-        if ours is None or (axis.label, axis.unit) != (ours.label, ours.unit):
+    for index, (axis, at_first) in enumerate(zip(shown, first_axes, strict=True)):
+        if at_first is None or (axis.label, axis.unit) != (at_first.label, at_first.unit):
             name = axis_name(axis.label) or ("t" if axis.unit in TIMES else names[index])
             names = [name if at == index else "" if each == name else each for at, each in enumerate(names)]
-    return _calibrated(renamed(image, with_plane(names)), shown, given)
+    # napari guesses the scale of a DataArray from its coordinates, which we have read more exactly.
+    exact = [index for index, dim in enumerate(array.dims) if dim in array.coords] if is_data_array(array) else []
+    return _calibrated(renamed(image, with_plane(names)), shown, first_axes, exact)
 
 
 def _as_known(array: Any, extra: Mapping[str, Any]) -> Described:
@@ -58,23 +60,26 @@ def _as_known(array: Any, extra: Mapping[str, Any]) -> Described:
     return image
 
 
-def _calibrated(image: Described, shown: Sequence[LayerAxis], given: Sequence[LayerAxis | None]) -> Described:
+def _calibrated(
+    image: Described, shown: Sequence[LayerAxis], first_axes: Sequence[LayerAxis | None], exact: Sequence[int]
+) -> Described:
+    """Take the steps and origins from the layer wherever it no longer has those that we gave it."""
     axes = list(image.metadata.axes)
     space = [index for index in range(len(shown)) if axes[index].name not in ("t", "b", "c")]
     # Beside other steps that have no unit, a step of 1 is a size too.
     is_scaled = any(shown[index].step != 1 for index in space) and not any(shown[index].unit for index in space)
-    for index, (own, ours) in enumerate(zip(shown, given, strict=True)):
-        axis = axes[index]
-        if ours is None:
-            is_stated = own.step != 1 or bool(own.unit) or (is_scaled and index in space)
+    for index, (now, at_first) in enumerate(zip(shown, first_axes, strict=True)):
+        if (axis := axes[index]).name == "c" or index in exact:
+            continue
+        if at_first is None:
+            is_stated = now.step != 1 or bool(now.unit) or (is_scaled and index in space)
         else:
-            is_changed = own.unit != ours.unit or not math.isclose(own.step, ours.step)
-            is_stated = is_changed or (is_scaled and index in space and not axis.step and own.step == 1)
-        if axis.name != "c" and is_stated:
-            axis = replace(axis, step=own.step, unit=own.unit or axis.unit)
+            is_changed = now.unit != at_first.unit or not math.isclose(now.step, at_first.step)
+            is_stated = is_changed or (is_scaled and index in space and not axis.step and now.step == 1)
+        if is_stated:
+            axis = replace(axis, step=now.step, unit=now.unit or axis.unit)
         # On a map, a layer's origin only places it among the others.
-        has_origin = axis.step and axis.name != "c" and not image.metadata.geo
-        axes[index] = replace(axis, origin=own.origin) if has_origin else axis
+        axes[index] = replace(axis, origin=now.origin) if axis.step and not image.metadata.geo else axis
     return image.with_metadata(axes=tuple(axes))
 
 
@@ -84,9 +89,21 @@ def shown_plane(viewer: Any, layer: Any) -> tuple[int, ...] | None:
     return shown if len(shown) == 2 and 0 <= shown[0] < layer.ndim - 2 else None
 
 
-def axes_in_view(metadata: Metadata, shown: tuple[int, ...]) -> str | None:
-    """Return the option `axes` that makes the plane on screen y and x, unless the layer names those axes otherwise."""
-    if sorted(metadata.plane) == list(shown) or any(metadata.names[axis] not in ("", "y", "x") for axis in shown):
+def axes_in_view(viewer: Any, layer: Any, follows_plane: bool) -> str | None:
+    """Return the option `axes` if the viewer adds to what the layer says, by its own labels or the plane on screen."""
+    shown = shown_plane(viewer, layer) if follows_plane else None
+    # The viewer's labels are otherwise those of its layers, which say nothing of this one.
+    of_layers = {label for each in viewer.layers for label in each.axis_labels}
+    typed = ["" if label in of_layers else axis_name(label) for label in viewer.dims.axis_labels[-layer.ndim :]]
+    if not (shown or any(typed)):
         return None
-    plane = dict(zip(shown, "yx", strict=True))
-    return "".join(plane.get(axis) or name.strip("yx") or "?" for axis, name in enumerate(metadata.names))
+    known = described_layer(layer).metadata.names
+    names = [
+        name if name in ("t", "z", "b", "c") or axis >= len(typed) else typed[axis] or name
+        for axis, name in enumerate(known)
+    ]
+    if shown and all(names[axis] in ("", "y", "x") for axis in shown):
+        plane = dict(zip(shown, "yx", strict=True))
+        names = [plane.get(axis) or name.strip("yx") for axis, name in enumerate(names)]
+    names = with_plane(names)
+    return None if names == known else "".join(name or "?" for name in names)

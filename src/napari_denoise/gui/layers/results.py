@@ -130,12 +130,14 @@ def as_layers(
     image = _lined_up(replace(result.image, levels=levels, mask=None), main, source)
     metadata = image.metadata
     rgb = metadata.colour == "rgb" and metadata.channel_axis == len(image.shape) - 1
+    rgb &= source.rgb or main.metadata.channel_axis != len(main.shape) - 1  # or that axis of the source has a slider
     behind = image.levels[0] if job.dtype.kind == "c" else None
     if behind is not None:
         image = replace(image, levels=[shown_part(level, metadata, as_phase=True) for level in image.levels])
     # A phase's look suits no other values, and a look in one domain no other domain.
     shows_phase = source.origin is not None and source.origin.shows_phase
-    is_alike = job.keeps_values and not (shows_phase or job.parameters.get("output_domain"))
+    is_converted = metadata.domain != "amplitude" if main.dtype.kind == "c" else job.parameters.get("output_domain")
+    is_alike = job.keeps_values and not (shows_phase or is_converted)
 
     def look(part: Snapshot, coarsest: Any, described: Metadata) -> dict[str, Any]:
         if metadata.is_labels:
@@ -152,6 +154,8 @@ def as_layers(
     if job.shrink:
         blocks = dict(zip(main.metadata.plane, job.shrink, strict=True))
         source = source.coarser([blocks.get(axis, 1) for axis in range(len(main.shape))])
+    if given.get("axes"):
+        source = source.labelled(main.metadata.names)
     origin = Origin(image, lineage, complex=behind, shows_phase=behind is not None)
     return on_source(source, origin, result.operation.name, look)
 
@@ -164,7 +168,7 @@ def _lined_up(image: Described, main: Described, source: Snapshot) -> Described:
         return replace(image.with_metadata(axes=main.metadata.axes), levels=levels)
     if metadata.channel_axis is None or (metadata.colour == "rgb" and metadata.channel_axis == ndim - 1):
         return image
-    is_new = metadata.channel_axis == ndim - 1 and (source.rgb or ndim > len(main.shape))
+    is_new = metadata.channel_axis == ndim - 1 and (source.rgb or main.metadata.channel_axis is None)
     if is_new or (source.parts and image.shape[metadata.channel_axis] != len(source.parts)):
         return image.transposed(moved(ndim, metadata.channel_axis, 0))
     return image
@@ -172,6 +176,9 @@ def _lined_up(image: Described, main: Described, source: Snapshot) -> Described:
 
 def _step(result: Result, source: Snapshot, given: Mapping[str, Any], others: Mapping[str, Snapshot]) -> Step:
     job, main, order = result.answer, result.call.main.metadata, result.call.order
+    opened = source.origin.image.metadata.names if source.origin and source.lineage.path else None
+    if opened and opened != (source.parts or [source])[0].image.metadata.names:  # the user has relabelled the layer
+        given = {"axes": letters_of(main), **given}
     return Step(
         result.operation.name,
         job.parameters,

@@ -57,13 +57,21 @@ class Snapshot:
             return self
         arrays = [part.image.levels[0] if part._complex is None else part._complex for part in parts]
         array = joined(arrays, self.image.metadata.channel_axis or 0) if self.parts else arrays[0]
-        return replace(self, image=replace(self.image, levels=[array]), lineage=replace(self.lineage, magnitude=False))
+        image = replace(self.image.with_metadata(domain=None), levels=[array])  # only what is shown is an amplitude
+        return replace(self, image=image, lineage=replace(self.lineage, magnitude=False))
 
     def coarser(self, factors: Sequence[int]) -> "Snapshot":
         """Place it for a result that has one pixel for that many along each axis of its array."""
         factors = self._of_layer(factors)
         parts = tuple(part.coarser(factors) for part in self.parts)
         return replace(self, placement=self.placement.coarser(factors), parts=parts)
+
+    def labelled(self, names: Sequence[str]) -> "Snapshot":
+        """Place it for a result whose axes were given these names."""
+        names = self._of_layer(names)
+        labels = tuple(name or str(axis - len(names)) for axis, name in enumerate(names))
+        parts = tuple(part.labelled(names) for part in self.parts)
+        return replace(self, placement=replace(self.placement, axis_labels=labels), parts=parts)
 
     def index(self, view: View) -> tuple[slice, ...]:
         return self.spread(view).index(self.image.shape)
@@ -81,7 +89,7 @@ class Snapshot:
         parts = tuple(part.shifted(start) for part in self.parts)
         return replace(self, placement=self.placement.shifted(start), parts=parts)
 
-    def _of_layer(self, values: Sequence[int]) -> list[int]:
+    def _of_layer(self, values: Sequence[Any]) -> list[Any]:
         """Leave out the value for the axis of channels, if that is not an axis of the layer."""
         is_hidden = self.parts or self.rgb
         return [value for axis, value in enumerate(values) if not is_hidden or axis != self.image.metadata.channel_axis]

@@ -44,15 +44,10 @@ class Advice:
         repairs = [name for defect, name in _FOR_DEFECTS.items() if defect in " ".join(noise.defects)]
         has_dates = noise.kind == "speckle" and ("t" in metadata.names or metadata.names == ["", "y", "x"])
         kind = "speckle" if noise.unsure and metadata.geo else noise.kind  # as SAR that was averaged down
-        return cls(
-            f"Noise: {noise}.",
-            (
-                *_FOR_NOISE[kind],
-                *["rabasar", "multitemporal"] * has_dates,
-                *["coherence"] * (source.has_phase and kind == "speckle"),
-                *repairs,
-            ),
-        )
+        suited = [*_FOR_NOISE[kind], *(["rabasar", "multitemporal"] if has_dates else [])]
+        if source.has_phase and kind == "speckle":
+            suited.append("coherence")
+        return cls(f"Noise: {noise}.", (*suited, *repairs))
 
 
 def is_denoiser(operation: Operation) -> bool:

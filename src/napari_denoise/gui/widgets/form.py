@@ -15,14 +15,14 @@ from ...engine.declaring.parameters import Parameter
 from ...io.described import Described
 from ...io.metadata.naming import letters_of
 from ...notes import Note
-from ...running.axes import named
+from ...running.axes import with_names
 from ...running.options import implied_options
 from ...running.recipes.chain import Chain
 from ...running.recipes.recipe import Instruction
 from ...running.result import Result
 from ...running.run import note_on_domain
 from ..layers.channels import alike, siblings, together
-from ..layers.describing import axes_in_view, described_layer, shown_plane
+from ..layers.describing import axes_in_view, shown_plane
 from ..wording import note_lines
 from .choices import likely_reference
 from .fields import Message, TextField, documentation_tooltip, field_for, show_chosen_answer, tooltip
@@ -226,12 +226,14 @@ class Form(Panel):
         source = together(layers)
         image, self._letters = source.image, letters_of(source.image.metadata)
         with suppress(ValueError):  # the run will say what is wrong with the letters
-            image = named(image, {"axes": self._fields["axes"].value})
+            image = with_names(image, {"axes": self._fields["axes"].value})
         volumetric = {"volumetric": self._fields["volumetric"].value} if "volumetric" in self._fields else {}
         implied = self._implied_by(image, volumetric)
         self._implied = {name: value for name, value in self._implied.items() if name not in names}
         self._implied |= {name: value for name, value in implied.items() if name in names}
-        own = {"channel": layers.index(self._described_layer)} if len(layers) > 1 else {}
+        own: dict[str, Any] = {"channel": layers.index(self._described_layer)} if len(layers) > 1 else {}
+        if "domain" in names and source.for_operation(self._operation, {}).image.dtype.kind == "c":
+            own["domain"] = self._implied.pop("domain", None)  # complex values have none, so it must be passed on
         for name in self._fields.keys() & names:
             self._fields[name].value = (self._implied | own).get(name, self._parameters[name].default)
         self._fields["channel_axis"].enabled = not (source.rgb or source.parts)
@@ -262,8 +264,10 @@ class Form(Panel):
 
     def _axes_in_view(self) -> str | None:
         layer = self._described_layer
-        shown = None if layer is None else shown_plane(self._viewer, layer)
-        return axes_in_view(described_layer(layer).metadata, shown) if shown else None
+        if layer is None:
+            return None
+        is_volume = "volumetric" in self._fields and self._fields["volumetric"].value  # which has no one plane
+        return axes_in_view(self._viewer, layer, follows_plane=not is_volume)
 
     def _given(self) -> dict[str, Any]:
         """Return the values that differ from the declared defaults, and from what the layer says."""

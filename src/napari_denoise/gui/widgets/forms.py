@@ -62,7 +62,7 @@ class FigureWidget(Form):
         def finished(result: Result) -> None:
             self._show_chosen(result.parameters)
             self.message.say("\n".join([tables.describe(operation.name, result.answer), *self._notes(result)]))
-            self.ran.emit([*sources[request.main].lineage.recipe, *steps])
+            self.ran.emit([*sources["image"].lineage.recipe, *steps])
 
         return functools.partial(run, operation, images_of(sources), request.arguments), finished
 

@@ -43,12 +43,13 @@ class Request:
 
     @property
     def main(self) -> str:
-        """The input on whose layers the result is laid."""
-        return list(self.operation.inputs)[-1]
+        """The input on whose layers the result is laid, since it comes out on that one's grid."""
+        return next(iter(self.operation.inputs))
 
     @property
     def layers(self) -> tuple[Any, ...]:
-        return self.inputs.get(self.main, ())
+        """Those of the input that follows the selection."""
+        return self.inputs.get(list(self.operation.inputs)[-1], ())
 
     def sources(self) -> dict[str, Snapshot]:
         if missing := [name for name in self.operation.inputs if name not in self.inputs]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from ...noise.model import Instrument, SarDomain
-from .units import factor
+from .units import LENGTHS, factor
 
 ROUNDING = 1.01
 """Pixel sizes within this ratio differ only by the rounding of a header."""
@@ -156,20 +156,22 @@ class Metadata:
 
 
 def space_axes(metadata: Metadata, volumetric: bool) -> list[Axis]:
-    """Return the axes ([z,] y, x) with positive steps in the unit of x, or none if a step is unknown or no length."""
+    """Return the axes ([z,] y, x) in the unit of x, or none if a step is unknown or cannot be put in that unit."""
     axes = [metadata.axes[index] for index in working_order(metadata.names) if metadata.names[index] != "c"]
     axes = axes[-3 if volumetric else -2 :]
-    if any(not axis.step or axis.name in ("t", "b") for axis in axes):
+    units = {axis.unit for axis in axes} - {None}
+    if any(not axis.step or axis.name in ("t", "b") for axis in axes) or (len(units) > 1 and units - LENGTHS.keys()):
         return []
     scales = (factor(axis.unit, axes[-1].unit) for axis in axes)
     return [
-        Axis(axis.name, abs(axis.step or 1) * scale, axes[-1].unit, axis.origin * scale)
+        Axis(axis.name, (axis.step or 1) * scale, axes[-1].unit, axis.origin * scale)
         for axis, scale in zip(axes, scales, strict=True)
     ]
 
 
 def uneven(steps: tuple[float, ...]) -> tuple[float, ...] | None:
     """Return the pixel sizes if they differ by more than a header's rounding."""
+    steps = tuple(map(abs, steps))
     return steps if steps and max(steps) > ROUNDING * min(steps) else None
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..described import Described
-from .model import Axis, Metadata
+from .model import Axis, Metadata, moved
 from .units import LENGTHS, TIMES
 
 DATES = "DATE_FILES"
@@ -50,9 +50,10 @@ def with_letters(image: Described, letters: str) -> Described:
         names.insert(channel_axis, "c")
     if len(names) != len(image.shape):
         raise ValueError(f"axes must be a letter for each axis of the shape {image.shape}, not {letters!r}")
-    if image.metadata.names[-1] == "c" and names[-2:] == ["y", "x"]:
+    is_interleaved = image.files and image.metadata.names[-1] == "c" and image.metadata.colour != "rgb"
+    if is_interleaved and names[-2:] == ["y", "x"]:
         # To GDAL and its users, bands come before the plane however the file interleaves them.
-        names.append(names.pop(-3))
+        image = image.transposed(moved(len(names), -1, -3))
     return renamed(image, names)
 
 

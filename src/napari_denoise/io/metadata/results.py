@@ -32,7 +32,9 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
         return result
     if operation.needs_phase:  # a measure of each band
         names = tuple(f"{operation.name}_{name}" for name in source.channel_names)
-        source = replace(source, channel_names=names or (operation.name,) * (source.channel_axis is None))
+        source = replace(
+            source, channel_names=(operation.name,) if not names and source.channel_axis is None else names
+        )
     false_colour = job.dtype.kind == "f" and after.whole_length == 3 and result.channel_axis == len(axes) - 1
     return replace(
         result,

@@ -12,6 +12,8 @@ from ..metadata import Axis, Metadata, channel_count
 from . import provenance
 
 KEY = "napari_denoise_metadata"
+ASSUMED_PLACE = "ASSUMED_PLACE"
+"""The tag of an image whose place in the scanner we had to make up, since NIfTI cannot do without one."""
 
 
 def records_of(metadata: Metadata, axes: bool = False) -> dict[str, Any]:
@@ -22,6 +24,7 @@ def records_of(metadata: Metadata, axes: bool = False) -> dict[str, Any]:
         "nodata": metadata.nodata if metadata.nodata is not None and math.isfinite(metadata.nodata) else None,
         "colour": None if metadata.colour == "grey" else metadata.colour,
         "alpha": metadata.alpha or None,
+        "assumed_place": ASSUMED_PLACE in metadata.tags or None,
         "labels": metadata.is_labels or None,
         "names": metadata.names if {"t", "z", "b"} & set(metadata.names) else None,
         "channel_names": metadata.channel_names or None,
@@ -50,6 +53,8 @@ def _filled(metadata: Metadata, shape: Sequence[int], record: dict[str, Any]) ->
     metadata = _with_lost_name(metadata, shape, record.get("names", ()))
     channels = channel_count(metadata, shape)
     found: dict[str, Any] = {"is_labels": metadata.is_labels or record.get("labels") is True}
+    if record.get("assumed_place") is True and metadata.affine:
+        found["tags"] = {**metadata.tags, ASSUMED_PLACE: "yes"}
     for key, allowed in (("domain", SarDomain), ("modality", Instrument)):
         if record.get(key) in get_args(allowed):
             found[key] = getattr(metadata, key) or record[key]

@@ -16,7 +16,7 @@ from ..errors import FileError
 from ..formats.registry import PathName
 from ..metadata import Metadata, channel_count, working_order
 from ..metadata.channels import with_channels
-from ..metadata.naming import renamed, with_plane
+from ..metadata.naming import renamed, with_letters, with_plane
 from ..raster import described
 from ..storage.output import check_output, staged
 from ..tables import POLYGON_EXTENSIONS, columns_of, named_for
@@ -32,6 +32,7 @@ def write_polygons(
     *,
     table: Mapping[str, Any] | None = None,
     metadata: Metadata | None = None,
+    axes: str | None = None,
     background: int | None = 0,
     overwrite: bool = False,
 ) -> None:
@@ -53,6 +54,8 @@ def write_polygons(
         a feature for each.
     metadata : Metadata, optional
         That of the scene, for labels that are a bare array.
+    axes : str, optional
+        A letter for each axis of the labels, as for an operation.
     background : int or None
         A label that gets no polygon.
     overwrite : bool
@@ -80,7 +83,8 @@ def write_polygons(
     check_output(target, overwrite)
     if metadata is None and not np.array_equal(columns.get("centroid_x", ()), columns.get("column", ())):
         warnings.warn("write_polygons: the coordinates are pixels; for a map, give the scene's metadata", stacklevel=2)
-    given = given.indices or renamed(given, with_plane(given.metadata.names))
+    given, letters = given.indices or given, operation.by_name["axes"].check(axes)
+    given = with_letters(given, letters) if letters else renamed(given, with_plane(given.metadata.names))
     if channel_count(given.metadata, given.shape) > 1:
         raise ValueError("labels must have one channel: make a label image first, with a segmentation")
     given = with_channels(given, [0])

@@ -45,7 +45,7 @@ def targets_of(steps: Sequence[Instruction], folder: Path, start: str, extension
     for place, name in enumerate(names):
         result, again = find(name).result, names[:place].count(name)
         ends = ("npz", "csv") if name == "adjacency_matrix" else ("csv",) if result == "measure" else (extension,)
-        stem = f"{start}_{name}" + f"_{again + 1}" * bool(again)
+        stem = f"{start}_{name}_{again + 1}" if again else f"{start}_{name}"
         targets.append(tuple(folder / f"{stem}.{end}" for end in ends))
     return targets
 

@@ -53,7 +53,7 @@ def _layers(image: Described, name: str, lineage: Lineage | None) -> list[LayerD
         image = replace(image, levels=[with_nan(image.levels[0])])
     ndim, channel = len(image.metadata.axes), image.metadata.channel_axis
     rgb, is_split = image.metadata.colour == "rgb", has_separate_layers(image.metadata, image.shape) and not labels
-    if channel is not None and (rgb or (channel >= ndim - 2 and not is_split)):
+    if channel is not None and (rgb or channel >= ndim - 2):
         order = moved(ndim, channel, -1 if rgb else 0)
         image, lineage = (
             image.transposed(order),

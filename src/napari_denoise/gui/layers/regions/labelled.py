@@ -10,13 +10,13 @@ from ....engine.declaring.catalogue import find
 from ....engine.declaring.operation import Operation
 from ....io import tables
 from ....io.described import Described
+from ....io.metadata import Axis
 from ....io.metadata.channels import at_indices
-from ....io.raster import Raster
-from ....io.regions.polygons import write_polygons
 from ....io.storage.masks import WithoutValue
 from ....io.storage.output import check_output
-from ....running.axes import named
+from ....running.axes import with_names
 from ....running.result import Result
+from ....running.rows import save_table
 from ....running.run import run_whole
 from ..snapshot import Snapshot
 
@@ -43,6 +43,9 @@ class Labelled:
     def images(self) -> dict[str, Described]:
         labels = self.labels.image
         labels = labels if self.repeated_axis is None else at_indices(labels, {self.repeated_axis: 0})
+        if self.image and self.labels.origin and set(self.labels.origin.made_from) & set(self.image.ids):
+            # A segmentation stays on the pixels of its image, even if the size of those is corrected afterwards.
+            labels = replace(labels.with_metadata(axes=tuple(map(Axis, labels.metadata.names))), position=None)
         return {"labels": labels} | ({"image": self.image.image} if self.image else {})
 
     @property
@@ -56,7 +59,7 @@ class Labelled:
         labels = replace(self.labels, image=at_indices(self.labels.image, dict(enumerate(leading))))
         if self.image is None:
             return Labelled(labels, None), arguments
-        image = named(self.image.image, given)
+        image = with_names(self.image.image, given)
         planes = [axis for axis, name in enumerate(image.metadata.names) if name != "c"][:-2]
         indices = [index for axis, index in enumerate(leading) if axis != self.repeated_axis]
         if len(indices) != len(planes):
@@ -70,17 +73,11 @@ class Labelled:
                 raise ValueError("a label image has no channels: set the channel axis to none, under more options")
             return result
 
-    def save(self, path: Path, table: Table, background: int | None = 0) -> None:
+    def save(self, path: Path, table: Table, given: Mapping[str, Any]) -> None:
         """Write a table or polygons. A dialog has asked before an existing file is replaced."""
-        images = self.images
         tables.named_for("the regions' file", path, (".csv", *tables.POLYGON_EXTENSIONS))
-        check_output(path, True, [file for each in images.values() for file in each.files])
-        if path.suffix.lower() == ".csv":
-            tables.write_table(path, table, overwrite=True)
-            return
-        scene = next((each for each in images.values() if each.metadata.geo), images["labels"])
-        labels = Raster(images["labels"])
-        write_polygons(path, labels, table=table, metadata=scene.metadata, background=background, overwrite=True)
+        check_output(path, True, [file for each in self.images.values() for file in each.files])
+        save_table(path, table, self.images, given, overwrite=True)
 
 
 def set_features(layer: Any, table: Table) -> None:

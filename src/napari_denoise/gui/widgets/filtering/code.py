@@ -97,7 +97,11 @@ def as_command(lineage: Lineage) -> str:
         stem += f"_{step.operation}"
         # What a file says is its default, so "none" must be spelled out; and its channels lie where it has them.
         stated = {name: None for name in ("nodata", "spacing", "domain") if name in step.parameters}
-        given = stated | _given(step.operation, step.parameters) | {"channel_axis": step.parameters["channel_axis"]}
+        given = (
+            stated
+            | _given(step.operation, step.parameters | {"axes": step.given.get("axes")})
+            | {"channel_axis": step.parameters["channel_axis"]}
+        )
         if step.own_channels:
             del given["channel_axis"]
         for name, value in given.items():

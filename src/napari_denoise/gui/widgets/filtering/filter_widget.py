@@ -131,9 +131,7 @@ class FilterWidget(Form):
         if "seed" in operation.by_name and (previewed := judge.preview.result_for(request)):
             arguments["seed"] = previewed.parameters["seed"]  # the noise that was shown
         # A recipe or copied code would not choose these as the widget has.
-        settled = {"seed"} & operation.by_name.keys()
-        if "domain" in operation.by_name and ("domain" in arguments or source.image.dtype.kind == "c"):
-            settled.add("domain")
+        settled = ({"seed"} & operation.by_name.keys()) | ({"domain"} & arguments.keys())
 
         def work() -> tuple[list[LayerData], Result, Histogram | None]:
             with ExitStack() as stack:

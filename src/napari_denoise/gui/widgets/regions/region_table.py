@@ -39,7 +39,7 @@ class RegionTableWidget(RegionsForm):
         def finished(result: Result) -> None:
             table = result.answer
             count, regions = len(table["label"]), len(np.unique(table["label"]))
-            self._write = partial(source.save, table=table, background=arguments.get("background", 0))
+            self._write = partial(source.save, table=table, given=arguments)
             first = zip(*(column[:_MOST_SHOWN].tolist() for column in table.values()), strict=True)
             self.results.show([dict(zip(table, row, strict=True)) for row in first])
             self.results.save_button.visible = False

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import Slider
@@ -73,12 +74,11 @@ class SegmentWidget(FilterWidget):
     def _segmented(self, latest: _Latest, then: Callable[[], None]) -> None:
         self._tabulate(latest, then)
 
-    def _measuring(self, latest: _Latest) -> tuple[Labelled, Callable[[], Table]]:
+    def _measuring(self, latest: _Latest) -> tuple[Labelled, dict[str, Any]]:
         step = latest.layer.metadata[ORIGIN].lineage.steps[-1]
         given = {name: step.given[name] for name in step.given.keys() & OPTIONS.keys() - {"channel_kinds"}}
         given |= {"domain": domain} if (domain := speckle_domain(step.parameters)) else {}
-        source = Labelled(Snapshot.of(latest.layer), latest.shown)
-        return source, lambda: source.measure(find("region_table"), given).answer
+        return Labelled(Snapshot.of(latest.layer), latest.shown), given
 
     def _tabulate(self, latest: _Latest, then: Callable[[], None] = lambda: None) -> None:
         def finished(table: Table) -> None:
@@ -86,14 +86,15 @@ class SegmentWidget(FilterWidget):
             self.message.say(f"“{latest.layer.name}” has {len(set(table['label'].tolist())):,} {self._FOUND}.")
             then()
 
-        self._start(self._measuring(latest)[1], finished)
+        self._start(partial(_table, *self._measuring(latest)), finished)
 
     def _writer(self) -> Writer:
         if (latest := self._latest) is None or self.running:
             raise ValueError("there are no regions yet: press Run, and wait for it")
-        (source, measure), features = self._measuring(latest), latest.layer.features
+        (source, given), features = self._measuring(latest), latest.layer.features
         table = {name: features[name].to_numpy() for name in features if name != "index"}
-        return lambda path: source.save(path, measure() if latest.is_painted or "label" not in table else table)
+        is_stale = latest.is_painted or "label" not in table
+        return lambda path: source.save(path, _table(source, given) if is_stale else table, given)
 
 
 class ScaledSegmentWidget(SegmentWidget):
@@ -153,6 +154,10 @@ class ScaledSegmentWidget(SegmentWidget):
             self._tabulate(latest)
 
         self._start(work, finished)
+
+
+def _table(source: Labelled, given: dict[str, Any]) -> Table:
+    return source.measure(find("region_table"), given).answer
 
 
 def _notch(scale: float) -> int:

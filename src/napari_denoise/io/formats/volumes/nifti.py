@@ -146,6 +146,8 @@ def write(path: Path, image: Described, packed: bool = False) -> list[Note]:
     metadata = image.metadata
     if metadata.affine and not metadata.nifti_header and any(metadata.affine[2][:2]):  # it is not axial
         image = as_one_slice(image)
+    if not metadata.affine:
+        image = image.with_metadata(tags={extras.ASSUMED_PLACE: "yes"})
     # Each of x, y, z, t and the channels has its fixed place, and those that the image lacks have length 1.
     names = storable_names(image.metadata)
     free = (place for place, name in enumerate(_NAMES) if not name or name not in names)

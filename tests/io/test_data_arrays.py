@@ -161,3 +161,16 @@ def test_the_names_that_axes_gave_reach_the_file(path, tmp_path):
     for image, like in ((rioxarray.open_rasterio(path), None), (source, source)):
         written = nd.write(tmp_path / "out.tif", nd.median(image, axes="tyx"), like=like, overwrite=True)
         assert nd.read(written.path).metadata.names == ["t", "y", "x"]
+
+
+def test_decibels_put_in_place_of_intensities_are_not_recorded_as_those(tmp_path):
+    result = nd.boxcar(xr.DataArray(VALUES[0] / 1000, dims=("y", "x")), domain="intensity")
+    with pytest.warns(UserWarning, match="no longer look like intensity"):
+        written = nd.write(tmp_path / "out.tif", result.copy(data=10 * np.log10(result.values)))
+    assert nd.read(written.path).metadata.domain is None
+
+
+def test_coordinates_in_single_precision_are_even_enough(tmp_path):
+    along = {"lat": np.float32(60 - 1e-4 * np.arange(24)), "lon": np.float32(170 + 1e-4 * np.arange(30))}
+    geo = nd.read(nd.write(tmp_path / "out.tif", xr.DataArray(VALUES[0], along)).path).metadata.geo
+    assert geo.transform[:6] == pytest.approx((1e-4, 0, 170, 0, -1e-4, 60), rel=0.01)

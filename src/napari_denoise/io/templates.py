@@ -43,6 +43,9 @@ def described_for_writing(values: Any, like: Any, axes: str | None, domain: str 
         image = image.indices
     elif not (letters or image.files) and "" in image.metadata.names and "colour" in form.holds:
         image = _as_picture(image)
+    elif is_data_array(values) and not domain and image.metadata.domain in ("intensity", "amplitude"):
+        middle = _middle(image, None)  # its values may have been replaced by decibels, which are mostly negative
+        image = _without_domain(image) if middle.size and np.median(middle) < 0 else image
     if letters:
         image = with_letters(image, letters)
     image = renamed(image, with_plane(image.metadata.names))
@@ -108,9 +111,15 @@ def _with_domain_checked(image: Described, like: Described) -> Described:
     if stated in plausible or not plausible:
         note = Note(f"the values were taken for {stated}, as those of like are")
         return image.noting(note.remedied("if they are not", "domain"))
-    note = Note(f"the values do not look like the {stated} of like, so no domain is recorded")
-    bands = {key: values for key, values in like.metadata.bands.items() if key == "tags"}
-    return image.with_metadata(domain=None, bands=bands).noting(note.remedied("to record one", "domain"))
+    return _without_domain(image)
+
+
+def _without_domain(image: Described) -> Described:
+    note = Note(f"the values no longer look like {image.metadata.domain}, so no domain is recorded")
+    bands = {key: values for key, values in image.metadata.bands.items() if key == "tags"}
+    return image.with_metadata(domain=None, bands=bands, provenance=None).noting(
+        note.remedied("to record one", "domain")
+    )
 
 
 def _middle(image: Described, domain: str | None) -> np.ndarray:

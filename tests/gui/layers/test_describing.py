@@ -141,7 +141,7 @@ def test_the_bands_of_an_interleaved_file_become_dates_on_their_source(viewer, o
     run(open_widget("multitemporal", axes="tyx", domain="intensity"))
     result = viewer.layers[-1]
     assert_same(result.data, nd.multitemporal(values, domain="intensity"))
-    assert (result.axis_labels[-2:], tuple(result.scale[1:])) == (("y", "x"), tuple(source.scale))
+    assert (result.axis_labels, tuple(result.scale[1:])) == (("t", "y", "x"), tuple(source.scale))
 
 
 def test_labels_typed_for_the_viewers_own_axes_count(viewer, open_widget, run):

@@ -13,7 +13,8 @@ from ...io.metadata import Metadata, with_channel_axis
 from ...io.metadata.naming import axis_name, renamed, with_plane
 from ...io.metadata.units import TIMES
 from ...io.storage.arrays import LazyArray, Sliced, is_indexable
-from .origin import ORIGIN, LayerAxis, Origin, full_size, layer_axes, origin_of
+from .descent import last_operation
+from .origin import ORIGIN, PREVIEW, LayerAxis, Origin, full_size, layer_axes, origin_of
 
 _STATE = ("rgb", "metadata", "scale", "translate", "units", "axis_labels")
 
@@ -93,7 +94,8 @@ def axes_in_view(viewer: Any, layer: Any, follows_plane: bool) -> str | None:
     """Return the option `axes` if the viewer adds to what the layer says, by its own labels or the plane on screen."""
     shown = shown_plane(viewer, layer) if follows_plane else None
     # The viewer's labels are otherwise those of its layers, which say nothing of this one.
-    of_layers = {label for each in viewer.layers for label in each.axis_labels}
+    sources = (each for each in viewer.layers if not (PREVIEW in each.metadata or last_operation(each)))
+    of_layers = {label for each in sources for label in each.axis_labels}
     typed = ["" if label in of_layers else axis_name(label) for label in viewer.dims.axis_labels[-layer.ndim :]]
     if not (shown or any(typed)):
         return None

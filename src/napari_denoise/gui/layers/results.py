@@ -154,8 +154,6 @@ def as_layers(
     if job.shrink:
         blocks = dict(zip(main.metadata.plane, job.shrink, strict=True))
         source = source.coarser([blocks.get(axis, 1) for axis in range(len(main.shape))])
-    if given.get("axes"):
-        source = source.labelled(main.metadata.names)
     origin = Origin(image, lineage, complex=behind, shows_phase=behind is not None)
     return on_source(source, origin, result.operation.name, look)
 
@@ -214,6 +212,8 @@ def on_source(
             prepare_labels(own[0].dtype)
         ndim = len(known.image.shape) - shown.get("rgb", False)
         place = part.placement.keywords(ndim)
+        if origin.lineage and origin.lineage.steps[-1].given.get("axes"):
+            place["axis_labels"] = [name or str(axis - ndim) for axis, name in enumerate(metadata.names[:ndim])]
         extra = {key: value for key, value in part.extra.items() if key != _SCRATCH}
         extra |= {ORIGIN: replace(known, axes=layer_axes(place, ndim)), "provenance": metadata.provenance}
         keywords = place | shown | {"name": f"{part.name} {suffix}", "multiscale": len(own) > 1, "metadata": extra}

@@ -66,13 +66,6 @@ class Snapshot:
         parts = tuple(part.coarser(factors) for part in self.parts)
         return replace(self, placement=self.placement.coarser(factors), parts=parts)
 
-    def labelled(self, names: Sequence[str]) -> "Snapshot":
-        """Place it for a result whose axes were given these names."""
-        names = self._of_layer(names)
-        labels = tuple(name or str(axis - len(names)) for axis, name in enumerate(names))
-        parts = tuple(part.labelled(names) for part in self.parts)
-        return replace(self, placement=replace(self.placement, axis_labels=labels), parts=parts)
-
     def index(self, view: View) -> tuple[slice, ...]:
         return self.spread(view).index(self.image.shape)
 
@@ -89,7 +82,7 @@ class Snapshot:
         parts = tuple(part.shifted(start) for part in self.parts)
         return replace(self, placement=self.placement.shifted(start), parts=parts)
 
-    def _of_layer(self, values: Sequence[Any]) -> list[Any]:
+    def _of_layer(self, values: Sequence[int]) -> list[int]:
         """Leave out the value for the axis of channels, if that is not an axis of the layer."""
         is_hidden = self.parts or self.rgb
         return [value for axis, value in enumerate(values) if not is_hidden or axis != self.image.metadata.channel_axis]

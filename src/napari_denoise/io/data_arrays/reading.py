@@ -95,7 +95,8 @@ def _axis(name: str, coordinate: Any) -> Axis:
     if name == "c" or not len(numbers):
         return Axis(name)
     step = _step(numbers)
-    is_even = np.abs(numbers[0] + step * np.arange(len(numbers)) - numbers).max() <= _EVEN * abs(step)
+    rounding = float(np.spacing(np.abs(coordinate.values).max())) if coordinate.dtype.kind == "f" else 0
+    is_even = np.abs(numbers[0] + step * np.arange(len(numbers)) - numbers).max() <= _EVEN * abs(step) + 2 * rounding
     unit = "s" if coordinate.dtype.kind in "mM" else unit_symbol(str(coordinate.attrs.get("units", "")))
     return Axis(name, step, unit, float(numbers[0])) if step and is_even else Axis(name, unit=unit)
 

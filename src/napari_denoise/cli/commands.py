@@ -19,8 +19,8 @@ from ..io.reading import open_image
 from ..io.storage.output import check_output
 from ..running.processing import measure, open_inputs, run_to_file
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
-from .running import progress_bar, running
 from .terminal import as_flags, complain, say, tell
+from .workers import progress_bar, running
 
 Step = tuple[str, Callable[[], str]]
 """An input's name, and the work on it, which returns what to print."""

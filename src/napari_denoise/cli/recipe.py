@@ -6,8 +6,8 @@ from ..io.formats.registry import local_path
 from ..running.recipes.batch import Batch, summary
 from ..running.recipes.recipe import checked
 from .options import running_options
-from .running import progress_bar, running
 from .terminal import complain, say, tell
+from .workers import progress_bar, running
 
 
 @click.command(

@@ -17,8 +17,8 @@ from ..io.storage.output import check_output
 from ..running.tuning import tune_images
 from .commands import parsed_options
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
-from .running import progress_bar, running
 from .terminal import as_flags, tell
+from .workers import progress_bar, running
 
 
 class _Filters(click.Group):

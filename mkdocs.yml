@@ -70,6 +70,11 @@ nav:
       - reference/python.md
       - reference/command-line.md
       - formats.md
+      - reference/reading.md
+      - reference/writing.md
+      - reference/regions.md
+      - reference/recipes.md
+      - reference/provenance.md
       - reference/sar.md
       - reference/performance.md
   - Design:

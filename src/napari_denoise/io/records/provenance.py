@@ -1,4 +1,4 @@
-"""The record of how an image was made. Later versions must still read its format: see docs/formats.md."""
+"""The record of how an image was made. Later versions must read its format, in docs/reference/provenance.md."""
 
 import json
 import math

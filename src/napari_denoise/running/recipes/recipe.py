@@ -1,4 +1,4 @@
-"""A recipe as checked data, and as a file. Later versions must still read its format: see docs/formats.md."""
+"""A recipe as checked data, and as a file. Later versions must read its format, in docs/reference/recipes.md."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The report on one image's run, by which a later run also knows what is done. docs/formats.md has its format."""
+"""The report on one image, by which a later run knows what is done. Its format is in docs/reference/recipes.md."""
 
 import json
 from collections.abc import Iterable

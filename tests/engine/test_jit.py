@@ -1,4 +1,4 @@
-"""A compiler that rejects the IR which our kernels write is named in one line."""
+"""Kernels compile on any release of numba, or else the release is named in one line."""
 
 import os
 import subprocess
@@ -8,8 +8,9 @@ import numba
 import numpy as np
 import pytest
 
+import napari_denoise as nd
 from napari_denoise.engine import Stencil, kernel
-from napari_denoise.engine.compiling.compiler import TESTED_NUMBA
+from napari_denoise.engine.compiling.versions import TESTED_NUMBA
 from support import ROOT, scene
 
 COMMAND = """
@@ -64,3 +65,36 @@ def test_a_mistake_in_a_kernel_is_shown_to_its_author():
 
 def test_the_version_to_install_is_the_pinned_one():
     assert f"numba=={TESTED_NUMBA}" in (ROOT / "constraints.txt").read_text().split()
+
+
+WITH_PLAIN_JIT = """
+import numba, numpy as np
+numba.njit(lambda: 0)()  # numba loads its own modules, which still use the name that is to go
+{change}
+import napari_denoise as nd
+from napari_denoise.engine import kernel
+assert type(kernel(lambda: 0)) is type(numba.njit(lambda: 0))
+np.savez("out.npz", **{{name: getattr(nd, name)(nd.read("in.npy")) for name in {names}}})
+"""
+
+
+@pytest.mark.parametrize(
+    ("change", "names"),
+    [
+        ("numba.__version__ = '0.99.0'", ["gaussian", "lee", "median", "denoise", "kruskal_segmentation"]),
+        ("del numba.core.caching.FunctionCache", ["gaussian"]),
+        ("del numba.core.codegen.JITCodeLibrary, numba.core.typeconv.Conversion", ["mean"]),
+    ],
+    ids=["an untested numba", "the cache has moved", "the compiler has moved"],
+)
+def test_plain_jit_stands_in_and_gives_the_same_pixels(change, names, tmp_path):
+    np.save(tmp_path / "in.npy", image := scene().astype(np.uint16))
+    subprocess.run(
+        [sys.executable, "-c", WITH_PLAIN_JIT.format(change=change, names=names)],
+        cwd=tmp_path,
+        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+        check=True,
+    )
+    with np.load(tmp_path / "out.npz") as results:
+        for name in names:
+            np.testing.assert_allclose(results[name], getattr(nd, name)(image), rtol=1e-5, err_msg=name)

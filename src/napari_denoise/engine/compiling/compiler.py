@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import llvmlite
-import numba
 from llvmlite.ir import MDValue
 from numba import types
 from numba.core import compiler, event, ir, typing
@@ -21,9 +19,8 @@ from numba.core.typed_passes import NoPythonSupportedFeatureValidation
 
 from .cache import KernelCache
 from .lanes import moved
+from .versions import blaming_the_compiler
 
-TESTED_NUMBA = "0.68.1"
-"""The version in constraints.txt."""
 # They serve what no kernel has: `with` blocks, functions as values, and loops over mixed tuples.
 _NEEDLESS_PASSES = {
     "WithLifting",
@@ -33,10 +30,6 @@ _NEEDLESS_PASSES = {
     "LiteralPropagationSubPipelinePass",
 }
 _VIEWS = {"getitem", "static_getitem", "getattr", "build_tuple", "exhaust_iter", "getiter", "iternext", "pair_first"}
-
-
-class CompilerError(ImportError):
-    """The installed numba or llvmlite cannot compile a kernel."""
 
 
 class _Program(JITCodeLibrary):
@@ -146,28 +139,8 @@ class Kernel(CPUDispatcher):
             self._cache = KernelCache(function)
 
     def compile(self, signature: Any) -> Any:
-        """Some kernels write LLVM's IR, and a release that rejects it says so in pages of its own internals."""
-        try:
-            with _without_collection():
-                return super().compile(signature)
-        except (OSError, MemoryError):
-            raise
-        except Exception as error:
-            if isinstance(error, numba.TypingError) and numba.__version__ == TESTED_NUMBA:  # a mistake in a new kernel
-                raise
-            raise CompilerError(
-                f"numba {numba.__version__} with llvmlite {llvmlite.__version__} could not compile a kernel of "
-                f"napari-denoise ({type(error).__name__}). It is tested with numba {TESTED_NUMBA}: "
-                f"run pip install numba=={TESTED_NUMBA}"
-            ) from error
-
-    def address(self, *arguments: Any) -> int:
-        """Of the machine code for such arguments, for `call_at`."""
-        kinds = tuple(map(self.typeof_pyval, arguments))
-        if kinds not in self.overloads:
-            self.compile(kinds)
-        result = self.overloads[kinds]
-        return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+        with blaming_the_compiler(), _without_collection():
+            return super().compile(signature)
 
     def get_call_template(self, arguments: Any, keywords: Any) -> tuple[Any, ...]:
         """What numba asks when compiled code calls this function. Each constant is no reason for another version."""

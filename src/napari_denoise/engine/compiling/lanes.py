@@ -12,17 +12,14 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, types
-from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
-from numba.core.typeconv import Conversion
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
+from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
 WIDTH = 16
 """One AVX-512 register of float32, two of AVX2 or four of NEON."""
-HAS_AVX_512 = "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES)
+_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+HAS_AVX_512 = "+avx512f" in _FEATURES
 """Whether there are 32 registers for lanes, and not room for eight."""
 
 
@@ -32,7 +29,8 @@ class Lanes(types.Type):
         super().__init__(f"lanes({dtype})")
 
     def can_convert_from(self, context: Any, other: Any) -> Any:
-        return Conversion.safe if isinstance(other, types.Number) else None
+        """A number converts safely, as a byte does to a float. numba has no public name for that answer."""
+        return context.can_convert(types.uint8, types.float32) if isinstance(other, types.Number) else None
 
 
 @register_model(Lanes)
@@ -126,15 +124,19 @@ def moved(typing: Any, array: Any, start: Any) -> Any:
     return array(array, start), generate
 
 
+def _call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [each.type for each in arguments])
+    return builder.call(builder.module.declare_intrinsic(name, fnty=kind), arguments)
+
+
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Asks the second-level cache for the value at that flat index, which may lie anywhere."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])  # to read, for a while, as data
+        address = builder.bitcast(_address(context, builder, signature, arguments), ir.IntType(8).as_pointer())
+        manner = map(ir.IntType(32), (0, 2, 1))  # to read, for a while, as data
+        _call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [address, *manner])
         return context.get_dummy_value()
 
     return types.void(array, index), generate
@@ -229,8 +231,7 @@ def _call(builder: Any, name: str, value: Any) -> Any:
     """One of LLVM's own functions of a float or a vector."""
     kind = value.type
     suffix = f"v{WIDTH}{kind.element.intrinsic_name}" if isinstance(kind, ir.VectorType) else kind.intrinsic_name
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), f"llvm.{name}.{suffix}")
-    return builder.call(function, [value])
+    return _call_llvm(builder, f"llvm.{name}.{suffix}", kind, [value])
 
 
 @intrinsic
@@ -246,12 +247,11 @@ def floor(typing: Any, values: Any) -> Any:
 def _define(function: Callable[..., Any], count: int, emit: Callable[..., Any], result: Any = None) -> None:
     """Straight as instructions: numba's `overload` would compile a function for each."""
 
-    class Typing(AbstractTemplate):
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            kind = _common(*arguments)
-            return (result or kind)(*[kind] * count) if isinstance(kind, Lanes) and len(arguments) == count else None
+    def typed(first: Any, second: Any = None) -> Any:
+        kind = _common(first, second)
+        return (result or kind)(*[kind] * count) if isinstance(kind, Lanes) else None
 
-    infer_global(function)(Typing)
+    type_callable(function)(lambda _: typed)
     lower_builtin(function, *[Lanes] * count)(lambda _, builder, __, arguments: emit(builder, *arguments))
 
 

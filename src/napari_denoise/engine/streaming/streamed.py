@@ -5,11 +5,11 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from ..compiling.compiler import Kernel
+from ..compiling.jit import address_of
 from ..compiling.lanes import WIDTH
 from ..compiling.rows import Rows, aligned_empty
 from ..domains import GAPS, NO_MARGINS, OUT_OF_RANGE, Reading, readable, rows_to_intensity
@@ -87,7 +87,7 @@ class Streamed:
 @functools.cache
 def _converter(stored: np.dtype, real: np.dtype) -> int:
     rows = Rows.to_read(np.empty(WIDTH, stored)), Rows.of(np.empty(WIDTH, real))
-    return cast(Kernel, rows_to_intensity).address(*rows, Reading(), NO_MARGINS)
+    return address_of(rows_to_intensity, *rows, Reading(), NO_MARGINS)
 
 
 def _piece(window: int) -> tuple[int, int]:

@@ -13,7 +13,7 @@ from .kinds import COPIED, Kind, matrix_kinds
 from .layout import Layout, Region
 from .prepare import Encoding
 from .tiling.blocks import Channels, Cutter
-from .tiling.grid import Grid, choose_grid
+from .tiling.grid import Grid, affordable_tile, choose_grid
 from .tiling.scheduling import shares_memory, thread_count
 
 _SMALL_HALO = 10  # pixels; up to here, thin strips of whole rows waste little on it
@@ -109,7 +109,8 @@ class Source:
         chunks = getattr(self.array, "chunks", None)
         if chunks is not None:
             chunks = self.layout.without_whole(tuple(int(np.max(sizes)) for sizes in chunks))
-        return choose_grid(self.layout, halo, self.options.tile, chunks, usual, self._enough_blocks)
+        tile = self.options.tile and affordable_tile(self.layout, self.options.tile, chunks)
+        return choose_grid(self.layout, halo, tile, chunks, usual, self._enough_blocks)
 
     @cached_property
     def _enough_blocks(self) -> int:

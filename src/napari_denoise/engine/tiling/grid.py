@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ _EDGES = {2: (1024, 1024), 3: (128, 256, 256)}
 _SMALLEST_EDGE = {2: 256, 3: 64}  # when tiles are halved for more threads; below it a task costs more than it gains
 # Small planes share a block up to this many pixels.
 _BATCH = 2**18
+_MOST_TILES = 2**16  # dask holds a few kilobytes for each
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,19 @@ def choose_grid(
             edges[axis] = min(length, max(room, 4 if role == "channel" and length <= 4 else 1))
         room //= edges[axis]
     return Grid(layout.lengths, tuple(edges))
+
+
+def affordable_tile(layout: Layout, tile: int, chunks: tuple[int, ...] | None) -> int:
+    """Double a caller's `tile`, with a warning, while scheduling so many would take more memory than the pixels."""
+    edge, no_halo = tile, (0,) * len(layout.extent)
+    while edge < _SMALLEST_EDGE[len(no_halo)]:
+        if math.prod(choose_grid(layout, no_halo, edge, chunks).counts) <= _MOST_TILES:
+            break
+        edge *= 2
+    if edge > tile:
+        reason = f"tile={tile} would pass the limit of {_MOST_TILES:,} small tiles"
+        warnings.warn(f"{reason}, so tile={edge} is used, which gives the same result", stacklevel=2)
+    return edge
 
 
 def even_grid(layout: Layout, most: tuple[int, ...]) -> Grid:

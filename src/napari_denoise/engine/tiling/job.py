@@ -2,6 +2,7 @@
 
 import math
 import uuid
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -28,6 +29,7 @@ _BYTES_AT_WORK = 8  # for each value of a tile: as float32, and in one copy
 _IN_MEMORY = (1024, 4096)  # a streamed block, since one of the usual size would be over as soon as it was scheduled
 _QUICK_HALO = 16  # pixels; beyond it a block takes long enough, and its pieces would grow with it
 _SURELY_FITS = 2**28  # bytes
+_WIDE_MARGINS = 2**27  # bytes around a tile, of which each thread may hold several copies
 
 Sink = Callable[[Region, np.ndarray], Any]
 """Takes an array index and the result there. It runs in the task, on a worker if there is a cluster."""
@@ -107,15 +109,24 @@ class Job:
         return replace(self, order=tuple(self.order[axis] if self.order else axis for axis in order))
 
     def check_room(self, arguments: dict[str, Any]) -> None:
-        """Refuse a reach whose halo alone would not fit in memory, naming the `arguments` that may be the cause."""
+        """Refuse a reach whose halo alone would not fit in memory, and warn before the work of one that takes much.
+
+        The messages name the `arguments` that may be the cause.
+        """
+        named = ", ".join(f"{name}={value}" for name, value in arguments.items()) or "its defaults"
         for work in self.passes:
+            finding = f"{self.name} with {named} reaches {max(work.halo):,} pixels"
             needed = math.prod(2 * reach + 1 for reach in work.halo) * _BYTES_AT_WORK
             if needed > _SURELY_FITS and needed > memory_limit():
-                named = ", ".join(f"{name}={value}" for name, value in arguments.items()) or "its defaults"
                 raise ValueError(
-                    f"{self.name} with {named} reaches {max(work.halo):,} pixels, so that one tile would need "
-                    f"{needed / 2**30:,.0f} GiB of memory; use a smaller value"
+                    f"{finding}, so that one tile would need {needed / 2**30:,.0f} GiB of memory, which is over the "
+                    f"limit of {memory_limit() / 2**30:,.0f} GiB that this machine sets; use a smaller value"
                 )
+            edges = self.source.layout.pick(self.source.grid(work.halo).edges, "space")
+            padded = math.prod(edge + 2 * reach for edge, reach in zip(edges, work.halo, strict=True))
+            if arguments and (padded - math.prod(edges)) * _BYTES_AT_WORK > _WIDE_MARGINS:
+                size = f"{padded * _BYTES_AT_WORK / 2**20:,.0f} MiB"
+                warnings.warn(f"{finding}, so each thread needs {size} of memory or more for a tile", stacklevel=2)
 
     @property
     def keeps_values(self) -> bool:

@@ -131,3 +131,32 @@ def test_bad_requests_lose_nothing(files):
         assert (result.status, reason in result.err) == (1, True), result.err
     assert (files / "old.gpkg").read_text() == "old"
     assert {path.name for path in files.iterdir()} == {"labels.tif", "scene.tif", "tangle.tif", "old.gpkg"}
+
+
+@pytest.mark.parametrize("name", ["!Projects/a.gpkg", "a.zip!b/a.geojson"])
+def test_polygons_go_into_any_folder(name, tmp_path):
+    (tmp_path / name).parent.mkdir()
+    nd.write_polygons(tmp_path / name, LABELS)
+    moved = (tmp_path / name).rename(tmp_path / name.partition("/")[2])  # pyogrio itself cannot read it there
+    assert pyogrio.read_info(moved)["features"] == 3
+
+
+def test_geojson_takes_its_own_coordinate_system(tmp_path):
+    place = nd.Metadata.plain(2, geo=nd.Georeference("OGC:CRS84", (0.5, 0, 10, 0, -0.5, 50)))
+    nd.write_polygons(tmp_path / "a.geojson", [[1]], metadata=place)
+    (feature,) = json.loads((tmp_path / "a.geojson").read_text())["features"]
+    assert [10, 50] in feature["geometry"]["coordinates"][0][0]
+
+
+@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg"])
+def test_polygons_that_do_not_fit_are_an_error_and_the_old_file_stays(name, tmp_path):
+    resource = pytest.importorskip("resource")
+    nd.write_polygons(tmp_path / name, TANGLE)
+    old, limits = (tmp_path / name).read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (len(old) - 100, limits[1]))
+    try:
+        with pytest.raises(OSError, match=name):
+            nd.write_polygons(tmp_path / name, TANGLE, overwrite=True)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (tmp_path / name).read_bytes() == old

@@ -1,11 +1,12 @@
 """Regions as polygons on the ground, for QGIS and other GIS programs."""
 
+import io
 import math
 import struct
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,13 @@ from .ground import Ground
 
 _DRIVERS = dict(zip(POLYGON_EXTENSIONS, ("GPKG", "GeoJSON"), strict=True))
 _POLYGON, _MULTIPOLYGON = 3, 6  # their codes in well-known binary
+
+
+class _Features(NamedTuple):
+    """Polygons in well-known binary, and a column for each attribute, which is masked where a polygon has none."""
+
+    shapes: list[bytes]
+    fields: dict[str, np.ndarray]
 
 
 def write_polygons(
@@ -45,8 +53,8 @@ def write_polygons(
     Parameters
     ----------
     path : str or path
-        A name that ends in ".gpkg" gives a GeoPackage, and one in ".geojson" GeoJSON. GeoJSON holds only a coordinate
-        system that has an EPSG code.
+        A name that ends in ".gpkg" gives a GeoPackage, and one in ".geojson" GeoJSON. GeoJSON holds only CRS84 or a
+        coordinate system that has an EPSG code.
     labels : array
         A NumPy, dask or Zarr array of whole numbers, or a `Raster` or `DataArray`, which brings its georeferencing.
     table : dict, optional
@@ -90,18 +98,15 @@ def write_polygons(
     given = with_channels(given, [0])
     image = labels_of(given.transposed(working_order(given.metadata.names)).array, nodata=given.metadata.nodata)
     found = outlines(image, operation.by_name["background"].check(background))
-    rows_for = _by_plane(columns, image.planes)
-
-    with staged(target, overwrite) as (partial, workspace):
-        file = workspace.path / f"regions{target.suffix.lower()}"  # GDAL wants the extension
-        options = {"driver": driver, "crs": crs, "layer": target.stem if driver == "GeoJSON" else "regions"}
-        for some in found:
-            ids, shapes = _shapes(some, ground)
-            fields = {"label": ids, "plane": np.full(len(ids), some.plane)} if image.planes else {"label": ids}
-            _append(file, target, shapes, fields, rows_for(some.plane), options)
-        if not file.exists():
-            _append(file, target, [], {"label": np.empty(0, np.int64)}, columns, options)
-        file.replace(partial)
+    rows_for, features = _by_plane(columns, image.planes), []
+    for some in found:
+        ids, shapes = _shapes(some, ground)
+        fields = {"label": ids, "plane": np.full(len(ids), some.plane)} if image.planes else {"label": ids}
+        features.append(_joined(_Features(shapes, fields), rows_for(some.plane)))
+    features = features or [_joined(_Features([], {"label": np.empty(0, np.int64)}), columns)]
+    content = _encoded(target, features, driver=driver, crs=crs, layer="regions" if driver == "GPKG" else target.stem)
+    with staged(target, overwrite) as (partial, _):
+        partial.write_bytes(content)
 
 
 def _by_plane(columns: dict[str, np.ndarray], planes: tuple[int, ...]) -> Callable[[int], dict[str, np.ndarray]]:
@@ -122,6 +127,8 @@ def _crs_text(target: Path, ground: Ground | None) -> str | None:
         return ground.crs.to_wkt()
     if code := ground.crs.to_epsg():
         return f"EPSG:{code}"
+    if ground.crs.to_authority() == ("OGC", "CRS84"):  # GeoJSON's own, which is longitude and latitude on WGS 84
+        return "OGC:CRS84"
     raise FileError(f"{target}: GeoJSON cannot name this coordinate system, which has no EPSG code: write a .gpkg")
 
 
@@ -146,37 +153,38 @@ def _shapes(some: Outlines, ground: Ground | None) -> tuple[np.ndarray, list[byt
     return ids, shapes
 
 
-def _append(
-    file: Path,
-    target: Path,
-    shapes: list[bytes],
-    fields: dict[str, np.ndarray],
-    columns: dict[str, np.ndarray],
-    options: dict[str, Any],
-) -> None:
-    """Write a feature for each row of each shape's label, or one with empty columns if the label has no row."""
+def _joined(features: _Features, columns: dict[str, np.ndarray]) -> _Features:
+    """Make a feature for each row of each shape's label, or one with empty columns if the label has no row."""
+    if not columns:
+        return features
+    shapes, fields = features
+    order = np.argsort(columns["label"], kind="stable")
+    first, last = (np.searchsorted(columns["label"], fields["label"], side, order) for side in ("left", "right"))
+    pairs = [(n, row) for n in range(len(shapes)) for row in order[first[n] : last[n]].tolist() or [-1]]
+    own, rows = np.array(pairs, int).reshape(-1, 2).T
+    # The row -1 is a blank one, which its mask hides.
+    further = {
+        name: np.ma.array(np.append(values, np.zeros(1, values.dtype))[rows], mask=rows < 0)
+        for name, values in columns.items()
+        if name not in fields
+    }
+    return _Features([shapes[n] for n in own], {name: values[own] for name, values in fields.items()} | further)
+
+
+def _encoded(target: Path, features: list[_Features], **options: Any) -> memoryview:
+    """GDAL writes to memory, since it overlooks a full disk for GeoJSON and pyogrio takes "!" in a path for a zip."""
     import pyogrio.errors
     import pyogrio.raw
 
-    masks = [np.zeros(len(shapes), bool)] * len(fields)
-    if columns:
-        order = np.argsort(columns["label"], kind="stable")
-        first, last = (np.searchsorted(columns["label"], fields["label"], side, order) for side in ("left", "right"))
-        pairs = [(n, row) for n in range(len(shapes)) for row in order[first[n] : last[n]].tolist() or [-1]]
-        own, rows = np.array(pairs, int).reshape(-1, 2).T
-        # The row -1 is a blank one, which its mask hides.
-        further = {
-            name: np.append(values, np.zeros(1, values.dtype))[rows]
-            for name, values in columns.items()
-            if name not in fields
-        }
-        masks = [np.zeros(len(rows), bool)] * len(fields) + [rows < 0] * len(further)
-        shapes, fields = [shapes[n] for n in own], {name: values[own] for name, values in fields.items()} | further
-    data = [column.astype(object) if column.dtype.kind == "U" else column for column in fields.values()]
+    names, content = list(features[0].fields), io.BytesIO()
+    geometry = np.array([shape for some in features for shape in some.shapes], object)
+    columns = [np.ma.concatenate([some.fields[name] for some in features]) for name in names]
+    data = [column.data.astype(object) if column.dtype.kind == "U" else column.data for column in columns]
+    masks = [np.ma.getmaskarray(column) for column in columns]
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
-            geometry, settings = np.array(shapes, object), {"geometry_type": "MultiPolygon", "append": file.exists()}
-            pyogrio.raw.write(file, geometry, data, list(fields), masks, **options, **settings)
+            pyogrio.raw.write(content, geometry, data, names, masks, geometry_type="MultiPolygon", **options)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise FileError(f"{target}: GDAL could not write it: {error}") from None
+    return content.getbuffer()

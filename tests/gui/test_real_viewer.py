@@ -124,3 +124,13 @@ def test_a_message_gets_the_room_that_it_needs(dock, qtbot, wait):
         qtbot.wait(30)
         heights.append(label.height() / label.fontMetrics().height())
     assert 0.9 < heights[0] == heights[2] < 2 < heights[1]
+
+
+def test_a_curtain_without_its_canvas_says_so_and_the_rest_works(real_viewer, dock, run, monkeypatch):
+    monkeypatch.setattr("napari_denoise.gui.widgets.judging.stage.canvas_of", lambda _: None)
+    real_viewer.add_image(scene())
+    form = dock("Workbench").pick("gaussian")
+    assert "curtain is unavailable" in form.judge.rows[-1].value
+    assert form.judge.rows[-1].native.isVisibleTo(form.native)
+    assert run(form).startswith("Added")
+    assert form.judge.mode is Mode.AFTER

@@ -36,6 +36,9 @@ class Judge:
         self._plot_row = hosting(self.plot)
         self._plot_row.tooltip = tooltip("The histogram of what was removed from the part in view.")
         self.rows = [self.switch, *[side_by_side(*self.buttons.values())] * bool(modes), self._plot_row, self.caption]
+        if modes and self.stage.lacks_curtain:
+            self.buttons.pop(Mode.CURTAIN).enabled = False
+            self.rows.append(Message("no_curtain", "The curtain is unavailable in this version of napari."))
         self._show_histogram(None)
         self.set_mode(Mode.AFTER)
         for event in (viewer.dims.events.ndisplay, viewer.canvas.grid.events.enabled, viewer.layers.events.removed):

@@ -32,6 +32,11 @@ class Stage:
         self.curtain: Curtain | None = None
         self._lent: dict[Any, bool] = {}
 
+    @property
+    def lacks_curtain(self) -> bool:
+        """Whether the viewer has a window, but this version of napari keeps its canvas where we cannot find it."""
+        return hasattr(self._viewer, "window") and canvas_of(self._viewer) is None
+
     def arrange(self, mode: Mode, before: Sequence[Any], after: Sequence[Any], outdated: Sequence[Any] = ()) -> None:
         """`outdated` are earlier results, which would be taken for the present one."""
         layers = self._viewer.layers

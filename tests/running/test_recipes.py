@@ -203,3 +203,14 @@ def test_every_operation_s_defaults_survive_a_file(tmp_path):
     nd.write_recipe(tmp_path / "b.json", read := nd.read_recipe(tmp_path / "a.json"))
     assert [step["operation"] for step in read] == [step["operation"] for step in steps]
     assert (tmp_path / "a.json").read_text() == (tmp_path / "b.json").read_text()
+
+
+def test_a_recipe_that_can_be_saved_can_be_read(tmp_path, monkeypatch):
+    steps = [{"operation": "convolve", "parameters": {"kernel": np.random.default_rng(0).random((255, 255))}}] * 4
+    nd.write_recipe(tmp_path / "wide.json", steps)
+    assert len(nd.read_recipe(tmp_path / "wide.json")) == 4
+    monkeypatch.setattr("napari_denoise.running.recipes.recipe._MOST_BYTES", 2**20)
+    with pytest.raises(ValueError, match="limit of 1 MiB"):
+        nd.read_recipe(tmp_path / "wide.json")
+    with pytest.raises(ValueError, match="limit of 1 MiB"):
+        nd.write_recipe(tmp_path / "wider.json", steps[:1])

@@ -16,7 +16,7 @@ from ..io import tables
 from ..io.errors import EXPLAINED, one_line
 from ..io.formats import registry
 from ..io.reading import open_image
-from ..io.storage.output import check_output
+from ..io.storage.output import check_output, is_one_image
 from ..running.processing import measure, open_inputs, run_to_file
 from .options import flag_of, option_for, reading_arguments, reading_options, running_options
 from .terminal import as_flags, complain, say, tell
@@ -157,7 +157,7 @@ def _targets(names: Sequence[str], last: str, extension: str | None) -> list[Pat
         if extension:
             raise click.UsageError("--format is for an output folder; a file's format follows its name")
         return [output]
-    if not is_folder and (named_as_image or output.exists()):
+    if is_one_image(output) or (not is_folder and (named_as_image or output.exists())):
         raise click.UsageError(f"with several inputs the last path must be a folder, not {last}")
     targets = [output / registry.output_name(Path(name), extension) for name in names]
     registry.for_writing(targets[0])

@@ -5,14 +5,23 @@ import os
 import shutil
 import stat
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import FileError, blaming
 from ..formats.geo.sidecars import own_sidecars, shared_sidecars
-from ..formats.registry import ZARR_MARKERS, by_extension
+from ..formats.registry import ZARR, ZARR_MARKERS, by_extension, product_in
 from .workspace import Workspace
+
+_witness: ContextVar[Callable[[Path, Path], None] | None] = ContextVar("witness", default=None)
+
+
+def is_one_image(folder: Path) -> bool:
+    """Whether it is a Zarr store or a SAR product, and so no place for other files. A name alone makes no store."""
+    product = product_in(folder) if folder.is_dir() else None
+    return any((folder / name).exists() for name in ZARR_MARKERS) if product is ZARR else product is not None
 
 
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -36,6 +45,16 @@ def _holds(outer: Path, inner: Path) -> bool:
 
 
 @contextmanager
+def witnessed(witness: Callable[[Path, Path], None]) -> Iterator[None]:
+    """Show `witness` each output's name and its whole temporary file, just before the file takes that name."""
+    token = _witness.set(witness)
+    try:
+        yield
+    finally:
+        _witness.reset(token)
+
+
+@contextmanager
 def staged(path: Path, overwrite: bool) -> Iterator[tuple[Path, Workspace]]:
     """A temporary name to write to, in a workspace beside `path`. It becomes `path` if the block succeeds."""
     check_output(path, overwrite)
@@ -53,6 +72,8 @@ def staged(path: Path, overwrite: bool) -> Iterator[tuple[Path, Workspace]]:
                 raise type(error)(error.errno, error.strerror, str(path)) from None
             raise
         check_output(path, overwrite)
+        if witness := _witness.get():
+            witness(path, partial)
         with blaming(path):
             if partial.is_file():
                 with partial.open("r+b") as written:

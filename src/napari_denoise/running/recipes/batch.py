@@ -5,13 +5,14 @@ import time
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from os.path import realpath
 from pathlib import Path
 
 from ...engine.tiling.progress import share
 from ...io.errors import EXPLAINED, FileError, one_line, printable
 from ...io.formats import registry
 from ...io.reading import Paths, open_image, paths_of
-from ...io.storage.output import check_output
+from ...io.storage.output import check_output, is_one_image, witnessed
 from .chain import in_recipe, run_steps, targets_of
 from .inputs import Input, inputs_in
 from .recipe import Instruction, Steps, checked
@@ -26,10 +27,14 @@ class Batch:
         self._steps, self._folder, self._overwrite = steps, folder, overwrite
         self._extension = extension and extension.lstrip(".")
         registry.for_writing(Path(f"result.{self._extension or 'tif'}"))
-        self.inputs = inputs_in(paths_of(sources), folder)
-        self._sources = {file.resolve() for each in self.inputs for file in each.files or [each.source]}
+        endings = {paths[0].stem for paths in targets_of(steps, folder, "", "tif")}
+        self.inputs = inputs_in(paths_of(sources), folder, endings)
+        # Unlike `Path.resolve`, `realpath` puts up with a link that leads to itself, which then fails in its own turn.
+        self._sources = {Path(realpath(file)) for each in self.inputs for file in each.files or [each.source]}
         if stores := self._sources & {folder.resolve(), *folder.resolve().parents}:
             raise FileError(f"{folder}: the output must not be or lie in the input {stores.pop()}")
+        if is_one_image(folder):
+            raise FileError(f"{folder}: it is an image, and the results need a folder of their own")
         folder.mkdir(parents=True, exist_ok=True)
 
     def run(self, number: int) -> Outcome:
@@ -50,20 +55,20 @@ class Batch:
         )
         try:
             opened = open_image(image.files or image.source, **self._steps[0].reading)
-            report.opened(opened.files, [note.worded(in_recipe) for note in opened.notes])
             extension = self._extension or registry.usual_extension(opened.metadata)
             targets = targets_of(self._steps, self._folder, image.name, extension)
             outputs = tuple(path for paths in targets for path in paths)
-            if report.has_done(outputs):
+            report.opened(opened.files, outputs, [note.worded(in_recipe) for note in opened.notes])
+            if report.is_done():
                 return Outcome(image.source, image.name, "skipped", outputs)
             for path in outputs:
                 if path.resolve() in self._sources:
                     raise FileError(f"{path}: it is an input, and is never replaced")
                 check_output(path, self._overwrite or report.owns(path), opened.files)
             check_output(report.path, report.may_write)
-            for step, made in zip(self._steps, run_steps(self._steps, opened, targets), strict=True):
-                notes = (f"{step.operation}: {note}" for note in made.notes)
-                report.add_step(step.operation, made.parameters, made.outputs, notes)
+            with witnessed(report.add_output):
+                for step, made in zip(self._steps, run_steps(self._steps, opened, targets), strict=True):
+                    report.add_step(step.operation, made.parameters, made.notes)
         except Exception as error:
             with suppress(*EXPLAINED):
                 report.fail(one_line(error, in_recipe))
@@ -89,7 +94,8 @@ def run_recipe(
     """Run a chain of operations on many images, in flat memory, and write each step's result and a report for each.
 
     An image that fails is told in a warning and does not stop the rest. One that an earlier run of the same recipe has
-    done is skipped, unless a file has changed. The work goes to the active `dask.distributed` client if there is one.
+    done is skipped, unless the content of the image or of a result has changed. The work goes to the active
+    `dask.distributed` client if there is one.
 
     Parameters
     ----------

@@ -34,7 +34,6 @@ _COMPUTING = 0.85  # of a step's progress; the rest is writing
 class Made:
     """What one step did."""
 
-    outputs: tuple[Path, ...]
     parameters: dict[str, Any]
     notes: tuple[str, ...]
 
@@ -92,7 +91,7 @@ def run_steps(steps: Sequence[Instruction], image: Described, targets: Sequence[
                 notes = tuple(note.worded(in_recipe) for note in result.notes)
                 if operation.result == "measure":
                     _write_measure(result, paths)
-                    made = Made(paths, plain(step.parameters), notes)
+                    made = Made(plain(step.parameters), notes)
                 else:
                     image = result.image
                     if number + 1 < len(steps):
@@ -101,7 +100,7 @@ def run_steps(steps: Sequence[Instruction], image: Described, targets: Sequence[
                         chain.advance(operation, replace(image, mask=None) if image.metadata.is_labels else image)
                     with share(start, 1):
                         written = write_image(paths[0], image, overwrite=True, wording=in_recipe)
-                    made = Made(paths, plain(result.parameters), (*notes, *written.notes))
+                    made = Made(plain(result.parameters), (*notes, *written.notes))
             yield made
 
 

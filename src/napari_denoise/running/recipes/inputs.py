@@ -1,10 +1,12 @@
 """The images that a recipe is to run on: those that are named, and those in the folders that are."""
 
+import itertools
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from os.path import realpath
 from pathlib import Path
 
 from ...engine.tiling.progress import phase, report, share
@@ -26,18 +28,19 @@ class Input:
     """The slices of a DICOM series, in the folder `source`."""
 
 
-def inputs_in(sources: Sequence[Path], outputs: Path) -> list[Input]:
+def inputs_in(sources: Sequence[Path], outputs: Path, endings: Collection[str]) -> list[Input]:
+    """`endings` are what the steps add to an image's name to make those of their outputs."""
     found: list[Input] = []
     for source in dict.fromkeys(sources):
         if not source.is_dir() or registry.product_in(source):
             found.append(_named(source))
         elif outputs.exists() and source.samefile(outputs):
             raise FileError(f"{outputs}: the results need a folder of their own, or the next run would take them in")
-        elif not (inside := list(_in_folder(source))):
-            raise FileError(f"{source}: it holds no image")
+        elif (inside := list(_in_folder(source))) or len(sources) > 1:
+            found += inside or [_named(source)]  # an empty folder fails in its own turn
         else:
-            found += inside
-    return _told_apart(found)
+            raise FileError(f"{source}: it holds no image")
+    return _told_apart(found, endings)
 
 
 def _named(path: Path) -> Input:
@@ -51,16 +54,15 @@ def _in_folder(folder: Path) -> Iterator[Input]:
     for number, path in enumerate(entries):
         with phase("Looking for images"), share(0, 0):
             report(number, len(entries))
-        form = registry.by_extension(path)
-        with suppress(*EXPLAINED):
-            form = form if path.is_dir() else registry.for_reading(path)
-        if path.is_dir() and not registry.product_in(path):
-            yield from _series(path, list(registry.DICOM.module(registry.DICOM.reader).files_in(path)))
-        elif (path.is_dir() and registry.product_in(path) is registry.DIMAP) or not _may_be_image(path, form):
-            continue
-        elif form is registry.DICOM:
-            slices.append(path)
-        elif path.is_dir() or (form and (registry.by_extension(path) or not path.suffix)):
+        try:
+            form = _format_of(path)
+            if path.is_dir() and form is None:
+                yield from _series(path, list(registry.DICOM.module(registry.DICOM.reader).files_in(path)))
+            elif form is registry.DICOM:
+                slices.append(path)
+            elif _is_image(path, form):
+                images.append(path)
+        except EXPLAINED:  # what cannot even be looked into fails in its own turn
             images.append(path)
     described = {file for path in images if path.name.lower().endswith(_PAIRED) for file in _data_files(path)}
     # ISCE puts X.slc.vrt beside X.slc.
@@ -69,11 +71,21 @@ def _in_folder(folder: Path) -> Iterator[Input]:
     yield from _series(folder, slices)
 
 
-def _may_be_image(path: Path, form: registry.Format | None) -> bool:
-    """A zip file counts as an image only if it is a Sentinel-1 product."""
-    return path.suffix.lower() != ".zip" or (
-        form is not None and form.module("sar.sentinel1.container").is_product_zip(path)
-    )
+def _format_of(path: Path) -> registry.Format | None:
+    if path.is_dir():
+        return registry.product_in(path)
+    with suppress(*EXPLAINED):
+        return registry.for_reading(path)
+    return registry.by_extension(path)
+
+
+def _is_image(path: Path, form: registry.Format | None) -> bool:
+    """The folder of a SNAP product belongs to its .dim file, and a zip file counts only as a Sentinel-1 product."""
+    if form is None or path.is_dir():
+        return form not in (None, registry.DIMAP)
+    if path.suffix.lower() == ".zip":
+        return bool(form.module("sar.sentinel1.container").is_product_zip(path))
+    return registry.by_extension(path) is not None or not path.suffix
 
 
 def _data_files(header: Path) -> set[Path]:
@@ -97,20 +109,50 @@ def _series(folder: Path, files: list[Path]) -> Iterator[Input]:
     yield from map(_named, damaged)
 
 
-def _told_apart(inputs: list[Input]) -> list[Input]:
-    """Names differ even where the file system ignores case: by the extension, then the folder, and last by a number."""
+def _told_apart(inputs: list[Input], endings: Collection[str]) -> list[Input]:
+    """Namesakes are told apart by the extension, then by the folder, and last by a number."""
     inputs = [
         replace(each, name=each.name.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore"))
         for each in inputs
     ]
-    for mark in (lambda each: each.source.suffix[1:], lambda each: each.source.resolve().parent.name, None):
-        groups: dict[str, list[Input]] = {}
-        for each in inputs:
-            groups.setdefault(each.name.casefold(), []).append(each)
-        seen: Counter[str] = Counter()
-        for place, each in enumerate(inputs):
-            alike = groups[key := each.name.casefold()]
-            seen[key] += 1
-            if len(set(map(mark, alike)) if mark else alike) > 1:
-                inputs[place] = replace(each, name=f"{each.name}_{mark(each) if mark else seen[key]}".rstrip("_"))
+    inputs = _marked(inputs, lambda source: source.suffix[1:])
+    inputs = _marked(inputs, lambda source: Path(realpath(source)).parent.name)
+    return _numbered(inputs, endings)
+
+
+def _folded(name: str) -> str:
+    """Return the name as a file system sees it that ignores case, and how an accent is encoded."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _namesakes(inputs: list[Input]) -> list[list[int]]:
+    """Group the places of the inputs by their names."""
+    groups: dict[str, list[int]] = {}
+    for place, each in enumerate(inputs):
+        groups.setdefault(_folded(each.name), []).append(place)
+    return list(groups.values())
+
+
+def _marked(inputs: list[Input], mark_of: Callable[[Path], str]) -> list[Input]:
+    inputs = list(inputs)
+    for places in _namesakes(inputs):
+        marks = {place: mark_of(inputs[place].source) for place in places}
+        if len(set(marks.values())) > 1:
+            for place, mark in marks.items():
+                inputs[place] = replace(inputs[place], name=f"{inputs[place].name}_{mark}".rstrip("_"))
+    return inputs
+
+
+def _numbered(inputs: list[Input], endings: Collection[str]) -> list[Input]:
+    """Each image takes the first name whose outputs are all free. Those without a namesake choose first."""
+    inputs, taken = list(inputs), set[str]()
+    for places in sorted(_namesakes(inputs), key=lambda places: len(places) > 1):
+        numbers = itertools.count(1 if len(places) > 1 else 0)
+        for place in places:
+            for number in numbers:
+                name = f"{inputs[place].name}_{number}" if number else inputs[place].name
+                if taken.isdisjoint(outputs := {_folded(name + ending) for ending in endings}):
+                    break
+            inputs[place] = replace(inputs[place], name=name)
+            taken |= outputs
     return inputs

@@ -16,7 +16,7 @@ from ...io.storage.output import staged
 
 _KEY, _FORMAT_VERSION = "napari_denoise_recipe", 1
 _FIELDS = ("operation", "parameters", "channels", "reading")
-_MOST_BYTES = 2**22  # so that an image chosen by mistake is not read whole
+_MOST_BYTES = 2**26  # so that an image chosen by mistake is not read whole
 
 Steps = Sequence[str | Callable[..., Any] | Mapping[str, Any]]
 
@@ -91,6 +91,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entries
 
 
+def _check_length(path: PathName, text: bytes) -> None:
+    if len(text) > _MOST_BYTES:
+        raise FileError(f"{path}: it is over the limit of {_MOST_BYTES // 2**20} MiB for a recipe")
+
+
 def read_recipe(path: PathName) -> list[dict[str, Any]]:
     """Read and check a recipe that the viewer or `write_recipe` saved, or that you typed.
 
@@ -111,7 +116,8 @@ def read_recipe(path: PathName) -> list[dict[str, Any]]:
     {'operation': 'segment', 'parameters': {}}
     """
     with local_path(path).open("rb") as file:
-        text = file.read(_MOST_BYTES)
+        text = file.read(_MOST_BYTES + 1)
+    _check_length(path, text)
     try:
         content = json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
@@ -155,5 +161,7 @@ def write_recipe(path: PathName, steps: Steps, *, overwrite: bool = False) -> No
     [{'operation': 'median', 'parameters': {'size': 5}}]
     """
     lines = ",\n".join(f"    {json.dumps(step.as_data())}" for step in checked(steps))
+    text = f'{{\n  "{_KEY}": {_FORMAT_VERSION},\n  "steps": [\n{lines}\n  ]\n}}\n'.encode()
+    _check_length(path, text)
     with staged(local_path(path), overwrite) as (partial, _):
-        partial.write_text(f'{{\n  "{_KEY}": {_FORMAT_VERSION},\n  "steps": [\n{lines}\n  ]\n}}\n', encoding="utf-8")
+        partial.write_bytes(text)

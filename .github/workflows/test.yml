@@ -1,7 +1,11 @@
-# Only the Linux job's commands have been run so far; macOS and Windows are untried.
+# Only the commands of the Linux jobs have been run so far; macOS and Windows are untried.
 name: Test
 
-on: [push, pull_request]
+on:
+  push:
+  pull_request:
+  schedule:
+    - cron: "0 5 * * 1"  # a new release of a dependency comes with no push of ours
 
 permissions:
   contents: read
@@ -23,3 +27,19 @@ jobs:
         run: .ci/run
       - if: runner.os != 'Linux'
         run: python scripts/test.py
+
+  dependencies:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {resolution: highest, python: "3.13"}
+          - {resolution: lowest-direct, python: "3.11"}
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: .ci/dependencies ${{ matrix.resolution }}

@@ -30,6 +30,7 @@ def test_a_huge_window_in_a_volume_is_told_before_the_work(operation):
 
 
 def test_a_reach_that_cannot_fit_is_refused_by_the_limit(monkeypatch):
-    monkeypatch.setattr(job, "memory_limit", lambda: 2**30)
-    with pytest.raises(ValueError, match="limit of 1 GiB"):
-        nd.gaussian(da.ones((4, 8, 8)), sigma_spatial=30, spacing=(0.1, 1, 1), volumetric=True)
+    monkeypatch.setattr(job, "memory_limit", lambda: 2**26)
+    monkeypatch.setattr(job, "_SURELY_FITS", 0)
+    with pytest.raises(ValueError, match=r"size=255 .* limit of 64 MiB"):
+        nd.mean(da.ones((4, 8, 8)), size=255, volumetric=True)

@@ -119,8 +119,8 @@ class Job:
             needed = math.prod(2 * reach + 1 for reach in work.halo) * _BYTES_AT_WORK
             if needed > _SURELY_FITS and needed > memory_limit():
                 raise ValueError(
-                    f"{finding}, so that one tile would need {needed / 2**30:,.0f} GiB of memory, which is over the "
-                    f"limit of {memory_limit() / 2**30:,.0f} GiB that this machine sets; use a smaller value"
+                    f"{finding}, so that one tile would need {needed / 2**20:,.0f} MiB of memory, which is over "
+                    f"this machine's limit of {memory_limit() / 2**20:,.0f} MiB; use a smaller value"
                 )
             edges = self.source.layout.pick(self.source.grid(work.halo).edges, "space")
             padded = math.prod(edge + 2 * reach for edge, reach in zip(edges, work.halo, strict=True))

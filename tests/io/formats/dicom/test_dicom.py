@@ -96,3 +96,10 @@ def test_compressed_frames(syntax, tmp_path):
         file.PixelData = encaps.encapsulate(frames)
     file.file_meta.TransferSyntaxUID = syntax
     assert_same(nd.read(save_dicom(file, tmp_path / "in.dcm")).data, VOLUME)
+
+
+def test_a_slice_is_found_however_deep_it_lies(folder):
+    expected = np.asarray(nd.read(folder).data)
+    (deep := folder.joinpath(*"abcdefghij")).mkdir(parents=True)
+    (folder / "IM4").rename(deep / "IM4")
+    assert_same(nd.read(folder).data, expected)

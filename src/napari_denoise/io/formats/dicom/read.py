@@ -19,7 +19,6 @@ from .mosaic import slices_of
 from .series import images_in
 from .volume import assemble, same_plane
 
-_DEEPEST = 8  # folders, as on a DICOM disc
 
 logging.getLogger("pydicom").addHandler(logging.NullHandler())
 
@@ -32,8 +31,7 @@ def read(path: Path) -> Several:
 
 def files_in(folder: Path) -> Iterator[Path]:
     for parent, folders, names in os.walk(folder):
-        deep = len(Path(parent).relative_to(folder).parts) >= _DEEPEST
-        folders[:] = natsorted(name for name in folders if not (deep or name.startswith(".") or name.endswith(".zarr")))
+        folders[:] = natsorted(name for name in folders if not (name.startswith(".") or name.endswith(".zarr")))
         for file in (Path(parent, name) for name in natsorted(names) if not name.startswith(".")):
             if file.is_file() and (by_extension(file) is DICOM or is_dicom(file)):
                 yield file

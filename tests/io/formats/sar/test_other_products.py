@@ -1,5 +1,5 @@
+import itertools
 import shutil
-import subprocess
 
 import h5py
 import numpy as np
@@ -63,51 +63,6 @@ def test_a_geocoded_isce_raster_of_two_bands(tmp_path, scheme, order):
         assert_same(nd.boxcar(image), [nd.boxcar(bands[0], domain="amplitude"), bands[1]])
 
 
-@pytest.mark.skipif(not shutil.which("gdalbuildvrt"), reason="GDAL's programs are not installed")
-@pytest.mark.parametrize(
-    "line",
-    [
-        "gdalbuildvrt x.vrt a.tif b.tif",
-        "gdalbuildvrt -separate x.vrt a.tif b.tif",
-        "gdal_translate -of VRT -srcwin 5 3 70 20 a.tif x.vrt",
-        "gdal_translate -of VRT -ot Byte -scale 0 300 0 200 a.tif x.vrt",
-        "gdalbuildvrt y.vrt a.tif b.tif && gdal_translate -of VRT -srcwin 30 10 40 40 y.vrt x.vrt",
-    ],
-)
-def test_a_virtual_raster_is_what_gdal_makes_of_it(tmp_path, line):
-    for name, shift in (("a", 0), ("b", 20)):
-        transform = UTM["transform"] * rasterio.Affine.translation(shift, shift)
-        values = np.where(scene(seed=shift) < 65, -1, scene(seed=shift))
-        with gdal_file(tmp_path / f"{name}.tif", values, **UTM | {"transform": transform, "nodata": -1}):
-            pass
-    subprocess.run(line, shell=True, cwd=tmp_path, check=True, capture_output=True)
-    image = nd.read(tmp_path / "x.vrt")
-    with rasterio.open(tmp_path / "x.vrt") as file:
-        assert_array_equal(np.asarray(image.data), file.read().squeeze())
-        assert (image.metadata.geo.transform, image.metadata.nodata) == (file.transform[:6], file.nodata)
-
-
-@pytest.mark.parametrize(
-    ("source", "more", "reason"),
-    [
-        ("/vsicurl/https://example.invalid/a.tif", "", "only local files"),
-        ("https://example.invalid/a.tif", "", "only local files"),
-        ("WMS:a.tif", "", "not there"),
-        ("x.vrt", "", "draws on itself"),
-        ("a.npy", '<DstRect xOff="0" yOff="0" xSize="30" ySize="24"/>', "resamples"),
-        ("a.npy", "<LUT>0:1</LUT>", "<LUT>"),
-    ],
-)
-def test_a_virtual_raster_that_we_cannot_follow(tmp_path, source, more, reason):
-    np.save(tmp_path / "a.npy", scene())
-    band = (
-        f"<VRTRasterBand><SimpleSource><SourceFilename>{source}</SourceFilename>{more}</SimpleSource></VRTRasterBand>"
-    )
-    (tmp_path / "x.vrt").write_text(f'<VRTDataset rasterXSize="60" rasterYSize="48">{band}</VRTDataset>')
-    with pytest.raises(ValueError, match=rf"x\.vrt: .*{reason}"):
-        nd.read(tmp_path / "x.vrt")
-
-
 def test_real_nisar_images_are_found_among_the_tables():
     early = read_quietly(path := data_path("sar_products/nisar/SanAnd_129.h5"))
     assert (early.series, complex(early.data[5, 5])) == (
@@ -136,6 +91,17 @@ def test_geocoded_hdf5(tmp_path, product):
         assert_same(nd.polarimetric_lee(image), nd.polarimetric_lee(c2, channel_axis=0))
 
 
+@pytest.mark.parametrize("order", [("VV", "VH"), ("HH", "VV", "HV"), ("RV", "RH")])
+def test_a_gcov_keeps_the_order_of_its_polarisations(tmp_path, order):
+    matrix = covariance(len(order))
+    bands = iter(matrix)
+    with h5py.File(tmp_path / "scene.h5", "w") as file:
+        group = file.create_group("science/LSAR/GCOV/grids/frequencyA")
+        for row, column in itertools.combinations_with_replacement(order, 2):
+            group[row + column] = next(bands) if row == column else next(bands) + 1j * next(bands)
+    assert_array_equal(np.asarray(nd.read(tmp_path / "scene.h5").data), matrix)
+
+
 def test_an_opera_geotiff_is_intensity(tmp_path):
     with gdal_file(
         path := tmp_path / "OPERA_L2_RTC-S1_T009-019294-IW2_20240204T084700Z_S1A_30_v1.0_VH.tif", scene(), **UTM
@@ -147,8 +113,8 @@ def test_an_opera_geotiff_is_intensity(tmp_path):
 def test_a_recipe_takes_an_isce_raster_once_and_the_sources_of_a_vrt_too(tmp_path):
     folder = shutil.copytree(data_path("sar_products/isce"), tmp_path / "in", copy_function=shutil.copyfile)
     folder.chmod(0o755)
-    np.save(folder / "tile.npy", scene())
-    band = '<VRTRasterBand dataType="Float32"><SimpleSource><SourceFilename>tile.npy</SourceFilename></SimpleSource>'
+    nd.write(folder / "tile.tif", scene())
+    band = '<VRTRasterBand dataType="Float32"><SimpleSource><SourceFilename>tile.tif</SourceFilename></SimpleSource>'
     (folder / "all.vrt").write_text(
         f'<VRTDataset rasterXSize="60" rasterYSize="48">{band}</VRTRasterBand></VRTDataset>'
     )

@@ -31,7 +31,9 @@ _MISSING_COLOUR = "NODATA_VALUES"
 # They describe the stored pixels or the container, and would be wrong for a result.
 _STALE = ("STATISTICS_", "TIFFTAG_", "EXIF_", "OVR_RESAMPLING", _MISSING_COLOUR, provenance.KEY.upper())
 # A sidecar may name further files. GDAL's network drivers then find none that they are allowed to open.
+# Its web services have no such setting, but cURL gives up on a proxy of an unknown kind before it connects to anything.
 _OFFLINE = {"CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
+_OFFLINE |= dict.fromkeys(("GDAL_HTTP_PROXY", "GDAL_HTTPS_PROXY"), "offline://none")
 _WARNING_FILTERS = threading.RLock()  # they are global, so one thread at a time may change them
 
 
@@ -40,6 +42,10 @@ def quietly() -> Iterator[None]:
     """An image that is not on the ground is ordinary here."""
     with _WARNING_FILTERS, warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         yield
+
+
+def offline(**settings: str) -> rasterio.Env:
+    return rasterio.Env(**_OFFLINE, **settings)
 
 
 @contextmanager
@@ -54,7 +60,7 @@ def opened(path: Path, driver: str, prefix: str = "") -> Iterator[Any]:
                 name = file.name.replace(path.name, alias, 1).replace(path.stem, "image", 1)
                 (folder / name).symlink_to(file)
             path = folder / alias
-        stack.enter_context(rasterio.Env(**_OFFLINE))
+        stack.enter_context(offline())
         with quietly():
             file = stack.enter_context(rasterio.open(f"{prefix}{path}", driver=driver))
         yield file
@@ -118,15 +124,19 @@ def _physical(image: Described, scales: Sequence[float], offsets: Sequence[float
     )
 
 
-def _metadata(metadata: Metadata, file: Any) -> Metadata:
+def place_of(file: Any) -> Georeference:
     points, points_crs = file.gcps
     crs = file.crs or points_crs
-    geo = Georeference(
+    return Georeference(
         crs.to_wkt() if crs else None,
         None if file.transform.is_identity else tuple(file.transform)[:6],
         tuple((point.row, point.col, point.x, point.y, point.z or 0.0) for point in points),
         file.rpcs.to_dict() if file.rpcs else None,
     )
+
+
+def _metadata(metadata: Metadata, file: Any) -> Metadata:
+    geo = place_of(file)
     bands = {
         "units": tuple(unit or "" for unit in file.units),
         "tags": tuple(_lasting(file.tags(band)) for band in file.indexes),

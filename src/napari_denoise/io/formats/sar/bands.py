@@ -16,7 +16,7 @@ _OTHER_UNITS |= {"coherence", "abs_phase", "real", "imaginary"}
 _OTHER_WORDS = {"elevation", "dem", "height", "latitude", "lat", "longitude", "lon", "coh", "coherence", "incidence"}
 _LABEL_WORDS = {"mask", "masks", "class", "classes", "classification", "flag", "flags", "layover", "shadow", "phase"}
 _POLARISATIONS = {"hh", "hv", "vh", "vv"}
-_OFF_DIAGONAL = re.compile(r"([CT]\d\d|[HV]{4})_(real|imag)")
+_OFF_DIAGONAL = re.compile(r"([CT]\d\d|[HVRL][HV][HVRL][HV])_(real|imag)")
 
 
 def _words(name: str) -> set[str]:

@@ -16,8 +16,6 @@ from ..vendor.hdf5_file import Dataset, storage_of
 from .product import Band, as_complex, product_of
 
 _POLARISATIONS = ("HH", "HV", "VH", "VV", "RH", "RV", "LH", "LV")
-# A covariance matrix's upper triangle, row by row.
-_IMAGES = (*_POLARISATIONS, *map("".join, itertools.combinations_with_replacement(_POLARISATIONS, 2)))
 _PRODUCTS = ("RSLC/swaths", "SLC/swaths", "GSLC/grids", "GCOV/grids")
 _COORDINATES = (("xCoordinates", "yCoordinates"), ("x_coordinates", "y_coordinates"))
 
@@ -34,7 +32,14 @@ def images_in(path: Path, file: Any, files: tuple[Path, ...]) -> Several | None:
 
 
 def _names_in(group: Any) -> list[str]:
-    return [name for name in _IMAGES if isinstance(group, h5py.Group) and getattr(group.get(name), "ndim", 0) == 2]
+    """The polarisations, and the upper triangle of their covariance matrix, row by row."""
+
+    def has(name: str) -> bool:
+        return isinstance(group, h5py.Group) and getattr(group.get(name), "ndim", 0) == 2
+
+    # The product chooses the matrix's order. A polarisation's row is the number of terms in which it follows another.
+    order = sorted(_POLARISATIONS, key=lambda own: sum(has(other + own) for other in _POLARISATIONS if other != own))
+    return list(filter(has, (*_POLARISATIONS, *map("".join, itertools.product(order, repeat=2)))))
 
 
 def _bands(path: Path, dataset: Any) -> list[Band]:

@@ -4,6 +4,7 @@ import pickle
 import re
 import shutil
 import zipfile
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -75,6 +76,35 @@ def test_doubtful_noise_tables_are_told(tmp_path):
     first, second = read_quietly(product, backscatter="sigma0", thermal_noise="remove").notes
     assert "2.43 may be on another scale" in first
     assert "VH is all 0" in second
+
+
+def test_noise_that_the_processor_removed_is_not_removed_again(product):
+    flag = "<processingInformation><thermalNoiseCorrectionPerformed>true</thermalNoiseCorrectionPerformed>"
+    for pattern in ("annotation/*-vv-*", "annotation/*-vh-*"):
+        edit(product, pattern, lambda text: text.replace("</imageAnn", f"{flag}</processingInformation></imageAnn"))
+    image = read_quietly(product, backscatter="sigma0", thermal_noise="remove")
+    assert_allclose(np.asarray(image.data), expected(), rtol=1e-5)
+    assert "not removed again" in image.notes[0]
+    assert nd.read(product, backscatter="sigma0").metadata.tags["THERMAL_NOISE"] == "removed"
+
+
+@pytest.mark.parametrize("first_line", [0, -35])
+def test_a_burst_takes_the_noise_of_its_own_time_and_its_gaps_stay_0(tmp_path, first_line):
+    values = np.where(BORDER, 0, NUMBERS + 1).astype(np.complex64)
+    product = write(tmp_path, values, swaths=("IW1",))
+    times = [f"<azimuthTime>2021-04-01T05:26:0{second}.5</azimuthTime>" for second in (0, 3, 6)]
+    bursts = "".join(f"<burst>{time}</burst>" for time in times[:2])
+    timing = f"<swathTiming><linesPerBurst>35</linesPerBurst><burstList>{bursts}</burstList></swathTiming>"
+    vectors = "".join(
+        f"<noiseVector>{time}<line>{first_line + 35 * n}</line><pixel>0 129</pixel>"
+        f"<noiseLut>{n + 1}00 {n + 1}00</noiseLut></noiseVector>"
+        for n, time in enumerate(times)
+    )
+    edit(product, "annotation/*-vv-*", lambda text: text.replace("</product>", f"{timing}</product>"))
+    edit(product, "*/*/noise-*-vv-*", lambda _: f"<noise><noiseVectorList>{vectors}</noiseVectorList></noise>")
+    data = read_quietly(product, backscatter="sigma0", thermal_noise="remove").data
+    power = np.where(BORDER, 0, values[0].real ** 2 - np.repeat([100, 200], 35)[:, None])
+    assert_allclose(np.asarray(data[0]), power / made.gain(Y, X) ** 2, rtol=1e-5)
 
 
 def test_the_swaths_of_an_slc_are_series(tmp_path):
@@ -159,10 +189,11 @@ def test_an_image_unlike_its_annotation_or_cut_short(product, form):
         nd.read(product if form is None else made.zipped(product, form))
 
 
-def test_a_flipped_bit_in_a_zip_is_noticed(tmp_path):
+@pytest.mark.parametrize("form", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
+def test_a_flipped_bit_in_a_zip_is_noticed(tmp_path, form):
     numbers = np.tile(NUMBERS, (1, 9, 9)) + np.arange(1170, dtype="u2")
     path = made.zipped(
-        made.write_product(tmp_path, numbers.shape[1:], lambda n, top, count: numbers[n, top : top + count])
+        made.write_product(tmp_path, numbers.shape[1:], lambda n, top, count: numbers[n, top : top + count]), form
     )
     with zipfile.ZipFile(path) as archive:
         member = next(each for each in archive.infolist() if each.filename.endswith(".tiff"))
@@ -203,6 +234,20 @@ def test_a_recipe_calibrates_a_folder_of_products(tmp_path):
     assert_same(nd.read(outcomes[0].outputs[0]).data, expected(factor=0.9))
 
 
+def noise_removed_in_burst(path, row):
+    """xarray-sentinel interpolates by the vectors' lines, which in this SLC are a burst early. ESA goes by time."""
+    with zipfile.ZipFile(path) as archive:
+        root = ElementTree.fromstring(archive.read(next(n for n in archive.namelist() if "noise-s1b-iw1-slc-vv" in n)))
+
+    def at(place, vector, places, values):
+        return np.interp(place, *(np.array(vector.findtext(name).split(), float) for name in (places, values)))
+
+    line, power = int(row["row"]), float(row["dn"]) ** 2
+    noise = at(int(row["column"]), root.find("noiseRangeVectorList")[line // 1501], "pixel", "noiseRangeLut")
+    noise *= at(line, root.find("noiseAzimuthVectorList")[0], "line", "noiseAzimuthLut")
+    return float(row["sigma0"]) * (power - noise) / power
+
+
 def test_real_tables_agree_with_xarray_sentinel(tmp_path):
     folder = data_path("sar_products")
     (stub,) = folder.glob("sentinel1/*_5371.SAFE")
@@ -216,6 +261,8 @@ def test_real_tables_agree_with_xarray_sentinel(tmp_path):
             noise = "remove" if "removed" in column else "keep"
             data = read_quietly(path, backscatter=column.split("_")[0], thermal_noise=noise).data
             for row in (row for row in rows if row["product"] == name):
+                if (name, noise) == ("EFA4", "remove"):
+                    row = row | {column: noise_removed_in_burst(path, row)}
                 value = (data if data.ndim == 2 else data[0])[int(row["row"]), int(row["column"])]
                 assert float(value) == pytest.approx(float(row[column]), rel=2e-4)
 

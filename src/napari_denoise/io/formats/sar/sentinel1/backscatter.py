@@ -26,6 +26,8 @@ class Backscatter(LazyArray):
             out += np.square(stored.imag)
         if self._noise:
             self._subtract_noise(self._noise, region, out)
+            if stored.dtype.kind == "c":
+                out[stored == 0] = 0  # nothing was measured between an SLC's bursts, so there is no noise either
         _divide(out, *self._gain.around(*region))
         if not np.ma.is_masked(numbers):
             return out

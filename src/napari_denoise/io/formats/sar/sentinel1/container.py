@@ -5,6 +5,7 @@ import threading
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -25,6 +26,8 @@ MANIFEST = "manifest.safe"
 _LARGEST_XML = 2**28  # bytes; real ones have a few million
 _PIECE = 2**22  # bytes
 _NEAR_THE_START = 2**25  # bytes, which unpack in a moment
+_WRONG_CHECKSUM = "it is damaged: its checksum in the zip file is wrong"
+_CHECKING = threading.Lock()  # so that one thread computes a checksum, and the others wait for it
 
 
 def root_in(archive: zipfile.ZipFile) -> str | None:
@@ -111,8 +114,9 @@ class Zip(Folder):
                     if max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))) > member.file_size:
                         raise ValueError("it is truncated")
                     if is_stored and page.is_final:
-                        return FlatFile(
-                            self.path, shape, page.dtype.newbyteorder(tiff.byteorder), start + page.dataoffsets[0]
+                        stored = page.dtype.newbyteorder(tiff.byteorder)
+                        return _StoredMember(
+                            FlatFile(self.path, shape, stored, start + page.dataoffsets[0]), self.path, member
                         )
                     dtype = page.dtype
         return _Member(self.path.absolute(), member.filename, shape, dtype)
@@ -137,7 +141,33 @@ def _inflated(archive: Path, member: zipfile.ZipInfo) -> Iterator[bytes]:
             checksum, size = isal_zlib.crc32(piece, checksum), size + len(piece)
             yield piece
     if (checksum, size) != (member.CRC, member.file_size):
-        raise ValueError("it is damaged: its checksum in the zip file is wrong")
+        raise ValueError(_WRONG_CHECKSUM)
+
+
+@lru_cache(64)
+def _checksum(archive: Path, start: int, size: int, modified: int) -> int:
+    """It is remembered until the file is modified, since a worker gets a new copy of the array with every task."""
+    checksum = 0
+    with archive.open("rb") as file:
+        file.seek(start)
+        for done in range(0, size, _PIECE):
+            checksum = isal_zlib.crc32(file.read(min(_PIECE, size - done)), checksum)
+    return checksum
+
+
+class _StoredMember(LazyArray):
+    """An uncompressed member is read in place. Only its checksum shows damage, so the first read checks all of it."""
+
+    def __init__(self, base: FlatFile, archive: Path, member: zipfile.ZipInfo) -> None:
+        super().__init__(base.shape, base.dtype)
+        self._base, self._archive, self._name = base, archive.absolute(), member.filename
+        self._extent, self._expected = (_start_of(archive, member), member.file_size), member.CRC
+
+    def _read(self, region: Region) -> np.ndarray:
+        with _CHECKING, blaming(self._archive / self._name):
+            if _checksum(self._archive, *self._extent, self._archive.stat().st_mtime_ns) != self._expected:
+                raise ValueError(_WRONG_CHECKSUM)
+        return self._base[region]
 
 
 class _Member(LazyArray):

@@ -34,6 +34,9 @@ class _Annotation:
     shape: tuple[int, int]
     steps: tuple[float, float]
     points: tuple[Any, ...]
+    bursts: tuple[tables.Burst, ...]
+    is_denoised: bool
+    """Whether the processor has removed the thermal noise already."""
 
     @classmethod
     def of(cls, product: Folder, stem: str) -> "_Annotation":
@@ -49,7 +52,10 @@ class _Annotation:
             if min(rows, columns) < 1 or not all(np.isfinite(each).all() and abs(each[3]) <= 90 for each in points):
                 raise ValueError("its image size or one of its control points is impossible")
             tags = {tag: text for tag, name in _HEADER.items() if (text := xml.text(root, f"adsHeader/{name}", ""))}
-            return cls(stem, xml.text(root, "adsHeader/polarisation"), tags, (rows, columns), (down, across), points)
+            polarisation, bursts = xml.text(root, "adsHeader/polarisation"), tables.bursts(root)
+            corrected = xml.text(root, "imageAnnotation/processingInformation/thermalNoiseCorrectionPerformed", "")
+            is_denoised = corrected.lower() in ("true", "1")
+            return cls(stem, polarisation, tags, (rows, columns), (down, across), points, bursts, is_denoised)
 
 
 def _check_header(root: Element, stem: str) -> None:
@@ -117,14 +123,21 @@ def _swath(product: Folder, names: Sequence[str], backscatter: str | None, denoi
             bands.append(Band(own.polarisation, array, "amplitude"))
             continue
         gain = _table(product, "calibration", own, partial(tables.calibration, backscatter=backscatter))
-        noise = _table(product, "noise", own, tables.noise) if denoised else None
+        noise = None
+        if denoised and own.is_denoised:
+            notes.append(
+                f"the processor has removed the thermal noise of {own.polarisation}, so it was not removed again"
+            )
+        elif denoised:
+            noise = _table(product, "noise", own, partial(tables.noise, bursts=own.bursts))
         notes += _doubts(own, gain, noise, version)
         bands.append(
             Band(f"{backscatter.capitalize()}_{own.polarisation}", Backscatter(array, gain, noise), "intensity")
         )
     tags = first.tags | ({"PROCESSOR_VERSION": version} if version else {})
     if backscatter:
-        tags |= {"BACKSCATTER": backscatter, "THERMAL_NOISE": "removed" if denoised else "kept"}
+        is_removed = denoised or all(each.is_denoised for each in annotations)
+        tags |= {"BACKSCATTER": backscatter, "THERMAL_NOISE": "removed" if is_removed else "kept"}
     axes = tuple(
         Axis(name, step, "m") if step > 0 else Axis(name) for name, step in zip("yx", first.steps, strict=True)
     )

@@ -1,6 +1,8 @@
 """The calibration and noise tables of one image, from their XML."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -42,6 +44,29 @@ class Noise:
     blocks: tuple[AzimuthBlock, ...] = ()
 
 
+@dataclass(frozen=True)
+class Burst:
+    start: datetime
+    first_line: int
+    last_line: int
+
+
+def bursts(annotation: Element) -> tuple[Burst, ...]:
+    """Only an SLC of the modes IW and EW has any."""
+    entries = xml.entries(annotation, "swathTiming/burstList")
+    if entries and (lines := xml.whole(annotation, "swathTiming/linesPerBurst")) < 1:
+        raise ValueError("it lists bursts, and its <linesPerBurst> is not positive")
+    return tuple(Burst(_time(each), n * lines, (n + 1) * lines - 1) for n, each in enumerate(entries))
+
+
+def _time(element: Element) -> datetime:
+    text = xml.text(element, "azimuthTime")
+    try:
+        return datetime.fromisoformat(text).replace(tzinfo=None)
+    except ValueError:
+        raise ValueError(f"the <azimuthTime> of a <{element.tag}> is not a time: {text[:80]}") from None
+
+
 def _pairs(vector: Element, places: str, name: str) -> tuple[np.ndarray, np.ndarray]:
     at, values = xml.numbers(vector, places), xml.numbers(vector, name)
     if len(at) != len(values):
@@ -51,10 +76,16 @@ def _pairs(vector: Element, places: str, name: str) -> tuple[np.ndarray, np.ndar
     return at, values
 
 
-def _table(root: Element, entry: str, name: str, shape: tuple[int, int]) -> Table:
+def _table(root: Element, entry: str, name: str, shape: tuple[int, int], bursts: Sequence[Burst] = ()) -> Table:
     if not (vectors := xml.entries(root, f"{entry}List")):
         raise ValueError(f"it has no <{entry}>")
-    lines = np.array([xml.whole(each, "line") for each in vectors])
+    if bursts:
+        # One vector holds for a whole burst. Its time tells which, since many products give it the wrong line.
+        nearest = [min(vectors, key=lambda each: abs(_time(each) - burst.start)) for burst in bursts]
+        vectors = [each for each in nearest for _ in range(2)]
+        lines = np.ravel([(burst.first_line, burst.last_line) for burst in bursts])
+    else:
+        lines = np.array([xml.whole(each, "line") for each in vectors])
     table = Table(lines, tuple(_pairs(each, "pixel", name) for each in vectors))
     if (np.diff(lines) < 0).any():
         raise ValueError(f"the lines of its <{entry}List> are out of order")
@@ -70,9 +101,9 @@ def calibration(root: Element, backscatter: str, shape: tuple[int, int]) -> Tabl
     return table
 
 
-def noise(root: Element, shape: tuple[int, int]) -> Noise:
+def noise(root: Element, shape: tuple[int, int], bursts: Sequence[Burst]) -> Noise:
     if root.find("noiseVectorList") is not None:  # before processor version 2.9
-        return Noise(_table(root, "noiseVector", "noiseLut", shape))
+        return Noise(_table(root, "noiseVector", "noiseLut", shape, bursts))
     blocks = []
     for vector in xml.entries(root, "noiseAzimuthVectorList"):
         rows, columns = (
@@ -84,4 +115,4 @@ def noise(root: Element, shape: tuple[int, int]) -> Noise:
         ):
             raise ValueError("the block of a <noiseAzimuthVector> is empty, or lies outside the image")
         blocks.append(AzimuthBlock(rows, columns, *_pairs(vector, "line", "noiseAzimuthLut")))
-    return Noise(_table(root, "noiseRangeVector", "noiseRangeLut", shape), tuple(blocks))
+    return Noise(_table(root, "noiseRangeVector", "noiseRangeLut", shape, bursts), tuple(blocks))

@@ -1,6 +1,7 @@
 import pickle
 import shutil
 import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -13,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_denoise as nd
 from files import UTM, by_gdal, gdal_file, read_quietly
+from napari_denoise.io.formats.geo.gdal import opened
 from sar_files import snap_tiff, write_envi
 from support import scene
 
@@ -98,6 +100,14 @@ def test_a_dataset_of_an_hdf5_file_is_a_source(tmp_path):
     assert_array_equal(pixels(virtual(tmp_path / "x.vrt", 'HDF5:"a.h5"://data/VV')), scene())
 
 
+def test_a_band_that_gdal_computes(tmp_path):
+    geotiff(tmp_path / "a.tif")
+    band = '<PixelFunctionType>dB</PixelFunctionType><PixelFunctionArguments fact="10"/>'
+    path = virtual(tmp_path / "x.vrt", "a.tif", band=band)
+    path.write_text(path.read_text().replace('band="1"', 'band="1" subClass="VRTDerivedRasterBand"'))
+    assert_allclose(pixels(path), 10 * np.log10(scene()), rtol=1e-6)
+
+
 def test_a_mask_band_marks_missing_pixels(tmp_path):
     geotiff(tmp_path / "a.tif")
     geotiff(tmp_path / "valid.tif", np.uint8(255) * (scene() > 70))
@@ -116,6 +126,14 @@ def test_a_source_is_found_from_the_working_folder_and_stays_found(tmp_path, mon
     monkeypatch.chdir("out")
     with ThreadPoolExecutor(4) as pool:
         assert_array_equal(list(pool.map(np.asarray, image.data)), scene())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_folder_whose_name_is_not_utf8(tmp_path):
+    (tmp_path / "in").mkdir()
+    geotiff(tmp_path / "in/a.tif")
+    folder = (tmp_path / "in").rename(tmp_path / "caf\udce9")
+    assert_array_equal(pixels(virtual(folder / "x.vrt", "a.tif")), scene())
 
 
 def test_a_namesake_stands_in_only_for_a_full_path_and_is_told(tmp_path):
@@ -160,6 +178,10 @@ def test_a_virtual_raster_that_we_cannot_follow(tmp_path, source, more, reason):
         nd.read(virtual(tmp_path / "x.vrt", source, more))
 
 
+def service(address):
+    return f"<GDAL_WMTS><GetCapabilitiesUrl>{address}</GetCapabilitiesUrl></GDAL_WMTS>"
+
+
 @pytest.fixture
 def address():
     """That of a local server, which must get no request."""
@@ -179,10 +201,9 @@ def address():
 
 @pytest.mark.parametrize("way", ["nested", "variable", "service", "overviews", "mask", "attribute", "capitals", "crs"])
 def test_no_source_leads_to_a_network(tmp_path, address, way):
-    service = f"<GDAL_WMTS><GetCapabilitiesUrl>{address}</GetCapabilitiesUrl></GDAL_WMTS>"
     geotiff(tmp_path / "a.tif")
     virtual(tmp_path / "y.vrt", address)
-    (tmp_path / {"overviews": "a.tif.ovr", "mask": "a.tif.msk"}.get(way, "b.tif")).write_text(service)
+    (tmp_path / {"overviews": "a.tif.ovr", "mask": "a.tif.msk"}.get(way, "b.tif")).write_text(service(address))
     source = {"nested": "y.vrt", "variable": f'NETCDF:"{address}":a', "service": "b.tif"}.get(way, "a.tif")
     band = {
         "attribute": f'<SimpleSource sourcefilename="{address}"><SourceFilename>a.tif</SourceFilename></SimpleSource>',
@@ -192,8 +213,16 @@ def test_no_source_leads_to_a_network(tmp_path, address, way):
         pixels(virtual(tmp_path / "x.vrt", source, band=band, root=f"<SRS>{address}</SRS>" if way == "crs" else ""))
 
 
+def test_the_sidecars_of_a_plain_file_lead_to_no_network(tmp_path, address):
+    geotiff(tmp_path / "a.tif")
+    for end in ("ovr", "msk"):
+        (tmp_path / f"a.tif.{end}").write_text(service(address))
+    with opened(tmp_path / "a.tif", "GTiff") as file:
+        assert not file.overviews(1)
+        assert file.read_masks(1).all()
+
+
 def test_raw_pixels_that_describe_a_web_service_stay_pixels(tmp_path, address):
-    text = f"<GDAL_WMTS><GetCapabilitiesUrl>{address}</GetCapabilitiesUrl></GDAL_WMTS>"
-    values = np.frombuffer(text.encode().ljust(48 * 60), "u1").reshape(48, 60)
+    values = np.frombuffer(service(address).encode().ljust(48 * 60), "u1").reshape(48, 60)
     write_envi(tmp_path / "a.hdr", values)
     assert_array_equal(pixels(virtual(tmp_path / "x.vrt", "a.img")), values)

@@ -57,8 +57,8 @@ def opened(path: Path, driver: str, prefix: str = "") -> Iterator[Any]:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             alias = f"image{path.suffix if path.suffix.isascii() else ''}"
             for file in (path, *sidecars(path)):
-                name = file.name.replace(path.name, alias, 1).replace(path.stem, "image", 1)
-                (folder / name).symlink_to(file)
+                old, new = (path.name, alias) if file.name.startswith(path.name) else (path.stem, "image")
+                (folder / file.name.replace(old, new, 1)).symlink_to(file)
             path = folder / alias
         stack.enter_context(offline())
         with quietly():

@@ -1,6 +1,6 @@
 """GDAL's virtual rasters, as GDAL reads them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -32,6 +32,7 @@ class _Virtual:
     path: Path
     name: str
     documents: Mapping[str, bytes]
+    grain: Sequence[int]
 
     @contextmanager
     def opened(self) -> Iterator[Any]:
@@ -51,7 +52,7 @@ class _Plane(LazyArray):
 
     def __init__(self, raster: _Virtual, file: Any, band: int, is_mask: bool = False) -> None:
         dtype = "u1" if is_mask else file.dtypes[band - 1].replace("complex_int16", "complex64")
-        super().__init__(file.shape, dtype)
+        super().__init__(file.shape, dtype, raster.grain)
         self._raster, self._band, self._is_mask = raster, band, is_mask
 
     def _read(self, region: Region) -> np.ndarray:
@@ -66,7 +67,7 @@ def read(path: Path) -> Described:
     path = beside if path.suffix.lower() != ".vrt" and beside.is_file() else path
     with blaming(path):
         sources = Sources(path)
-    raster = _Virtual(path, sources.name, sources.documents)
+    raster = _Virtual(path, sources.name, sources.documents, sources.grain)
     with raster.opened() as file:
         facts = zip(
             file.indexes, file.descriptions, file.units, file.nodatavals, file.scales, file.offsets, strict=True

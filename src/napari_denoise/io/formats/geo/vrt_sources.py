@@ -14,6 +14,7 @@ from rasterio.errors import RasterioIOError
 
 from ...described import Several
 from ...errors import blaming
+from ...storage.arrays import grain_of
 from ...storage.flat import StridedFile
 from .. import registry
 from ..companions import companion, local_companion
@@ -94,6 +95,8 @@ class Sources:
         self.documents: dict[str, bytes] = {}
         self.files: list[Path] = []
         self.notes: list[str] = []
+        self.grain: list[int] = []
+        """The tile or strip of the first source."""
         self._known: dict[Path, tuple[str, int]] = {}
         self.name, _ = self._virtual(path, ())
 
@@ -176,9 +179,11 @@ class Sources:
             return self._virtual(file, within)
         if re.search('[?"]', str(file)):
             raise ValueError('GDAL cannot be held to a source whose path has a ? or a " in it')
-        if form and form is not registry.VRT:  # our readers notice a file that is cut short, and GDAL's may not
+        if form and form not in (registry.VRT, registry.RAW):  # GDAL may read what is cut off as zeros
             image = form.module(form.reader).read(file)
-            self.files += (image.open(0) if isinstance(image, Several) else image).files
+            image = image.open(0) if isinstance(image, Several) else image
+            self.files += image.files
+            self.grain = self.grain or [grain_of(image.levels[0])[axis] for axis in image.metadata.plane]
         if has_variables:
             _check_sidecars(file)
             return "", 0

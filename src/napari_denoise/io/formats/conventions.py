@@ -2,10 +2,11 @@
 
 import base64
 import math
+import re
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,18 +33,58 @@ def with_named_axes(image: Described, names: Sequence[str]) -> Described:
     return image.with_metadata(axes=axes_named([names[axis] for axis in order]))
 
 
-def with_coordinates(image: Described, coordinates: Mapping[str, Any], wkt: str | None) -> Described:
-    """On the ground, by the centres of its pixels along the dimensions of these names, and its grid mapping."""
-    named = {axis_name(name): values for name, values in coordinates.items()}
-    centres = {name: np.asarray(values[:], float) for name, values in named.items() if name in ("x", "y")}
-    crs = wkt or ("EPSG:4326" if {"lat", "latitude"} & set(map(str.lower, coordinates)) else None)
-    if not crs or min(np.size(centres.get(name, ())) for name in "xy") < 2:
+def attribute_text(attributes: Mapping[str, Any], key: str) -> str:
+    """NetCDF stores text as bytes, and sometimes as an array of one string."""
+    value = next(iter(np.ravel(attributes.get(key, ""))), "")
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")).strip()
+
+
+class Coordinate(NamedTuple):
+    """The centres of the pixels along one dimension."""
+
+    name: str
+    values: Any
+    attributes: Mapping[str, Any]
+
+    @property
+    def is_latitude(self) -> bool:
+        return self.name.lower() in ("lat", "latitude") or self._says(r"latitude|degrees?_?n(orth)?")
+
+    @property
+    def letter(self) -> str:
+        """Our name for its axis. The attributes count for more than what it is called."""
+        if self._says(r"x|projection_x_\w+|(grid_)?longitude|degrees?_?e(ast)?"):
+            return "x"
+        return "y" if self.is_latitude or self._says(r"y|projection_y_\w+|grid_latitude") else axis_name(self.name)
+
+    @property
+    def is_on_ground(self) -> bool:
+        return self.is_latitude or self._says(r"projection_\w+")
+
+    def _says(self, pattern: str) -> bool:
+        texts = (attribute_text(self.attributes, key) for key in ("axis", "standard_name", "units"))
+        return any(re.fullmatch(pattern, text, re.IGNORECASE) for text in texts)
+
+
+def mapping_name(attributes: Mapping[str, Any]) -> str:
+    """The variable that holds an array's grid mapping. The long form, such as "crs: x y", lists its coordinates."""
+    return attribute_text(attributes, "grid_mapping").partition(":")[0]
+
+
+def with_coordinates(image: Described, coordinates: Sequence[Coordinate], mapping: Mapping[str, Any]) -> Described:
+    """On the ground, by the coordinates of its dimensions and the attributes of its grid mapping."""
+    named = {each.letter: each for each in coordinates}
+    mapping = mapping if {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(mapping) else {}
+    if not mapping and not ("x" in named and "y" in named and named["y"].is_on_ground):
         return image
-    x, y = ((centres[name][-1] - centres[name][0]) / (len(centres[name]) - 1) for name in "xy")
-    if not all(np.allclose(np.diff(centres[name]), step, rtol=0.01, atol=0) for name, step in (("x", x), ("y", y))):
-        return image.noting("its coordinates are not evenly spaced, so its place on the ground is left out")
-    transform = tuple(map(float, (x, 0, centres["x"][0] - x / 2, 0, y, centres["y"][0] - y / 2)))
-    return placed_on(image, Georeference(crs, transform))
+    from .geo.cf import Unplaced, place_of_grid
+
+    try:
+        if "x" not in named or "y" not in named:
+            raise Unplaced("it has a projection but no coordinates along x and y")
+        return placed_on(image, place_of_grid(named["x"], named["y"], mapping))
+    except Unplaced as reason:
+        return image.noting(f"{reason}, so its place on the ground is left out")
 
 
 def placed_on(image: Described, geo: Georeference) -> Described:

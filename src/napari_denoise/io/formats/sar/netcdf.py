@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,24 @@ from scipy.io import netcdf_file
 from ...described import Described, Several
 from ...metadata import Metadata
 from ...metadata.naming import axis_name
-from ...storage.flat import FlatFile
-from ..conventions import with_cf_attributes, with_coordinates, with_named_axes
+from ...storage.flat import FlatFile, StridedFile
+from ..conventions import Coordinate, mapping_name, with_cf_attributes, with_coordinates, with_named_axes
 from ..vendor.hdf5_file import text
 from .bands import domain_of_unit
 from .dimap import with_java_transform
 from .product import Band, product_of
 
 Attributes = Mapping[str, Any]
+# What NetCDF leaves where nothing was written. Bytes have no such value, since they need their whole range.
+DEFAULT_FILLS: dict[str, float] = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
+DEFAULT_FILLS |= dict.fromkeys(("f4", "f8"), 9.969209968386869e36)
+
+
+def with_default_fill(attributes: Attributes, dtype: np.dtype) -> Attributes:
+    """For a variable that names no missing value of its own."""
+    if attributes.keys() & {"_FillValue", "missing_value", "_Unsigned"} or dtype.str[1:] not in DEFAULT_FILLS:
+        return attributes
+    return {**attributes, "_FillValue": DEFAULT_FILLS[dtype.str[1:]]}
 
 
 def with_bands(images: Several, attributes: Callable[[str], Attributes]) -> Several:
@@ -64,32 +75,45 @@ def _matrix_order(name: str) -> tuple[int, bool]:
     return (int(name[1:3]), "imag" in name) if is_element else (100, False)
 
 
+def _opened(path: Path) -> netcdf_file:
+    with suppress(ValueError, TypeError, IndexError, KeyError):  # SciPy's own messages speak only of its arrays
+        return netcdf_file(path)
+    raise ValueError("it is truncated, or its header is damaged")
+
+
 def read(path: Path) -> Several:
     # It warns that its arrays outlive it; only their places in the file are kept.
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), netcdf_file(path) as file:
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), _opened(path) as file:
         variables = file.variables
         attributes = {name: dict(each._attributes) for name, each in variables.items()}
-        axes = {name: each.data.astype(float) for name, each in variables.items() if each.dimensions == (name,)}
-        planes = {
-            name: (FlatFile(path, each.shape, each.data.dtype, _offset(each.data)), each.dimensions)
+        axes = {
+            name: Coordinate(name, each.data.copy(), attributes[name])
             for name, each in variables.items()
-            if len(each.shape) > 1 and not each.isrec and each.data.dtype.kind in "iuf"
+            if each.dimensions == (name,)
+        }
+        planes = {
+            name: (_in_file(path, each.data), each.dimensions)
+            for name, each in variables.items()
+            if len(each.shape) > 1 and each.data.size and each.data.dtype.kind in "iuf"
         }
     names = sorted(planes, key=lambda name: -planes[name][0].size)
     if not names:
-        raise ValueError("it holds no variable of numbers with two or more fixed dimensions")
+        raise ValueError("it holds no variable of numbers with two or more dimensions")
 
     def image(number: int) -> Described:
         (array, dimensions), own = planes[names[number]], attributes[names[number]]
-        stored = with_named_axes(Described([array], Metadata.plain(array.ndim)), list(map(axis_name, dimensions)))
-        mapping = attributes.get(text(own.get("grid_mapping")), {})
-        wkt = text(mapping.get("crs_wkt", mapping.get("spatial_ref")))
-        stored = with_coordinates(stored, {name: axes[name] for name in dimensions if name in axes}, wkt)
-        return with_cf_attributes(stored, own)
+        letters = [axes[name].letter if name in axes else axis_name(name) for name in dimensions]
+        stored = with_named_axes(Described([array], Metadata.plain(array.ndim)), letters)
+        coordinates = [axes[name] for name in dimensions if name in axes]
+        stored = with_coordinates(stored, coordinates, attributes.get(mapping_name(own), {}))
+        return with_cf_attributes(stored, with_default_fill(own, array.dtype))
 
     return with_bands(Several(names, image), lambda name: attributes.get(name, {}))
 
 
-def _offset(view: Any) -> int:
-    """Of a view of the mapped file."""
-    return int(view.ctypes.data - view.base.ctypes.data)
+def _in_file(path: Path, view: Any) -> Any:
+    """From a view of the mapped file. Along the unlimited dimension, the variables take turns."""
+    offset = int(view.ctypes.data - view.base.ctypes.data)
+    if view.flags.c_contiguous:
+        return FlatFile(path, view.shape, view.dtype, offset)
+    return StridedFile(path, view.shape, view.dtype, offset, view.strides)

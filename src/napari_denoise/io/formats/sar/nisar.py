@@ -11,7 +11,7 @@ import numpy as np
 from ...described import Described, Several
 from ...metadata import Axis
 from ...storage.arrays import Mapped
-from ..conventions import with_coordinates
+from ..conventions import Coordinate, with_coordinates
 from ..vendor.hdf5_file import Dataset, storage_of
 from .product import Band, as_complex, product_of
 
@@ -69,7 +69,8 @@ def _image(path: Path, name: str, files: tuple[Path, ...]) -> Described:
                 if (len(group[y]), len(group[x])) != datasets[0].shape:
                     raise ValueError(f"{x} and {y} in {name} do not fit its images")
                 code = np.ravel(group["projection"].attrs.get("epsg_code", group["projection"][()]))[0]
-                return with_coordinates(image, {"x": group[x], "y": group[y]}, f"EPSG:{int(code)}")
+                centres = [Coordinate("x", group[x], {}), Coordinate("y", group[y], {})]
+                return with_coordinates(image, centres, {"crs_wkt": f"EPSG:{int(code)}"})
         spacings = {"y": "sceneCenterAlongTrackSpacing", "x": "sceneCenterGroundRangeSpacing"}
         steps = {axis: float(group[each][()]) for axis, each in spacings.items() if each in group}
     axes = (Axis(a.name, steps[a.name], "m") if 0 < steps.get(a.name, 0) < np.inf else a for a in image.metadata.axes)

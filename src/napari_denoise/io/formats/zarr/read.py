@@ -1,4 +1,4 @@
-"""Reads OME-Zarr 0.4 and 0.5, with plates, and plain Zarr."""
+"""Reads OME-Zarr 0.4 to 0.6, with plates, and plain Zarr."""
 
 import re
 from collections.abc import Mapping
@@ -19,7 +19,8 @@ from ...metadata.units import unit_symbol
 from ...records.extras import with_records
 from ...storage.arrays import Sliced
 from ...storage.zarr_store import CompleteStore
-from ..conventions import axes_named, with_cf_attributes, with_coordinates, with_named_axes
+from ..conventions import Coordinate, axes_named, mapping_name, with_cf_attributes, with_coordinates, with_named_axes
+from . import geozarr, transforms
 
 COLOUR_NAMES = ("red", "green", "blue", "alpha")
 COMPLETE = {"napari_denoise_chunks": "all"}
@@ -64,12 +65,14 @@ def _images_in(group: Any, node: Any) -> list[str]:
     if isinstance(group, zarr.Array):
         return [group.path] * (not group.path or (group.ndim > 1 and group.dtype.kind in "biufc"))
     described = _ome(group)
-    if "multiscales" in described:
+    if isinstance(described.get("multiscales"), list):  # other conventions have an object of that name
         return [group.path]
     if listed := described.get("plate", {}).get("wells") or described.get("well", {}).get("images"):
         members = [node(f"{group.path}/{each['path']}") for each in listed if each["path"].strip("./")]
     else:
         members = [each for _, each in sorted(group.members(), key=lambda member: (len(member[0]), member[0]))]
+        assets = geozarr.assets(group)  # the levels of a pyramid, from the first on
+        members.sort(key=lambda each: assets.index(each.basename) if each.basename in assets else len(assets))
     return [name for member in members for name in _images_in(member, node)]
 
 
@@ -78,14 +81,8 @@ def _image(node: Any, path: Path) -> Described:
         return _plain(node, path)
     pyramid = _ome(node)["multiscales"][0]
     levels = [_Level(node[dataset["path"]], path) for dataset in pyramid["datasets"]]
-    described = [
-        axis if isinstance(axis, dict) else {"name": axis} for axis in pyramid.get("axes") or "tczyx"[-levels[0].ndim :]
-    ]
-    scale, origin = np.ones(len(described)), np.zeros(len(described))
-    for owner in (pyramid["datasets"][0], pyramid):
-        for transform in owner.get("coordinateTransformations") or ():
-            scale = scale * transform.get("scale", 1)
-            origin = origin * transform.get("scale", 1) + transform.get("translation", 0)
+    described = transforms.axes_of(pyramid, levels[0].ndim, _ome(node).get("version") or pyramid.get("version"))
+    scale, origin, notes = transforms.scale_and_origin(pyramid, len(described))
     named = axes_named([axis_name(axis.get("type", "")) or axis_name(axis["name"]) for axis in described])
     units = [unit_symbol(axis.get("unit")) for axis in described]
     axes = tuple(
@@ -96,7 +93,7 @@ def _image(node: Any, path: Path) -> Described:
     group = node.get("labels")
     names = () if group is None else _ome(group).get("labels", ())
     labels = {name: _image(group[name], path) for name in names if name in group}
-    return Described(levels, with_records(metadata, levels[0].shape, node.attrs.get), labels=labels)
+    return Described(levels, with_records(metadata, levels[0].shape, node.attrs.get), labels=labels).noting(*notes)
 
 
 def _with_channels(metadata: Metadata, channels: list[Mapping[str, Any]]) -> Metadata:
@@ -119,14 +116,23 @@ def _plain(array: Any, path: Path) -> Described:
     attributes = dict(array.attrs)
     names = getattr(array.metadata, "dimension_names", None) or attributes.get("_ARRAY_DIMENSIONS") or [""] * array.ndim
     # In Zarr 2, xarray and GDAL keep the missing value as the array's own. Other writers leave that at a meaningless 0.
-    stated = array.fill_value or ("_CRS" in attributes and array.fill_value is not None)
-    if "_ARRAY_DIMENSIONS" in attributes and array.metadata.zarr_format == 2 and stated:
+    has_fill = array.fill_value or ("_CRS" in attributes and array.fill_value is not None)
+    if "_ARRAY_DIMENSIONS" in attributes and array.metadata.zarr_format == 2 and has_fill:
         attributes.setdefault("_FillValue", array.fill_value)
     names = [name or "" for name in names]
-    image = with_named_axes(Described([_Level(array, path)], Metadata.plain(array.ndim)), list(map(axis_name, names)))
-    if array.path:
-        group = zarr.open_group(array.store, path=array.path.rpartition("/")[0], mode="r")
-        mapping = getattr(group.get(str(attributes.get("grid_mapping") or "spatial_ref")), "attrs", {})
-        wkt = attributes.get("_CRS", {}).get("wkt") or mapping.get("crs_wkt") or mapping.get("spatial_ref")
-        image = with_coordinates(image, {n: group[n] for n in names if axis_name(n) in ("x", "y") and n in group}, wkt)
+    group = zarr.open_group(array.store, path=array.path.rpartition("/")[0], mode="r") if array.path else {}
+    found = {name: each for name in filter(None, names) if isinstance(each := group.get(name), zarr.Array)}
+    coordinates = {name: Coordinate(name, each, each.attrs) for name, each in found.items()}
+    stated = geozarr.attributes_of(array)
+    letters = [coordinates[name].letter if name in coordinates else axis_name(name) for name in names]
+    if len(plane := stated.get("spatial:dimensions", ())) == 2 and set(plane) <= set(names) and "x" not in letters:
+        letters = ["yx"[plane.index(n)] if n in plane else letter for n, letter in zip(names, letters, strict=True)]
+    image = with_named_axes(Described([_Level(array, path)], Metadata.plain(array.ndim)), letters)
+    mapping = dict(getattr(group.get(mapping_name(attributes) or "spatial_ref"), "attrs", {}))
+    if crs := attributes.get("_CRS", {}).get("wkt") or geozarr.crs_in(stated):
+        mapping["crs_wkt"] = crs
+    if "spatial:transform" in stated:
+        image = geozarr.with_transform(image, stated, mapping.get("crs_wkt"))
+    else:
+        image = with_coordinates(image, list(coordinates.values()), mapping)
     return with_cf_attributes(image, attributes)

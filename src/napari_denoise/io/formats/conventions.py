@@ -2,19 +2,18 @@
 
 import base64
 import math
-import re
 import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..described import Described
 from ..metadata import Axis, Georeference, Metadata
-from ..metadata.naming import axis_name
 from ..storage.arrays import Mapped
 from ..storage.packing import Packing, Unpacked
+from .geo.coordinates import Coordinate
 
 
 def axes_named(names: Sequence[str]) -> tuple[Axis, ...]:
@@ -31,44 +30,6 @@ def with_named_axes(image: Described, names: Sequence[str]) -> Described:
         order.sort(key=lambda axis: {"y": 1, "x": 2}.get(names[axis], 0))
     image = image.transposed(order)
     return image.with_metadata(axes=axes_named([names[axis] for axis in order]))
-
-
-def attribute_text(attributes: Mapping[str, Any], key: str) -> str:
-    """NetCDF stores text as bytes, and sometimes as an array of one string."""
-    value = next(iter(np.ravel(attributes.get(key, ""))), "")
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")).strip()
-
-
-class Coordinate(NamedTuple):
-    """The centres of the pixels along one dimension."""
-
-    name: str
-    values: Any
-    attributes: Mapping[str, Any]
-
-    @property
-    def is_latitude(self) -> bool:
-        return self.name.lower() in ("lat", "latitude") or self._says(r"latitude|degrees?_?n(orth)?")
-
-    @property
-    def letter(self) -> str:
-        """Our name for its axis. The attributes count for more than what it is called."""
-        if self._says(r"x|projection_x_\w+|(grid_)?longitude|degrees?_?e(ast)?"):
-            return "x"
-        return "y" if self.is_latitude or self._says(r"y|projection_y_\w+|grid_latitude") else axis_name(self.name)
-
-    @property
-    def is_on_ground(self) -> bool:
-        return self.is_latitude or self._says(r"projection_\w+")
-
-    def _says(self, pattern: str) -> bool:
-        texts = (attribute_text(self.attributes, key) for key in ("axis", "standard_name", "units"))
-        return any(re.fullmatch(pattern, text, re.IGNORECASE) for text in texts)
-
-
-def mapping_name(attributes: Mapping[str, Any]) -> str:
-    """The variable that holds an array's grid mapping. The long form, such as "crs: x y", lists its coordinates."""
-    return attribute_text(attributes, "grid_mapping").partition(":")[0]
 
 
 def with_coordinates(image: Described, coordinates: Sequence[Coordinate], mapping: Mapping[str, Any]) -> Described:

@@ -13,7 +13,7 @@ from scipy.io import netcdf_file
 from ...metadata import Georeference
 from ...metadata.units import LENGTHS, unit_symbol
 from ..companions import is_remote
-from ..conventions import Coordinate, attribute_text
+from .coordinates import Coordinate, attribute_text
 from .gdal import opened
 from .tags import crs_of
 

@@ -14,7 +14,8 @@ from ...described import Described, Several
 from ...metadata import Metadata
 from ...metadata.naming import axis_name
 from ...storage.flat import FlatFile, StridedFile
-from ..conventions import Coordinate, mapping_name, with_cf_attributes, with_coordinates, with_named_axes
+from ..conventions import with_cf_attributes, with_coordinates, with_named_axes
+from ..geo.coordinates import Coordinate, mapping_name
 from ..vendor.hdf5_file import text
 from .bands import domain_of_unit
 from .dimap import with_java_transform

@@ -11,7 +11,8 @@ import numpy as np
 from ...described import Described, Several
 from ...metadata import Axis
 from ...storage.arrays import Mapped
-from ..conventions import Coordinate, with_coordinates
+from ..conventions import with_coordinates
+from ..geo.coordinates import Coordinate
 from ..vendor.hdf5_file import Dataset, storage_of
 from .product import Band, as_complex, product_of
 

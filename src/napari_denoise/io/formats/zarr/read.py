@@ -19,7 +19,8 @@ from ...metadata.units import unit_symbol
 from ...records.extras import with_records
 from ...storage.arrays import Sliced
 from ...storage.zarr_store import CompleteStore
-from ..conventions import Coordinate, axes_named, mapping_name, with_cf_attributes, with_coordinates, with_named_axes
+from ..conventions import axes_named, with_cf_attributes, with_coordinates, with_named_axes
+from ..geo.coordinates import Coordinate, mapping_name
 from . import geozarr, transforms
 
 COLOUR_NAMES = ("red", "green", "blue", "alpha")

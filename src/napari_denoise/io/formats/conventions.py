@@ -11,9 +11,9 @@ import numpy as np
 
 from ..described import Described
 from ..metadata import Axis, Georeference, Metadata
-from ..metadata.naming import axis_name
 from ..storage.arrays import Mapped
 from ..storage.packing import Packing, Unpacked
+from .geo.coordinates import Coordinate
 
 
 def axes_named(names: Sequence[str]) -> tuple[Axis, ...]:
@@ -32,18 +32,20 @@ def with_named_axes(image: Described, names: Sequence[str]) -> Described:
     return image.with_metadata(axes=axes_named([names[axis] for axis in order]))
 
 
-def with_coordinates(image: Described, coordinates: Mapping[str, Any], wkt: str | None) -> Described:
-    """On the ground, by the centres of its pixels along the dimensions of these names, and its grid mapping."""
-    named = {axis_name(name): values for name, values in coordinates.items()}
-    centres = {name: np.asarray(values[:], float) for name, values in named.items() if name in ("x", "y")}
-    crs = wkt or ("EPSG:4326" if {"lat", "latitude"} & set(map(str.lower, coordinates)) else None)
-    if not crs or min(np.size(centres.get(name, ())) for name in "xy") < 2:
+def with_coordinates(image: Described, coordinates: Sequence[Coordinate], mapping: Mapping[str, Any]) -> Described:
+    """On the ground, by the coordinates of its dimensions and the attributes of its grid mapping."""
+    named = {each.letter: each for each in coordinates}
+    mapping = mapping if {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(mapping) else {}
+    if not mapping and not ("x" in named and "y" in named and named["y"].is_on_ground):
         return image
-    x, y = ((centres[name][-1] - centres[name][0]) / (len(centres[name]) - 1) for name in "xy")
-    if not all(np.allclose(np.diff(centres[name]), step, rtol=0.01, atol=0) for name, step in (("x", x), ("y", y))):
-        return image.noting("its coordinates are not evenly spaced, so its place on the ground is left out")
-    transform = tuple(map(float, (x, 0, centres["x"][0] - x / 2, 0, y, centres["y"][0] - y / 2)))
-    return placed_on(image, Georeference(crs, transform))
+    from .geo.cf import Unplaced, place_of_grid
+
+    try:
+        if "x" not in named or "y" not in named:
+            raise Unplaced("it has a projection but no coordinates along x and y")
+        return placed_on(image, place_of_grid(named["x"], named["y"], mapping))
+    except Unplaced as reason:
+        return image.noting(f"{reason}, so its place on the ground is left out")
 
 
 def placed_on(image: Described, geo: Georeference) -> Described:

@@ -12,12 +12,11 @@ from ...described import Described, Several
 from ...metadata import Axis
 from ...storage.arrays import Mapped
 from ..conventions import with_coordinates
+from ..geo.coordinates import Coordinate
 from ..vendor.hdf5_file import Dataset, storage_of
 from .product import Band, as_complex, product_of
 
 _POLARISATIONS = ("HH", "HV", "VH", "VV", "RH", "RV", "LH", "LV")
-# A covariance matrix's upper triangle, row by row.
-_IMAGES = (*_POLARISATIONS, *map("".join, itertools.combinations_with_replacement(_POLARISATIONS, 2)))
 _PRODUCTS = ("RSLC/swaths", "SLC/swaths", "GSLC/grids", "GCOV/grids")
 _COORDINATES = (("xCoordinates", "yCoordinates"), ("x_coordinates", "y_coordinates"))
 
@@ -34,7 +33,14 @@ def images_in(path: Path, file: Any, files: tuple[Path, ...]) -> Several | None:
 
 
 def _names_in(group: Any) -> list[str]:
-    return [name for name in _IMAGES if isinstance(group, h5py.Group) and getattr(group.get(name), "ndim", 0) == 2]
+    """The polarisations, and the upper triangle of their covariance matrix, row by row."""
+
+    def has(name: str) -> bool:
+        return isinstance(group, h5py.Group) and getattr(group.get(name), "ndim", 0) == 2
+
+    # The product chooses the matrix's order. A polarisation's row is the number of terms in which it follows another.
+    order = sorted(_POLARISATIONS, key=lambda own: sum(has(other + own) for other in _POLARISATIONS if other != own))
+    return list(filter(has, (*_POLARISATIONS, *map("".join, itertools.product(order, repeat=2)))))
 
 
 def _bands(path: Path, dataset: Any) -> list[Band]:
@@ -64,7 +70,8 @@ def _image(path: Path, name: str, files: tuple[Path, ...]) -> Described:
                 if (len(group[y]), len(group[x])) != datasets[0].shape:
                     raise ValueError(f"{x} and {y} in {name} do not fit its images")
                 code = np.ravel(group["projection"].attrs.get("epsg_code", group["projection"][()]))[0]
-                return with_coordinates(image, {"x": group[x], "y": group[y]}, f"EPSG:{int(code)}")
+                centres = [Coordinate("x", group[x], {}), Coordinate("y", group[y], {})]
+                return with_coordinates(image, centres, {"crs_wkt": f"EPSG:{int(code)}"})
         spacings = {"y": "sceneCenterAlongTrackSpacing", "x": "sceneCenterGroundRangeSpacing"}
         steps = {axis: float(group[each][()]) for axis, each in spacings.items() if each in group}
     axes = (Axis(a.name, steps[a.name], "m") if 0 < steps.get(a.name, 0) < np.inf else a for a in image.metadata.axes)

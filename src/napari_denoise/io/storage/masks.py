@@ -1,6 +1,7 @@
 """The ways in which a file marks missing pixels, as masked arrays."""
 
 import copy
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from ...engine.layout import Region
 from ...engine.prepare import Encoding
+from ...engine.tiling.grid import shape_of
 from .arrays import LazyArray, Mapped, grain_of
 
 
@@ -32,6 +34,33 @@ def with_nan(array: Any) -> Any:
 
 def _filled(dtype: np.dtype, values: np.ndarray) -> np.ndarray:
     return np.ma.filled(values.astype(dtype), np.nan)
+
+
+class Absent(LazyArray):
+    """A frame that was never taken, and so is missing everywhere."""
+
+    may_mask = True
+
+    def _read(self, region: Region) -> np.ndarray:
+        return np.ma.MaskedArray(np.full(shape_of(region), np.nan if self.dtype.kind in "fc" else 0, self.dtype), True)
+
+
+def with_exact_nodata(array: Any, nodata: float | None) -> Any:
+    """Return an array in which every float that GDAL takes for the nodata value is exactly that value.
+
+    Programs round the value when they write it as text, as -3.40282e+38 for the lowest float32.
+    """
+    if not nodata or not math.isfinite(nodata) or array.dtype.name not in ("float32", "float64"):
+        return array
+    return Mapped(array, partial(_snapped, nodata), array.dtype)
+
+
+def _snapped(nodata: float, values: np.ndarray) -> np.ndarray:
+    """This is GDAL's comparison. Near the end of the type's range its sum overflows, and any difference passes."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        marker = values.dtype.type(nodata)
+        is_near = np.abs(values - marker) < np.abs(values + marker) * (2 * np.finfo(np.float32).eps)
+    return np.where(is_near, marker, values) if is_near.any() else values
 
 
 class Masking(LazyArray):

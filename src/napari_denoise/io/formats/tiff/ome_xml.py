@@ -31,6 +31,18 @@ def companions(path: Path, root: ElementTree.Element) -> list[Path]:
     return list(filter(None, (local_companion(path, str(name)) for name in sorted(names, key=str))))
 
 
+def files_with_planes(path: Path, root: ElementTree.Element, own_id: str | None) -> list[Path]:
+    """Return the other files that should hold planes, present or not. A renamed file is still known by its UUID."""
+    names = {each.get("FileName") for each in root.iterfind(".//{*}TiffData/{*}UUID") if each.text != own_id}
+    return [local_companion(path, name) or path.parent / name for name in sorted(filter(None, names))]
+
+
+def storable_name(name: str) -> str:
+    """Return a name as an XML attribute can hold it: line breaks become spaces, and other control codes go."""
+    spaced = re.sub(r"[\t-\r\x1c-\x1f\x85]", " ", name)
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "", spaced)
+
+
 def apply(metadata: Metadata, shape: Sequence[int], root: ElementTree.Element, number: int) -> Metadata:
     """Add what the XML says of one of its images."""
     images = [image for image in root.findall("{*}Image") if image.find("{*}Pixels/{*}TiffData") is not None]
@@ -89,7 +101,7 @@ def _attributes(metadata: Metadata, letters: str, channels: int) -> dict[str, An
             elif letter != "t":
                 described[f"{key}Unit"] = "pixel"
     per_channel: dict[str, list[Any]] = {
-        "Name": ["".join(filter(str.isprintable, name)) for name in metadata.channel_names],
+        "Name": list(map(storable_name, metadata.channel_names)),
         "Color": [int.from_bytes(bytes.fromhex(each[1:7] + "ff"), signed=True) for each in metadata.channel_colours],
     }
     if "S" not in letters:

@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
-from contextlib import suppress
+from decimal import ROUND_HALF_UP, Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +16,13 @@ from ....engine.tiling.grid import overlap, relative, shape_of
 from ...errors import BEST_RATIO, blaming
 from ...storage.arrays import LazyArray, Stacked, keeping_decoded
 from ...storage.flat import FlatFile
+from ...storage.masks import Absent
 
 GDAL_NODATA = 42113
 _PLAUSIBLE = 2**28  # bytes
 
 
-def _leading(series: Any) -> tuple[int, ...]:
+def leading_shape(series: Any) -> tuple[int, ...]:
     """The part of a series' shape that counts its pages."""
     pages = series.size // max(1, series.keyframe.size)
     fitting = [n for n in range(series.ndim - 1) if math.prod(series.shape[:n]) == pages]
@@ -30,15 +31,13 @@ def _leading(series: Any) -> tuple[int, ...]:
 
 
 def pixels_of(series: Any) -> Any:
-    key, leading = series.keyframe, _leading(series)
+    key, leading = series.keyframe, leading_shape(series)
     if key.dtype is None:
         raise ValueError(f"its {key.bitspersample}-bit sample format is not supported")
-    if any(page is None for page in series.pages):
-        raise ValueError("some of its planes are missing: it is truncated, or a companion file is absent")
     if series.dataoffset is not None and not series.is_multifile and not _only_gdal_decodes(key):
         dtype = key.dtype.newbyteorder(key.parent.byteorder)
         return FlatFile(Path(key.parent.filehandle.path), leading + key.shape, dtype, series.dataoffset)
-    pages = [_page(page) for page in series.pages]
+    pages = [Absent(key.shape, key.dtype) if page is None else page_pixels(page) for page in series.pages]
     return Stacked(pages, leading) if leading else pages[0]
 
 
@@ -51,7 +50,7 @@ def _only_gdal_decodes(key: Any) -> bool:
     )
 
 
-def _page(page: Any) -> LazyArray:
+def page_pixels(page: Any) -> LazyArray:
     ours = TiffPage(page)
     if not _only_gdal_decodes(page.keyframe):
         return ours
@@ -62,12 +61,21 @@ def _page(page: Any) -> LazyArray:
 
 
 def _fill_value(key: Any) -> Any:
-    """For the tiles that a sparse file leaves out. tifffile takes the ends of a float's range for 0."""
-    with np.errstate(all="ignore"), suppress(ValueError):
-        nodata = float(str(key.tags.valueof(GDAL_NODATA, "0")).replace(",", "."))
-        if key.dtype.kind == "f":
-            return np.clip(nodata, *np.array([-1, 1]) * float(np.finfo(key.dtype).max))
-    return key.nodata
+    """Return what GDAL reads in a tile that a sparse file leaves out: the nearest value to nodata that the type has.
+
+    tifffile gives 0 for a nodata value near the end of the type's range.
+    """
+    try:
+        nodata = Decimal(str(key.tags.valueof(GDAL_NODATA, "0")).replace(",", "."))
+    except InvalidOperation:
+        return 0
+    if key.dtype.kind in "fc":
+        largest = float(np.finfo(key.dtype).max)
+        return np.clip(float(nodata), -largest, largest) if nodata.is_finite() else float(nodata)
+    if key.dtype.kind == "b" or nodata.is_nan():
+        return 0
+    limits = np.iinfo(key.dtype)
+    return int(min(max(nodata.to_integral_value(ROUND_HALF_UP), Decimal(limits.min)), Decimal(limits.max)))
 
 
 class TiffPage(LazyArray):

@@ -1,9 +1,9 @@
 """Reads TIFF in its dialects: plain, ImageJ, OME and GeoTIFF."""
 
 import logging
+import math
 import re
-import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -19,10 +19,13 @@ from ...metadata import Axis, Metadata
 from ...metadata.units import SCREEN_PIXEL
 from ...records.extras import with_records
 from ...storage.arrays import Mapped
+from ...storage.masks import with_exact_nodata
+from .. import recordings
 from ..geo.sidecars import own_sidecars, sidecars
 from ..palette import as_colours
 from ..sar.tiffs import with_product_facts
-from . import dates, imagej, ome_xml, seal
+from . import dates, imagej, ome_xml, scanimage, seal
+from .completeness import Recorded, as_recorded, check_directories
 from .opacity import with_undeclared_alpha
 from .pages import GDAL_NODATA, pixels_of
 
@@ -30,6 +33,9 @@ from .pages import GDAL_NODATA, pixels_of
 GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, GDAL_NODATA, 50844)
 _DESCRIPTION, _ORIENTATION = 270, 274
 _MICROSCOPES = ("scanimage", "micromanager", "lsm", "stk", "metaseries", "fluoview", "andor", "fei", "sem", "tvips")
+
+_Steps = dict[str, tuple[float, str | None]]
+"""The step and the unit of each axis that has them, by its name."""
 
 # Without a handler, tifffile's remarks on a damaged file would be printed around our one-line error.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -39,10 +45,12 @@ def read(path: Path) -> Described | Several:
     with _opened(path) as (tiff, images, files):
         if len(images) == 1:
             return _image(tiff, images[0], 0, files)
-        names = [each.name or f"image {number}" for number, each in enumerate(images)]
+        held = [each.series for each in images]
+        names = [each.name or f"image {number}" for number, each in enumerate(held)]
         # Unless it names them, equal images are a stack that was written plane by plane.
-        is_stack = not tiff.is_ome and len({(each.shape, each.dtype) for each in images}) == 1
-    return Several(names, partial(_one, path), partial(_all, path) if is_stack else lambda: None)
+        is_stack = not tiff.is_ome and len({(each.shape, each.dtype) for each in held}) == 1
+        is_appended = all(each.kind == "shaped" and each.name == held[0].name for each in held)
+    return Several(names, partial(_one, path), partial(_all, path) if is_stack or is_appended else lambda: None)
 
 
 def _one(path: Path, number: int) -> Described:
@@ -52,24 +60,33 @@ def _one(path: Path, number: int) -> Described:
 
 def _all(path: Path) -> Described | None:
     with _opened(path) as (tiff, images, files):
-        planes = [replace(_plain(tiff, series, number), files=files) for number, series in enumerate(images)]
+        parts = [replace(_plain(tiff, image, number), files=files) for number, image in enumerate(images)]
         if _needs_gdal(tiff):  # which describes the first, for all
-            return _interpreted(stacked(planes), tiff, images[0].keyframe)
-        mask = _mask(tiff, planes[0])
-        shown = [
-            _as_shown(replace(plane, mask=mask), tiff, series.keyframe)
-            for plane, series in zip(planes, images, strict=True)
-        ]
-        return stacked(shown) if alike(shown) else None
+            whole = _as_one(parts)
+            return whole and _interpreted(whole, tiff, images[0].series.keyframe)
+        mask = _mask(tiff, parts[0])
+        pairs = zip(parts, images, strict=True)
+        return _as_one([_as_shown(replace(part, mask=mask), tiff, image.series.keyframe) for part, image in pairs])
+
+
+def _as_one(parts: Sequence[Described]) -> Described | None:
+    """Equal parts lie along a new axis, unless they say that they are stretches of time. Others may be a movie."""
+    if alike(parts) and len({part.dtype for part in parts}) == 1 and parts[0].metadata.names[0] != "t":
+        return stacked(parts)
+    movie = recordings.joined(parts)
+    return movie and movie.noting(
+        f"its {len(parts)} batches of frames were joined into one movie of {movie.shape[0]:,}"
+    )
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[Any, list[Any], tuple[Path, ...]]]:
+def _opened(path: Path) -> Iterator[tuple[Any, list[Recorded], tuple[Path, ...]]]:
     """The file, its images, and the other files that they need."""
     with ExitStack() as stack:
         tiff = stack.enter_context(tifffile.TiffFile(path))
-        _check_directories(tiff)
+        check_directories(tiff, (_DESCRIPTION, *GEO_TAGS))
         root = ome_xml.parse(tiff.ome_metadata) if tiff.is_ome else None
+        own_id = None if root is None else root.get("UUID")
         files = [] if root is None else ome_xml.companions(path, root)
         xml = next((file.read_text("utf-8") for file in files if file.suffix.lower() in (".ome", ".xml")), None)
         if xml is not None:
@@ -80,21 +97,27 @@ def _opened(path: Path) -> Iterator[tuple[Any, list[Any], tuple[Path, ...]]]:
         images = [each for each in images if not each.keyframe.is_reduced] or images  # overviews at odd factors
         if not images:
             raise ValueError("it holds no image")
-        _check_planes(tiff)
         seal.check(images[0])
-        yield tiff, images, tuple(files)
+        companions = [] if root is None else ome_xml.files_with_planes(path, root, own_id)
+        yield tiff, as_recorded(tiff, images, companions), tuple(files)
 
 
-def _image(tiff: Any, series: Any, number: int, files: tuple[Path, ...]) -> Described:
-    return _interpreted(replace(_plain(tiff, series, number), files=files), tiff, series.keyframe)
+def _image(tiff: Any, image: Recorded, number: int, files: tuple[Path, ...]) -> Described:
+    return _interpreted(replace(_plain(tiff, image, number), files=files), tiff, image.series.keyframe)
 
 
 def _needs_gdal(tiff: Any) -> bool:
     return any(code in tiff.pages.first.tags for code in GEO_TAGS) or bool(sidecars(Path(tiff.filehandle.path)))
 
 
-def _plain(tiff: Any, series: Any, number: int) -> Described:
+def _plain(tiff: Any, image: Recorded, number: int) -> Described:
     """The stored numbers, with what the description says of them."""
+    steps = _steps(tiff, image.series.keyframe, number)
+    scan = scanimage.read(tiff, image.series, [Axis(name, *steps.get(name, ())) for name in "yx"])
+    return scan or _from_series(tiff, image.series, number, steps).noting(*image.notes)
+
+
+def _from_series(tiff: Any, series: Any, number: int, steps: _Steps) -> Described:
     levels = [pixels_of(level) for level in series.levels]
     shape, key = levels[0].shape, series.keyframe
     described = (tiff.shaped_metadata or [{}])[0] if key.is_shaped else {}
@@ -105,7 +128,6 @@ def _plain(tiff: Any, series: Any, number: int) -> Described:
         return Described(levels, ome_xml.apply(metadata, shape, root, number))
     if tiff.is_imagej and not described:
         return imagej.apply(Described(levels, metadata), tiff.imagej_metadata, _densities(key), key)
-    steps = _lsm_steps(tiff.lsm_metadata) if tiff.is_lsm and not number else _resolution_steps(key)
     metadata = replace(metadata, axes=tuple(Axis(name, *steps.get(name, ())) for name in metadata.names))
     return Described(levels, with_records(metadata, shape, described.get))
 
@@ -115,8 +137,12 @@ def _interpreted(image: Described, tiff: Any, page: Any) -> Described:
     path = Path(tiff.filehandle.path)
     image = replace(image, mask=_mask(tiff, image))
     if _needs_gdal(tiff):
-        from ..geo.gdal import with_gdal_metadata
+        from ..geo.gdal import opened, with_gdal_metadata
 
+        if image.dtype.kind == "f":
+            with opened(path, "GTiff") as file:
+                nodata = file.nodata if len(set(file.nodatavals)) == 1 else None
+            image = replace(image, levels=[with_exact_nodata(level, nodata) for level in image.levels])
         image = with_gdal_metadata(image, path, "GTiff")
     return with_product_facts(dates.as_series(_as_shown(image, tiff, page)), page, path)
 
@@ -180,7 +206,22 @@ def _axes_and_colour(series: Any, shape: tuple[int, ...], described: dict[str, A
     )
 
 
-def _lsm_steps(described: dict[str, Any]) -> dict[str, tuple[float, str | None]]:
+def _steps(tiff: Any, page: Any, number: int) -> _Steps:
+    """A maker's own header counts before the resolution tags, which may be meant for printing."""
+    if tiff.is_lsm and not number:
+        return _lsm_steps(tiff.lsm_metadata)
+    return (_fei_steps(tiff.fei_metadata) if tiff.is_fei and not number else {}) or _resolution_steps(page)
+
+
+def _fei_steps(described: dict[str, Any]) -> _Steps:
+    """FEI's electron microscopes give the pixel size in metres, in a general section and in one for the beam."""
+    scan: dict[str, Any] = next(filter(None, map(described.get, ("Scan", "EScan", "IScan"))), {})
+    sizes = {"x": scan.get("PixelWidth"), "y": scan.get("PixelHeight", scan.get("PixelWidth"))}
+    known = {name: size for name, size in sizes.items() if isinstance(size, float) and 0 < size < math.inf}
+    return {name: (float(f"{size * 1e6:.12g}"), "µm") for name, size in known.items()}
+
+
+def _lsm_steps(described: dict[str, Any]) -> _Steps:
     steps = {name: (described.get(f"VoxelSize{name.upper()}", 0) * 1e6, "µm") for name in "xyz"}
     return {name: step for name, step in (steps | {"t": (described.get("TimeIntervall", 0), "s")}).items() if step[0]}
 
@@ -192,7 +233,7 @@ def _is_from_microscope(tiff: Any) -> bool:
     return bool(tiff.is_ome and re.search(r"<(\w+:)?(Objective|Microscope|Detector)\b|Wavelength=", tiff.ome_metadata))
 
 
-def _resolution_steps(page: Any) -> dict[str, tuple[float, str | None]]:
+def _resolution_steps(page: Any) -> _Steps:
     micrometres = {2: 25400, 3: 10000, 4: 1000, 5: 1}.get(int(page.resolutionunit), 0)
     densities = _densities(page)
     if not micrometres or min(densities) * SCREEN_PIXEL < micrometres * 1e-6:
@@ -203,28 +244,3 @@ def _resolution_steps(page: Any) -> dict[str, tuple[float, str | None]]:
 def _densities(page: Any) -> list[float]:
     ratios = (page.tags.valueof(code, (0, 1)) for code in (282, 283))
     return [(ratio[0] / ratio[1] if ratio[1] else 0) if isinstance(ratio, tuple) else ratio for ratio in ratios]
-
-
-def _check_directories(tiff: Any) -> None:
-    """tifffile opens as much of a truncated stack as there is, which would pass for all of it."""
-    if not len(tiff.pages):
-        raise ValueError("it is truncated or damaged: it has no image directory")
-    tiff.filehandle.seek(tiff.pages.next_page_offset)
-    link = tiff.filehandle.read(tiff.tiff.offsetsize)
-    if len(link) == tiff.tiff.offsetsize and struct.unpack(tiff.tiff.offsetformat, link)[0]:
-        raise ValueError(f"it is truncated or damaged after page {len(tiff.pages)}")
-    form, first = tiff.tiff, tiff.pages.first
-    tiff.filehandle.seek(first.offset)
-    (count,) = struct.unpack(form.tagnoformat, tiff.filehandle.read(form.tagnosize))
-    listed = {struct.unpack(f"{tiff.byteorder}H", tiff.filehandle.read(form.tagsize)[:2])[0] for _ in range(count)}
-    if any(code not in first.tags for code in listed & {_DESCRIPTION, *GEO_TAGS}):
-        raise ValueError("it is truncated or damaged: its description or georeferencing lies beyond its end")
-
-
-def _check_planes(tiff: Any) -> None:
-    first = tiff.pages.first
-    if tiff.is_imagej and not tiff.is_ome:
-        promised = tiff.imagej_metadata.get("images", 1)
-        held = tiff.series[0].size // (first.imagelength * first.imagewidth)
-        if held < promised:
-            raise ValueError(f"it is truncated: it holds {held} of its {promised} planes")

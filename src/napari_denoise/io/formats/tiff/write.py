@@ -122,7 +122,11 @@ def _notes(layout: Layout) -> list[Note]:
     metadata = layout.image.metadata
     obstacle = None if is_for_gis(metadata) else layout.obstacle_to_imagej()
     concerned = is_micrograph(metadata) or (layout.samples > 1 and metadata.colour == "rgb")
-    return [obstacle] if obstacle and concerned else []
+    notes = [obstacle] if obstacle and concerned else []
+    if layout.dialect == "ome":
+        changed = (name for name in metadata.channel_names if ome_xml.storable_name(name) != name)
+        notes += (Note(f"the channel name {name!r} was written as {ome_xml.storable_name(name)!r}") for name in changed)
+    return notes
 
 
 def _pixel_tags(layout: Layout) -> dict[str, Any]:

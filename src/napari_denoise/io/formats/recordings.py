@@ -29,7 +29,7 @@ def count_note(held: int, planned: int, missing: int) -> Note:
     cause = "stopped early" if held < planned else "continued"
     finding = f"it holds {held:,} frames where its header announces {planned:,}, so the recording was probably {cause}"
     if missing:
-        finding += f"; the {missing:,} that would complete it count as missing"
+        finding += f"; the pixels of {missing:,} more, which the image has room for, count as missing"
     return Note(finding)
 
 

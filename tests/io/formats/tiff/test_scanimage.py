@@ -63,7 +63,7 @@ def test_a_stop_within_a_volume_keeps_its_first_planes(tmp_path):
     expected[15:] = np.nan
     path = scan(tmp_path / "in.tif", PAGES[:15], FAST | TWO_CHANNELS)
     assert_recording(path, "tzc", expected.reshape(3, 3, 2, 10, 12))
-    assert "3 planes count as missing" in str(read_quietly(path).notes)
+    assert "3 of the planes count as missing" in str(read_quietly(path).notes)
 
 
 def test_a_single_frame(tmp_path):

@@ -173,10 +173,12 @@ def _image(part: Part, plane_axes: Sequence[Axis]) -> Described:
     image = Described([pixels], Metadata((*kept.values(), *plane_axes), modality="microscopy"))
     missing = int(np.count_nonzero(numbers < 0))
     if flyback := len(pages) - (numbers.size - missing):
-        image = image.noting(f"its {flyback:,} flyback planes, scanned while the focus returned, are left out")
+        image = image.noting(
+            f"the flyback frames, {flyback:,} of its {len(pages):,} pages, show no slice and are left out"
+        )
     if missing:
         image = image.noting(
-            f"it holds only a part of its first or last time point or slice, so {missing:,} planes count as missing"
+            f"its first or last time point or slice is incomplete, so {missing:,} of the planes count as missing"
         )
     if not plan.is_regular:
         image = image.noting("its frames were averaged across slices, so time and depth share one axis")

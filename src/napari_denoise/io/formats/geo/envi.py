@@ -1,6 +1,5 @@
 """ENVI: raw pixels, and a text header beside them. Esri's headers of the same name go to GDAL."""
 
-import codecs
 import re
 import tempfile
 from dataclasses import replace
@@ -16,6 +15,7 @@ from ...storage.arrays import byte_count, transposed
 from ...storage.flat import FlatFile
 from ...storage.packed import PackedFile
 from ..palette import with_palette
+from ..text_header import Fields, Line, head_of, lines_of
 from .sidecars import own_sidecars
 
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 6: "c8", 9: "c16", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
@@ -24,6 +24,10 @@ _DATA_EXTENSIONS = ("", ".img", ".dat", ".bin", ".raw", ".bsq", ".bil", ".bip", 
 _FOR_GDAL = ("map info", "projection info", "coordinate system string", "geo points", "rpc info")
 _FACTORS = ("data gain values", "data offset values")
 _PER_BAND = ("wavelength", "wavelength units", "fwhm", *_FACTORS)
+_LAYOUT = ("samples", "lines", "bands", "data type", "interleave", "byte order", "header offset", "file compression")
+_USED = (*_LAYOUT, "major frame offsets", "minor frame offsets", "band names", "data ignore value", "class lookup")
+# A value in braces may span lines. If another such value begins before it ends, its closing brace was forgotten.
+_ENTRY = re.compile(r"([^=\n]+)=[^\S\n]*(\n?\{(?:(?!\n[^=\n{}]*=\s*\{)[^}])*+\}|.*).*|.+")
 _PLACE = 6  # numbers after the projection's name in "map info": a pixel, where it lies, and its size
 
 
@@ -49,61 +53,62 @@ def files_of(path: Path) -> tuple[Path, Path]:
 
 def read(path: Path) -> Described:
     header, data = files_of(path)
-    text = text_of(header)
-    if not text.upper().startswith("ENVI"):
-        if re.search(r"^ncols\s", text, re.IGNORECASE | re.MULTILINE):
+    lines = _lines(header)
+    if not (lines and lines[0].text.upper().startswith("ENVI")):
+        if any(re.match(r"ncols\s", line.text, re.IGNORECASE) for line in lines):
             return replace(_through_gdal(data, "EHdr"), files=(header, data))
         raise ValueError(f'{header.name} is no ENVI header: it does not start with "ENVI"')
-    fields = _Fields(header.name, text)
+    fields = _Fields(header.name, lines)
     image = _pixels(data, fields)
     bands = image.shape[0] if image.levels[0].ndim == 3 else 1
-    names = tuple(name.strip() for name in fields.get("band names", "").strip("{}").split(","))
     nodata = fields.numbers("data ignore value", 1)
     metadata = replace(image.metadata, nodata=nodata[0] if nodata else None)
     image = _with_map_info(replace(image, metadata=metadata), fields, bands, own_sidecars(data))
-    if any(names) and len(names) == bands:
+    if names := _band_names(fields, bands):
         image = image.with_metadata(channel_names=names)
     if "class lookup" in fields and bands == 1 and image.dtype.kind == "u":
-        image = with_palette(image, np.array(fields.numbers("class lookup"), np.uint8).reshape(-1, 3))
-    return replace(image, files=(header, data, *own_sidecars(data)))
+        image = with_palette(image, _class_colours(fields))
+    return replace(image, files=(header, data, *own_sidecars(data))).noting(*fields.notes())
 
 
 def bare_pixels(header: Path) -> Described:
     """For a product that describes them better than their header does."""
     data = files_of(header)[1]
     with blaming(data):
-        return replace(_pixels(data, _Fields(header.name, text_of(header))), files=(header, data))
+        fields = _Fields(header.name, _lines(header))
+        return replace(_pixels(data, fields), files=(header, data)).noting(*fields.notes())
 
 
 def text_of(header: Path) -> str:
-    with header.open("rb") as file:
-        content = file.read(2**24)
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError:  # only names and descriptions can be other than ASCII
-        text = content.decode("cp1252", "replace")
-    return "\n".join(line.strip() for line in text.splitlines() if not line.lstrip().startswith(";")).strip()
+    """Return the text without its comments and blank lines."""
+    return "\n".join(line.text for line in _lines(header))
 
 
-class _Fields(dict[str, str]):
+def _lines(header: Path) -> list[Line]:
+    return [line for line in lines_of(head_of(header)) if not line.text.startswith(";")]
+
+
+class _Fields(Fields):
     """GDAL refuses or misreads the headers that editors and other locales leave, so they are parsed here."""
 
-    def __init__(self, name: str, text: str) -> None:
-        entries = re.findall(r"^([^=\n]+)=[^\S\n]*(\n?\{[^}]*\}|.*)", text, re.MULTILINE)
-        super().__init__({" ".join(key.lower().split()): " ".join(value.split()) for key, value in entries})
-        self._name = name
-
-    def impossible(self, key: str) -> ValueError:
-        return ValueError(f'its header {self._name} has an impossible "{key}": {self[key][:200]}')
+    def __init__(self, name: str, lines: list[Line]) -> None:
+        super().__init__((*_USED, *_FOR_GDAL, *_PER_BAND), f"its header {name}")
+        index = 0
+        for entry in _ENTRY.finditer("\n".join(line.text for line in lines)):
+            if entry[1]:
+                self.add(lines[index], entry[1], " ".join(entry[2].split()))
+            elif index and not entry[0].startswith("#"):
+                self.leave_out(lines[index])
+            index += entry[0].count("\n") + 1
 
     def whole(self, key: str, default: int | None = None, allowed: range | dict = range(1, 2**63)) -> int:
-        text = self.get(key, default)
-        if text is None:
-            raise ValueError(f'its header {self._name} has no "{key}"')
-        if not re.fullmatch(r"[0-9]+", str(text)) or int(text) not in allowed:
-            raise self.impossible(key)
-        return int(text)
+        if default is not None and key not in self:
+            return default
+        if re.fullmatch(r"[0-9]+", self.required(key)) and int(self[key]) in allowed:
+            return int(self[key])
+        if isinstance(allowed, range):
+            raise self.impossible(key, f"a whole number from {allowed[0]} to {allowed[-1]:,}")
+        raise self.impossible(key, f"one of {', '.join(map(str, allowed))}")
 
     def items_of(self, key: str, count: int | None = None) -> list[str]:
         """A list. If it is not `count` long, a comma with no space after it may be a decimal one."""
@@ -113,13 +118,35 @@ class _Fields(dict[str, str]):
         return [item.strip() for item in text.split(",") if item.strip()]
 
     def numbers(self, key: str, count: int | None = None) -> list[float]:
+        allowed = "a number" if count == 1 else f"{count or 'a list of'} numbers, with commas between them"
         try:
             values = list(map(float, self.items_of(key, count)))
         except ValueError:
-            raise self.impossible(key) from None
+            raise self.impossible(key, allowed) from None
         if values and count not in (None, len(values)):
-            raise self.impossible(key)
+            raise self.impossible(key, allowed)
         return values
+
+
+def _band_names(fields: _Fields, bands: int) -> tuple[str, ...]:
+    """ENVI cannot quote a comma, so one in brackets or between digits is part of a name if the count then fits."""
+    text = fields.get("band names", "").strip("{} ")
+    if not text.strip(", "):
+        return ()
+    outside_brackets = r"(?![^()\[\]]*[)\]])"
+    for separator in (",", f",{outside_brackets}", rf"(?:(?<!\d),|,(?!\d)){outside_brackets}"):
+        for listed in (text, text.removesuffix(",")):
+            if len(names := re.split(separator, listed)) == bands:
+                return tuple(name.strip() for name in names)
+    fields.note("band names", f'has {text.count(",") + 1} names, but "bands" is {bands}, so they were left out')
+    return ()
+
+
+def _class_colours(fields: _Fields) -> np.ndarray:
+    values = fields.numbers("class lookup")
+    if len(values) % 3 or not all(0 <= value <= 255 for value in values):
+        raise fields.impossible("class lookup", "three numbers from 0 to 255 for each class")
+    return np.array(values, np.uint8).reshape(-1, 3)
 
 
 def _pixels(data: Path, fields: _Fields) -> Described:
@@ -127,7 +154,7 @@ def _pixels(data: Path, fields: _Fields) -> Described:
     dtype = np.dtype("<>"[fields.whole("byte order", 0, range(2))] + _TYPES[fields.whole("data type", allowed=_TYPES)])
     order = _ORDERS.get(fields.get("interleave", "bsq").lower())
     if order is None:
-        raise fields.impossible("interleave")
+        raise fields.impossible("interleave", "bsq, bil or bip")
     if any(fields.numbers("minor frame offsets", 2)):
         raise ValueError('its header has "minor frame offsets", which are not supported')
     offset, packed = fields.whole("header offset", 0, range(2**63)), fields.whole("file compression", 0, range(2))
@@ -174,7 +201,7 @@ def _map_info(fields: _Fields) -> str:
     if numbers_in(items) > _PLACE + 1:  # a zone may follow
         items = fields.items_of("map info", 0)
     if numbers_in(items) not in (_PLACE, _PLACE + 1) or any(item.count(".") > 1 for item in items[1 : _PLACE + 1]):
-        raise fields.impossible("map info")
+        raise fields.impossible("map info", f"a projection and then {_PLACE} numbers, with decimal points")
     return f"{{{', '.join(items)}}}"
 
 
@@ -188,6 +215,13 @@ def _with_map_info(image: Described, fields: _Fields, bands: int, sidecars: list
     tidy = {"samples": 1, "lines": 1, "bands": bands, "data type": 5, "interleave": "bsq", "byte order": 0}
     tidy |= {key: value for key, value in fields.items() if key in _FOR_GDAL + _PER_BAND}
     tidy |= {key: f"{{{str(fields.numbers(key, bands))[1:-1]}}}" for key in _FACTORS if key in fields}
+    for key in filter(fields.__contains__, ("wavelength", "fwhm")):
+        items = fields.items_of(key, bands)
+        if len(items) == bands:
+            tidy[key] = f"{{{', '.join(items)}}}"
+        elif items:
+            del tidy[key]
+            fields.note(key, f'has {len(items)} values, but "bands" is {bands}, so they were left out')
     if fields.items_of("map info"):
         tidy["map info"] = _map_info(fields)
     if image.metadata.nodata is not None:

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -13,31 +13,36 @@ from ...storage.arrays import Stacked
 from ...storage.flat import FlatFile
 from ..companions import companion
 
-_LONGEST_HEADER = 2**24  # bytes
+
+def header_length(head: bytes, end: re.Pattern[bytes], fields: Iterable[str]) -> int:
+    """Return where the pixels begin, or the whole length if nothing ends the header.
+
+    An `end` that one of the `fields` follows is a slip of whoever typed it, and does not count.
+    """
+    names = "|".join(name.replace(" ", " ?") for name in fields)
+    further_field = re.compile(rf"(?:\s|#.*)*+(?P<name>{names})[ \t]*[:=]".encode(), re.IGNORECASE)
+    position = 0
+    while found := end.search(head, position):
+        if not (field := further_field.match(head, found.end())):
+            return found.end()
+        position = field.start("name")
+    return len(head)
 
 
-def header_lines(file: BinaryIO, is_last: Callable[[str], Any]) -> list[str]:
-    """The file is left at the byte after them."""
-    lines: list[str] = []
-    while (line := file.readline(_LONGEST_HEADER)) and file.tell() < _LONGEST_HEADER:
-        try:
-            lines.append(line.decode("utf-8-sig").strip())
-        except UnicodeDecodeError:
-            lines.append(line.decode("cp1252", "replace").strip())
-        if is_last(lines[-1]):
-            break
-    return lines
+def is_list(named: str) -> bool:
+    return named.split()[:1] == ["LIST"]
 
 
-def data_files(header: Path, named: str, rest: BinaryIO, most: int) -> list[Path]:
-    """`named` is a name; LIST, for those in the `rest` of the header; or a pattern with its first, last and step."""
-    if named.split()[:1] == ["LIST"]:
-        names = [line for line in header_lines(rest, lambda _: False) if line]
+def data_files(header: Path, named: str, listed: Sequence[str], most: int) -> list[Path]:
+    """`named` is a name; LIST, for the `listed` names; or a pattern with its first, last and step."""
+    if is_list(named):
+        names = listed
     elif pattern := re.fullmatch(r"([^%]*%\d{0,2}d[^%]*?)\s+(-?\d+)\s+(-?\d+)(?:\s+(-?\d+))?(?:\s+\d+)?", named):
         first, last, step = int(pattern[2]), int(pattern[3]), int(pattern[4] or 1) or 1
-        return [
-            companion(header, pattern[1] % n) for n in range(first, last + (1 if step > 0 else -1), step)[: most + 1]
-        ]
+        numbers = range(first, last + (1 if step > 0 else -1), step)
+        if numbers[most:]:
+            raise ValueError(f'"{named}" names too many data files: the limit is {most:,}, which is one for each row')
+        return [companion(header, pattern[1] % number) for number in numbers]
     else:
         names = [named]
     return [companion(header, name) for name in names]

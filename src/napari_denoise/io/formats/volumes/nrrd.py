@@ -1,8 +1,6 @@
-"""Reads NRRD. pynrrd interprets the header, and decodes whatever is not a flat or compressed run of pixels."""
+"""Reads NRRD. pynrrd decodes whatever is not a flat or compressed run of pixels."""
 
-import io
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,55 +16,39 @@ from ...metadata.units import unit_symbol
 from ...records.extras import with_records
 from ...records.provenance import KEY
 from ...storage.packed import PackedFile
-from .detached import data_files, flat_to_end, header_lines, spread_over
+from .detached import data_files, flat_to_end, spread_over
+from .nrrd_header import read_header, value_type
 from .space import LPS, affine_of
 
 FRAME = "measurement frame"
 """The space of a diffusion image's gradients. It travels among the tags, as it is in ITK's convention."""
 KIND = "kind of channels"
 """The tag that says what they are, and for how many that holds, as in "3D-symmetric-matrix of 6"."""
-_DATA_FILE = re.compile(r"data ?file: *(.*)", re.IGNORECASE)
 _PACKED = ("gzip", "gz", "bzip2", "bz2")
-_TO_RAS = {"ras": np.eye(4), "las": np.diag([-1.0, 1, 1, 1])}
+_TO_RAS = dict.fromkeys(("ras", "rightanteriorsuperior"), np.eye(4))
+_TO_RAS |= dict.fromkeys(("las", "leftanteriorsuperior"), np.diag([-1.0, 1, 1, 1]))
 _SPATIAL_KINDS = ("domain", "space", "???", "none")
 
 
 def read(path: Path) -> Described:
-    with path.open("rb") as file:
-        lines = header_lines(file, lambda line: not line or re.match(r"data ?file: *LIST", line))
-        named = next((found[1] for line in lines if (found := _DATA_FILE.fullmatch(line))), None)
-        header = nrrd.read_header([line for line in lines if not _DATA_FILE.fullmatch(line)])
-        shape, start = _shape(header), file.tell()
-        files = [path] if named is None else data_files(path, named, file, math.prod(shape[:-1]))
+    header, tags, listed, start, notes = read_header(path)
+    shape, named = header["sizes"].tolist()[::-1], header.get("data file")
+    files = [path] if named is None else data_files(path, named, listed, math.prod(shape[:-1]))
     array = spread_over(files, shape, partial(_pixels, header, start if named is None else 0))
-    tags = dict(line.split(":=", 1) for line in lines if re.match(r"[^:#]+:=", line))
     metadata = _metadata(header, {key: value for key, value in tags.items() if not key.startswith(KEY)})
-    image = Described([array], metadata, files=tuple(files))
+    image = Described([array], metadata, files=tuple(files)).noting(*notes)
     # Time may be the fastest axis, as in 3D Slicer's sequences.
     image = image.transposed(sorted(range(len(shape)), key=lambda axis: metadata.names[axis] not in ("t", "")))
     return replace(image, metadata=with_records(image.metadata, image.shape, tags.get))
 
 
-def _shape(header: dict[str, Any]) -> list[int]:
-    for key in ("type", "dimension", "sizes", "encoding"):
-        if key not in header:
-            raise ValueError(f'its header has no "{key}"')
-    shape = header["sizes"].tolist()[::-1]
-    if len(shape) != header["dimension"] or len(shape) < 2 or min(shape) < 1:
-        raise ValueError(f'its header has impossible "sizes" for {header["dimension"]} axes: {shape[::-1]}')
-    return shape
-
-
 def _pixels(header: dict[str, Any], start: int, path: Path, shape: Sequence[int]) -> Any:
     kind = {key: header[key] for key in ("type", "endian") if key in header}
-    encoding = header["encoding"]
-    if encoding in ("raw", *_PACKED):
-        one_pixel = {"dimension": 1, "sizes": np.array([1]), "encoding": "raw"}
-        dtype = nrrd.read_data(kind | one_pixel, io.BytesIO(bytes(8))).dtype
-    skipped = header.get("byte skip", header.get("byteskip", 0))
+    encoding, skipped = header["encoding"], header.get("byte skip", 0)
+    dtype = value_type(header["type"], header.get("endian", "little"))
     with path.open("rb") as file:
         file.seek(start)
-        for _ in range(min(header.get("line skip", header.get("lineskip", 0)), path.stat().st_size)):
+        for _ in range(min(header.get("line skip", 0), path.stat().st_size)):
             file.readline()
         if encoding == "raw" and skipped >= -1:
             return flat_to_end(path, shape, dtype, None if skipped == -1 else file.tell() + skipped)
@@ -77,10 +59,18 @@ def _pixels(header: dict[str, Any], start: int, path: Path, shape: Sequence[int]
 
 
 def _per_axis(header: dict[str, Any], key: str, default: Any) -> list[Any]:
-    values = list(header.get(key, [default] * header["dimension"]))
-    if len(values) != header["dimension"]:
-        raise ValueError(f'its header has {len(values)} "{key}" for {header["dimension"]} axes')
-    return values
+    return list(header.get(key, [default] * header["dimension"]))
+
+
+def _spacings_and_origins(header: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Return each axis's step and its first sample's position, or NaN, from the fields that need no space.
+
+    The min and the max of an axis are the outer sides of its cells, unless its samples are said to be nodes.
+    """
+    spacings, low, high = (np.array(_per_axis(header, key, math.nan)) for key in ("spacings", "axis mins", "axis maxs"))
+    is_node = np.array(_per_axis(header, "centerings", "cell")) == "node"
+    spacings = np.where(np.isnan(spacings), (high - low) / np.maximum(header["sizes"] - is_node, 1), spacings)
+    return spacings, np.where(is_node, low, low + spacings / 2)
 
 
 def _metadata(header: dict[str, Any], tags: dict[str, str]) -> Metadata:
@@ -92,9 +82,10 @@ def _metadata(header: dict[str, Any], tags: dict[str, str]) -> Metadata:
     placed = [axis for axis, row in enumerate(directions) if row is not None]
     spatial = (placed or [axis for axis, kind in enumerate(kinds) if kind in _SPATIAL_KINDS])[:3]
     spatial = spatial if len(spatial) > 1 else [0, 1]
+    spacings, origins = _spacings_and_origins(header)
     steps = [
         (float(f"{np.linalg.norm(row):.12g}") if row is not None else abs(float(step)) if step == step else 0) or None
-        for row, step in zip(directions, _per_axis(header, "spacings", math.nan), strict=True)
+        for row, step in zip(directions, spacings, strict=True)
     ]
     units = list(map(unit_symbol, _per_axis(header, "units", "")))
     space_unit = unit_symbol([*header.get("space units", ()), ""][0])
@@ -112,14 +103,14 @@ def _metadata(header: dict[str, Any], tags: dict[str, str]) -> Metadata:
     metadata = Metadata(tuple(axes[::-1]), "rgb" if colour else "grey", colour == "rgba-color", tags=tags)
     if not all(steps[axis] for axis in spatial):
         return metadata
-    rows = [directions[axis] for axis in spatial] if len(placed) > 1 else np.diag(header["spacings"][spatial])
-    origin = header["axis mins"][spatial] if "axis mins" in header else [0.0] * len(spatial)
-    return _placed(metadata, header, np.array(rows), np.nan_to_num(header.get("space origin", origin)).tolist())
+    rows = [directions[axis] for axis in spatial] if len(placed) > 1 else np.diag(spacings[spatial])
+    origin = np.nan_to_num(header.get("space origin", origins[spatial]))
+    return _placed(metadata, header, np.array(rows), origin.tolist())
 
 
 def _placed(metadata: Metadata, header: dict[str, Any], steps: np.ndarray, origin: list[float]) -> Metadata:
-    space = header.get("space", "").lower()
-    to_ras = _TO_RAS.get("".join(word[0] for word in space.split("-")[:3]) if "-" in space else space[:3], LPS)
+    space = header.get("space", "")
+    to_ras = _TO_RAS.get(space.replace("-", "").removesuffix("time").removesuffix("t"), LPS)
     frame = header.get(FRAME, np.eye(3) if any(key.startswith("DWMRI") for key in metadata.tags) else None)
     if frame is not None and frame.shape == (3, 3):
         text = nrrd.format_matrix(frame @ (LPS @ to_ras)[:3, :3] + 0.0)

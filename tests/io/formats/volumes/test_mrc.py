@@ -73,3 +73,31 @@ def test_a_corrected_voxel_size_is_written(tmp_path):
     like = replace(image.metadata, axes=tuple(replace(axis, step=3) for axis in image.metadata.axes))
     with mrcfile.open(nd.write(tmp_path / "out.mrc", image, like=like).path) as file:
         assert file.voxel_size.item() == (3, 3, 3)
+
+
+def by_hand(path, sizes, mode, content, order="<", imod_flags=None):
+    header = np.zeros(256, f"{order}i4")
+    header[:4], header[7:10], header[16:19] = (*sizes, mode), sizes, (1, 2, 3)
+    if imod_flags is not None:
+        header[38:40] = 1146047817, imod_flags
+    stamp = b"DD\0\0" if order == "<" else b"\x11\x11\0\0"
+    path.write_bytes(header[:52].tobytes() + b"MAP " + stamp + header[54:].tobytes() + content)
+    return path
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(("width", "stated", "mode", "flags"), [(8, 8, 101, None), (7, 7, 101, None), (8, 4, 0, 16)])
+def test_four_bits(width, stated, mode, flags, order, tmp_path):
+    values = np.random.default_rng(0).integers(0, 16, (2, 3, 8), "u1")
+    content = (values[..., ::2] + 16 * values[..., 1::2]).tobytes()
+    path, values = by_hand(tmp_path / "in.mrc", (stated, 3, 2), mode, content, order, flags), values[..., :width]
+    assert_same(pixels(path), values)
+    assert_same(nd.read(path).data[1, 1:, 3:6], values[1, 1:, 3:6])
+    nd.write(tmp_path / "out.mrc", nd.read(path))
+    assert_same(mrcfile.read(tmp_path / "out.mrc"), values)
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_complex_shorts(order, tmp_path):
+    path = by_hand(tmp_path / "in.mrc", (2, 2, 1), 3, np.arange(-4, 4).astype(f"{order}i2").tobytes(), order)
+    assert_same(pixels(path), np.array([[-4 - 3j, -2 - 1j], [1j, 2 + 3j]]))

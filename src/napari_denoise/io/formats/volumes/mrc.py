@@ -12,6 +12,7 @@ import numpy as np
 from mrcfile import utils
 from mrcfile.dtypes import HEADER_DTYPE
 
+from ....engine.layout import Region
 from ....engine.tiling.grid import Grid
 from ....engine.tiling.job import Copy, Job
 from ....notes import Note
@@ -19,17 +20,32 @@ from ...described import Described
 from ...metadata import Axis, Metadata, moved
 from ...metadata.units import factor
 from ...records.extras import records_of, with_records
-from ...storage.arrays import reading_edges
+from ...storage.arrays import LazyArray, Mapped, reading_edges
 from ...storage.flat import FlatFile, append_flat
 from ...storage.packed import PackedFile, is_gzipped
 
 _STACKS = (".mrcs", ".st", ".ali")
 _IMOD = slice(152, 160)  # where its stamp and its flags lie
-_IMOD_STAMP, _IMOD_SIGNED = 1146047817, 1
+_IMOD_STAMP, _IMOD_SIGNED, _IMOD_FOUR_BITS = 1146047817, 1, 16
+_COMPLEX_SHORTS, _FOUR_BITS = 3, 101  # the standard's modes that have no type in NumPy
 _RECORDS = b"\0napari-denoise\0"  # before our JSON, at the end of the extended header
 _TYPES = ("int8", "int16", "uint16", "float16", "float32", "complex64")
 _NEAREST = {"bool": "int8", "uint8": "uint16", "complex128": "complex64"}
 _VOLUMES = 400  # added to the space group of a stack of volumes
+
+
+class _FourBits(LazyArray):
+    """Two pixels in each byte, with the first in the low half. A row of odd width is padded to a whole byte."""
+
+    def __init__(self, packed: Any, width: int) -> None:
+        super().__init__((*packed.shape[:-1], width), np.uint8)
+        self._packed = packed
+
+    def _read(self, region: Region) -> np.ndarray:
+        first, stop = region[-1].start, region[-1].stop
+        packed = self._packed[(*region[:-1], slice(first // 2, (stop + 1) // 2))]
+        values = np.stack([packed & 15, packed >> 4], -1).reshape(*packed.shape[:-1], -1)
+        return values[..., first % 2 : first % 2 + stop - first]
 
 
 def read(path: Path) -> Described:
@@ -39,10 +55,8 @@ def read(path: Path) -> Described:
         if header is None or mrc.extended_header is None or min(header.nx, header.ny, header.nz) < 1:
             raise ValueError("it is truncated, or its header is not that of an MRC file")
         extended, _, records = mrc.extended_header.tobytes().partition(_RECORDS)
-    shape, dtype = utils.data_shape_from_header(header), _value_type(header)
-    shape = shape[1:] if shape[0] == 1 and len(shape) == 3 else shape
-    offset = header.nbytes + int(header.nsymbt)
-    array: Any = (PackedFile if is_gzipped(path) else FlatFile)(path, shape, dtype, offset)
+    array, notes = _pixels(path, header)
+    shape = array.shape
 
     stored = [int(each) - 1 for each in (header.maps, header.mapr, header.mapc)]
     stored = stored if sorted(stored) == [0, 1, 2] and len(shape) > 2 else [2, 1, 0]
@@ -51,7 +65,7 @@ def read(path: Path) -> Described:
     if path.name.lower().endswith(_STACKS) or (header.ispg == 0 and header.mz == 1):
         axes[0] = Axis()
     metadata = Metadata(tuple([Axis(), *axes][-len(shape) :]), mrc_header=header.tobytes() + extended)
-    image = Described([array], metadata, notes=array.notes)
+    image = Described([array], metadata, notes=notes)
     if stored != [2, 1, 0]:
         image = image.transposed([*range(len(shape) - 3), *(len(shape) - 3 + stored.index(n) for n in (2, 1, 0))])
     try:
@@ -61,11 +75,37 @@ def read(path: Path) -> Described:
     return replace(image, metadata=with_records(image.metadata, shape, found.get))
 
 
+def _pixels(path: Path, header: Any) -> tuple[Any, tuple[Note, ...]]:
+    shape = utils.data_shape_from_header(header)
+    *leading, width = shape[1:] if shape[0] == 1 and len(shape) == 3 else shape
+    file, offset = PackedFile if is_gzipped(path) else FlatFile, header.nbytes + int(header.nsymbt)
+    if header.mode == 0 and (_imod_flags(header) or 0) & _IMOD_FOUR_BITS:  # the header counts bytes, and not pixels
+        stored = file(path, (*leading, width), "u1", offset)
+        return _FourBits(stored, 2 * width), stored.notes
+    if header.mode == _FOUR_BITS:
+        stored = file(path, (*leading, (width + 1) // 2), "u1", offset)
+        return _FourBits(stored, width), stored.notes
+    if header.mode == _COMPLEX_SHORTS:
+        short = np.dtype("i2").newbyteorder(header.mode.dtype.byteorder)
+        stored = file(path, (*leading, width), [("real", short), ("imag", short)], offset)
+        return Mapped(stored, _as_complex, np.complex64), stored.notes
+    stored = file(path, (*leading, width), _value_type(header), offset)
+    return stored, stored.notes
+
+
+def _as_complex(pairs: np.ndarray) -> np.ndarray:
+    return pairs["real"] + np.complex64(1j) * pairs["imag"]
+
+
+def _imod_flags(header: Any) -> int | None:
+    stamp, flags = np.frombuffer(header.tobytes()[_IMOD], header.mode.dtype)
+    return int(flags) if stamp == _IMOD_STAMP else None
+
+
 def _value_type(header: Any) -> np.dtype:
     """The standard's bytes are signed. IMOD's are not unless it says so, nor are those of older programs."""
-    dtype = utils.data_dtype_from_header(header)
-    stamp, flags = np.frombuffer(header.tobytes()[_IMOD], header.mode.dtype)
-    unsigned = not flags & _IMOD_SIGNED if stamp == _IMOD_STAMP else header.dmin >= 0 and header.dmax > 127
+    dtype, flags = utils.data_dtype_from_header(header), _imod_flags(header)
+    unsigned = header.dmin >= 0 and header.dmax > 127 if flags is None else not flags & _IMOD_SIGNED
     return np.dtype("u1") if dtype == "i1" and unsigned else dtype
 
 

@@ -136,3 +136,10 @@ def test_signed_bytes_that_stand_for_unsigned_ones(tmp_path):
     attributes = {"_Unsigned": "true", "_FillValue": -1, "scale_factor": 0.5}
     zarr.create_array(tmp_path / "in.zarr", data=np.where(GAP, 255, 200).astype("i1"), attributes=attributes)
     assert_gap_stays_out(nd.read(tmp_path / "in.zarr"), 100)
+
+
+@pytest.mark.parametrize("content", [{"masks": np.eye(4)}, np.full((2, 2), None), np.zeros((2, 2), [("a", object)])])
+def test_pickled_objects_are_refused_as_such(content, tmp_path):
+    np.save(tmp_path / "cells_seg.npy", content, allow_pickle=True)
+    with pytest.raises(ValueError, match="pickled Python objects"):
+        nd.read(tmp_path / "cells_seg.npy")

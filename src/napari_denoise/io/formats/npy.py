@@ -15,6 +15,11 @@ def read(path: Path) -> Described:
         first_version = npy.read_magic(file) == (1, 0)
         shape, fortran, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(file)
         offset = file.tell()
+    if dtype.hasobject:
+        raise ValueError(
+            "it holds pickled Python objects, which are never loaded because they can run code. Save the image "
+            'itself as an array: in a Cellpose "_seg.npy" file, that is the entry "masks"'
+        )
     if dtype.kind not in "biufc" or len(shape) < 2:
         raise ValueError(f"it holds an array of {dtype} with the shape {shape}, not an image")
     array = FlatFile(path, shape[::-1] if fortran else shape, dtype, offset)

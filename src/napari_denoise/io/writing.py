@@ -107,14 +107,23 @@ def write(
     if described.metadata.palette and described.dtype.kind == "f" and dtype is None:  # they may be means of classes
         note = Note("floats have no palette").remedied("if they are classes", "dtype", "uint8")
         described = described.with_metadata(palette=()).noting(note)
-    written = write_image(target, described, dtype=dtype, overwrite=overwrite)
+    written = write_image(target, described, dtype=dtype, overwrite=overwrite, warn=dtype is None)
     return replace(written, notes=(*map(str, described.notes), *written.notes))
 
 
 def write_image(
-    path: Path, image: Described, *, dtype: Any = None, overwrite: bool, wording: Wording = in_python
+    path: Path,
+    image: Described,
+    *,
+    dtype: Any = None,
+    overwrite: bool,
+    wording: Wording = in_python,
+    warn: bool = False,
 ) -> Written:
-    """Write a described image, computing it on the way if it is a job."""
+    """Write a described image, computing it on the way if it is a job.
+
+    With `warn`, values that the format had to change are told in a warning as well as in the notes.
+    """
     form, notes = registry.for_writing(path), []
     order = working_order(image.metadata.names, {"y": 1, "x": 2})
     if list(order) != sorted(order) and form.name not in ("NumPy", "RAW"):  # those two hold no names
@@ -142,6 +151,11 @@ def write_image(
         notes.append(
             Note(f"{losses.unmarked:,} missing values were written as 0, since there is no nodata value for {dtype}")
         )
+    if losses.rounded:
+        exact = 2 ** (np.finfo(dtype).nmant + 1)
+        notes.append(Note(f"{losses.rounded:,} integers were rounded, since {dtype} is exact only up to {exact:,}"))
+        if warn:
+            warnings.warn(f"write: {notes[-1]}", stacklevel=3)
     parameters = plain(source.parameters) if isinstance(source, Job) else {}
     return Written(path, source.shape, dtype, losses.clipped, parameters, tuple(n.worded(wording) for n in notes))
 

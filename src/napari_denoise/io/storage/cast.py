@@ -16,6 +16,8 @@ class Losses(NamedTuple):
     """How many values lay outside the type's range."""
     unmarked: int = 0
     """How many missing values became 0, since an integer file without a nodata value cannot mark them."""
+    rounded: int = 0
+    """How many integers had more digits than a floating-point type holds."""
 
 
 @dataclass(frozen=True)
@@ -42,14 +44,16 @@ class Cast:
             with np.errstate(over="ignore"):
                 missing |= values == self.marker
         count = int(np.count_nonzero(missing))
-        out, clipped = self._converted(np.where(missing, values.dtype.type(0), values) if count else values)
+        values = np.where(missing, values.dtype.type(0), values) if count else values
+        out, clipped = self._converted(values)
+        rounded = _count_changed(values, out) - clipped if values.dtype.kind in "iu" and out.dtype.kind == "f" else 0
 
         if self.nodata is not None and (mistaken := out == self.nodata).any():
             out = np.where(mistaken, self._beside_nodata(), out)
         blank = self.nodata if self.nodata is not None else np.nan if self.dtype.kind in "fc" else 0
         if count:
             out = np.where(missing, self.dtype.type(blank), out)
-        return out, Losses(clipped, count if self.nodata is None and self.dtype.kind in "iub" else 0)
+        return out, Losses(clipped, count if self.nodata is None and self.dtype.kind in "iub" else 0, rounded)
 
     def _packed(self, block: np.ndarray, region: Region) -> np.ndarray:
         factors = np.array([packing[:2] for packing in self.packings]).T
@@ -78,6 +82,14 @@ class Cast:
         if self.dtype.kind == "f":
             return self.dtype.type(np.finfo(self.dtype).tiny if nodata == 0 else nodata * _OFF_NODATA)
         return self.dtype.type(int(nodata) + (1 if nodata < _range(self.dtype)[1] else -1))
+
+
+def _count_changed(integers: np.ndarray, floats: np.ndarray) -> int:
+    """Compare them as integers, since NumPy would compare as floats and so see no change in 64-bit ones."""
+    if np.iinfo(integers.dtype).bits <= np.finfo(floats.dtype).nmant:
+        return 0
+    beyond = floats >= np.float64(np.iinfo(integers.dtype).max + 1)  # rounded up, out of the integers' range
+    return int(np.count_nonzero(beyond | (np.where(beyond, 0, floats).astype(integers.dtype) != integers)))
 
 
 def _range(dtype: np.dtype) -> tuple[float, float]:

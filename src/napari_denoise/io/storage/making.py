@@ -87,6 +87,8 @@ class Making:
     def _checked(self, losses: Losses) -> Losses:
         if self.metadata.is_labels and losses.clipped:
             raise FileError(f"{self.name}: the labels do not fit {self.cast.dtype}, and clipping would merge regions")
+        if self.metadata.is_labels and losses.rounded:
+            raise FileError(f"{self.name}: {self.cast.dtype} would round the labels and merge regions: write a .tif")
         return losses
 
 

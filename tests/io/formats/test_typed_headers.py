@@ -59,6 +59,7 @@ def test_a_header_as_editors_save_it(name, encoding, newline, typed):
         (META, "ElementSpacing = ", "# in mm\nelementspacing:"),
         (META, "MET_SHORT", "met_short"),
         (ENVI, "\n", " \n\n"),
+        (ENVI, "ENVI", "# a title\nENVI\n# a remark"),
         (ENVI, "byte order = 1", "; from a Sun\nByteOrder=1"),
     ],
 )

@@ -3,6 +3,7 @@
 import re
 import tempfile
 from dataclasses import replace
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +86,9 @@ def text_of(header: Path) -> str:
 
 
 def _lines(header: Path) -> list[Line]:
-    return [line for line in lines_of(head_of(header)) if not line.text.startswith(";")]
+    """ENVI's comments begin with ";". People also use "#", but within braces that may begin a band's name."""
+    lines = (line for line in lines_of(head_of(header)) if not line.text.startswith(";"))
+    return list(dropwhile(lambda line: line.text.startswith("#"), lines))
 
 
 class _Fields(Fields):

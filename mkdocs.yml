@@ -71,6 +71,7 @@ nav:
       - reference/command-line.md
       - formats.md
       - reference/reading.md
+      - reference/headers.md
       - reference/writing.md
       - reference/regions.md
       - reference/recipes.md

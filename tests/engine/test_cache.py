@@ -52,7 +52,7 @@ def test_a_change_in_another_file_takes_effect(package):
 )
 def test_a_damaged_file_is_replaced(ending, damage, package):
     answer(package)
-    (file,) = package.parent.rglob(f"*.{ending}")
+    (file,) = package.parent.rglob(f"caller.*.{ending}")
     file.write_bytes(damage(file.read_bytes()))
     assert answer(package).startswith("1")
     assert answer(package) == "1 True"

@@ -77,9 +77,11 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba's own first imports all that it needs to compile, which takes longer than most small jobs."""
-        rtsys.initialize(context)
-        return self._load_overload(signature, context)
+        with suppress(Exception):  # a release of numba whose internals differ
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):  # a full disk, or another user's files
+        with suppress(Exception):  # the same, a full disk, or another user's files
             super().save_overload(signature, result)

@@ -26,10 +26,11 @@ _OPTIONS = {"nopython": True, "no_cfunc_wrapper": True, "nogil": True, "error_mo
 def _plain_kernel(function: Callable[..., Any], variables: dict[str, Any], options: dict[str, Any]) -> Any:
     dispatcher = numba.jit(function, locals=variables, **options)
     dispatcher.compile = blaming_the_compiler()(dispatcher.compile)
-    # numba files a closure under what it encloses. That differs in each process, so its cache would only grow.
-    if function.__closure__ is None:
-        with suppress(RuntimeError):  # there is nowhere to keep the cache
-            dispatcher.enable_caching()
+    # numba's own cache overlooks a change in a function that a kernel calls, so it is ours or none.
+    with suppress(Exception):
+        from .cache import KernelCache
+
+        dispatcher._cache = KernelCache(function)
     return dispatcher
 
 

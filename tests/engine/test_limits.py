@@ -10,9 +10,14 @@ from support import assert_same, scene
 
 @pytest.mark.parametrize("tile", [1, 2, 3, 5])
 def test_tiny_tiles_are_enlarged_before_any_is_scheduled(tile):
-    with pytest.warns(UserWarning, match=f"tile={tile} would pass the limit of 65,536 small tiles"):
+    with pytest.warns(UserWarning, match=f"tile={tile} would exceed the limit of 65,536 tiles"):
         result = nd.mean(da.ones((1500, 1500), chunks=500), tile=tile)
     assert 2**14 < result.npartitions <= 2**16
+
+
+@pytest.mark.parametrize(("shape", "tile"), [((1100, 1024, 1024), 128), ((70_000, 8, 8), 8)])
+def test_a_tile_that_is_not_the_cause_of_many_tasks_stays(shape, tile):
+    assert nd.mean(da.ones(shape, chunks=(1, -1, -1)), tile=tile).chunksize[1] == tile
 
 
 @pytest.mark.parametrize("operation", [nd.median, nd.kruskal_segmentation])

@@ -106,11 +106,16 @@ class Source:
         is_in_rows = set(getattr(self.array, "grain", ())) == {1}
         if usual is None and len(halo) == 2 and max(halo) <= _SMALL_HALO and is_in_rows:
             usual = _FROM_ROWS
+        return choose_grid(self.layout, halo, self._tile, self._chunks, usual, self._enough_blocks)
+
+    @cached_property
+    def _chunks(self) -> tuple[int, ...] | None:
         chunks = getattr(self.array, "chunks", None)
-        if chunks is not None:
-            chunks = self.layout.without_whole(tuple(int(np.max(sizes)) for sizes in chunks))
-        tile = self.options.tile and affordable_tile(self.layout, self.options.tile, chunks)
-        return choose_grid(self.layout, halo, tile, chunks, usual, self._enough_blocks)
+        return None if chunks is None else self.layout.without_whole(tuple(int(np.max(sizes)) for sizes in chunks))
+
+    @cached_property
+    def _tile(self) -> int | None:
+        return self.options.tile and affordable_tile(self.layout, self.options.tile, self._chunks)
 
     @cached_property
     def _enough_blocks(self) -> int:

@@ -13,7 +13,8 @@ _EDGES = {2: (1024, 1024), 3: (128, 256, 256)}
 _SMALLEST_EDGE = {2: 256, 3: 64}  # when tiles are halved for more threads; below it a task costs more than it gains
 # Small planes share a block up to this many pixels.
 _BATCH = 2**18
-_MOST_TILES = 2**16  # dask holds a few kilobytes for each
+_TINY_EDGE = 32  # dask holds a few kilobytes for each task, which is more than the pixels of a smaller tile
+_MOST_TILES = 2**16  # of such a size
 
 
 @dataclass(frozen=True)
@@ -78,14 +79,14 @@ def choose_grid(
 
 
 def affordable_tile(layout: Layout, tile: int, chunks: tuple[int, ...] | None) -> int:
-    """Double a caller's `tile`, with a warning, while scheduling so many would take more memory than the pixels."""
+    """Double a tiny `tile`, with a warning, while scheduling so many would take more memory than the pixels."""
     edge, no_halo = tile, (0,) * len(layout.extent)
-    while edge < _SMALLEST_EDGE[len(no_halo)]:
+    while edge < min(_TINY_EDGE, max(layout.extent)):
         if math.prod(choose_grid(layout, no_halo, edge, chunks).counts) <= _MOST_TILES:
             break
         edge *= 2
     if edge > tile:
-        reason = f"tile={tile} would pass the limit of {_MOST_TILES:,} small tiles"
+        reason = f"tile={tile} would exceed the limit of {_MOST_TILES:,} tiles under {_TINY_EDGE} pixels"
         warnings.warn(f"{reason}, so tile={edge} is used, which gives the same result", stacklevel=2)
     return edge
 

@@ -56,6 +56,29 @@ def test_copies_of_the_input_and_the_results_are_still_done(form):
     assert statuses(sources="in2", out="out2", format=form) == ["skipped"]
 
 
+def test_a_namesake_in_the_old_place_of_a_moved_image_replaces_nothing(folder):
+    statuses()
+    assert statuses(sources=folder.rename("monday")) == ["skipped"]
+    folder.mkdir()
+    np.save("in/a.npy", scene(seed=5))
+    (outcome,) = nd.run_recipe(["median"], "in", "out")
+    assert "made from another image of this name" in outcome.error
+    assert statuses(sources="monday") == ["skipped"]
+
+
+def test_a_result_that_lost_its_sidecar_is_made_again(folder):
+    place = nd.Metadata.plain(2, geo=nd.Georeference("+proj=eqearth +lon_0=11 +datum=WGS84", (1, 0, 5, 0, -1, 5)))
+    source = nd.write("b.tif", scene(), like=place).path
+    statuses(sources=source)
+    (folder.parent / "out" / "b_median.tif.aux.xml").unlink()
+    assert statuses(sources=source) == ["done"]
+    assert nd.read("out/b_median.tif").metadata.geo.crs
+
+
+def test_an_image_that_is_named_twice_is_done_once():
+    assert statuses(sources=["in", "in/a.npy"]) == ["done"]
+
+
 def test_a_result_in_another_format_is_not_done_once_the_input_has_changed():
     statuses(format="tif")
     np.save("in/a.npy", scene(seed=5))
@@ -76,8 +99,12 @@ def test_a_report_without_checksums_counts_while_its_files_are_untouched(tmp_pat
 
 @pytest.mark.parametrize("stop", [KeyboardInterrupt(), OSError(28, "No space left on device")], ids=["Ctrl-C", "full"])
 @pytest.mark.parametrize("renames", range(7))
-def test_a_run_that_stops_at_any_file_is_taken_up_again(renames, stop, monkeypatch):
+@pytest.mark.parametrize("is_redone", [False, True], ids=["first", "after a change"])
+def test_a_run_that_stops_at_any_file_is_taken_up_again(renames, stop, is_redone, monkeypatch):
     recipe, left, rename = ["quantize", "adjacency_matrix"], iter(range(renames)), output._rename
+    if is_redone:
+        statuses(recipe)
+        np.save("in/a.npy", scene(seed=5))
 
     def until_stopped(*paths):
         if next(left, None) is None:
@@ -119,9 +146,10 @@ def test_no_two_images_share_an_output(recipe, names):
     ],
     ids=["loop", "broken link", "pipe"],
 )
-def test_one_bad_entry_stops_nothing_else(make, folder):
-    make(folder / "0.tif")
-    assert statuses() == ["failed", "done"]
+@pytest.mark.parametrize("name", ["0.tif", "0.dcm"])
+def test_one_bad_entry_stops_nothing_else(make, name, folder):
+    make(folder / name)
+    assert sorted(statuses()) == ["done", "failed"]
 
 
 def test_an_empty_folder_among_several_fails_alone(tmp_path):

@@ -60,12 +60,13 @@ class Batch:
             outputs = tuple(path for paths in targets for path in paths)
             report.opened(opened.files, outputs, [note.worded(in_recipe) for note in opened.notes])
             if report.is_done():
+                report.skip()
                 return Outcome(image.source, image.name, "skipped", outputs)
             for path in outputs:
                 if path.resolve() in self._sources:
                     raise FileError(f"{path}: it is an input, and is never replaced")
-                check_output(path, self._overwrite or report.owns(path), opened.files)
-            check_output(report.path, report.may_write)
+                check_output(path, overwrite=True, inputs=opened.files)
+            report.check_free()
             with witnessed(report.add_output):
                 for step, made in zip(self._steps, run_steps(self._steps, opened, targets), strict=True):
                     report.add_step(step.operation, made.parameters, made.notes)

@@ -40,7 +40,8 @@ def inputs_in(sources: Sequence[Path], outputs: Path, endings: Collection[str]) 
             found += inside or [_named(source)]  # an empty folder fails in its own turn
         else:
             raise FileError(f"{source}: it holds no image")
-    return _told_apart(found, endings)
+    once = {(each.source.absolute(), each.name, each.files): each for each in found}  # as for "scans scans/a.tif"
+    return _told_apart(list(once.values()), endings)
 
 
 def _named(path: Path) -> Input:
@@ -84,7 +85,7 @@ def _is_image(path: Path, form: registry.Format | None) -> bool:
     if form is None or path.is_dir():
         return form not in (None, registry.DIMAP)
     if path.suffix.lower() == ".zip":
-        return bool(form.module("sar.sentinel1.container").is_product_zip(path))
+        return path.is_file() and bool(form.module("sar.sentinel1.container").is_product_zip(path))
     return registry.by_extension(path) is not None or not path.suffix
 
 

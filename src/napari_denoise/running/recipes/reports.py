@@ -1,15 +1,18 @@
 """The report on one image, by which a later run knows what is done. Its format is in docs/reference/recipes.md."""
 
+import errno
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
-from os.path import realpath
 from pathlib import Path
 from typing import Any, Literal
 
 from ...engine.tiling.progress import phase, report, share
+from ...io.formats.geo.sidecars import own_sidecars
 from ...io.storage.output import staged
 
 _KEY, _FORMAT_VERSION = "napari_denoise_report", 1
@@ -45,7 +48,8 @@ class Outcome:
 
 
 def _files_at(path: Path) -> list[Path]:
-    return sorted(file for file in (path.rglob("*") if path.is_dir() else [path]) if file.is_file())
+    inside = (Path(folder, name) for folder, _, names in os.walk(path, followlinks=True) for name in names)
+    return sorted(filter(Path.is_file, (path, *inside)))
 
 
 def _stamp(paths: Iterable[Path]) -> list[int]:
@@ -73,13 +77,20 @@ class Report:
 
     It alone decides what is done and what may be replaced, from the content of the files. An output is entered before
     it takes its name, so a run that stops at any moment leaves no file that the next one does not know.
+
+    The entry "outputs" lists what this run wrote. "checksums" says what it may replace: under each name, the content
+    that it wrote, and until it has finished, also that which it was about to replace.
     """
 
     def __init__(self, path: Path, source: Path, recipe: list[dict[str, Any]], overwrite: bool) -> None:
         self.path, self._earlier, self._overwrite = path, _read(path), overwrite
         self.notes: list[str] = []
         self._outputs: Sequence[Path] = ()
-        self._entries: dict[str, Any] = {_KEY: _FORMAT_VERSION, "source": realpath(source), "status": "unfinished"}
+        self._entries: dict[str, Any] = {
+            _KEY: _FORMAT_VERSION,
+            "source": os.path.realpath(source),
+            "status": "unfinished",
+        }
         self._entries |= {"recipe": recipe, "package_version": version("napari-denoise"), "outputs": {}, "steps": []}
 
     def opened(self, files: Sequence[Path], outputs: Sequence[Path], notes: Iterable[str]) -> None:
@@ -94,7 +105,7 @@ class Report:
         """A report without checksums vouches only for files that still have its places, sizes and times."""
         stamps = self._earlier["outputs"]
         untouched = [path for path in self._outputs if stamps.get(path.name) == _stamp([path])]
-        self._earlier["checksums"] = {path.name: _checksum([path]) for path in untouched}
+        self._earlier["checksums"] = {path.name: [_checksum([path])] for path in untouched}
         if self._agrees("source") and self._agrees("source_stamp"):
             self._earlier["source_checksum"] = self._entries["source_checksum"]
 
@@ -107,25 +118,55 @@ class Report:
         return self._agrees("recipe") and (self._agrees("source") or self._agrees("source_checksum"))
 
     @property
-    def may_write(self) -> bool:
+    def _may_write(self) -> bool:
         holds_results = self._earlier["outputs"] if self._earlier else self.path.exists()
         return self._overwrite or self._is_the_same_run or not holds_results
 
-    def is_done(self) -> bool:
-        """Whether the earlier run finished, on the same content, and every output is still what it wrote."""
-        is_finished = self._earlier.get("status") == "done" and self._agrees("source_checksum")
-        return is_finished and all(path.name in self._earlier["outputs"] and self.owns(path) for path in self._outputs)
-
-    def owns(self, output: Path) -> bool:
+    def _owns(self, output: Path) -> bool:
         """Whether the same run made it, and nobody has changed it since."""
-        recorded = self._entries["checksums"].get(output.name)
-        return recorded is not None and recorded == _checksum([output])
+        return (
+            output.name in self._entries["checksums"] and _checksum([output]) in self._entries["checksums"][output.name]
+        )
+
+    def is_done(self) -> bool:
+        """Whether the earlier run finished, on the same content, and all that it wrote is still there unchanged."""
+        if self._earlier.get("status") != "done" or not self._agrees("source_checksum"):
+            return False
+        written = self._earlier["outputs"]
+        are_unchanged = all(path.name in written and self._owns(path) for path in self._outputs)
+        return are_unchanged and all((self.path.parent / name).exists() for name in written)
+
+    def skip(self) -> None:
+        """Record where the image is now, so that a namesake in its old place is not taken for it."""
+        self._entries = self._earlier | {key: self._entries[key] for key in ("source", "source_stamp")}
+        if self._entries != _read(self.path):
+            with suppress(OSError):  # results that are kept in a read-only folder
+                self._write()
+
+    def check_free(self) -> None:
+        """Refuse to replace what is not this run's own, and say whose it is."""
+        taken = [
+            path for path in self._outputs if not self._overwrite and os.path.lexists(path) and not self._owns(path)
+        ]
+        if not taken and self._may_write:
+            return
+        if self._agrees("recipe") and not self._is_the_same_run:
+            reason = f"it was made from another image of this name, {self._earlier.get('source')}"
+        elif self._is_the_same_run and taken[0].name in self._entries["checksums"]:
+            reason = "it was changed after this recipe made it"
+        else:
+            reason = "it exists, and this recipe did not make it"
+        advice = "choose another folder, or replace it with --overwrite or overwrite=True"
+        raise FileExistsError(errno.EEXIST, f"{reason}; {advice}", str([*taken, self.path][0]))
 
     def add_output(self, output: Path, content: Path) -> None:
-        if output in self._outputs:
-            self._entries["outputs"][output.name] = _stamp([content])
-            self._entries["checksums"][output.name] = _checksum([content])
-            self._write()
+        if output not in self._outputs:  # it is this report
+            return
+        for file in (content, *own_sidecars(content)):
+            self._entries["outputs"][file.name.replace(content.name, output.name, 1)] = _stamp([file])
+        checksums = self._entries["checksums"]
+        checksums[output.name] = [_checksum([content]), *checksums.get(output.name, ())]
+        self._write()
 
     def add_step(self, operation: str, parameters: dict[str, Any], notes: Iterable[str]) -> None:
         self._entries["steps"].append({"operation": operation, "parameters": parameters})
@@ -133,10 +174,12 @@ class Report:
 
     def fail(self, error: str) -> None:
         """An earlier report stays while its results do."""
-        if self.may_write and (self._entries["outputs"] or not self._earlier.get("outputs")):
+        if self._may_write and (self._entries["outputs"] or not self._earlier.get("outputs")):
             self._write(status="failed", error=error)
 
     def finish(self, seconds: float) -> None:
+        for output in self._outputs:
+            del self._entries["checksums"][output.name][1:]
         self._write(status="done", seconds=round(seconds, 2))
 
     def _write(self, **more: Any) -> None:

@@ -19,7 +19,6 @@ from .mosaic import slices_of
 from .series import images_in
 from .volume import assemble, same_plane
 
-
 logging.getLogger("pydicom").addHandler(logging.NullHandler())
 
 
@@ -75,10 +74,10 @@ def files_by_series(files: Iterable[Path]) -> tuple[list[tuple[str, list[Path]]]
         return [(_title(each[0].header), list(dict.fromkeys(f.path for f in each))) for each in series], list(damaged)
 
 
-def _series_in(files: Iterable[Path]) -> tuple[list[list[Frame]], dict[Path, FileError]]:
+def _series_in(files: Iterable[Path]) -> tuple[list[list[Frame]], dict[Path, Exception]]:
     """The frames of each series by their instance numbers, and what is wrong with each damaged file."""
     instances: dict[Any, dict[Any, list[list[Frame]]]] = defaultdict(lambda: defaultdict(list))
-    damaged: dict[Path, FileError] = {}
+    damaged: dict[Path, Exception] = {}
     for file in files:
         try:
             with blaming(file):
@@ -88,13 +87,15 @@ def _series_in(files: Iterable[Path]) -> tuple[list[list[Frame]], dict[Path, Fil
                     same = instances[header.get("SeriesInstanceUID")][key]
                     if not any(filecmp.cmp(file, other[0].path, shallow=False) for other in same):  # a backup
                         same.append(frames)
-        except FileError as error:
+        except (FileError, OSError) as error:
             damaged[file] = error
     ordered = ([each[key] for key in sorted(each, key=lambda key: key[0])] for each in instances.values())
     return [[frame for same in each for frames in same for frame in frames] for each in ordered], damaged
 
 
 def _frames_in(file: Path) -> list[Frame]:
+    if file.exists() and not file.is_file():
+        raise ValueError("it is not a regular file")
     if not is_dicom(file) and by_extension(file) is DICOM:
         raise ValueError("it is truncated, or not DICOM: it lacks the DICM mark")
     header = read_header(file)

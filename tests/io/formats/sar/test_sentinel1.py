@@ -19,7 +19,7 @@ from scipy import ndimage
 import napari_denoise as nd
 import sentinel_product as made
 from files import read_quietly
-from napari_denoise.io.formats.sar.sentinel1 import border
+from napari_denoise.io.formats.sar.sentinel1 import border, container
 from support import assert_same, command, data_path, scene
 
 SHAPE = (70, 130)
@@ -187,6 +187,17 @@ def test_an_image_unlike_its_annotation_or_cut_short(product, form):
     tifffile.imwrite(file, NUMBERS[0, 1:])
     with pytest.raises(ValueError, match=rf"69 × 130.*{file.stem}\.xml says 70 × 130"):
         nd.read(product if form is None else made.zipped(product, form))
+
+
+@pytest.mark.parametrize("form", [None, zipfile.ZIP_DEFLATED])
+def test_an_xml_beyond_the_limit_is_refused_by_that_limit(product, form, monkeypatch):
+    file = edit(product, "annotation/*-vv-*", lambda text: text.ljust(100_000))
+    size, path = file.stat().st_size, product if form is None else made.zipped(product, form)
+    monkeypatch.setattr(container, "_LARGEST_XML", size)
+    assert nd.read(path).data.shape == NUMBERS.shape
+    monkeypatch.setattr(container, "_LARGEST_XML", size - 1)
+    with pytest.raises(ValueError, match=rf"{file.name}: it is larger than {size - 1:,} bytes"):
+        nd.read(path)
 
 
 @pytest.mark.parametrize("form", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])

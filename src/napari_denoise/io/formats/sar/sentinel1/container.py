@@ -48,7 +48,7 @@ class Folder:
         if not (self.path / name).is_file():
             return None
         with (self.path / name).open("rb") as file:
-            return file.read(_LARGEST_XML)
+            return file.read(_LARGEST_XML + 1)
 
     @contextmanager
     def document(self, name: str, root: str) -> Iterator[Element]:
@@ -56,6 +56,8 @@ class Folder:
         with blaming(self.path / name):
             if (content := self._content(name)) is None:
                 raise ValueError("it is missing from the product")
+            if len(content) > _LARGEST_XML:
+                raise ValueError(f"it is larger than {_LARGEST_XML:,} bytes, which is the limit for a product's XML")
             yield xml.parse(content, root)
 
     def pixels(self, name: str, shape: tuple[int, int], dtype: np.dtype) -> Any:
@@ -97,7 +99,7 @@ class Zip(Folder):
         if name not in self._members:
             return None
         with zipfile.ZipFile(self.path) as archive, archive.open(self._members[name]) as file:
-            return file.read(_LARGEST_XML)
+            return file.read(_LARGEST_XML + 1)
 
     def pixels(self, name: str, shape: tuple[int, int], dtype: np.dtype) -> Any:
         member = self._members[name]

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_denoise as nd
@@ -142,6 +143,13 @@ def test_a_namesake_stands_in_only_for_a_full_path_and_is_told(tmp_path):
         nd.read(virtual(tmp_path / "x.vrt", "february/a.tif"))
     (note,) = read_quietly(virtual(tmp_path / "x.vrt", tmp_path / "gone/a.tif", relative=0)).notes
     assert "gone" in note
+
+
+def test_a_source_is_not_read_by_the_header_of_a_namesake(tmp_path):
+    write_envi(tmp_path / "a.hdr", scene())
+    rasterio.shutil.copy(tmp_path / "a.img", tmp_path / "a.asc", driver="AAIGrid")
+    with pytest.raises(ValueError, match=r"a\.asc: .*its format is not one of"):
+        nd.read(virtual(tmp_path / "x.vrt", "a.asc"))
 
 
 def test_a_source_that_is_cut_or_goes_missing(tmp_path):

@@ -41,7 +41,9 @@ _KNOWN = """
 """
 _SPELLINGS = {name.lower(): name for name in _KNOWN.split()}
 _UNUSED = {"overview", "overviewlist", "histograms", "categorynames", "gdalrasterattributetable", "sourceproperties"}
-_DRIVERS = ("GTiff", "PNG", "JPEG", "BMP", "JP2OpenJPEG", "HFA", "netCDF", "ISCE", "ENVI", "EHdr")
+_DRIVERS = ("GTiff", "PNG", "JPEG", "BMP", "JP2OpenJPEG", "HFA", "netCDF", "ISCE")
+# These claim any file that has a header of the same stem beside it, even if the header belongs to another file.
+_RAW_DRIVERS = ("ENVI", "EHdr")
 _VARIABLE = re.compile(r'(NETCDF|HDF5):"?(.+?)"?:([\w/ .-]+)', re.IGNORECASE)
 
 
@@ -78,14 +80,14 @@ def _check_sidecars(file: Path) -> None:
             _check_sidecars(sidecar)
 
 
-def _driver_and_bands(file: Path) -> tuple[str, int]:
+def _driver_and_bands(file: Path, has_header: bool) -> tuple[str, int]:
     _check_sidecars(file)
-    for driver in _DRIVERS:
+    for driver in (*_DRIVERS, *_RAW_DRIVERS) if has_header else _DRIVERS:
         with suppress(RasterioIOError), opened(file, driver) as dataset:
             if dataset.tags(ns="OVERVIEWS"):
                 raise _unsupported("its overviews in a file of another name")
             return driver, dataset.count
-    raise ValueError(f"it is damaged, or its format is not one of VRT, {', '.join(_DRIVERS)}")
+    raise ValueError(f"it is damaged, or its format is not one of {', '.join(('VRT', *_DRIVERS, *_RAW_DRIVERS))}")
 
 
 class Sources:
@@ -187,5 +189,5 @@ class Sources:
         if has_variables:
             _check_sidecars(file)
             return "", 0
-        driver, count = _driver_and_bands(file)
+        driver, count = _driver_and_bands(file, form in (registry.ENVI, registry.DIMAP, registry.ISCE))
         return f"vrt://{file}?if={driver}", count

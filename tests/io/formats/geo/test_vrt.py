@@ -129,6 +129,17 @@ def test_a_source_is_found_from_the_working_folder_and_stays_found(tmp_path, mon
         assert_array_equal(list(pool.map(np.asarray, image.data)), scene())
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such name")
+def test_a_question_mark_or_a_quote_in_the_path_of_a_source(tmp_path):
+    (folder := tmp_path / "flooded?").mkdir()
+    assert_array_equal(pixels(virtual(folder / "x.vrt", geotiff(folder / "a.tif?raw=true").name)), scene())
+    write_envi(tmp_path / '5".hdr', scene())
+    assert_array_equal(pixels(virtual(tmp_path / "x.vrt", '5".img')), scene())
+    write_envi(folder / "b.hdr", scene())
+    with pytest.raises(ValueError, match=r"b\.img: .*must be a TIFF"):
+        nd.read(virtual(folder / "x.vrt", "b.img"))
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
 def test_a_folder_whose_name_is_not_utf8(tmp_path):
     (tmp_path / "in").mkdir()

@@ -162,12 +162,14 @@ class Sources:
                 self._known[file] = self._checked(file, within, bool(variable))
         name, count = self._known[file]
         if variable:
+            if re.search('[?"]', str(file)):
+                raise _unsupported(f'a variable of {file}, with a ? or a " in its path')
             driver = "netCDF" if variable[1].upper() == "NETCDF" else "HDF5Image"
             return f'vrt://{variable[1].upper()}:"{file}":{variable[3]}?if={driver}'
         band = xml.text(parent, "SourceBand", "1").lower().removeprefix("mask").strip(",")  # "mask,2" is that of band 2
         if not 0 < (number := int(band or 1)) <= count:
             raise ValueError(f"it takes band {number} of {file.name}, which has {count}")
-        if name not in self.documents and (options := parent.find("OpenOptions")) is not None:
+        if name.startswith("vrt://") and (options := parent.find("OpenOptions")) is not None:
             parent.remove(options)  # they would not reach the file behind this name
             name += "".join(f"&oo=OVERVIEW_LEVEL={quote(level.text or '')}" for level in options)
         return name
@@ -179,8 +181,6 @@ class Sources:
             form = registry.for_reading(file)
         if form is registry.VRT and not file.with_name(f"{file.name}.vrt").is_file():
             return self._virtual(file, within)
-        if re.search('[?"]', str(file)):
-            raise ValueError('GDAL cannot be held to a source whose path has a ? or a " in it')
         if form and form not in (registry.VRT, registry.RAW):  # GDAL may read what is cut off as zeros
             image = form.module(form.reader).read(file)
             image = image.open(0) if isinstance(image, Several) else image
@@ -190,4 +190,10 @@ class Sources:
             _check_sidecars(file)
             return "", 0
         driver, count = _driver_and_bands(file, form in (registry.ENVI, registry.DIMAP, registry.ISCE))
-        return f"vrt://{file}?if={driver}", count
+        if "?" not in str(file):
+            return f"vrt://{file}?if={driver}", count
+        # That form would end the path at its ?. A TIFF can do without it, since the only drivers that GDAL asks
+        # earlier look for XML, in the path or before the first zero byte, which is in a TIFF's signature.
+        if driver != "GTiff" or "<" in str(file):
+            raise ValueError("a source with a ? in its path must be a TIFF, and have no < in its path")
+        return str(file), count

@@ -12,6 +12,7 @@ import pytest
 import rasterio
 import rasterio.shutil
 from numpy.testing import assert_allclose, assert_array_equal
+from rasterio.rpc import RPC
 
 import napari_denoise as nd
 from files import UTM, by_gdal, gdal_file, read_quietly
@@ -56,6 +57,7 @@ def pixels(path):
         "gdal_translate -of VRT -ot CInt16 a.tif x.vrt",
         "gdalwarp -of VRT -t_srs EPSG:4326 -r bilinear a.tif x.vrt",
         "gdaladdo -r average a.tif 2 && gdalwarp -of VRT -ts 30 24 a.tif x.vrt",
+        "gdaladdo -r average a.tif 2 && gdalwarp -of VRT -ts 30 24 -ovr NONE a.tif x.vrt",
         "gdal_translate -of ENVI a.tif a.img && gdalbuildvrt x.vrt a.img",
         "gdal_translate a.tif a.nc && gdal_translate -of VRT NETCDF:a.nc:Band1 x.vrt",
     ],
@@ -99,6 +101,22 @@ def test_a_dataset_of_an_hdf5_file_is_a_source(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["data/VV"] = scene()
     assert_array_equal(pixels(virtual(tmp_path / "x.vrt", 'HDF5:"a.h5"://data/VV')), scene())
+
+
+def test_a_class_map_keeps_its_palette(tmp_path):
+    with gdal_file(tmp_path / "a.tif", classes := np.uint8(scene() > 70)) as file:
+        file.write_colormap(1, {0: (0, 0, 255), 1: (0, 128, 0)})
+    rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / "x.vrt", driver="VRT")
+    image = nd.read(tmp_path / "x.vrt")
+    assert image.metadata.palette[:2] == ((0, 0, 255), (0, 128, 0))
+    assert_array_equal(np.asarray(image.data), classes)
+
+
+def test_rational_polynomials_are_kept(tmp_path):
+    one, line, sample = np.eye(20)[:3].tolist()
+    geotiff(tmp_path / "a.tif", rpcs=RPC(0, 1, 0, 1, one, line, 0, 1, 0, 1, one, sample, 0, 1))
+    rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / "x.vrt", driver="VRT")
+    assert nd.read(tmp_path / "x.vrt").metadata.geo.rpcs["line_num_coeff"] == line
 
 
 def test_a_band_that_gdal_computes(tmp_path):

@@ -5,7 +5,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -89,9 +89,7 @@ def with_gdal_metadata(image: Described, path: Path, driver: str) -> Described:
     with opened(path, driver) as file:
         metadata, items = _metadata(image.metadata, file), file.tags()
         scales, offsets, markers = file.scales, file.offsets, tuple(map(_plain, file.nodatavals))
-        table = file.colormap(1).values() if file.colorinterp[0].name == "palette" else ()
-    if any(len(set(colour[:3])) > 1 for colour in table):  # GDAL makes up greys for bits, and where 0 is white
-        metadata = replace(metadata, palette=metadata.palette or tuple(colour[:3] for colour in table))
+        metadata = replace(metadata, palette=metadata.palette or palette_of(file))
     metadata = with_records(metadata, image.shape, lambda key: items.get(key.upper()))
     image = replace(image, metadata=metadata, files=(*image.files, *sidecars(path)))
     key, axis = items.get(_MISSING_COLOUR, "").split(), metadata.channel_axis
@@ -100,6 +98,15 @@ def with_gdal_metadata(image: Described, path: Path, driver: str) -> Described:
     elif len(key) == len(scales) == 1 and markers == (None,):
         markers = (_plain(float(key[0])),)
     return _physical(image, scales, offsets, markers)
+
+
+def palette_of(file: Any) -> tuple[tuple[int, ...], ...]:
+    """A table of greys does not count, since GDAL makes one up for bits, and where 0 is white."""
+    with suppress(ValueError):  # A band may be marked as having a table, and have none.
+        if file.colorinterp[0].name == "palette":
+            table = tuple(colour[:3] for colour in file.colormap(1).values())
+            return table if any(len(set(colour)) > 1 for colour in table) else ()
+    return ()
 
 
 def _plain(nodata: float | None) -> float | None:

@@ -20,7 +20,7 @@ from ...storage.arrays import LazyArray
 from ..conventions import placed_on
 from ..sar import isce
 from ..sar.product import Band, product_of
-from .gdal import offline, place_of, quietly
+from .gdal import offline, palette_of, place_of, quietly
 from .vrt_sources import Sources
 
 # GDAL's own threads would not be offline. From version 3.12 on, it wants a raw file beside the XML unless told.
@@ -78,8 +78,10 @@ def read(path: Path) -> Described:
             raise ValueError("its bands have masks of their own, and only one mask for all bands can be applied")
         if not flags[0] or (MaskFlags.per_dataset in flags[0] and MaskFlags.alpha not in flags[0]):
             image = replace(image, mask=_Plane(raster, file, 1, is_mask=True))
+        if len(bands) == 1 and image.dtype.kind in "iu":
+            image = image.with_metadata(palette=palette_of(file))
         shown, place = [each.name for each in file.colorinterp], place_of(file)
     colour = "rgb" if shown in (["red", "green", "blue"], ["red", "green", "blue", "alpha"]) else "grey"
     image = image.with_metadata(colour=colour, alpha=shown[1:][-1:] == ["alpha"])
     image = replace(image, files=tuple(dict.fromkeys(sources.files))).noting(*dict.fromkeys(sources.notes))
-    return placed_on(image, place) if place.transform or place.gcps else image
+    return placed_on(image, place) if place.transform or place.gcps or place.rpcs else image

@@ -37,10 +37,11 @@ _KNOWN = """
     ApproxTransformer MaxError BaseTransformer GenImgProjTransformer SrcGeoTransform SrcInvGeoTransform DstGeoTransform
     DstInvGeoTransform ReprojectTransformer ReprojectionTransformer SourceSRS TargetSRS SrcGCPTransformer GCPTransformer
     SrcTPSTransformer TPSTransformer Order Reversed Refine BandList BandMapping src dst SrcNoDataReal SrcNoDataImag
-    DstNoDataReal DstNoDataImag SrcAlphaBand DstAlphaBand Cutline CutlineBlendDist OpenOptions OOI
+    DstNoDataReal DstNoDataImag SrcAlphaBand DstAlphaBand Cutline CutlineBlendDist OpenOptions OOI SrcOvrLevel
 """
 _SPELLINGS = {name.lower(): name for name in _KNOWN.split()}
 _UNUSED = {"overview", "overviewlist", "histograms", "categorynames", "gdalrasterattributetable", "sourceproperties"}
+_KEPT_METADATA = ({}, {"domain": "RPC"})  # Other domains may name files.
 _DRIVERS = ("GTiff", "PNG", "JPEG", "BMP", "JP2OpenJPEG", "HFA", "netCDF", "ISCE")
 # These claim any file that has a header of the same stem beside it, even if the header belongs to another file.
 _RAW_DRIVERS = ("ENVI", "EHdr")
@@ -67,7 +68,7 @@ def _tidy(element: Element) -> None:
     if crs := (element.text if element.tag.endswith("SRS") else element.get("Projection")):
         crs_of(crs)  # which refuses an address
     for child in list(element):
-        if child.tag.lower() in _UNUSED or (child.tag.lower() == "metadata" and child.attrib):
+        if child.tag.lower() in _UNUSED or (child.tag.lower() == "metadata" and child.attrib not in _KEPT_METADATA):
             element.remove(child)
         else:
             _tidy(child)

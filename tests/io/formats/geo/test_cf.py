@@ -109,6 +109,7 @@ def test_degrees_in_single_precision(path):
     ("mapping", "axes", "reason"),
     [
         ({"grid_mapping_name": "healpix"}, projected(), "healpix"),
+        ({"grid_mapping_name": "healpix", **WGS84}, projected(""), "healpix"),
         (MERCATOR, projected("furlong"), "furlong"),
         (MERCATOR, projected() | {"easting": (COLUMNS**2, {"axis": "X"})}, "not evenly spaced"),
         (MERCATOR, {"j": (ROWS, {}), "i": (COLUMNS, {})}, "no coordinates"),

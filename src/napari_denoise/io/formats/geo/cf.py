@@ -50,8 +50,10 @@ def _crs(mapping: Mapping[str, Any]) -> CRS:
                 elif not is_remote(text := attribute_text(mapping, key)):
                     parameters[key] = text.encode()
         with opened(path, "netCDF") as file:
-            if not file.crs:
-                raise Unplaced(f'GDAL does not know its grid mapping "{attribute_text(mapping, "grid_mapping_name")}"')
+            kind = attribute_text(mapping, "grid_mapping_name")
+            # If GDAL knows only the ellipsoid, it answers with plain latitude and longitude on that.
+            if not file.crs or (file.crs.to_dict().get("proj") == "longlat" and kind != "latitude_longitude"):
+                raise Unplaced(f'GDAL does not know its grid mapping "{kind}"')
             return file.crs
 
 

@@ -32,11 +32,21 @@ def with_named_axes(image: Described, names: Sequence[str]) -> Described:
     return image.with_metadata(axes=axes_named([names[axis] for axis in order]))
 
 
-def with_coordinates(image: Described, coordinates: Sequence[Coordinate], mapping: Mapping[str, Any]) -> Described:
-    """On the ground, by the coordinates of its dimensions and the attributes of its grid mapping."""
+def with_coordinates(
+    image: Described,
+    coordinates: Sequence[Coordinate],
+    mapping: Mapping[str, Any],
+    auxiliary: Sequence[Coordinate] = (),
+) -> Described:
+    """The image is placed by the coordinates of its dimensions and by its grid mapping, but not by auxiliary ones."""
     named = {each.letter: each for each in coordinates}
     mapping = mapping if {"grid_mapping_name", "crs_wkt", "spatial_ref"} & set(mapping) else {}
     if not mapping and not ("x" in named and "y" in named and named["y"].is_on_ground):
+        if latitudes := [each.name for each in auxiliary if each.is_latitude and each.values.shape]:
+            return image.noting(
+                f"its latitudes are in the array {latitudes[0]}, which is not one of its dimensions, "
+                "so its place on the ground is left out"
+            )
         return image
     from .geo.cf import Unplaced, place_of_grid
 

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import rasterio
+import xarray as xr
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 from rasterio.crs import CRS
@@ -118,6 +119,27 @@ def test_degrees_in_single_precision(path):
 def test_a_place_that_cannot_be_kept_is_told(path, mapping, axes, reason):
     image = read_quietly(write(path, axes, mapping))
     assert (image.metadata.geo, reason in image.notes[0]) == (None, True)
+
+
+@pytest.mark.parametrize("shape", [(48, 60), ()])
+def test_auxiliary_latitudes_are_not_the_image_and_their_loss_is_told(path, shape):
+    variables = {
+        "lat": (np.ones(shape), {"units": "degrees_north"}),
+        "lon": (np.ones(shape), {"units": "degrees_east"}),
+    }
+    variables["sst"] = (scene(), {"coordinates": "lon lat ../time"})
+    dataset = xr.Dataset({name: (("y", "x")[: each.ndim], each, own) for name, (each, own) in variables.items()})
+    if path.suffix == ".zarr":
+        dataset.to_zarr(path, consolidated=False)
+    elif path.suffix == ".nc":
+        dataset.to_netcdf(path, engine="scipy")
+    else:
+        with h5py.File(path, "w") as file:
+            for name, (values, attributes) in variables.items():
+                file.create_dataset(name, data=values).attrs.update(attributes)
+    image = read_quietly(path)
+    assert_array_equal(np.asarray(image.data), scene())
+    assert any("latitudes are in the array lat" in note for note in image.notes) == bool(shape)
 
 
 def test_variables_along_the_unlimited_dimension(tmp_path):

@@ -45,3 +45,8 @@ class Coordinate(NamedTuple):
 def mapping_name(attributes: Mapping[str, Any]) -> str:
     """The variable that holds an array's grid mapping. The long form, such as "crs: x y", lists its coordinates."""
     return attribute_text(attributes, "grid_mapping").partition(":")[0]
+
+
+def auxiliary_names(attributes: Mapping[str, Any]) -> list[str]:
+    """An array lists the variables that locate it without being its dimensions, and a coordinate names its bounds."""
+    return [name for key in ("coordinates", "bounds") for name in attribute_text(attributes, key).split()]

@@ -15,7 +15,7 @@ from ...metadata import Metadata
 from ...metadata.naming import axis_name
 from ...storage.flat import FlatFile, StridedFile
 from ..conventions import with_cf_attributes, with_coordinates, with_named_axes
-from ..geo.coordinates import Coordinate, mapping_name
+from ..geo.coordinates import Coordinate, auxiliary_names, mapping_name
 from ..vendor.hdf5_file import text
 from .bands import domain_of_unit
 from .dimap import with_java_transform
@@ -97,7 +97,12 @@ def read(path: Path) -> Several:
             for name, each in variables.items()
             if len(each.shape) > 1 and each.data.size and each.data.dtype.kind in "iuf"
         }
-    names = sorted(planes, key=lambda name: -planes[name][0].size)
+        listed = {name for each in attributes.values() for name in auxiliary_names(each)}
+        auxiliary = {
+            name: Coordinate(name, planes[name][0] if name in planes else variables[name].data.copy(), attributes[name])
+            for name in listed & variables.keys()
+        }
+    names = sorted(planes, key=lambda name: (name in auxiliary, -planes[name][0].size))
     if not names:
         raise ValueError("it holds no variable of numbers with two or more dimensions")
 
@@ -106,7 +111,8 @@ def read(path: Path) -> Several:
         letters = [axes[name].letter if name in axes else axis_name(name) for name in dimensions]
         stored = with_named_axes(Described([array], Metadata.plain(array.ndim)), letters)
         coordinates = [axes[name] for name in dimensions if name in axes]
-        stored = with_coordinates(stored, coordinates, attributes.get(mapping_name(own), {}))
+        others = [auxiliary[name] for name in auxiliary_names(own) if name in auxiliary]
+        stored = with_coordinates(stored, coordinates, attributes.get(mapping_name(own), {}), others)
         return with_cf_attributes(stored, with_default_fill(own, array.dtype))
 
     return with_bands(Several(names, image), lambda name: attributes.get(name, {}))

@@ -20,7 +20,7 @@ from ...records.extras import with_records
 from ...storage.arrays import Sliced
 from ...storage.zarr_store import CompleteStore
 from ..conventions import axes_named, with_cf_attributes, with_coordinates, with_named_axes
-from ..geo.coordinates import Coordinate, mapping_name
+from ..geo.coordinates import Coordinate, auxiliary_names, mapping_name
 from . import geozarr, transforms
 
 COLOUR_NAMES = ("red", "green", "blue", "alpha")
@@ -74,6 +74,8 @@ def _images_in(group: Any, node: Any) -> list[str]:
         members = [each for _, each in sorted(group.members(), key=lambda member: (len(member[0]), member[0]))]
         assets = geozarr.assets(group)  # the levels of a pyramid, from the first on
         members.sort(key=lambda each: assets.index(each.basename) if each.basename in assets else len(assets))
+        auxiliary = {name for each in members for name in auxiliary_names(each.attrs)}
+        members.sort(key=lambda each: each.basename in auxiliary)
     return [name for member in members for name in _images_in(member, node)]
 
 
@@ -111,6 +113,12 @@ def _with_channels(metadata: Metadata, channels: list[Mapping[str, Any]]) -> Met
     )
 
 
+def _coordinates(group: Any, names: list[str]) -> dict[str, Coordinate]:
+    # Zarr refuses a path with a segment of dots, by which CF may refer to another group.
+    found = {name: group.get(name) for name in names if name and not {".", ".."} & set(name.split("/"))}
+    return {name: Coordinate(name, each, each.attrs) for name, each in found.items() if isinstance(each, zarr.Array)}
+
+
 def _plain(array: Any, path: Path) -> Described:
     if array.ndim < 2 or array.dtype.kind not in "biufc":
         raise ValueError(f"it holds an array of {array.dtype} with the shape {array.shape}, not an image")
@@ -122,8 +130,7 @@ def _plain(array: Any, path: Path) -> Described:
         attributes.setdefault("_FillValue", array.fill_value)
     names = [name or "" for name in names]
     group = zarr.open_group(array.store, path=array.path.rpartition("/")[0], mode="r") if array.path else {}
-    found = {name: each for name in filter(None, names) if isinstance(each := group.get(name), zarr.Array)}
-    coordinates = {name: Coordinate(name, each, each.attrs) for name, each in found.items()}
+    coordinates = _coordinates(group, names)
     stated = geozarr.attributes_of(array)
     letters = [coordinates[name].letter if name in coordinates else axis_name(name) for name in names]
     if len(plane := stated.get("spatial:dimensions", ())) == 2 and set(plane) <= set(names) and "x" not in letters:
@@ -135,5 +142,6 @@ def _plain(array: Any, path: Path) -> Described:
     if "spatial:transform" in stated:
         image = geozarr.with_transform(image, stated, mapping.get("crs_wkt"))
     else:
-        image = with_coordinates(image, list(coordinates.values()), mapping)
+        auxiliary = _coordinates(group, auxiliary_names(attributes))
+        image = with_coordinates(image, list(coordinates.values()), mapping, list(auxiliary.values()))
     return with_cf_attributes(image, attributes)

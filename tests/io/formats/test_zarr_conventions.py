@@ -49,3 +49,10 @@ def test_a_geozarr_pyramid_opens_at_its_first_level_and_in_its_place(tmp_path, k
         geo = nd.read(tmp_path / "in.zarr", series=f"{name}/vv").metadata.geo
         assert CRS.from_wkt(geo.crs).to_epsg() == 32633
         assert geo.transform == (size, 0, 5e5 - shift * size, 0, -size, 4e6 + shift * size)
+
+
+@pytest.mark.parametrize("value", [[[0, 1], [2]], {"west": 3}, "0," * 200, "../lat"])
+def test_attributes_that_only_share_a_name_with_those_of_cf(tmp_path, value):
+    attributes = dict.fromkeys(("coordinates", "bounds", "grid_mapping"), value)
+    zarr.open_group(tmp_path / "in.zarr").create_array("a", data=scene(), attributes=attributes)
+    assert_array_equal(np.asarray(nd.read(tmp_path / "in.zarr").data), scene())

@@ -11,7 +11,7 @@ from ...metadata.naming import axis_name
 
 def attribute_text(attributes: Mapping[str, Any], key: str) -> str:
     """NetCDF stores text as bytes, and sometimes as an array of one string."""
-    value = next(iter(np.ravel(attributes.get(key, ""))), "")
+    value = next(iter(np.array(attributes.get(key, ""), object).flat), "")
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")).strip()
 
 

@@ -62,7 +62,7 @@ class _Plane(LazyArray):
 
 
 def read(path: Path) -> Described:
-    """Given the .vrt, or the raw file beside it."""
+    """The path is that of the .vrt, or of the raw file beside it."""
     beside = path.with_name(f"{path.name}.vrt")
     path = beside if path.suffix.lower() != ".vrt" and beside.is_file() else path
     with blaming(path):

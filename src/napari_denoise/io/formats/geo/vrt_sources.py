@@ -41,7 +41,7 @@ _KNOWN = """
 """
 _SPELLINGS = {name.lower(): name for name in _KNOWN.split()}
 _UNUSED = {"overview", "overviewlist", "histograms", "categorynames", "gdalrasterattributetable", "sourceproperties"}
-_KEPT_METADATA = ({}, {"domain": "RPC"})  # Other domains may name files.
+_KEPT_METADATA: tuple[dict[str, str], ...] = ({}, {"domain": "RPC"})  # Other domains may name files.
 _DRIVERS = ("GTiff", "PNG", "JPEG", "BMP", "JP2OpenJPEG", "HFA", "netCDF", "ISCE")
 # These claim any file that has a header of the same stem beside it, even if the header belongs to another file.
 _RAW_DRIVERS = ("ENVI", "EHdr")
@@ -132,7 +132,7 @@ class Sources:
         return name, count
 
     def _file(self, owner: Path, element: Element, name: str | None, default: str = "0") -> Path:
-        """Where GDAL would look, or else from the folder of the virtual raster."""
+        """A source is looked for where GDAL would look, and then from the folder of the virtual raster."""
         name = (name or "").strip()
         namesake, windows = local_companion(owner, name), PureWindowsPath(name)
         folders = [Path(), owner.parent] if element.get("relativeToVRT", default) == "0" else [owner.parent]

@@ -28,7 +28,7 @@ DEFAULT_FILLS |= dict.fromkeys(("f4", "f8"), 9.969209968386869e36)
 
 
 def with_default_fill(attributes: Attributes, dtype: np.dtype) -> Attributes:
-    """For a variable that names no missing value of its own."""
+    """A variable that names no missing value of its own gets NetCDF's default."""
     if attributes.keys() & {"_FillValue", "missing_value", "_Unsigned"} or dtype.str[1:] not in DEFAULT_FILLS:
         return attributes
     return {**attributes, "_FillValue": DEFAULT_FILLS[dtype.str[1:]]}
@@ -119,7 +119,7 @@ def read(path: Path) -> Several:
 
 
 def _in_file(path: Path, view: Any) -> Any:
-    """From a view of the mapped file. Along the unlimited dimension, the variables take turns."""
+    """The view is one of the mapped file. Along the unlimited dimension, the variables take turns."""
     offset = int(view.ctypes.data - view.base.ctypes.data)
     if view.flags.c_contiguous:
         return FlatFile(path, view.shape, view.dtype, offset)

@@ -24,7 +24,7 @@ def assets(group: Any) -> list[str]:
 
 
 def attributes_of(array: Any) -> dict[str, Any]:
-    """Its own, over those of the groups above it and of its level in their pyramids."""
+    """An array inherits the attributes of the groups above it and of its level in their pyramids. Its own prevail."""
     path, found = PurePosixPath(array.path), dict[str, Any]()
     for parent in reversed(path.parents):
         with suppress(FileNotFoundError):  # a folder between need not be a group

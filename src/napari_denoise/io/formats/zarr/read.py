@@ -113,10 +113,8 @@ def _with_channels(metadata: Metadata, channels: list[Mapping[str, Any]]) -> Met
     )
 
 
-def _coordinates(group: Any, names: list[str]) -> dict[str, Coordinate]:
-    # Zarr refuses a path with a segment of dots, by which CF may refer to another group.
-    found = {name: group.get(name) for name in names if name and not {".", ".."} & set(name.split("/"))}
-    return {name: Coordinate(name, each, each.attrs) for name, each in found.items() if isinstance(each, zarr.Array)}
+def _coordinates(arrays: Mapping[str, Any], names: list[str]) -> dict[str, Coordinate]:
+    return {name: Coordinate(name, arrays[name], arrays[name].attrs) for name in names if name in arrays}
 
 
 def _plain(array: Any, path: Path) -> Described:
@@ -129,19 +127,20 @@ def _plain(array: Any, path: Path) -> Described:
     if "_ARRAY_DIMENSIONS" in attributes and array.metadata.zarr_format == 2 and has_fill:
         attributes.setdefault("_FillValue", array.fill_value)
     names = [name or "" for name in names]
-    group = zarr.open_group(array.store, path=array.path.rpartition("/")[0], mode="r") if array.path else {}
-    coordinates = _coordinates(group, names)
+    parent = array.path.rpartition("/")[0]
+    beside = dict(zarr.open_group(array.store, path=parent, mode="r").arrays()) if array.path else {}
+    coordinates = _coordinates(beside, names)
     stated = geozarr.attributes_of(array)
     letters = [coordinates[name].letter if name in coordinates else axis_name(name) for name in names]
     if len(plane := stated.get("spatial:dimensions", ())) == 2 and set(plane) <= set(names) and "x" not in letters:
         letters = ["yx"[plane.index(n)] if n in plane else letter for n, letter in zip(names, letters, strict=True)]
     image = with_named_axes(Described([_Level(array, path)], Metadata.plain(array.ndim)), letters)
-    mapping = dict(getattr(group.get(mapping_name(attributes) or "spatial_ref"), "attrs", {}))
+    mapping = dict(getattr(beside.get(mapping_name(attributes) or "spatial_ref"), "attrs", {}))
     if crs := attributes.get("_CRS", {}).get("wkt") or geozarr.crs_in(stated):
         mapping["crs_wkt"] = crs
     if "spatial:transform" in stated:
         image = geozarr.with_transform(image, stated, mapping.get("crs_wkt"))
     else:
-        auxiliary = _coordinates(group, auxiliary_names(attributes))
+        auxiliary = _coordinates(beside, auxiliary_names(attributes))
         image = with_coordinates(image, list(coordinates.values()), mapping, list(auxiliary.values()))
     return with_cf_attributes(image, attributes)

@@ -32,7 +32,7 @@ def _steps(transforms: Sequence[Mapping[str, Any]]) -> Iterator[Mapping[str, Any
 
 
 def scale_and_origin(pyramid: Mapping[str, Any], ndim: int) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """With a note for whatever else it asks for."""
+    """Every transformation other than a scale or a translation is left out, and gets a note."""
     own, shared = (list(each.get("coordinateTransformations") or ()) for each in (pyramid["datasets"][0], pyramid))
     notes = []
     if "coordinateSystems" in pyramid:  # then the shared ones lead to other systems, with axes of their own

@@ -10,7 +10,9 @@ import h5py
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 from numpy.testing import assert_allclose, assert_array_equal
+from rasterio.rpc import RPC
 
 import napari_denoise as nd
 from files import UTM, by_gdal, gdal_file, read_quietly
@@ -55,6 +57,7 @@ def pixels(path):
         "gdal_translate -of VRT -ot CInt16 a.tif x.vrt",
         "gdalwarp -of VRT -t_srs EPSG:4326 -r bilinear a.tif x.vrt",
         "gdaladdo -r average a.tif 2 && gdalwarp -of VRT -ts 30 24 a.tif x.vrt",
+        "gdaladdo -r average a.tif 2 && gdalwarp -of VRT -ts 30 24 -ovr NONE a.tif x.vrt",
         "gdal_translate -of ENVI a.tif a.img && gdalbuildvrt x.vrt a.img",
         "gdal_translate a.tif a.nc && gdal_translate -of VRT NETCDF:a.nc:Band1 x.vrt",
     ],
@@ -100,6 +103,22 @@ def test_a_dataset_of_an_hdf5_file_is_a_source(tmp_path):
     assert_array_equal(pixels(virtual(tmp_path / "x.vrt", 'HDF5:"a.h5"://data/VV')), scene())
 
 
+def test_a_class_map_keeps_its_palette(tmp_path):
+    with gdal_file(tmp_path / "a.tif", classes := np.uint8(scene() > 70)) as file:
+        file.write_colormap(1, {0: (0, 0, 255), 1: (0, 128, 0)})
+    rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / "x.vrt", driver="VRT")
+    image = nd.read(tmp_path / "x.vrt")
+    assert image.metadata.palette[:2] == ((0, 0, 255), (0, 128, 0))
+    assert_array_equal(np.asarray(image.data), classes)
+
+
+def test_rational_polynomials_are_kept(tmp_path):
+    one, line, sample = np.eye(20)[:3].tolist()
+    geotiff(tmp_path / "a.tif", rpcs=RPC(0, 1, 0, 1, one, line, 0, 1, 0, 1, one, sample, 0, 1))
+    rasterio.shutil.copy(tmp_path / "a.tif", tmp_path / "x.vrt", driver="VRT")
+    assert nd.read(tmp_path / "x.vrt").metadata.geo.rpcs["line_num_coeff"] == line
+
+
 def test_a_band_that_gdal_computes(tmp_path):
     geotiff(tmp_path / "a.tif")
     band = '<PixelFunctionType>dB</PixelFunctionType><PixelFunctionArguments fact="10"/>'
@@ -128,6 +147,17 @@ def test_a_source_is_found_from_the_working_folder_and_stays_found(tmp_path, mon
         assert_array_equal(list(pool.map(np.asarray, image.data)), scene())
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such name")
+def test_a_question_mark_or_a_quote_in_the_path_of_a_source(tmp_path):
+    (folder := tmp_path / "flooded?").mkdir()
+    assert_array_equal(pixels(virtual(folder / "x.vrt", geotiff(folder / "a.tif?raw=true").name)), scene())
+    write_envi(tmp_path / '5".hdr', scene())
+    assert_array_equal(pixels(virtual(tmp_path / "x.vrt", '5".img')), scene())
+    write_envi(folder / "b.hdr", scene())
+    with pytest.raises(ValueError, match=r"b\.img: .*must be a TIFF"):
+        nd.read(virtual(folder / "x.vrt", "b.img"))
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
 def test_a_folder_whose_name_is_not_utf8(tmp_path):
     (tmp_path / "in").mkdir()
@@ -142,6 +172,13 @@ def test_a_namesake_stands_in_only_for_a_full_path_and_is_told(tmp_path):
         nd.read(virtual(tmp_path / "x.vrt", "february/a.tif"))
     (note,) = read_quietly(virtual(tmp_path / "x.vrt", tmp_path / "gone/a.tif", relative=0)).notes
     assert "gone" in note
+
+
+def test_a_source_is_not_read_by_the_header_of_a_namesake(tmp_path):
+    write_envi(tmp_path / "a.hdr", scene())
+    rasterio.shutil.copy(tmp_path / "a.img", tmp_path / "a.asc", driver="AAIGrid")
+    with pytest.raises(ValueError, match=r"a\.asc: .*its format is not one of"):
+        nd.read(virtual(tmp_path / "x.vrt", "a.asc"))
 
 
 def test_a_source_that_is_cut_or_goes_missing(tmp_path):

@@ -37,11 +37,14 @@ _KNOWN = """
     ApproxTransformer MaxError BaseTransformer GenImgProjTransformer SrcGeoTransform SrcInvGeoTransform DstGeoTransform
     DstInvGeoTransform ReprojectTransformer ReprojectionTransformer SourceSRS TargetSRS SrcGCPTransformer GCPTransformer
     SrcTPSTransformer TPSTransformer Order Reversed Refine BandList BandMapping src dst SrcNoDataReal SrcNoDataImag
-    DstNoDataReal DstNoDataImag SrcAlphaBand DstAlphaBand Cutline CutlineBlendDist OpenOptions OOI
+    DstNoDataReal DstNoDataImag SrcAlphaBand DstAlphaBand Cutline CutlineBlendDist OpenOptions OOI SrcOvrLevel
 """
 _SPELLINGS = {name.lower(): name for name in _KNOWN.split()}
 _UNUSED = {"overview", "overviewlist", "histograms", "categorynames", "gdalrasterattributetable", "sourceproperties"}
-_DRIVERS = ("GTiff", "PNG", "JPEG", "BMP", "JP2OpenJPEG", "HFA", "netCDF", "ISCE", "ENVI", "EHdr")
+_KEPT_METADATA: tuple[dict[str, str], ...] = ({}, {"domain": "RPC"})  # Other domains may name files.
+_DRIVERS = ("GTiff", "PNG", "JPEG", "BMP", "JP2OpenJPEG", "HFA", "netCDF", "ISCE")
+# These claim any file that has a header of the same stem beside it, even if the header belongs to another file.
+_RAW_DRIVERS = ("ENVI", "EHdr")
 _VARIABLE = re.compile(r'(NETCDF|HDF5):"?(.+?)"?:([\w/ .-]+)', re.IGNORECASE)
 
 
@@ -65,7 +68,7 @@ def _tidy(element: Element) -> None:
     if crs := (element.text if element.tag.endswith("SRS") else element.get("Projection")):
         crs_of(crs)  # which refuses an address
     for child in list(element):
-        if child.tag.lower() in _UNUSED or (child.tag.lower() == "metadata" and child.attrib):
+        if child.tag.lower() in _UNUSED or (child.tag.lower() == "metadata" and child.attrib not in _KEPT_METADATA):
             element.remove(child)
         else:
             _tidy(child)
@@ -78,14 +81,14 @@ def _check_sidecars(file: Path) -> None:
             _check_sidecars(sidecar)
 
 
-def _driver_and_bands(file: Path) -> tuple[str, int]:
+def _driver_and_bands(file: Path, has_header: bool) -> tuple[str, int]:
     _check_sidecars(file)
-    for driver in _DRIVERS:
+    for driver in (*_DRIVERS, *_RAW_DRIVERS) if has_header else _DRIVERS:
         with suppress(RasterioIOError), opened(file, driver) as dataset:
             if dataset.tags(ns="OVERVIEWS"):
                 raise _unsupported("its overviews in a file of another name")
             return driver, dataset.count
-    raise ValueError(f"it is damaged, or its format is not one of VRT, {', '.join(_DRIVERS)}")
+    raise ValueError(f"it is damaged, or its format is not one of {', '.join(('VRT', *_DRIVERS, *_RAW_DRIVERS))}")
 
 
 class Sources:
@@ -129,7 +132,7 @@ class Sources:
         return name, count
 
     def _file(self, owner: Path, element: Element, name: str | None, default: str = "0") -> Path:
-        """Where GDAL would look, or else from the folder of the virtual raster."""
+        """A source is looked for where GDAL would look, and then from the folder of the virtual raster."""
         name = (name or "").strip()
         namesake, windows = local_companion(owner, name), PureWindowsPath(name)
         folders = [Path(), owner.parent] if element.get("relativeToVRT", default) == "0" else [owner.parent]
@@ -160,12 +163,14 @@ class Sources:
                 self._known[file] = self._checked(file, within, bool(variable))
         name, count = self._known[file]
         if variable:
+            if re.search('[?"]', str(file)):
+                raise _unsupported(f'a variable of {file}, with a ? or a " in its path')
             driver = "netCDF" if variable[1].upper() == "NETCDF" else "HDF5Image"
             return f'vrt://{variable[1].upper()}:"{file}":{variable[3]}?if={driver}'
         band = xml.text(parent, "SourceBand", "1").lower().removeprefix("mask").strip(",")  # "mask,2" is that of band 2
         if not 0 < (number := int(band or 1)) <= count:
             raise ValueError(f"it takes band {number} of {file.name}, which has {count}")
-        if name not in self.documents and (options := parent.find("OpenOptions")) is not None:
+        if name.startswith("vrt://") and (options := parent.find("OpenOptions")) is not None:
             parent.remove(options)  # they would not reach the file behind this name
             name += "".join(f"&oo=OVERVIEW_LEVEL={quote(level.text or '')}" for level in options)
         return name
@@ -177,8 +182,6 @@ class Sources:
             form = registry.for_reading(file)
         if form is registry.VRT and not file.with_name(f"{file.name}.vrt").is_file():
             return self._virtual(file, within)
-        if re.search('[?"]', str(file)):
-            raise ValueError('GDAL cannot be held to a source whose path has a ? or a " in it')
         if form and form not in (registry.VRT, registry.RAW):  # GDAL may read what is cut off as zeros
             image = form.module(form.reader).read(file)
             image = image.open(0) if isinstance(image, Several) else image
@@ -187,5 +190,11 @@ class Sources:
         if has_variables:
             _check_sidecars(file)
             return "", 0
-        driver, count = _driver_and_bands(file)
-        return f"vrt://{file}?if={driver}", count
+        driver, count = _driver_and_bands(file, form in (registry.ENVI, registry.DIMAP, registry.ISCE))
+        if "?" not in str(file):
+            return f"vrt://{file}?if={driver}", count
+        # That form would end the path at its ?. A TIFF can do without it, since the only drivers that GDAL asks
+        # earlier look for XML, in the path or before the first zero byte, which is in a TIFF's signature.
+        if driver != "GTiff" or "<" in str(file):
+            raise ValueError("a source with a ? in its path must be a TIFF, and have no < in its path")
+        return str(file), count

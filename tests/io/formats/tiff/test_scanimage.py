@@ -95,3 +95,16 @@ def test_a_copy_that_was_cut_off_is_an_error(lost, tmp_path):
     path.write_bytes(path.read_bytes()[:-lost])
     with pytest.raises(ValueError, match="truncated"):
         nd.read(path)
+
+
+@pytest.mark.parametrize("count", [4, 5, 9])
+def test_a_file_from_before_2016_has_all_its_pages(count, tmp_path):
+    path = tmp_path / "in.tif"
+    with tifffile.TiffWriter(path) as tiff:
+        for page in PAGES[:count]:
+            tiff.write(page, description="state.configPath=''\rstate.acq.numberOfFrames=9\r", metadata=None)
+    assert_recording(path, "?", PAGES[:count])
+    assert nd.read(path).metadata.modality == "microscopy"
+    path.write_bytes(path.read_bytes()[:-10])
+    with pytest.raises(ValueError, match="truncated"):
+        nd.read(path)

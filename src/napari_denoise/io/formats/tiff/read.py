@@ -83,7 +83,9 @@ def _as_one(parts: Sequence[Described]) -> Described | None:
 def _opened(path: Path) -> Iterator[tuple[Any, list[Recorded], tuple[Path, ...]]]:
     """The file, its images, and the other files that they need."""
     with ExitStack() as stack:
-        tiff = stack.enter_context(tifffile.TiffFile(path))
+        # tifffile would guess the pages of an old ScanImage file from its size while it opens it, and miss the last.
+        tiff = stack.enter_context(tifffile.TiffFile(path, is_scanimage=False))
+        del tiff.is_scanimage
         check_directories(tiff, (_DESCRIPTION, *GEO_TAGS))
         root = ome_xml.parse(tiff.ome_metadata) if tiff.is_ome else None
         own_id = None if root is None else root.get("UUID")

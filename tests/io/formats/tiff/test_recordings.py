@@ -130,3 +130,13 @@ def test_volumes_of_unequal_depth_make_no_movie(tmp_path):
         tifffile.imwrite(tmp_path / f"{depth}.tif", FRAMES[:depth], metadata={"axes": "ZYX"})
     with pytest.raises(ValueError, match="make no stack"):
         nd.read(tmp_path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_companion_with_the_xml_as_an_editor_saved_it(encoding, tmp_path):
+    planes = '<TiffData IFD="0" PlaneCount="2"><UUID FileName="in.tif">urn:uuid:1</UUID></TiffData>'
+    with tifffile.TiffFile(ome(tmp_path / "in.tif", FRAMES[:2], 1, 1, 2, planes)) as tiff:
+        xml = tiff.ome_metadata.replace("dye", "grün")
+    (tmp_path / "in.companion.ome").write_text(xml, encoding)
+    pages(tmp_path / "in.tif", FRAMES[:2], '<OME UUID="urn:uuid:1"><BinaryOnly MetadataFile="in.companion.ome"/></OME>')
+    assert nd.read(tmp_path / "in.tif").metadata.channel_names == ("grün 0", "grün 1")

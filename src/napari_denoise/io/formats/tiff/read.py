@@ -24,6 +24,7 @@ from .. import recordings
 from ..geo.sidecars import own_sidecars, sidecars
 from ..palette import as_colours
 from ..sar.tiffs import with_product_facts
+from ..text import decoded
 from . import dates, imagej, ome_xml, scanimage, seal
 from .completeness import Recorded, as_recorded, check_directories
 from .opacity import with_undeclared_alpha
@@ -90,7 +91,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, list[Recorded], tuple[Path, ...]]
         root = ome_xml.parse(tiff.ome_metadata) if tiff.is_ome else None
         own_id = None if root is None else root.get("UUID")
         files = [] if root is None else ome_xml.companions(path, root)
-        xml = next((file.read_text("utf-8") for file in files if file.suffix.lower() in (".ome", ".xml")), None)
+        xml = next((decoded(file.read_bytes()) for file in files if file.suffix.lower() in (".ome", ".xml")), None)
         if xml is not None:
             if (root := ome_xml.parse(xml)) is not None:
                 files += ome_xml.companions(path, root)

@@ -156,3 +156,16 @@ def test_a_forgotten_brace_does_not_swallow_later_fields(typed):
 def test_the_longest_header_is_named(name, typed):
     with pytest.raises(ValueError, match="16 MiB"):
         nd.read(typed(name, "\n", " " * 2**22 + "\n"))
+
+
+@pytest.mark.parametrize("named", ["../other/a.raw", r"..\other\a.raw"])
+def test_a_namesake_does_not_stand_in_for_a_relative_path(named, tmp_path):
+    for value, folder in enumerate(("here", "other")):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "a.raw").write_bytes(bytes([value] * 4))
+    header = tmp_path / "here" / "in.mhd"
+    header.write_text(f"NDims = 2\nDimSize = 2 2\nElementType = MET_UCHAR\nElementDataFile = {named}\n")
+    assert np.asarray(nd.read(header).data).tolist() == [[1, 1], [1, 1]]
+    (tmp_path / "other" / "a.raw").unlink()
+    with pytest.raises(ValueError, match=r"a\.raw, which is not there"):
+        nd.read(header)

@@ -15,8 +15,10 @@ def local_companion(owner: Path, name: str) -> Path | None:
     """The file that `owner` names, or None if it is absent. Anything but an ordinary local file is an error."""
     if is_remote(name) or _SHARE.match(name):
         raise ValueError(f"it refers to {name}, and only local files are opened")
-    # Files are moved together, so the folder that a header names is often gone.
-    for path in (owner.parent / name, owner.parent / PureWindowsPath(name).name):
+    # Files are moved together, so an absolute path is often gone. A relative one survives that, so if it leads
+    # nowhere, a namesake beside the owner is another file.
+    windows = PureWindowsPath(name)
+    for path in (owner.parent / name, owner.parent / (windows.name if windows.anchor else windows.as_posix())):
         if path.is_file():
             return path
         if path.exists():

@@ -169,3 +169,17 @@ def test_a_namesake_does_not_stand_in_for_a_relative_path(named, tmp_path):
     (tmp_path / "other" / "a.raw").unlink()
     with pytest.raises(ValueError, match=r"a\.raw, which is not there"):
         nd.read(header)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "key"),
+    [
+        ("in.mhd", "NDims = 2\nDimSize = 2 2\nOffset =\nElementType = MET_UCHAR\nElementDataFile = a.raw", "Offset"),
+        ("in.nhdr", "NRRD0004\ntype: uint8\nbyte skip: -2\ndimension: 2\nsizes: 2 2\nencoding: raw", "byte skip"),
+    ],
+)
+def test_an_empty_or_negative_value_is_named_with_its_line(name, text, key, tmp_path):
+    (tmp_path / "a.raw").write_bytes(bytes(4))
+    (tmp_path / name).write_text(text)
+    with pytest.raises(ValueError, match=f'"{key}" on line 3'):
+        nd.read(tmp_path / name)

@@ -83,6 +83,8 @@ class Fields(dict[str, str]):
     def required(self, key: str) -> str:
         if self.get(key):
             return self[key]
+        if key in self:
+            raise ValueError(f'{self._title} has no value for "{key}" on line {self._lines[key].number}')
         suspects = [line for _, line in self._misspelt([key])]
         suspects += sorted(self._left_out, key=lambda line: not _folded(line.text).startswith(_folded(key)))
         raise ValueError(f'{self._title} has no "{key}"' + (f"; check {suspects[0]}" if suspects else ""))

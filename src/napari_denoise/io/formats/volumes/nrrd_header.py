@@ -24,7 +24,7 @@ _ALLOWED = {
     "endian": "little or big",
     "data file": "the name of a file",
     "line skip": _WHOLE,
-    "byte skip": _WHOLE,
+    "byte skip": "a number of bytes, or -1",
     "kinds": "a kind for each axis, such as domain, time, list or RGB-color",
     "centerings": "cell, node or ??? for each axis",
     "spacings": _NUMBERS,
@@ -151,6 +151,8 @@ def _fits(key: str, text: str, values: dict[str, Any]) -> bool:
     match key:
         case "dimension":
             return value >= 2
+        case "byte skip":
+            return value >= -1
         case "sizes":
             return value.min() >= 1
         case "spacings" | "axis mins" | "axis maxs":

@@ -1,5 +1,7 @@
 """Integers with more digits than a float holds are kept, or their rounding is told."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -30,3 +32,10 @@ def test_a_chosen_type_that_rounds_them_gets_a_note(own, wanted, exact, tmp_path
     (note,) = nd.write(tmp_path / "out.npy", values, dtype=wanted).notes
     assert note.startswith("2 integers were rounded")
     assert f"{exact:,}" in note
+
+
+def test_labels_that_would_be_rounded_are_refused(tmp_path):
+    image = nd.read(nd.write(tmp_path / "in.npy", np.array([[0, 1], [2**24, 2**24 + 1]], "u4")).path)
+    with pytest.raises(ValueError, match=r"out\.mrc: float32 would round the labels"):
+        nd.write(tmp_path / "out.mrc", image.data, replace(image.metadata, is_labels=True))
+    assert [path.name for path in tmp_path.iterdir()] == ["in.npy"]

@@ -140,3 +140,23 @@ def test_a_companion_with_the_xml_as_an_editor_saved_it(encoding, tmp_path):
     (tmp_path / "in.companion.ome").write_text(xml, encoding)
     pages(tmp_path / "in.tif", FRAMES[:2], '<OME UUID="urn:uuid:1"><BinaryOnly MetadataFile="in.companion.ome"/></OME>')
     assert nd.read(tmp_path / "in.tif").metadata.channel_names == ("grün 0", "grün 1")
+
+
+@pytest.mark.parametrize(
+    ("planned", "lengths", "names"),
+    [
+        ((5, 1, 1), (11,), ["t"]),
+        ((2, 2, 2), (3, 2, 2), "tzc"),
+        ((1, 1, 2), (6, 2), ["", "c"]),
+        ((1, 1, 1), (11,), [""]),
+    ],
+)
+def test_frames_beyond_those_that_the_ome_xml_lists(planned, lengths, names, tmp_path):
+    path = ome(tmp_path / "in.tif", FRAMES[:11], *planned)
+    with pytest.warns(UserWarning, match="holds 11 frames .* probably continued"):
+        assert list(nd.read(path).metadata.names) == [*names, "y", "x"]
+    assert_same(with_gaps(path), padded(FRAMES[:11], *lengths))
+
+
+def test_a_thumbnail_is_no_further_frame(tmp_path):
+    assert_same(nd.read(ome(tmp_path / "in.tif", [*FRAMES[:5], FRAMES[5, :6]], 5, 1, 1)).data, FRAMES[:5])

@@ -5,7 +5,7 @@ Each page links to the next, and the last says that it is the last. A copy that 
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,6 +56,8 @@ def as_recorded(tiff: Any, images: Sequence[Any], companions: Sequence[Path]) ->
         raise ValueError("it is truncated or damaged: some of its planes lack their reduced versions")
     if any(map(any, counts)):
         _check_whole(tiff, companions)
+    elif len(images) == len(images[0].levels) == 1 and images[0].kind == "ome" and not images[0].is_multifile:
+        return [_continued(tiff, images[0])]
     return [_shortened(each) if any(absent) else Recorded(each) for each, absent in zip(images, counts, strict=True)]
 
 
@@ -99,13 +101,29 @@ def _shortened(series: Any) -> Recorded:
     return Recorded(levels[0], (count_note(held, is_taken.size, numbers.size - held),))
 
 
+def _continued(tiff: Any, series: Any) -> Recorded:
+    """Add the pages of the same form that follow the last one that the OME-XML lists."""
+    if len(tiff.pages) <= len(series):
+        return Recorded(series)
+    last, form = max(page.offset for page in series), series.keyframe.hash
+    further = [page for page in _pages(tiff) if page.offset > last and page.hash == form]
+    if not further:
+        return Recorded(series)
+    return _in_loops([*series, *further], dict(zip(series.axes, leading_shape(series), strict=False)))
+
+
+def _pages(tiff: Any) -> Iterator[Any]:
+    """Read each page's own directory, where iteration might take the first one's for all."""
+    return map(tiff.pages.get, range(len(tiff.pages)))
+
+
 def _imagej_images(tiff: Any, images: Sequence[Any]) -> list[Recorded]:
     """ImageJ's description is written with the first page, and so may announce more or fewer than followed."""
     first, announced = tiff.pages.first, tiff.imagej_metadata.get("images", 1)
     # A very large ImageJ file has only one directory, which stands for all its planes.
     if len(tiff.pages) not in (1, announced) and announced > 1 and not tiff.is_shaped:
         _check_last_link(tiff)
-        pages = [page for page in map(tiff.pages.get, range(len(tiff.pages))) if page.hash == first.hash]
+        pages = [page for page in _pages(tiff) if page.hash == first.hash]
         if len(pages) not in (1, announced) and first.shaped[0] == 1:  # planar samples may be counted as images
             return [_hyperstack(pages, tiff.imagej_metadata)]
     held = tiff.series[0].size // (first.imagelength * first.imagewidth)
@@ -118,12 +136,16 @@ def _hyperstack(pages: Sequence[Any], described: dict[str, Any]) -> Recorded:
     order = str(described.get("order", "czt")).upper()[::-1]
     order = order if sorted(order) == sorted(_IMAGEJ_COUNTS) else "TZC"
     loops = {letter: count for letter in order if (count := described.get(_IMAGEJ_COUNTS[letter], 1)) > 1}
-    if math.prod(loops.values()) != described["images"]:
-        loops = {"I": described["images"]}
-    elif len(pages) > described["images"] and "T" not in loops and "Z" not in loops:
+    return _in_loops(pages, loops if math.prod(loops.values()) == described["images"] else {"I": described["images"]})
+
+
+def _in_loops(pages: Sequence[Any], loops: dict[str, int]) -> Recorded:
+    """Arrange more or fewer pages than were planned. `loops` has each planned length by its letter, outermost first."""
+    planned = math.prod(loops.values())
+    if len(pages) > planned and next(iter(loops), None) not in ("T", "Z", "I"):
         loops = {"I": 1, **loops}  # further pages repeat the channels, and are no new ones
-    lengths, first = reached_lengths(list(loops.values()), len(pages)), pages[0]
+    lengths, first = reached_lengths(list(loops.values()), len(pages)), pages[0].keyframe
     missing = math.prod(lengths) - len(pages)
     axes = "".join(loops) + first.axes
     series = tifffile.TiffPageSeries([*pages, *[None] * missing], lengths + first.shape, first.dtype, axes)
-    return Recorded(series, (count_note(len(pages), described["images"], missing),))
+    return Recorded(series, (count_note(len(pages), planned, missing),))

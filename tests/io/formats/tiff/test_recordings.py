@@ -160,3 +160,9 @@ def test_frames_beyond_those_that_the_ome_xml_lists(planned, lengths, names, tmp
 
 def test_a_thumbnail_is_no_further_frame(tmp_path):
     assert_same(nd.read(ome(tmp_path / "in.tif", [*FRAMES[:5], FRAMES[5, :6]], 5, 1, 1)).data, FRAMES[:5])
+
+
+def test_single_frames_among_the_batches(tmp_path):
+    for batch in (FRAMES[:5], FRAMES[5], FRAMES[6:11], FRAMES[11], FRAMES[12]):
+        tifffile.imwrite(tmp_path / "in.tif", batch, append=True)
+    assert_same(pixels(tmp_path / "in.tif"), FRAMES[:13])

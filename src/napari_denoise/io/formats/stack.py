@@ -59,6 +59,8 @@ def _combined(files: Sequence[Path], images: Sequence[Described]) -> Described:
     movie = scanimage.joined(images)
     if movie is None and len({image.shape for image in images}) > 1:
         movie = recordings.joined(images)
+        if movie and all(map(scanimage.is_scan, images)):
+            movie = movie.noting("the files' frame numbers do not run on, so one is absent or the scan was restarted")
     if movie:
         return movie.noting(f"the {len(files)} files were joined as the parts of one recording")
     _check_shapes(files, images)

@@ -108,3 +108,15 @@ def test_a_file_from_before_2016_has_all_its_pages(count, tmp_path):
     path.write_bytes(path.read_bytes()[:-10])
     with pytest.raises(ValueError, match="truncated"):
         nd.read(path)
+
+
+def test_a_last_file_with_only_a_flyback_frame(tmp_path):
+    scan(tmp_path / "a.tif", PAGES[:7], FLYBACK)
+    assert "only flyback" in str(read_quietly(scan(tmp_path / "b.tif", PAGES[7:8], FLYBACK, 8)).notes)
+    assert_recording(tmp_path, "tz", PAGES[:8].reshape(2, 4, 10, 12)[:, :3])
+
+
+def test_a_gap_between_files_is_told(tmp_path):
+    scan(tmp_path / "a.tif", PAGES[:9], FAST)
+    scan(tmp_path / "c.tif", PAGES[18:24], FAST, 19)
+    assert "frame numbers do not run on" in str(read_quietly(tmp_path).notes)

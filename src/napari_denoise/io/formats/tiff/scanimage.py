@@ -68,9 +68,13 @@ def read(tiff: Any, series: Any, plane_axes: Sequence[Axis]) -> Described | None
     return _image(Part(plan, start, list(map(page_pixels, series[: len(tiff.pages)]))), plane_axes)
 
 
+def is_scan(image: Described) -> bool:
+    return isinstance(image.levels[0], _Scan)
+
+
 def joined(images: Sequence[Described]) -> Described | None:
     """Return the one recording that the images' files are parts of, if their frame numbers continue one another."""
-    parts = [image.levels[0].part for image in images if isinstance(image.levels[0], _Scan)]
+    parts = [image.levels[0].part for image in images if is_scan(image)]
     if len(parts) < len(images) or len({(part.plan, part.pages[0].shape) for part in parts}) > 1:
         return None
     if any(after.start != before.start + len(before.pages) for before, after in itertools.pairwise(parts)):
@@ -160,6 +164,11 @@ def _fast_loops(settings: Mapping[str, Any], slices: int) -> tuple[int, int]:
 def _image(part: Part, plane_axes: Sequence[Axis]) -> Described:
     plan, pages = part.plan, part.pages
     numbers = _page_numbers(part)
+    if not numbers.size:  # the last file of a recording may begin after the last slice
+        metadata = Metadata((Axis(), *plane_axes), modality="microscopy")
+        return Described([_Scan(pages, [len(pages)], part)], metadata).noting(
+            "it holds only flyback frames, which show no slice"
+        )
     volumes = Axis("t", plan.volume_seconds, "s" if plan.volume_seconds else None)
     frames = Axis("t", plan.frame_seconds, "s" if plan.frame_seconds else None)
     slices = Axis("z", plan.slice_step, "µm" if plan.slice_step else None)
@@ -193,7 +202,7 @@ def _page_numbers(part: Part) -> np.ndarray:
     depth, repeat = np.divmod(within, plan.repeats)
     shown = np.flatnonzero(depth < plan.slices)
     if not shown.size:
-        raise ValueError("it holds only flyback frames, which show no slice")
+        return np.empty((0, 0, 0, 0), int)
     places = np.stack([volume, depth, repeat, channel])[:, shown]
     places -= places.min(1, keepdims=True)
     numbers = np.full(places.max(1) + 1, -1)

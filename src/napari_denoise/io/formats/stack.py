@@ -51,7 +51,19 @@ def _check_shapes(files: Sequence[Path], images: Sequence[Described]) -> None:
     described = [(" × ".join(map(str, image.shape)), image.metadata.channel_axis) for image in images]
     for file, own in zip(files, described, strict=True):
         if own != described[0]:
-            raise FileError(f"{file}: it is {own[0]} and {files[0].name} is {described[0][0]}, so they make no stack")
+            finding = f"{file}: it is {own[0]} and {files[0].name} is {described[0][0]}, so they make no stack"
+            raise FileError(finding + _advice_on_joining(images))
+
+
+def _advice_on_joining(images: Sequence[Described]) -> str:
+    """ImageJ calls the planes of any plain stack slices, so its movies cannot be told from volumes of unequal depth."""
+    name = images[0].metadata.names[0]
+    if name not in ("z", "c") or len({image.shape[-2:] for image in images}) > 1:
+        return ""
+    return (
+        f". Their first axis is {name}. If they are the parts of a movie, save them with time as that axis: "
+        "in ImageJ, enter the number of planes as Frames under Image > Properties"
+    )
 
 
 def _combined(files: Sequence[Path], images: Sequence[Described]) -> Described:

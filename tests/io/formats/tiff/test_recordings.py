@@ -166,3 +166,10 @@ def test_single_frames_among_the_batches(tmp_path):
     for batch in (FRAMES[:5], FRAMES[5], FRAMES[6:11], FRAMES[11], FRAMES[12]):
         tifffile.imwrite(tmp_path / "in.tif", batch, append=True)
     assert_same(pixels(tmp_path / "in.tif"), FRAMES[:13])
+
+
+def test_movies_that_imagej_saved_as_slices_are_refused_with_a_remedy(tmp_path):
+    for length in (5, 6):
+        hyperstack(tmp_path / f"{length}.tif", FRAMES[:length], 1, length, 1)
+    with pytest.raises(ValueError, match=r"first axis is z\. If they are the parts of a movie.*Image > Properties"):
+        nd.read(tmp_path)

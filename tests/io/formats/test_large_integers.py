@@ -37,5 +37,5 @@ def test_a_chosen_type_that_rounds_them_gets_a_note(own, wanted, exact, tmp_path
 def test_labels_that_would_be_rounded_are_refused(tmp_path):
     image = nd.read(nd.write(tmp_path / "in.npy", np.array([[0, 1], [2**24, 2**24 + 1]], "u4")).path)
     with pytest.raises(ValueError, match=r"out\.mrc: float32 would round the labels"):
-        nd.write(tmp_path / "out.mrc", image.data, replace(image.metadata, is_labels=True))
+        nd.write(tmp_path / "out.mrc", image.data, like=replace(image.metadata, is_labels=True))
     assert [path.name for path in tmp_path.iterdir()] == ["in.npy"]

@@ -57,11 +57,10 @@ def _check_shapes(files: Sequence[Path], images: Sequence[Described]) -> None:
 
 def _advice_on_joining(images: Sequence[Described]) -> str:
     """ImageJ calls the planes of any plain stack slices, so its movies cannot be told from volumes of unequal depth."""
-    name = images[0].metadata.names[0]
-    if name not in ("z", "c") or len({image.shape[-2:] for image in images}) > 1:
+    if images[0].metadata.names[0] != "z" or len({image.shape[-2:] for image in images}) > 1:
         return ""
     return (
-        f". Their first axis is {name}. If they are the parts of a movie, save them with time as that axis: "
+        ". Their first axis is z. If they are the parts of a movie, save them with time as that axis: "
         "in ImageJ, enter the number of planes as Frames under Image > Properties"
     )
 

@@ -51,7 +51,18 @@ def _check_shapes(files: Sequence[Path], images: Sequence[Described]) -> None:
     described = [(" × ".join(map(str, image.shape)), image.metadata.channel_axis) for image in images]
     for file, own in zip(files, described, strict=True):
         if own != described[0]:
-            raise FileError(f"{file}: it is {own[0]} and {files[0].name} is {described[0][0]}, so they make no stack")
+            finding = f"{file}: it is {own[0]} and {files[0].name} is {described[0][0]}, so they make no stack"
+            raise FileError(finding + _advice_on_joining(images))
+
+
+def _advice_on_joining(images: Sequence[Described]) -> str:
+    """ImageJ calls the planes of any plain stack slices, so its movies cannot be told from volumes of unequal depth."""
+    if images[0].metadata.names[0] != "z" or len({image.shape[-2:] for image in images}) > 1:
+        return ""
+    return (
+        ". Their first axis is z. If they are the parts of a movie, save them with time as that axis: "
+        "in ImageJ, enter the number of planes as Frames under Image > Properties"
+    )
 
 
 def _combined(files: Sequence[Path], images: Sequence[Described]) -> Described:
@@ -59,6 +70,8 @@ def _combined(files: Sequence[Path], images: Sequence[Described]) -> Described:
     movie = scanimage.joined(images)
     if movie is None and len({image.shape for image in images}) > 1:
         movie = recordings.joined(images)
+        if movie and all(map(scanimage.is_scan, images)):
+            movie = movie.noting("the files' frame numbers do not run on, so one is absent or the scan was restarted")
     if movie:
         return movie.noting(f"the {len(files)} files were joined as the parts of one recording")
     _check_shapes(files, images)

@@ -130,3 +130,46 @@ def test_volumes_of_unequal_depth_make_no_movie(tmp_path):
         tifffile.imwrite(tmp_path / f"{depth}.tif", FRAMES[:depth], metadata={"axes": "ZYX"})
     with pytest.raises(ValueError, match="make no stack"):
         nd.read(tmp_path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_companion_with_the_xml_as_an_editor_saved_it(encoding, tmp_path):
+    planes = '<TiffData IFD="0" PlaneCount="2"><UUID FileName="in.tif">urn:uuid:1</UUID></TiffData>'
+    with tifffile.TiffFile(ome(tmp_path / "in.tif", FRAMES[:2], 1, 1, 2, planes)) as tiff:
+        xml = tiff.ome_metadata.replace("dye", "grün")
+    (tmp_path / "in.companion.ome").write_text(xml, encoding)
+    pages(tmp_path / "in.tif", FRAMES[:2], '<OME UUID="urn:uuid:1"><BinaryOnly MetadataFile="in.companion.ome"/></OME>')
+    assert nd.read(tmp_path / "in.tif").metadata.channel_names == ("grün 0", "grün 1")
+
+
+@pytest.mark.parametrize(
+    ("planned", "lengths", "names"),
+    [
+        ((5, 1, 1), (11,), ["t"]),
+        ((2, 2, 2), (3, 2, 2), "tzc"),
+        ((1, 1, 2), (6, 2), ["", "c"]),
+        ((1, 1, 1), (11,), [""]),
+    ],
+)
+def test_frames_beyond_those_that_the_ome_xml_lists(planned, lengths, names, tmp_path):
+    path = ome(tmp_path / "in.tif", FRAMES[:11], *planned)
+    with pytest.warns(UserWarning, match="holds 11 frames .* probably continued"):
+        assert list(nd.read(path).metadata.names) == [*names, "y", "x"]
+    assert_same(with_gaps(path), padded(FRAMES[:11], *lengths))
+
+
+def test_a_thumbnail_is_no_further_frame(tmp_path):
+    assert_same(nd.read(ome(tmp_path / "in.tif", [*FRAMES[:5], FRAMES[5, :6]], 5, 1, 1)).data, FRAMES[:5])
+
+
+def test_single_frames_among_the_batches(tmp_path):
+    for batch in (FRAMES[:5], FRAMES[5], FRAMES[6:11], FRAMES[11], FRAMES[12]):
+        tifffile.imwrite(tmp_path / "in.tif", batch, append=True)
+    assert_same(pixels(tmp_path / "in.tif"), FRAMES[:13])
+
+
+def test_movies_that_imagej_saved_as_slices_are_refused_with_a_remedy(tmp_path):
+    for length in (5, 6):
+        hyperstack(tmp_path / f"{length}.tif", FRAMES[:length], 1, length, 1)
+    with pytest.raises(ValueError, match=r"first axis is z\. If they are the parts of a movie.*Image > Properties"):
+        nd.read(tmp_path)

@@ -150,7 +150,7 @@ def _check_tables(spectrum: tuple[float, ...], curve: tuple[float, ...], levels:
     if math.isqrt(len(levels)) ** 2 != len(levels) or len(levels) > _MOST_CELLS**2:
         raise ValueError(f"uneven levels fill a square grid, at most {_MOST_CELLS} cells wide")
     if not all(1 / _WIDEST_RATIO <= each <= _WIDEST_RATIO for each in (*curve[1::2], *levels)):
-        raise ValueError(f"a factor must be from {1 / _WIDEST_RATIO:g} to {_WIDEST_RATIO:g}")
+        raise ValueError(f"a factor is out of range: it must be from {1 / _WIDEST_RATIO:g} to {_WIDEST_RATIO:g}")
 
 
 def _text(said: Fields) -> str:

@@ -134,12 +134,10 @@ class Sources:
     def _file(self, owner: Path, element: Element, name: str | None, default: str = "0") -> Path:
         """A source is looked for where GDAL would look, and then from the folder of the virtual raster."""
         name = (name or "").strip()
-        namesake, windows = local_companion(owner, name), PureWindowsPath(name)
+        local_companion(owner, name)  # which refuses an address
         folders = [Path(), owner.parent] if element.get("relativeToVRT", default) == "0" else [owner.parent]
-        places = (folder / spelling for folder in folders for spelling in (name, windows.as_posix()))
+        places = (folder / spelling for folder in folders for spelling in (name, PureWindowsPath(name).as_posix()))
         if (file := next(filter(Path.is_file, places), None)) is None:
-            if namesake and not windows.anchor:
-                raise ValueError(f"it refers to {name}, which is not there")
             file = companion(owner, name)
             self.notes.append(f"{name} is not there, so the {file.name} beside {owner.name} was used")
         self.files.append(file)

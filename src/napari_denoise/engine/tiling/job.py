@@ -113,20 +113,23 @@ class Job:
 
         The messages name the `arguments` that may be the cause.
         """
-        named = ", ".join(f"{name}={value}" for name, value in arguments.items()) or "its defaults"
+
+        def finding(work: Apply) -> str:
+            named = ", ".join(f"{name}={value}" for name, value in arguments.items()) or "its defaults"
+            return f"{self.name} with {named} reaches {max(work.halo):,} pixels"
+
         for work in self.passes:
-            finding = f"{self.name} with {named} reaches {max(work.halo):,} pixels"
             needed = math.prod(2 * reach + 1 for reach in work.halo) * _BYTES_AT_WORK
             if needed > _SURELY_FITS and needed > memory_limit():
                 raise ValueError(
-                    f"{finding}, so that one tile would need {needed / 2**20:,.0f} MiB of memory, which is over "
+                    f"{finding(work)}, so that one tile would need {needed / 2**20:,.0f} MiB of memory, which is over "
                     f"this machine's limit of {memory_limit() / 2**20:,.0f} MiB; use a smaller value"
                 )
             edges = self.source.layout.pick(self.source.grid(work.halo).edges, "space")
             padded = math.prod(edge + 2 * reach for edge, reach in zip(edges, work.halo, strict=True))
             if arguments and (padded - math.prod(edges)) * _BYTES_AT_WORK > _WIDE_MARGINS:
-                size = f"{padded * _BYTES_AT_WORK / 2**20:,.0f} MiB"
-                warnings.warn(f"{finding}, so each thread needs {size} of memory or more for a tile", stacklevel=2)
+                need = f"each thread needs {padded * _BYTES_AT_WORK / 2**20:,.0f} MiB of memory or more for a tile"
+                warnings.warn(f"{finding(work)}, so {need}", stacklevel=2)
 
     @property
     def keeps_values(self) -> bool:

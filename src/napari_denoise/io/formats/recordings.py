@@ -36,7 +36,7 @@ def count_note(held: int, planned: int, missing: int) -> Note:
 def joined(parts: Sequence[Described]) -> Described | None:
     """Return the parts of a movie one after the other, or None if they are not such parts.
 
-    Their first axis must be time, or have no name. Any part but the first may be a single frame without that axis.
+    Their first axis must be time, or have no name. Any part may be a single frame without that axis.
     """
     model = max(parts, key=lambda part: (not _is_planar_rgb(part), math.prod(part.shape)))
     names = model.metadata.names
@@ -49,7 +49,7 @@ def joined(parts: Sequence[Described]) -> Described | None:
             return None
         if has_same_axes and part.shape[1:] == model.shape[1:]:
             frames += _frames(part)
-        elif part is not parts[0] and (part.shape, part.metadata.names) == (model.shape[1:], names[1:]):
+        elif (part.shape, part.metadata.names) == (model.shape[1:], names[1:]):
             frames.append(part)
         else:
             return None

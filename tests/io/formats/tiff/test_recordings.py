@@ -162,8 +162,9 @@ def test_a_thumbnail_is_no_further_frame(tmp_path):
     assert_same(nd.read(ome(tmp_path / "in.tif", [*FRAMES[:5], FRAMES[5, :6]], 5, 1, 1)).data, FRAMES[:5])
 
 
-def test_single_frames_among_the_batches(tmp_path):
-    for batch in (FRAMES[:5], FRAMES[5], FRAMES[6:11], FRAMES[11], FRAMES[12]):
+@pytest.mark.parametrize("start", [(FRAMES[:5], FRAMES[5]), (FRAMES[0], FRAMES[1:6])], ids=["later", "first"])
+def test_single_frames_among_the_batches(start, tmp_path):
+    for batch in (*start, FRAMES[6:11], FRAMES[11], FRAMES[12]):
         tifffile.imwrite(tmp_path / "in.tif", batch, append=True)
     assert_same(pixels(tmp_path / "in.tif"), FRAMES[:13])
 

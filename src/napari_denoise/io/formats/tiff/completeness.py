@@ -77,6 +77,13 @@ def _check_last_link(tiff: Any) -> None:
         raise ValueError(f"it is truncated after page {len(tiff.pages)}")
 
 
+def _series(pages: Sequence[Any], shape: Sequence[int], dtype: Any, axes: str, **facts: Any) -> Any:
+    """Leave out the axes that have one plane, which only some releases of tifffile do."""
+    kept = [(letter, length) for letter, length in zip(axes, shape, strict=True) if length > 1 or letter in "YX"]
+    letters, lengths = zip(*kept, strict=True)
+    return tifffile.TiffPageSeries(pages, lengths, dtype, "".join(letters), **facts)
+
+
 def _shortened(series: Any) -> Recorded:
     """Each axis ends with the last plane that was taken, except that every channel keeps its place."""
     planned = leading_shape(series)
@@ -85,7 +92,7 @@ def _shortened(series: Any) -> Recorded:
     region = tuple(slice(None if letter == "C" else end) for letter, end in zip(series.axes, ends, strict=False))
     numbers = np.arange(is_taken.size).reshape(planned)[region]
     levels = [
-        tifffile.TiffPageSeries(
+        _series(
             [level[int(number)] for number in numbers.flat],
             numbers.shape + level.shape[numbers.ndim :],
             level.dtype,
@@ -147,5 +154,5 @@ def _in_loops(pages: Sequence[Any], loops: dict[str, int]) -> Recorded:
     lengths, first = reached_lengths(list(loops.values()), len(pages)), pages[0].keyframe
     missing = math.prod(lengths) - len(pages)
     axes = "".join(loops) + first.axes
-    series = tifffile.TiffPageSeries([*pages, *[None] * missing], lengths + first.shape, first.dtype, axes)
+    series = _series([*pages, *[None] * missing], lengths + first.shape, first.dtype, axes)
     return Recorded(series, (count_note(len(pages), planned, missing),))

@@ -11,6 +11,7 @@ from rasterio.rpc import RPC
 
 import napari_denoise as nd
 from files import UTM, gdal_file
+from napari_denoise.io.formats.geo.tags import without_point_names
 from support import command, scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -73,9 +74,12 @@ def test_rpcs_beside_the_image(sidecar, tmp_path):
 def test_what_geotiff_cannot_hold_goes_to_a_sidecar(place, tmp_path):
     with gdal_file(tmp_path / "in.tif", scene(), **place):
         pass
+    for sidecar in tmp_path.glob("*.aux.xml"):
+        sidecar.write_bytes(without_point_names(sidecar.read_bytes()))
     nd.process("median", tmp_path / "in.tif", tmp_path / "out.tif")
     with rasterio.open(tmp_path / "in.tif") as before, rasterio.open(tmp_path / "out.tif") as after:
         assert before.crs or before.gcps[0]
+        assert not any(point.id for point in after.gcps[0])
         assert (after.crs, len(after.gcps[0]), after.gcps[1]) == (before.crs, len(before.gcps[0]), before.gcps[1])
 
 

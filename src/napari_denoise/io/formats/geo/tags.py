@@ -1,6 +1,7 @@
 """A GeoTIFF's tags as GDAL itself would write them, taken from a file of one pixel that it makes."""
 
 import json
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -58,7 +59,12 @@ def geotiff_tags(
             (code, kind, 0, value.rstrip(b"\0"), once) if kind == 2 else (code, kind, count, value, once)
             for code, kind, count, value, once in tags
         ]
-        return tags, sidecar.read_bytes() if sidecar.exists() else b""
+        return tags, without_point_names(sidecar.read_bytes()) if sidecar.exists() else b""
+
+
+def without_point_names(sidecar: bytes) -> bytes:
+    """rasterio names control points from memory that it has freed, and cannot read them back if that is not UTF-8."""
+    return re.sub(rb'<GCP Id="[^"]*"', b'<GCP Id=""', sidecar)
 
 
 def _write_pixel(path: Path, metadata: Metadata, bands: int, dtype: np.dtype) -> None:

@@ -152,7 +152,7 @@ def _image_steps(
 def _targets(names: Sequence[str], last: str, extension: str | None) -> list[Path]:
     output = registry.local_path(last)
     named_as_image = registry.by_extension(output) is not None
-    is_folder = output.is_dir() and not any((output / marker).exists() for marker in registry.ZARR_MARKERS)
+    is_folder = output.is_dir() and not registry.is_zarr_store(output)
     if len(names) == 1 and (named_as_image or not (is_folder or last.endswith(("/", "\\")) or extension)):
         if extension:
             raise click.UsageError("--format is for an output folder; a file's format follows its name")

@@ -12,7 +12,7 @@ from ..errors import FileError
 from ..metadata import Metadata
 from .companions import is_remote
 
-ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 CALIBRATION = ("backscatter", "thermal_noise")
 MATRIX_ELEMENT = re.compile(r"([CTS])([1-6])([1-6])(_real|_imag)?\.bin", re.IGNORECASE)
 _PAIR_HEADERS = {348, 540}  # bytes, which are also the first number in the header of Analyze and NIfTI
@@ -158,9 +158,14 @@ def for_reading(path: Path) -> Format:
     raise FileError(f"{path}: its format is not one of {', '.join(known)}")
 
 
+def is_zarr_store(folder: Path) -> bool:
+    """Whether it holds Zarr's own metadata, whatever its name."""
+    return any((folder / name).exists() for name in _ZARR_MARKERS)
+
+
 def product_in(folder: Path) -> Format | None:
     """The format of a folder that is one image, whatever files it holds."""
-    if by_extension(folder) is ZARR or any((folder / name).exists() for name in ZARR_MARKERS):
+    if by_extension(folder) is ZARR or is_zarr_store(folder):
         return ZARR
     if folder.suffix.lower() == ".safe" or (folder / "manifest.safe").exists():
         return SENTINEL

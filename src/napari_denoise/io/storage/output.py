@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ..errors import FileError, blaming
 from ..formats.geo.sidecars import own_sidecars, shared_sidecars
-from ..formats.registry import ZARR, ZARR_MARKERS, by_extension, product_in
+from ..formats.registry import ZARR, by_extension, is_zarr_store, product_in
 from .workspace import Workspace
 
 _witness: ContextVar[Callable[[Path, Path], None] | None] = ContextVar("witness", default=None)
@@ -21,7 +21,7 @@ _witness: ContextVar[Callable[[Path, Path], None] | None] = ContextVar("witness"
 def is_one_image(folder: Path) -> bool:
     """Whether it is a Zarr store or a SAR product, and so no place for other files. A name alone makes no store."""
     product = product_in(folder) if folder.is_dir() else None
-    return any((folder / name).exists() for name in ZARR_MARKERS) if product is ZARR else product is not None
+    return is_zarr_store(folder) if product is ZARR else product is not None
 
 
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -33,7 +33,7 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
         raise FileNotFoundError(errno.ENOENT, "there is no such folder", str(path.parent))
     if not os.path.lexists(path):
         return
-    if path.is_dir() and any(path.iterdir()) and not any((path / name).exists() for name in ZARR_MARKERS):
+    if path.is_dir() and any(path.iterdir()) and not is_zarr_store(path):
         raise FileError(f"{path}: it is a folder of other files, and is never replaced")
     if not overwrite:
         raise FileExistsError(errno.EEXIST, "it exists; --overwrite or overwrite=True replaces it", str(path))

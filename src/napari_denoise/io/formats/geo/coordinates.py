@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...metadata.naming import axis_name
+from ..text import decoded
 
 
 def attribute_text(attributes: Mapping[str, Any], key: str) -> str:
     """NetCDF stores text as bytes, and sometimes as an array of one string."""
     value = next(iter(np.array(attributes.get(key, ""), object).flat), "")
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value or "")).strip()
+    return (decoded(value) if isinstance(value, bytes) else str(value or "")).strip()
 
 
 class Coordinate(NamedTuple):

@@ -72,7 +72,7 @@ def with_given(implied: Mapping[str, Any], given: Mapping[str, Any], metadata: M
 
 
 def _unpacked_nodata(nodata: float, metadata: Metadata) -> float:
-    """As in GDAL, a whole number is one that the scaled file stores."""
+    """Convert a user's `nodata` to a scaled file's physical values. As in GDAL, a whole number means a stored one."""
     if not float(nodata).is_integer():
         return nodata
     values = {

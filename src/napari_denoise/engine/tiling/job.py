@@ -125,9 +125,11 @@ class Job:
                     f"{finding(work)}, so that one tile would need {needed / 2**20:,.0f} MiB of memory, which is over "
                     f"this machine's limit of {memory_limit() / 2**20:,.0f} MiB; use a smaller value"
                 )
+            if not arguments:
+                continue
             edges = self.source.layout.pick(self.source.grid(work.halo).edges, "space")
             padded = math.prod(edge + 2 * reach for edge, reach in zip(edges, work.halo, strict=True))
-            if arguments and (padded - math.prod(edges)) * _BYTES_AT_WORK > _WIDE_MARGINS:
+            if (padded - math.prod(edges)) * _BYTES_AT_WORK > _WIDE_MARGINS:
                 need = f"each thread needs {padded * _BYTES_AT_WORK / 2**20:,.0f} MiB of memory or more for a tile"
                 warnings.warn(f"{finding(work)}, so {need}", stacklevel=2)
 

@@ -3,7 +3,7 @@
 import copy
 import math
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -13,17 +13,19 @@ from .broadcast import broadcast
 from .layout import Region
 from .sample import glimpse, read_runs, read_sample
 from .source import Source
-from .stencil import Halo, Stencil, Tile, per_axis, without_halo
+from .stencil import FitKey, Fits, Halo, Stencil, Tile, per_axis, without_halo
 from .tiling.blocks import Block
-from .tiling.graph import block_graph
+from .tiling.graph import block_graph, fit_graph
 from .tiling.grid import even_grid
 from .tiling.passes import Collect
-from .tiling.scheduling import execute
+from .tiling.progress import share
+from .tiling.scheduling import execute, thread_count
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 MOST_DECIBELS = 300  # an intensity of 1e30, which no instrument gives
 _PLAINLY_VALID = 0.9  # a share of plausible values in a glimpse that needs no closer look
+_FITS_PER_THREAD = 8  # in a batch, so that the threads seldom wait for its last
 
 
 class Run(NamedTuple):
@@ -43,6 +45,9 @@ class Image:
         self.ndim = len(self.extent)
         self.planes = layout.pick(layout.lengths, "plane")
         """The lengths of the leading axes, over which `Tile.plane` counts."""
+        letters = layout.without_whole(tuple(source.letters or "?" * len(layout.shape)))
+        self.plane_letters = "".join(layout.pick(letters, "plane"))
+        """Their names, as in the option `axes`."""
         self.is_stack = math.prod(self.planes + self.extent[:-2]) > 1
         """Whether it has more than one plane."""
         rows = source.cutter.rows(channel)
@@ -173,6 +178,15 @@ class Image:
         grid = self._source.grid(work.halo) if block is None else even_grid(layout, block)
         graph = block_graph(name, work, arrays, [source.layout for source in sources], work.halo, grid, layout)
         return [answer for answers in execute(graph, name) for answer in answers]
+
+    def fitted(self, fits: Fits, keys: Sequence[FitKey]) -> Iterator[Any]:
+        """Yield those models in their order. Only a few are fitted at a time, so the caller may fold any number."""
+        name, batch = f"fit-{uuid.uuid4().hex}", _FITS_PER_THREAD * thread_count()
+        graph = fit_graph(name, fits, self._source.for_tasks(), self._source.cutter)
+        for start in range(0, len(keys), batch):
+            with share(start / len(keys), min(1, (start + batch) / len(keys))):
+                models = execute(graph, name, [(name, *key) for key in keys[start : start + batch]])
+            yield from models
 
     def check_domain(self) -> None:
         """Refuse decibels that were not declared, and what was declared as decibels but cannot be."""

@@ -87,16 +87,21 @@ class Source:
     array: Any
     cutter: Cutter
     options: Options
+    letters: str = ""
+    """A letter for each axis of the array, as in the option `axes`; empty if nothing names them."""
 
     @classmethod
-    def of(cls, array: Any, options: Options, encoding: Encoding, channels: Channels, alpha: bool) -> "Source":
+    def of(
+        cls, array: Any, options: Options, encoding: Encoding, channels: Channels, alpha: bool, letters: str = ""
+    ) -> "Source":
         shape, axis, ndim = tuple(map(int, array.shape)), options.channel_axis, 3 if options.volumetric else 2
         axis = None if axis is None else axis % len(shape)
         if options.spacing is not None and len(options.spacing) != ndim:
             raise ValueError(f"spacing must have {ndim} values, one for each spatial axis, not {options.spacing}")
         whole = {"separate": None, "dates": 0 if len(shape) - (axis is not None) > 2 else None}.get(channels, axis)
         layout = Layout.of(shape, ndim, None if whole == axis else axis, whole, alpha)
-        return cls(array, Cutter(layout, encoding, channels, _kinds(options.channel_kinds, layout, channels)), options)
+        cutter = Cutter(layout, encoding, channels, _kinds(options.channel_kinds, layout, channels))
+        return cls(array, cutter, options, letters)
 
     @property
     def layout(self) -> Layout:

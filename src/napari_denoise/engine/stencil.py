@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..notes import Note
+from .layout import Region
 
 Halo = int | tuple[int, ...]
 
@@ -32,6 +33,25 @@ class Tile(NamedTuple):
     """The tile's plane or volume, counted in C order over the leading axes."""
     channel: int
     """Its channel, for a method that takes them separately; otherwise 0."""
+
+
+FitKey = tuple[int, ...]
+
+
+class Fits(Protocol):
+    """Models that are fitted to many planes at once. Each is a task of its own, whose answer many tiles share.
+
+    Their regions have a slice for each leading axis and for y and x, and must not depend on the tiling.
+    """
+
+    def needed_by(self, region: Region) -> list[FitKey]:
+        """Name the models that the result in that region draws on."""
+
+    def region(self, key: FitKey) -> Region:
+        """Return the part of the image that a model is fitted to."""
+
+    def __call__(self, key: FitKey, values: np.ndarray) -> Any:
+        """Fit a model to (channel, *leading axes, y, x), prepared as a tile's values are but with no halo."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +82,10 @@ class Stencil:
     """Whether a filter that usually smooths has been set to remove the mean, so that its values mean something new."""
     notes: tuple[Note, ...] = ()
     """What the user should know of the choices that calibration made."""
+    fits: Fits | None = None
+    """For a single pass over joint channels. Its kernel then gets the fitted models, by their keys, after the tile."""
 
-    def __call__(self, tile: Tile, *others: Tile) -> np.ndarray:
+    def __call__(self, tile: Tile, *others: Any) -> np.ndarray:
         return self.kernel(tile, *others, *self.args)
 
 

@@ -37,11 +37,16 @@ class Call:
     """Whether the channels are known by name, and not by the position that `channel_axis` gives."""
 
     @property
+    def letters(self) -> str:
+        """The names of the axes in working order."""
+        return letters_of(with_axis_order(self.main.metadata, self.order))
+
+    @property
     def working_arguments(self) -> dict[str, Any]:
         """The arguments for the engine, whose options are about the arrays in working order."""
         if (axis := self.arguments.get("channel_axis")) is None:
             return self.arguments
-        letters = letters_of(with_axis_order(self.main.metadata, self.order)) if self.has_names else None
+        letters = self.letters if self.has_names else None
         return self.arguments | {"channel_axis": self.order.index(axis % len(self.order)), "axes": letters}
 
     def as_given(self, parameters: Mapping[str, Any]) -> dict[str, Any]:

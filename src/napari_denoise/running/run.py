@@ -61,7 +61,7 @@ def _applied(operation: Operation, call: Call, images: Inputs, samples: Samples 
 def _answer(operation: Operation, call: Call, samples: Samples | None) -> Any:
     further = {name: array for name, array in call.arrays.items() if name in operation.optional_inputs}
     arrays = [call.arrays[name] for name in operation.inputs]
-    return operation.apply(arrays, call.working_arguments | further, call.main.metadata.alpha, samples)
+    return operation.apply(arrays, call.working_arguments | further, call.main.metadata.alpha, samples, call.letters)
 
 
 def doubts_of(operation: Operation, call: Call, job: Job | None = None) -> Iterator[Note]:

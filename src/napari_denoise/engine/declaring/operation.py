@@ -185,12 +185,14 @@ class Operation:
         arguments: Mapping[str, Any],
         alpha: bool = False,
         samples: dict[Any, Any] | None = None,
+        letters: str = "",
     ) -> Any:
         """Return a measure's value, or the calibrated `Job` of any other operation, for arrays in working order.
 
         With `alpha`, the last channel is opacity: it is left out of the work and copied to the result.
         `arrays` are the required inputs; optional ones come in `arguments`, under their names.
         `samples` keeps what is read of the image between calls, for a caller that knows it to be the same.
+        `letters` name the axes of the arrays.
         """
         checked = self._check(arrays, arguments, alpha)
         options = Options(**{option.name: checked[option.name] for option in self.options})
@@ -201,7 +203,7 @@ class Operation:
         encoding = Encoding(options.nodata, None if phase else checked.get("domain"), phase=phase)
         labels = Encoding(options.nodata, labels=True)
         sources = [
-            Source.of(array, options, labels if kind is Labels else encoding, self.channels, alpha)
+            Source.of(array, options, labels if kind is Labels else encoding, self.channels, alpha, letters)
             for array, kind in zip(arrays, self.inputs.values(), strict=True)
         ]
         further = {
@@ -216,7 +218,7 @@ class Operation:
         for channel in worked:
             images = [kind(source, channel) for source, kind in zip(sources, self.inputs.values(), strict=True)]
             if samples is not None:
-                images[0] = samples.setdefault(repr((sources[0].cutter, options, channel)), images[0])
+                images[0] = samples.setdefault(repr((sources[0].cutter, options, letters, channel)), images[0])
             optional = {name: self.optional_inputs[name](source, channel) for name, source in further.items()}
             for image in (*images, *optional.values()):
                 image.check_domain()

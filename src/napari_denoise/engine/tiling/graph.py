@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,8 @@ from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from dask.task_spec import DataNode, Task, TaskRef
 
 from ..layout import Layout, Region
-from .blocks import Block
+from ..stencil import FitKey, Fits
+from .blocks import Block, Cutter
 from .grid import Grid, enlarged, grow, overlap, relative, shape_of
 
 Key = Any
@@ -82,40 +84,57 @@ class _Pass:
         return zip(self.inputs, (layout.index(self.outer(region)) for layout in self.layouts), strict=True)
 
 
-def _denoise_block(shared: _Pass, region: Region, *chunks: np.ndarray) -> Any:
-    outer, supply = shared.outer(region), iter(chunks)
+def _denoise_block(shared: _Pass, region: Region, models: list[FitKey], *dependencies: Any) -> Any:
+    """The dependencies are the fitted models, and then the chunks of any dask arrays."""
+    outer, supply = shared.outer(region), iter(dependencies)
+    fitted = {key: next(supply) for key in models}
     blocks = [Block(source.read(index, supply), outer) for source, index in shared.indices(region)]
-    return shared.work(region, *blocks)
+    return shared.work(region, *blocks, fitted=fitted) if models else shared.work(region, *blocks)
 
 
-class _BlockLayer(Layer):
-    """A task for each block. Dask's own overlap builds them all, which takes minutes for a huge array."""
+@dataclass(frozen=True)
+class _Fitting:
+    """All that the tasks which fit the models of one pass share."""
+
+    fits: Fits
+    source: _Sliced | _Chunked
+    cutter: Cutter
+
+    def index(self, key: FitKey) -> Region:
+        return self.cutter.layout.index(self.fits.region(key))
+
+
+def _fit_model(shared: _Fitting, key: FitKey, *chunks: np.ndarray) -> Any:
+    values = shared.cutter.stack(Block(shared.source.read(shared.index(key), iter(chunks)), shared.fits.region(key)))
+    return shared.fits(key, values)
+
+
+class _LazyLayer(Layer):
+    """Makes a task when it is asked for. Dask's own overlap builds them all, which takes minutes for a huge array."""
 
     has_legacy_tasks = False
 
-    def __init__(self, name: str, shared: _Pass, grid: Grid, result: Layout) -> None:
+    def __init__(self, name: str) -> None:
         super().__init__()
-        self._name, self._shared, self._grid, self._result = name, shared, grid, result
+        self.name, self.plan = name, f"plan-{name}"
 
     def __len__(self) -> int:
-        return math.prod(self._grid.counts)
-
-    def __iter__(self) -> Iterator[Key]:
-        return ((self._name, *self._result.with_whole(index, 0)) for index in self._grid.indices())
+        return len(self._keys)
 
     def __contains__(self, key: Key) -> bool:
-        return isinstance(key, tuple) and key[0] == self._name
+        return isinstance(key, tuple) and key[0] == self.name
 
     def __getitem__(self, key: Key) -> Task:
         if key not in self:
             raise KeyError(key)
-        region = self._grid.region(self._result.without_whole(key[1:]))
-        chunks = [TaskRef(chunk) for source, index in self._shared.indices(region) for chunk in source.keys(index)]
-        return Task(key, _denoise_block, TaskRef(f"plan-{self._name}"), region, *chunks)
+        return self._task(key)
+
+    @abstractmethod
+    def _task(self, key: Key) -> Task: ...
 
     @cached_property
     def _keys(self) -> set[Key]:
-        return set(self)
+        return {key for key in self}  # noqa: C416, since set(self) would ask for the length
 
     def is_materialized(self) -> bool:
         return False
@@ -128,6 +147,68 @@ class _BlockLayer(Layer):
         needs = {key: set(task.dependencies) for key, task in tasks.items()}
         return MaterializedLayer(tasks, annotations=self.annotations), needs
 
+    def graph(self, shared: Any, arrays: Sequence[Any]) -> HighLevelGraph:
+        """Return this layer with what its tasks share, and with the layers of those arrays that are dask's."""
+        graph = HighLevelGraph.from_collections(self.name, self, [each for each in arrays if is_dask_collection(each)])
+        return HighLevelGraph(
+            {**graph.layers, self.plan: MaterializedLayer({self.plan: DataNode(self.plan, shared)})},
+            {**graph.dependencies, self.plan: set(), self.name: graph.dependencies[self.name] | {self.plan}},
+        )
+
+
+class _FitLayer(_LazyLayer):
+    """A task for each model."""
+
+    def __init__(self, name: str, shared: _Fitting) -> None:
+        super().__init__(name)
+        self._shared = shared
+
+    def __iter__(self) -> Iterator[Key]:
+        everything = tuple(slice(0, length) for length in self._shared.cutter.layout.lengths)
+        return ((self.name, *key) for key in self._shared.fits.needed_by(everything))
+
+    def _task(self, key: Key) -> Task:
+        chunks = map(TaskRef, self._shared.source.keys(self._shared.index(key[1:])))
+        return Task(key, _fit_model, TaskRef(self.plan), key[1:], *chunks)
+
+
+class _BlockLayer(_LazyLayer):
+    """A task for each block."""
+
+    def __init__(self, name: str, shared: _Pass, grid: Grid, result: Layout, fits: Fits | None) -> None:
+        super().__init__(name)
+        self._shared, self._grid, self._result, self._fits = shared, grid, result, fits
+
+    def __len__(self) -> int:
+        return math.prod(self._grid.counts)
+
+    def __iter__(self) -> Iterator[Key]:
+        return ((self.name, *self._result.with_whole(index, 0)) for index in self._grid.indices())
+
+    def _task(self, key: Key) -> Task:
+        region = self._grid.region(self._result.without_whole(key[1:]))
+        chunks = [TaskRef(chunk) for source, index in self._shared.indices(region) for chunk in source.keys(index)]
+        models = self._fits.needed_by(region) if self._fits else []
+        fitted = [TaskRef((fit_name(self.name), *model)) for model in models]
+        return Task(key, _denoise_block, TaskRef(self.plan), region, models, *fitted, *chunks)
+
+
+def fit_name(name: str) -> str:
+    """Name the layer that fits the models of the pass with that name."""
+    return f"fit-{name}"
+
+
+def _input(array: Any) -> _Sliced | _Chunked:
+    if is_dask_collection(array):
+        return _Chunked(array.name, tuple((0, *itertools.accumulate(sizes)) for sizes in array.chunks))
+    return _Sliced(array)
+
+
+def fit_graph(name: str, fits: Fits, array: Any, cutter: Cutter) -> HighLevelGraph:
+    """Return the graph that fits every model, in a layer of that name."""
+    shared = _Fitting(fits, _input(array), cutter)
+    return _FitLayer(name, shared).graph(shared, [array])
+
 
 def block_graph(
     name: str,
@@ -138,21 +219,17 @@ def block_graph(
     grid: Grid,
     result: Layout,
     steps: tuple[int, ...] | None = None,
+    fitting: tuple[Fits, Cutter] | None = None,
 ) -> HighLevelGraph:
     """The graph that calls ``work(region, *blocks)`` for each block, under the chunk keys of `result`.
 
-    `steps` are the pixels of the arrays for each one of the grid.
+    `steps` are the pixels of the arrays for each one of the grid. With `fitting`, the work also gets the models that
+    were fitted to the first array, as `fitted`.
     """
-    inputs = tuple(
-        _Chunked(array.name, tuple((0, *itertools.accumulate(sizes)) for sizes in array.chunks))
-        if is_dask_collection(array)
-        else _Sliced(array)
-        for array in arrays
-    )
-    shared, plan = _Pass(work, inputs, tuple(layouts), halo, steps), f"plan-{name}"
-    upstream = [array for array in arrays if is_dask_collection(array)]
-    graph = HighLevelGraph.from_collections(name, _BlockLayer(name, shared, grid, result), upstream)
-    return HighLevelGraph(
-        {**graph.layers, plan: MaterializedLayer({plan: DataNode(plan, shared)})},
-        {**graph.dependencies, plan: set(), name: graph.dependencies[name] | {plan}},
-    )
+    shared = _Pass(work, tuple(map(_input, arrays)), tuple(layouts), halo, steps)
+    graph = _BlockLayer(name, shared, grid, result, fitting[0] if fitting else None).graph(shared, arrays)
+    if fitting is None:
+        return graph
+    models = fit_graph(fit_name(name), fitting[0], arrays[0], fitting[1])
+    needs = {**models.dependencies, **graph.dependencies, name: graph.dependencies[name] | {fit_name(name)}}
+    return HighLevelGraph({**models.layers, **graph.layers}, needs)

@@ -4,7 +4,7 @@ import math
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..source import Source, for_tasks, is_lazy
 from ..stencil import Plan, Stencil, unchanged
 from ..streaming import Streamed
 from .blocks import Block, Cutter
+from .fitted import RecentFits
 from .graph import block_graph
 from .grid import Grid, enlarged, grow, relative, shape_of, split
 from .passes import Apply
@@ -49,6 +50,8 @@ class Job:
     """The further inputs."""
     order: tuple[int, ...] = ()
     """How the result's axes are transposed on their way out, if they are. `layout` is from before that."""
+    recent: RecentFits = field(default_factory=RecentFits, compare=False, repr=False)
+    """The models that `part` has fitted lately."""
 
     @classmethod
     def of(
@@ -190,7 +193,8 @@ class Job:
             index = work.result.layout.index
             out = np.empty(shape_of(index(wanted)), work.dtype)
             bands = split(wanted, thread_count(), shortest=64 + max(work.halo))
-            run_here([partial(work, band, *blocks, out=out[index(relative(band, wanted))]) for band in bands])
+            task = partial(work, fitted=self.recent.around(wanted, work.fits, self.source)) if work.fits else work
+            run_here([partial(task, band, *blocks, out=out[index(relative(band, wanted))]) for band in bands])
             blocks = [Block(out, wanted)]
         return _transposed(blocks[0].raw, self.order)
 
@@ -208,7 +212,8 @@ class Job:
 
     def _graph(self, name: str, work: Apply, task: Callable[..., Any], arrays: list[Any]) -> Any:
         layouts = [cutter.layout for cutter in (work.source, *work.others)]
-        return block_graph(name, task, arrays, layouts, work.halo, self._grid(work), work.result.layout, work.steps)
+        grid, fitting = self._grid(work), (work.fits, work.source) if work.fits else None
+        return block_graph(name, task, arrays, layouts, work.halo, grid, work.result.layout, work.steps, fitting)
 
     def _run(self, work: Apply, arrays: list[Any], task: Callable[..., Any]) -> list[Any]:
         name = f"{self.name}-{uuid.uuid4().hex}"
@@ -259,12 +264,13 @@ def _hand_over(sink: Sink, region: Region, block: Block) -> Any:
     return sink(region, block.raw)
 
 
-def _in_place(work: Apply, out: np.ndarray, region: Region, *blocks: Block) -> None:
-    work(region, *blocks, out=out[work.result.layout.index(region)])
+def _in_place(work: Apply, out: np.ndarray, region: Region, *blocks: Block, **models: Any) -> None:
+    work(region, *blocks, out=out[work.result.layout.index(region)], **models)
 
 
-def _to_sink(work: Apply, sink: Sink, order: tuple[int, ...], region: Region, *blocks: Block) -> Any:
-    return sink(_in_order(work.result.layout.index(region), order), _transposed(work(region, *blocks), order))
+def _to_sink(work: Apply, sink: Sink, order: tuple[int, ...], region: Region, *blocks: Block, **models: Any) -> Any:
+    values = work(region, *blocks, **models)
+    return sink(_in_order(work.result.layout.index(region), order), _transposed(values, order))
 
 
 def _in_order(items: tuple[T, ...], order: tuple[int, ...]) -> tuple[T, ...]:

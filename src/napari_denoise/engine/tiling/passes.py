@@ -1,5 +1,6 @@
 """The work of one dask task: run a kernel on each tile of a block, and assemble the result or keep the answers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from ..kinds import COPIED, Kind
 from ..layout import Region
 from ..missing import fill_where
-from ..stencil import Stencil, Tile, per_axis, without_halo
+from ..stencil import FitKey, Fits, Stencil, Tile, per_axis, without_halo
 from ..streaming import Streamed
 from .blocks import Block, Cutter
 from .grid import enlarged, shape_of
@@ -39,8 +40,19 @@ class Apply:
         layout = self.source.layout
         return layout.spread(self.stencils[0].shrink or (1,) * len(layout.extent), 1)
 
-    def __call__(self, region: Region, block: Block, *others: Block, out: np.ndarray | None = None) -> np.ndarray:
-        """`region` is in the result."""
+    @property
+    def fits(self) -> Fits | None:
+        return self.stencils[0].fits
+
+    def __call__(
+        self,
+        region: Region,
+        block: Block,
+        *others: Block,
+        out: np.ndarray | None = None,
+        fitted: Mapping[FitKey, Any] | None = None,
+    ) -> np.ndarray:
+        """`region` is in the result. `fitted` holds the models that it needs, if the pass has `fits`."""
         if out is None:
             out = np.empty(shape_of(self.result.layout.index(region)), self.dtype)
         for own in self.source.slots(region):
@@ -57,7 +69,8 @@ class Apply:
                         target[row] = self._copy(stored[row], kind)
             if (worked := self.source.worked(channel)) and not self._streamed(block, slot, channel, target):
                 halo = per_axis(self.stencils[channel].halo, target.ndim - 1)
-                further = [cutter.tile(each, slot, halo)[0] for cutter, each in zip(self.others, others, strict=True)]
+                pairs = zip(self.others, others, strict=True)
+                further = [fitted] if self.fits else [cutter.tile(each, slot, halo)[0] for cutter, each in pairs]
                 shape = (len(target) - len(self.source.rows(channel)) + len(worked), *target.shape[1:])
                 tile, original = self.source.tile(block, slot, halo)
                 self.result.restore(self._values(shape, halo, tile, original, further), channel, target)
@@ -89,7 +102,7 @@ class Apply:
         return np.ma.masked_invalid(blocks).mean((-3, -1)).filled(np.nan)
 
     def _values(
-        self, shape: tuple[int, ...], halo: tuple[int, ...], tile: Tile, original: np.ndarray | None, others: list[Tile]
+        self, shape: tuple[int, ...], halo: tuple[int, ...], tile: Tile, original: np.ndarray | None, others: list[Any]
     ) -> np.ndarray:
         stencil = self.stencils[tile.channel]
         if tile.complete or stencil.shrink or isinstance(stencil.kernel, Streamed):

@@ -1,7 +1,7 @@
 """Runs a graph on threads or on the active cluster, with progress and cancellation."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -10,6 +10,7 @@ import dask.local
 from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
 
+from .graph import fit_name
 from .progress import report
 
 _ONE_THREAD = ("sync", "synchronous", "single-threaded")
@@ -36,36 +37,39 @@ def thread_count() -> int:
     return dask.config.get("num_workers", None) or CPU_COUNT
 
 
-def execute(graph: HighLevelGraph, name: str) -> list[Any]:
-    """The results of one layer's tasks, in the order of its blocks."""
-    keys = list(graph.layers[name])
+def execute(graph: HighLevelGraph, name: str, keys: list[Any] | None = None) -> list[Any]:
+    """The results of one layer's tasks, or of those with the given keys, in their order."""
+    keys = list(graph.layers[name]) if keys is None else keys
     tasks = dict(graph.cull(keys))
-    report(0, len(keys))
     if shares_memory():
-        return _on_threads(tasks, keys)
+        return _on_threads(tasks, keys, set(graph.layers.get(fit_name(name), ())))
+    report(0, len(keys))
     get = dask.base.get_scheduler()
     if type(getattr(get, "__self__", None)).__name__ == "Client":
         return _on_cluster(get.__self__, tasks, keys)
     return list(get(tasks, keys))
 
 
-def run_here(calls: Sequence[Callable[[], Any]]) -> None:
-    """Run tasks that write to this process's memory, whatever the scheduler."""
-    _on_threads(
-        {f"part-{number}": (call,) for number, call in enumerate(calls)}, [f"part-{n}" for n in range(len(calls))]
-    )
+def run_here(calls: Sequence[Callable[[], Any]]) -> list[Any]:
+    """Run tasks in this process, whatever the scheduler, and return their results."""
+    tasks = {f"part-{number}": (call,) for number, call in enumerate(calls)}
+    return _on_threads(tasks, list(tasks))
 
 
-def _on_threads(tasks: dict[Any, Any], keys: list[Any]) -> list[Any]:
-    wanted, done = {key: number for number, key in enumerate(keys)}, itertools.count(1)
+def _on_threads(tasks: dict[Any, Any], keys: list[Any], fits: Collection[Any] = ()) -> list[Any]:
+    """The tasks that fit models count towards the progress too, and each starts when its first block is due."""
+    ranks, done = {key: number for number, key in enumerate(keys)}, itertools.count(1)
+    for number, key in enumerate(keys if fits else ()):
+        ranks.update({each: number for each in tasks[key].dependencies if each in fits and each not in ranks})
+    report(0, len(ranks))
 
     def before_all(_: Any, state: dict[str, Any]) -> None:
         """Row by row, as files are best read and written. dask would go by the keys as text, and from the last."""
-        state["ready"].sort(key=lambda key: -wanted.get(key, -1))
+        state["ready"].sort(key=lambda key: -ranks.get(key, -1))
 
     def after_task(key: Any, *_: Any) -> None:
-        if key in wanted:
-            report(next(done), len(keys))
+        if key in ranks:
+            report(next(done), len(ranks))
 
     pool, callbacks = ThreadPoolExecutor(thread_count(), "denoise"), [(None, before_all, None, after_task, None)]
     try:

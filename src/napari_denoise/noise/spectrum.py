@@ -1,6 +1,7 @@
 """The spectrum of noise, as the variances of its 8×8 DCT coefficients. Their mean is 1, and white noise has all 1."""
 
 import numpy as np
+import scipy
 
 BLOCK = 8
 """Pixels across a block of the discrete cosine transform."""
@@ -22,6 +23,22 @@ def correlations_at(distances: np.ndarray, correlation: float) -> np.ndarray:
 def from_correlation(along_y: float, along_x: float) -> np.ndarray:
     distances = np.subtract.outer(np.arange(BLOCK), np.arange(BLOCK))
     return np.outer(*(np.diag(DCT @ correlations_at(distances, each) @ DCT.T) for each in (along_y, along_x)))
+
+
+def resampled(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the variances of the noise's cosine coefficients in a block of another shape. Their mean is 1."""
+    along_y, along_x = (
+        np.stack([np.interp(np.arange(length) * BLOCK / length, np.arange(BLOCK), each) for each in np.eye(BLOCK)])
+        for length in shape
+    )
+    variances = along_y.T @ spectrum @ along_x
+    return variances / variances.mean()
+
+
+def filtered_variance(spectrum: np.ndarray, weights: np.ndarray) -> float:
+    """Return the variance of a weighted sum of neighbouring pixels of the noise."""
+    padded = np.pad(weights, BLOCK)
+    return float(np.vdot(scipy.fft.dctn(padded, norm="ortho") ** 2, resampled(spectrum, padded.shape)))
 
 
 def correlation_of(spectrum: np.ndarray) -> np.ndarray:

@@ -12,6 +12,8 @@ from .transforms import anscombe, inverse_anscombe, log_deviation
 
 _DECIBEL = math.log(10) / 10
 _TABLE_STEPS = 16  # between two values of a curve, so that the transform has no visible kink
+_LEAST_INTENSITY = 1e-12  # of the typical one
+_LEAST_PHOTONS = 0.05  # a pixel; without this floor, one stray photon in the dark would count as many deviations
 
 
 class Stabiliser(Protocol):
@@ -21,6 +23,9 @@ class Stabiliser(Protocol):
 
     def of_mean(self, count: float) -> "Stabiliser":
         """For the mean of that many independent frames."""
+
+    def deviation(self, clean: np.ndarray) -> np.ndarray:
+        """Return the standard deviation of the noise at those values. It is above 0."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,9 @@ class Additive:
 
     def of_mean(self, count: float) -> "Additive":
         return Additive(self.sigma / math.sqrt(count), self.level)
+
+    def deviation(self, clean: np.ndarray) -> np.ndarray:
+        return np.full_like(clean, self.sigma)
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,9 @@ class Photons:
 
     def of_mean(self, count: float) -> "Photons":
         return Photons(self.gain / count, self.dark)
+
+    def deviation(self, clean: np.ndarray) -> np.ndarray:
+        return self.gain * np.sqrt(np.maximum((clean - self.dark) / self.gain, _LEAST_PHOTONS))
 
 
 @dataclass(frozen=True)
@@ -80,6 +91,10 @@ class Tabulated:
     def of_mean(self, count: float) -> "Tabulated":
         return Tabulated(self.values, self.uniform * math.sqrt(count))
 
+    def deviation(self, clean: np.ndarray) -> np.ndarray:
+        sigmas = np.diff(self.values) / np.diff(self.uniform)
+        return np.interp(clean, (self.values[1:] + self.values[:-1]) / 2, sigmas).astype(clean.dtype)
+
 
 def _looked_up(x: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     below, above = (np.diff(wanted) / np.diff(known))[[0, -1]]
@@ -99,13 +114,16 @@ class Speckle:
         return float(scipy.special.gammainccinv(self.looks, chance)) / self.looks
 
     def forward(self, values: np.ndarray) -> np.ndarray:
-        return np.log(np.maximum(values / self.level, 1e-12)) / log_deviation(self.looks)
+        return np.log(np.maximum(values / self.level, _LEAST_INTENSITY)) / log_deviation(self.looks)
 
     def backward(self, uniform: np.ndarray) -> np.ndarray:
         return np.exp(np.clip(uniform * log_deviation(self.looks), -60, 60)) * self.level
 
     def of_mean(self, count: float) -> "Speckle":
         return Speckle(self.looks * count, self.level)
+
+    def deviation(self, clean: np.ndarray) -> np.ndarray:
+        return np.maximum(clean, _LEAST_INTENSITY * self.level) / math.sqrt(self.looks)
 
 
 def stabiliser(model: NoiseModel, level: float) -> Stabiliser | None:

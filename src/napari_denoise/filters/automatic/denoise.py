@@ -25,6 +25,7 @@ def denoise(
     effort: Literal["normal", "high"] = "normal",
     keep_faint: Annotated[bool | None, Switch("faint spots", on="always kept", off="may fade")] = None,
     keep_defects: bool = False,
+    plane_by_plane: bool = False,
     noise: Annotated[NoiseSpecification | None, NOISE] = None,
     domain: Annotated[SarDomain | None, Off("auto")] = None,
     modality: Modality = None,
@@ -50,6 +51,8 @@ def denoise(
         radiographs and nuclear medicine, and off for other images.
     keep_defects : bool
         Leave hot pixels, pickup and stripes in the image.
+    plane_by_plane : bool
+        Keep the frames of a movie, or a set of bands, independent of each other. More noise is then left.
     noise : NoiseModel or str
         Overrules the estimate: "Gaussian, sigma 12", "Poisson-Gaussian, gain 3, offset 100, correlated 0.4"
         or "speckle, 4.4 looks, amplitude, white". What is left out is estimated. A bar separates channels.
@@ -81,5 +84,5 @@ def denoise(
     """
     keep_faint = modality in _DIAGNOSTIC if keep_faint is None else keep_faint
     findings = channel_findings(image, noise, modality)
-    work = denoising(image, findings, Settings(strength, effort, keep_defects, keep_faint))
+    work = denoising(image, findings, Settings(strength, effort, keep_defects, keep_faint, not plane_by_plane and image.ndim == 2))
     return replace(work, chosen={**work.chosen, "keep_faint": keep_faint})

@@ -20,6 +20,7 @@ from .network.unet import Effort
 from .prior import Prior
 from .pyramid import Denoiser
 from .restraint import trusted_share
+from .series.plan import as_series, series_axis
 
 _GROUP = 3  # planes, or groups of them, in each mean
 _VOLUME_BLOCK = (36, 512, 512)  # four whole groups of groups, in a few hundred MiB
@@ -35,6 +36,7 @@ class Settings(NamedTuple):
     effort: Effort = "normal"
     keep_defects: bool = False
     keep_faint: bool = False
+    as_series: bool = False
 
 
 def denoising(image: Image, findings: Sequence[Findings], settings: Settings) -> Stencil:
@@ -83,6 +85,9 @@ def _direct(image: Image, findings: Sequence[Findings], settings: Settings) -> S
     is_colour = len(channels) == image.channels and are_colours(image) and not any(c.is_speckled for c in channels)
     uniform = image.mapped(lambda window: _uniform(window, channels)) if is_colour or image.is_stack else None
     prior = Prior.of(channels, uniform if is_colour else None)
+    if settings.as_series and (axis := series_axis(image)) is not None:
+        prior = replace(prior, effort=settings.effort, share=trusted_share(image, prior))
+        return as_series(image, axis, prior, settings.strength)
     levels, share = [settings.strength * each for each in prior.levels], trusted_share(image, prior)
     prior = replace(prior, levels=levels, effort=settings.effort, share=share)
     redundancy = Redundancy.of(uniform, channels[0].conditions.spectrum) if uniform else None

@@ -86,7 +86,7 @@ class Prior:
         return passes * REACH + self.is_thorough * int(_GROUPS.reach[-1])
 
     def __call__(
-        self, values: Sequence[np.ndarray], origin: tuple[int, ...], count: float, guide: Guide | None
+        self, values: Sequence[np.ndarray], origin: tuple[int, ...], count: float, guide: Guide | None, factors: Sequence[float | np.ndarray] | None = None
     ) -> np.ndarray:
         """The estimate on the uniform scale of a mean of `count` frames. It is right but for `reach` at its sides."""
         channels, is_colour = self.channels, self.rotation is not None
@@ -96,6 +96,7 @@ class Prior:
             replace(each.conditions, looks=each.conditions.looks and each.conditions.looks * count) for each in channels
         ]
         maps = [each.levels.over(origin, noisy.shape[1:]) if each.levels else _EVEN for each in channels]
+        maps = [each * np.float32(f) for each, f in zip(maps, factors, strict=True)] if factors else maps
         if is_colour:
             darks = [sum(darks[1:], darks[0]) / len(darks), *[_NO_DARKNESS] * len(darks)]
             conditions = [conditions[0], *[replace(conditions[0], photons=False)] * len(channels)]

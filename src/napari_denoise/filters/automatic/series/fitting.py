@@ -1,0 +1,95 @@
+"""Fits the model of one cell: a denoised baseline, the components of each block, and how far to trust them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ....engine.layout import Region
+from ....engine.stencil import FitKey
+from ....noise.estimate.threads import products_on_one_thread
+from ..channel import Channel
+from ..prior import Prior
+from .components import Factoriser
+from .model import WINDOW, LowRank, Model
+from .partition import BLOCK, STEP, Cell, Partition, overlap
+from .risk import own_shares
+from .stack import Stack
+
+
+@dataclass(frozen=True)
+class CellFits:
+    """The engine's `Fits`. A model is a list with an entry for each channel that has noise."""
+
+    partition: Partition
+    prior: Prior
+    strength: float
+    is_time: bool
+    margin: int
+    """How far around a tile the models are needed."""
+
+    def needed_by(self, region: Region) -> list[FitKey]:
+        return self.partition.cells_in(region, self.margin)
+
+    def region(self, key: FitKey) -> Region:
+        halo = np.max([channel.preparing for channel in self.prior.channels], 0)
+        return self.partition.region(Cell(*key), tuple(halo))
+
+    def __call__(self, key: FitKey, values: np.ndarray) -> list[Model]:
+        with products_on_one_thread():
+            stacks = [self._stack(Cell(*key), channel, values[channel.number]) for channel in self.prior.channels]
+            del values
+            fits, freedoms = zip(*map(self._low_rank, stacks, self._baselines(stacks)), strict=True)
+            return list(map(Model, fits, own_shares(stacks, fits, freedoms, self.prior)))
+
+    def _stack(self, cell: Cell, channel: Channel, stored: np.ndarray) -> Stack:
+        """Repair each plane, and lay it on the canvas."""
+        (stored,), planes = self.partition.in_series_order(stored), self.partition.planes_of(cell)
+        box, read = self.partition.box(cell), np.array([(part.start, part.stop) for part in self.region(cell)[-2:]]).T
+        values = np.zeros((*planes.shape, *(box[1] - box[0])), stored.dtype)
+        valid, halo = np.zeros(values.shape, bool), np.array([-channel.preparing, channel.preparing])
+        for index, plane in np.ndenumerate(planes):
+            wanted = box + self.partition.shift_of(plane)
+            around = (wanted + halo).clip(*read)
+            if (around[1] > around[0]).all():
+                seen = channel.prepared(stored[index][overlap(around, read)[1]], tuple(around[0]))
+                target, source = overlap(wanted, around)
+                valid[index][target] = is_valid = ~seen.kept[source]
+                np.copyto(values[index][target], seen.values[source], where=is_valid)
+        levels = np.ones(planes.shape)
+        return Stack(channel, values, valid, tuple(box[0].tolist()), levels)
+
+    def _baselines(self, stacks: list[Stack]) -> np.ndarray:
+        """Denoise the mean over the frames, and return it as (channel, slice, y, x)."""
+        means, counts = (np.array(each) for each in zip(*(stack.pooled for stack in stacks), strict=True))
+        usual = max(float(counts.max()), np.finfo(np.float32).eps)
+        levels = self.strength * np.sqrt(usual / np.where(counts > 0, counts, usual), dtype=np.float32)
+        for depth in range(means.shape[1]):
+            estimates = self.prior(list(means[:, depth]), stacks[0].origin, usual, None, list(levels[:, depth]))
+            for mean, stack, estimate in zip(means, stacks, estimates, strict=True):
+                mean[depth] = stack.channel.scale.of_mean(usual).backward(estimate.astype(mean.dtype))
+        return means
+
+    def _low_rank(self, stack: Stack, baseline: np.ndarray) -> tuple[LowRank, np.ndarray]:
+        """Also return the components' `freedom`, as (frame, block row, block column)."""
+        factorise = Factoriser(stack.channel.conditions, self.prior.effort, self.strength, self.is_time)
+        centred = stack.centred(baseline)
+        levels, slow_level = stack.levels(centred, self.is_time)
+        blocks, deviations = _blocks(centred), _blocks(stack.deviation.astype(np.float32))
+        patterns, traces, corners, freedoms = [], [], [], []
+        for row, scales in enumerate(levels.transpose(1, 2, 0)):
+            found = factorise(np.divide(blocks[row], scales[..., None, None, None], order="C"), slow_level)
+            columns, numbers = np.nonzero(np.arange(found.patterns.shape[1]) < found.ranks[:, np.newaxis])
+            patterns.append(found.patterns[columns, numbers] * deviations[row, columns] * np.outer(WINDOW, WINDOW))
+            traces.append(found.traces[columns, numbers] * scales[columns])
+            corners.append(STEP * np.column_stack([np.full_like(columns, row), columns]))
+            freedoms.append(found.freedom * scales**2)
+        by_slice, by_frame = (np.ascontiguousarray(np.concatenate(each).swapaxes(0, 1)) for each in (patterns, traces))
+        freedom = np.array(freedoms).transpose(2, 0, 1) + 0.5 * slow_level**2 / len(levels) * levels**2
+        return LowRank(baseline, by_slice, by_frame, np.concatenate(corners)), freedom
+
+
+def _blocks(values: np.ndarray) -> np.ndarray:
+    """View (..., y, x) as (block row, block column, ..., y, x)."""
+    windows = sliding_window_view(values, (BLOCK, BLOCK), (-2, -1))[..., ::STEP, ::STEP, :, :]
+    return np.moveaxis(windows, (-4, -3), (0, 1))

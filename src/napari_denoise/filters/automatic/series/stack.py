@@ -1,0 +1,130 @@
+"""The aligned frames of one channel in one cell, and the level of their noise at each place and time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....kernels.fill import filled
+from ....kernels.separable import blurred, gaussian_taps
+from ....noise.spectrum import filtered_variance
+from ..channel import Channel
+from .partition import STEP
+
+_AROUND_PIXEL = (gaussian_taps(0.8),) * 2  # The mean is blurred by this much before it sets the level of the noise.
+_FILL = 8  # pixels from which one that no frame shows gets its stand-in
+_FINEST = np.array([[1, -1], [-1, 1]]) / 2  # the detail in which a scene shows least
+_CORRECTION = (0.8, 1.25)  # the least and the greatest factor by which that detail may correct the model's level
+_FAR = 3  # frames, beyond which the noise is taken to be independent
+_MOST_PERSISTENCE = 0.8
+
+
+def square_sums(values: np.ndarray, edge: int = STEP) -> np.ndarray:
+    """Sum the last two axes over squares, four of which make a block."""
+    *leading, height, width = values.shape
+    rows = values.reshape(-1, edge, width).sum(1, dtype=np.result_type(values, np.float32))
+    return (rows.reshape(-1, edge) @ np.ones(edge, rows.dtype)).reshape(*leading, height // edge, width // edge)
+
+
+def block_sums(squares: np.ndarray) -> np.ndarray:
+    """Turn sums over squares, as (frame, slice, row, column), into sums over blocks, as (frame, row, column)."""
+    total = squares.sum(1)
+    return total[:, :-1, :-1] + total[:, 1:, :-1] + total[:, :-1, 1:] + total[:, 1:, 1:]
+
+
+@dataclass
+class Stack:
+    channel: Channel
+    values: np.ndarray
+    """(frame, slice, y, x), with 0 where `valid` is false."""
+    valid: np.ndarray
+    origin: tuple[int, ...]
+    plane_levels: np.ndarray
+    """(frame, slice): the factor on the deviation that the channel's model gives."""
+
+    @cached_property
+    def _valid_in_squares(self) -> np.ndarray:
+        return square_sums(self.valid)
+
+    @cached_property
+    def _plain_mean(self) -> np.ndarray:
+        return self._weighted_mean(np.ones(self.plane_levels.shape))[0]
+
+    def _weighted_mean(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the complete mean over the frames, and the total weight at each pixel."""
+        totals, counts = (np.einsum("tz,tzyx->zyx", weights, each) for each in (self.values, self.valid))
+        mean = np.divide(totals, counts, out=np.full_like(totals, np.nan), where=counts > 0)
+        return self.completed(mean.astype(self.values.dtype)), counts
+
+    def completed(self, planes: np.ndarray) -> np.ndarray:
+        return filled(planes, 2, _FILL, float(self.channel.scale.backward(np.zeros(()))))
+
+    @cached_property
+    def deviation(self) -> np.ndarray:
+        """(slice, y, x): the deviation of the noise at each pixel's mean brightness, by the model."""
+        return self.deviation_at(blurred(self._plain_mean, _AROUND_PIXEL))
+
+    def deviation_at(self, clean: np.ndarray) -> np.ndarray:
+        deviation, levels = self.channel.scale.deviation(clean), self.channel.levels
+        return deviation * levels.over(self.origin, clean.shape[-2:]) if levels else deviation
+
+    @cached_property
+    def _modelled_variances(self) -> np.ndarray:
+        """(frame, slice, row, column): the variance in each square, as a share of that which `deviation` gives."""
+        counts = self._valid_in_squares
+        usual = square_sums(self._plain_mean) / STEP**2
+        change = square_sums(np.where(self.valid, self.values - self._plain_mean, 0)) / np.maximum(counts, 1)
+        ratios = self.channel.scale.deviation(usual + change) / self.channel.scale.deviation(usual)
+        return (ratios * self.plane_levels[..., np.newaxis, np.newaxis]) ** 2
+
+    @cached_property
+    def pooled(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean in which noisy frames count for less, and how many frames of the usual noise each pixel is worth."""
+        return self._weighted_mean(1 / self._modelled_variances.mean((2, 3)))
+
+    def centred(self, baseline: np.ndarray) -> np.ndarray:
+        """Return the differences from a baseline in units of `deviation`, and 0 where a pixel is missing."""
+        out = np.subtract(self.values, baseline).astype(np.float32, copy=False)
+        out /= self.deviation
+        out *= self.valid
+        return out
+
+    def levels(self, centred: np.ndarray, is_time: bool) -> tuple[np.ndarray, float]:
+        """Return the deviation of the noise of the centred values in each (frame, block row, block column).
+
+        The second value is the factor on it for a slow trace, which is above 1 if neighbouring frames share noise.
+        """
+        corners = [(..., slice(y, None, 2), slice(x, None, 2)) for y, x in np.ndindex(2, 2)]
+        is_whole = np.logical_and.reduce([self.valid[corner] for corner in corners])
+        detail = sum(np.float32(w) * centred[corner] for w, corner in zip(_FINEST.ravel(), corners, strict=True))
+        detail *= is_whole
+        share = filtered_variance(self.channel.conditions.spectrum, _FINEST)
+        expected = block_sums(square_sums(is_whole, STEP // 2) * self._modelled_variances) * share
+        found = block_sums(square_sums(detail * detail, STEP // 2))
+        by_frame = _ratio(found.sum((1, 2), keepdims=True), expected.sum((1, 2), keepdims=True))
+        by_block = _ratio(found.sum(0), (expected * by_frame).sum(0))
+        modelled = block_sums(self._modelled_variances) / (4 * self.values.shape[1])
+        levels = np.sqrt(modelled) * np.sqrt(by_frame * by_block).clip(*_CORRECTION)
+        persistence = _persistence(detail, is_whole) if is_time else 0
+        return levels.astype(np.float32), float(np.sqrt((1 + persistence) / (1 - persistence)))
+
+
+def _ratio(found: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    return np.divide(found, expected, out=np.ones(found.shape), where=(expected > 0) & (found > 0))
+
+
+def _persistence(detail: np.ndarray, is_whole: np.ndarray) -> float:
+    """Return the correlation between the noise of neighbouring frames, as a rolling average or repeated frames give it.
+
+    It is the share of the noise that their difference lacks. A scene that changes can only hide it.
+    """
+    if len(detail) <= _FAR:
+        return 0.0
+
+    def half_squared_step(lag: int) -> float:
+        is_known = is_whole[lag:] & is_whole[:-lag]
+        steps = (detail[lag:] - detail[:-lag]) * is_known
+        return float(np.vdot(steps, steps)) / max(1, 2 * np.count_nonzero(is_known))
+
+    far = half_squared_step(_FAR)
+    return float(np.clip(1 - half_squared_step(1) / far, 0, _MOST_PERSISTENCE)) if far else 0.0

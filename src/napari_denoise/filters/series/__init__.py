@@ -1,0 +1,1 @@
+"""Operations along the frames of a movie or the slices of a stack."""

@@ -1,0 +1,154 @@
+"""Finds how far each frame of a movie has moved, for `align` and for the denoiser of series.
+
+Each chunk of frames is registered in itself, in a task of its own. The chunks are then matched, in their order, against
+a running mean of those before them, which follows a slow drift without adding up the error of every step.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine import Image
+from ...engine.tiling.progress import share
+from .frames import Frames, Movie, movies_of, with_best_window
+from .template import Template, nearest
+
+_SMALLEST_EDGE = 8  # pixels; a narrower frame shows too little to be placed
+_MEMORY = 0.9  # the weight that the running mean keeps at each chunk, so that the scene may change slowly
+_OPTIMISM = 3.0  # standard errors: the most that choosing among some tens of shifts gains from noise alone
+
+
+class _Effort(NamedTuple):
+    widest: int
+    """The edge of the window that is matched."""
+    rounds: int
+    """How often each frame is matched again, against all the others of its chunk."""
+    tries: int
+
+
+_FINE, _QUICK = _Effort(512, rounds=3, tries=2), _Effort(256, rounds=1, tries=1)
+
+
+class _Chunk(NamedTuple):
+    shifts: np.ndarray
+    template: Template
+
+
+def find_shifts(image: Image, axis: int) -> np.ndarray:
+    """Return how far along y and x the content of each plane lies from where the others have it.
+
+    The shape is ``(*image.planes, 2)``, and ``plane[y + dy, x + dx]`` shows the common scene at (y, x). `axis` counts
+    among `image.planes`. Channels and the slices of a z axis share a shift; along any other axis lie separate movies.
+    A frame that cannot be placed, such as a dark one, goes with its neighbours.
+    """
+    return _for_each_movie(image, axis, _FINE, partial(_shifts_of, effort=_FINE))
+
+
+def steadying_shifts(image: Image, axis: int) -> np.ndarray:
+    """Return the shifts in whole pixels, or zeros for a movie whose neighbouring frames they do not make more alike."""
+    return _for_each_movie(image, axis, _QUICK, _steadying).astype(np.intp)
+
+
+def _for_each_movie(image: Image, axis: int, effort: _Effort, find: Callable[[Image, Movie], np.ndarray]) -> np.ndarray:
+    shifts = np.zeros((*image.planes, 2))
+    if image.planes[axis] < 2 or min(image.extent) < _SMALLEST_EDGE:
+        return shifts
+    movies = list(movies_of(image, axis, effort.widest))
+    for number, (index, movie) in enumerate(movies):
+        with share(number / len(movies), (number + 1) / len(movies)):
+            with share(0, 0.05):
+                movie = with_best_window(image, movie)
+            with share(0.05, 1):
+                np.moveaxis(shifts[index], axis, -2)[...] = find(image, movie)
+    return shifts
+
+
+def _shifts_of(image: Image, movie: Movie, effort: _Effort) -> np.ndarray:
+    chunks = movie.each(image, partial(_registered, effort=effort), movie.chunks(image.channels))
+    first = next(chunks)
+    running, found = first.template, [first.shifts]
+    for chunk in chunks:
+        start, last = nearest(chunk.shifts[0]), found[-1][-1]
+        link = running.locate(chunk.template.view(start), last, last, tries=3)
+        shift = link.offset - start - chunk.template.rounding if link.is_sure else last - chunk.shifts[0]
+        found.append(chunk.shifts + shift)
+        running.merge(chunk.template, shift, link.gain)
+        running.fade(_MEMORY if link.is_sure else 1, found[-1][-1])
+    shifts = np.concatenate(found)
+    # This median is the place of an actual frame, so a movie that jumps once is not left halfway between pixels.
+    return shifts - np.quantile(shifts, 0.5, axis=0, method="lower")
+
+
+def _registered(frames: Frames, start: int, effort: _Effort) -> _Chunk:
+    """Match each frame against those before it, and then against all the others until they stay where they are."""
+    values, count = frames.values, len(frames.values)
+    shifts, gains, sure = np.zeros((count, 2)), np.ones(count), np.zeros(count, bool)
+    template = Template(values.shape[1:])
+    template.add(values[0], shifts[0], frames.pattern)
+    for round_number in range(1 + effort.rounds if count > 1 else 0):
+        before = shifts.copy()
+        for time in range(0 if round_number else 1, count):
+            neighbour = shifts[time - 1 if time else 1]
+            if round_number:
+                template.add(values[time], shifts[time], frames.pattern, gains[time], times=-1)
+            found = template.locate(
+                frames.view(time), shifts[time] if round_number else neighbour, neighbour, effort.tries
+            )
+            shifts[time], gains[time], sure[time] = found.offset, found.gain, found.is_sure
+            template.add(values[time], shifts[time], frames.pattern, gains[time])
+        if effort is _QUICK and sure[1:].all():  # whole pixels need no more
+            return _Chunk(shifts, template)
+        if round_number and np.abs(shifts - before).max() < 0.5:
+            break
+    if sure.all():
+        return _Chunk(shifts, template)
+    times, template = np.arange(count), Template(values.shape[1:])
+    for along in shifts.T:
+        along[:] = np.interp(times, times[sure], along[sure]) if sure.any() else 0
+    for frame, shift, gain in zip(values, shifts, gains if sure.any() else np.ones(count), strict=True):
+        template.add(frame, shift, frames.pattern, gain)
+    return _Chunk(shifts, template)
+
+
+def _steadying(image: Image, movie: Movie) -> np.ndarray:
+    with share(0, 0.8):
+        shifts = _shifts_of(image, movie, _QUICK)
+    # Rounding about the commonest fraction keeps the frames that rest from flickering between two pixels.
+    fraction = np.angle(np.exp(2j * np.pi * shifts).sum(0)) / (2 * np.pi)
+    whole = np.rint(shifts - fraction).astype(np.intp)
+    steps = np.diff(whole, axis=0)
+    spans = [(max(0, start - 1), stop) for start, stop in movie.chunks(image.channels)]
+    spans = [(start, stop) for start, stop in spans if steps[start : stop - 1].any()]
+    with share(0.8, 1):
+        gain, variance = sum(movie.each(image, partial(_gain, steps=steps), spans), np.zeros(2))
+    return whole if gain > _OPTIMISM * math.sqrt(variance) else np.zeros_like(whole)
+
+
+def _gain(frames: Frames, start: int, steps: np.ndarray) -> np.ndarray:
+    """Return by how much the steps lower the squared differences of neighbouring frames, and the variance of that.
+
+    Each step was fitted to the noise that it is judged on, so it is charged the most that it could have gained by that.
+    """
+    total, smooth = np.zeros(2), _box_sums(frames.values)
+    for earlier, later, step in zip(smooth, smooth[1:], steps[start:], strict=False):
+        overlap = [max(0, length - abs(each)) for length, each in zip(earlier.shape[1:], step, strict=True)]
+        if not (step.any() and all(overlap)):
+            continue
+        here, there = (
+            (..., *(slice(max(0, each), max(0, each) + n) for each, n in zip(sign * step, overlap, strict=True)))
+            for sign in (-1, 1)
+        )
+        moved, unmoved = np.square(later[there] - earlier[here]), np.square(later - earlier)
+        # Sums over 3×3 pixels are correlated over 4.5 of them, and the variance of r² is 2/3 of the mean of r⁴.
+        variance = 3 * float(np.vdot(moved, moved))
+        gain = float(unmoved[here].sum() + unmoved[there].sum()) / 2 - float(moved.sum())
+        total += gain - _OPTIMISM * math.sqrt(variance), variance
+    return total
+
+
+def _box_sums(values: np.ndarray) -> np.ndarray:
+    rows = values[..., :-2, :] + values[..., 1:-1, :] + values[..., 2:, :]
+    return rows[..., :-2] + rows[..., 1:-1] + rows[..., 2:]

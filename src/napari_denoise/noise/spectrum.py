@@ -35,6 +35,12 @@ def resampled(spectrum: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return variances / variances.mean()
 
 
+def like_noise(spectrum: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Draw a plane of Gaussian noise with that spectrum and a variance of 1."""
+    amplitudes = np.sqrt(resampled(spectrum, shape), dtype=np.float32)
+    return scipy.fft.idctn(rng.standard_normal(shape, np.float32) * amplitudes, norm="ortho")
+
+
 def filtered_variance(spectrum: np.ndarray, weights: np.ndarray) -> float:
     """Return the variance of a weighted sum of neighbouring pixels of the noise."""
     padded = np.pad(weights, BLOCK)

@@ -177,11 +177,13 @@ class Channel:
         """The inside in stored values, from an estimate on the uniform scale, and the pixels that it does not hold."""
         with np.errstate(over="ignore"):
             values = self._unbiased(estimate, seen, inside)
-        low, high = (self._end(seen.values, inside, side) for side in (0, 1))
         beyond = np.abs(estimate[inside]) > LARGEST / 2
-        return Prepared(
-            from_intensity(np.clip(values, low, high) - self.floor, self.domain), seen.kept[inside] | beyond
-        )
+        return Prepared(self.stored(values, seen, inside), seen.kept[inside] | beyond)
+
+    def stored(self, values: np.ndarray, seen: Prepared, inside: tuple[slice, ...]) -> np.ndarray:
+        """Undo `intensity` for a result inside, and keep it within the range of the input."""
+        low, high = (self._end(seen.values, inside, side) for side in (0, 1))
+        return from_intensity(np.clip(values, low, high) - self.floor, self.domain)
 
     def _end(self, values: np.ndarray, inside: tuple[slice, ...], upper: int) -> np.ndarray | float:
         """No result leaves the range of the sample, or that of the pixels around it where they do."""

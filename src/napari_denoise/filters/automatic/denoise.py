@@ -84,5 +84,7 @@ def denoise(
     """
     keep_faint = modality in _DIAGNOSTIC if keep_faint is None else keep_faint
     findings = channel_findings(image, noise, modality)
-    work = denoising(image, findings, Settings(strength, effort, keep_defects, keep_faint, not plane_by_plane and image.ndim == 2))
+    work = denoising(
+        image, findings, Settings(strength, effort, keep_defects, keep_faint, not plane_by_plane and image.ndim == 2)
+    )
     return replace(work, chosen={**work.chosen, "keep_faint": keep_faint})

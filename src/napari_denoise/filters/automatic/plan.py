@@ -87,7 +87,7 @@ def _direct(image: Image, findings: Sequence[Findings], settings: Settings) -> S
     prior = Prior.of(channels, uniform if is_colour else None)
     if settings.as_series and (axis := series_axis(image)) is not None:
         prior = replace(prior, effort=settings.effort, share=trusted_share(image, prior))
-        return as_series(image, axis, prior, settings.strength)
+        return as_series(image, axis, prior, settings.strength, settings.keep_faint)
     levels, share = [settings.strength * each for each in prior.levels], trusted_share(image, prior)
     prior = replace(prior, levels=levels, effort=settings.effort, share=share)
     redundancy = Redundancy.of(uniform, channels[0].conditions.spectrum) if uniform else None

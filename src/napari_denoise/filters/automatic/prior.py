@@ -16,9 +16,9 @@ from ...noise.estimate.survey import Spectrum
 from ...noise.transforms import darkness
 from .channel import Channel
 from .colours import principal_axes, rotated
-from .network.unet import GRID, REACH, Effort, predict_noise
+from .network.unet import GRID, NO_DARKNESS, REACH, Effort, predict_noise
 
-_NO_DARKNESS, _EVEN = np.zeros((), np.float32), np.ones((), np.float32)
+_EVEN = np.ones((), np.float32)
 _SAME_LEVEL = 1.12  # a level within this factor of the model's may differ by texture alone
 _LEAST_LEVEL = 0.05
 # For high effort: one dense pass of NL-Ridge, with the network's result as its pilot.
@@ -86,19 +86,24 @@ class Prior:
         return passes * REACH + self.is_thorough * int(_GROUPS.reach[-1])
 
     def __call__(
-        self, values: Sequence[np.ndarray], origin: tuple[int, ...], count: float, guide: Guide | None, factors: Sequence[float | np.ndarray] | None = None
+        self,
+        values: Sequence[np.ndarray],
+        origin: tuple[int, ...],
+        count: float,
+        guide: Guide | None,
+        factors: Sequence[float | np.ndarray] | None = None,
     ) -> np.ndarray:
         """The estimate on the uniform scale of a mean of `count` frames. It is right but for `reach` at its sides."""
         channels, is_colour = self.channels, self.rotation is not None
         noisy = np.stack([channel.observed(plane, count) for channel, plane in zip(channels, values, strict=True)])
-        darks = [darkness(u) if c.conditions.photons else _NO_DARKNESS for c, u in zip(channels, noisy, strict=True)]
+        darks = [darkness(u) if c.conditions.photons else NO_DARKNESS for c, u in zip(channels, noisy, strict=True)]
         conditions = [
             replace(each.conditions, looks=each.conditions.looks and each.conditions.looks * count) for each in channels
         ]
         maps = [each.levels.over(origin, noisy.shape[1:]) if each.levels else _EVEN for each in channels]
         maps = [each * np.float32(f) for each, f in zip(maps, factors, strict=True)] if factors else maps
         if is_colour:
-            darks = [sum(darks[1:], darks[0]) / len(darks), *[_NO_DARKNESS] * len(darks)]
+            darks = [sum(darks[1:], darks[0]) / len(darks), *[NO_DARKNESS] * len(darks)]
             conditions = [conditions[0], *[replace(conditions[0], photons=False)] * len(channels)]
             maps = maps[:1] * len(maps)
         noisy = rotated(noisy, self.rotation)

@@ -5,7 +5,6 @@ it. The means are themselves guided by means of more planes. Their groups start 
 """
 
 import functools
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +15,6 @@ from ...noise.spectrum import correlations_at
 from .channel import Prepared
 from .prior import Guide, Prior
 
-Refine = Callable[[tuple[int, ...], Sequence[Prepared], np.ndarray], np.ndarray]
-"""Improves the estimates of one plane's channels, given where they start in the image and what they were made from."""
-
 
 @dataclass(frozen=True)
 class Denoiser:
@@ -27,13 +23,11 @@ class Denoiser:
     """How many planes each level takes the mean of, from 1 up."""
     depth_correlation: float
     ndim: int
-    refining: int = 0
-    """How far the `refine` that it is called with looks."""
 
     @functools.cached_property
     def margins(self) -> list[int]:
         """How far around the tile each level's estimate must be right, and last how far its input."""
-        margins = [max(channel.restoring for channel in self.prior.channels) + self.refining]
+        margins = [max(channel.restoring for channel in self.prior.channels)]
         for size in self.sizes:
             margins.append(margins[-1] + self.prior.reach(is_guided=size < self.sizes[-1]))
         return margins
@@ -49,17 +43,15 @@ class Denoiser:
         distances = np.subtract.outer(np.arange(count), np.arange(count))
         return float(1 / correlations_at(distances, self.depth_correlation).mean())
 
-    def __call__(self, tile: Tile, refine: Refine | None = None) -> np.ndarray:
+    def __call__(self, tile: Tile) -> np.ndarray:
         frame, stored = Frame.cut(tile, self.halo)
         out, work = stored[(slice(None), *frame.inside)].copy(), _Levels(self, frame, stored, tile)
         (first, _, _), (last, _, _) = frame.core
-        inside, around = work.within(0, self.margins[0]), work.within(self.margins[0])
+        inside = work.within(0, self.margins[0])
         for z in range(first, last):
             estimate = work.uniform(0, z + frame.origin[0])
-            seen = [Prepared(*(each[around] for each in channel)) for channel in work.prepared(z)]
-            if refine:
-                estimate = refine(tuple(frame.origin[1:] + [part.start for part in around]), seen, estimate)
-            for channel, own, near in zip(self.prior.channels, estimate, seen, strict=True):
+            for channel, own, seen in zip(self.prior.channels, estimate, work.prepared(z), strict=True):
+                near = Prepared(*(each[work.within(self.margins[0])] for each in seen))
                 values, kept = channel.restored(own, near, inside)
                 np.copyto(out[channel.number, z - first], values, where=~kept)
         return out if self.ndim == 3 else out[:, 0]

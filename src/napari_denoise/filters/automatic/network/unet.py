@@ -19,6 +19,8 @@ GRID = 16
 """Convolutions at an eighth of the resolution work on 2×2 squares. Their grid starts at the image's corner."""
 LARGEST = 1e7
 """The largest value of a plane, so that the squares of a patch stay within float32."""
+NO_DARKNESS = np.zeros((), np.float32)
+"""The darkness of noise that is not that of photons."""
 
 _DEPTHS = (2, 1, 1)  # residual blocks at each level, on the way down and again on the way up
 _LEVELS = len(_DEPTHS)

@@ -12,19 +12,31 @@ import numpy as np
 import scipy
 
 from ....noise.conditions import Conditions
-from ....noise.spectrum import resampled
-from ..network.unet import Effort, predict_noise
+from ....noise.spectrum import like_noise, resampled
+from ..network.unet import NO_DARKNESS, Effort, predict_noise
 from .partition import BLOCK
 from .traces import denoised_traces
 
 MOST_COMPONENTS = 32
 """In one block. What they leave out of a busier scene is then taken from the frame's own result."""
+PROBE = 0.3
+"""The deviation of the noise that is added to see how far the network follows it, as a share of what is there."""
 _COARSE = 8  # cosines along y and x, in which a scene outweighs its noise
 _ABOVE_NOISE = 1.08  # times the largest singular value that noise alone gives
 _ROTATIONS = 6  # steps of varimax; more change nothing
 _LEVEL = 1.15  # of a pattern's noise: its trace was chosen on the same noise, and the light of an event adds more
 _RIDGE = 0.5
 _PATTERNS_ACROSS = 4  # in the sheet that the network sees, whose sides must be multiples of its grid
+
+
+def _cosine_basis(length: int) -> np.ndarray:
+    """Return the matrix of the discrete cosine transform, with a row for each frequency."""
+    return scipy.fft.dct(np.eye(length, dtype=np.float32), norm="ortho", axis=0)
+
+
+_BASIS = _cosine_basis(BLOCK)
+_COSINES = np.kron(_BASIS[:_COARSE], _BASIS[:_COARSE])  # a row for each coarse frequency of a slice
+_SPARSE_COSINES = np.kron(_BASIS[:_COARSE, ::2], _BASIS[:_COARSE, ::2])  # Every other pixel tells where a pattern lies.
 
 
 class Components(NamedTuple):
@@ -54,72 +66,59 @@ class Factoriser:
         """
         count, frames, *shape = blocks.shape
         pixels, coarse = blocks.reshape(count, frames, -1), self._coarse(blocks)
-        traces, ranks = _leading_traces(coarse / self._coarse_amplitudes, level * self.strength)
-        traces = _rotated(traces, traces @ coarse.reshape(count, frames, -1), self._coarse_to_pixels)
+        traces, ranks = _leading_traces(coarse / self._amplitudes[:_COARSE, :_COARSE], level * self.strength)
+        traces = _rotated(traces, traces @ coarse.reshape(count, frames, -1))
         noisy = traces @ pixels
         # The network knows bright things on a dark ground better than the reverse.
         noisy *= np.where((noisy * noisy * noisy).sum(2, keepdims=True) < 0, np.float32(-1), np.float32(1))
         patterns, is_used = np.zeros_like(noisy), np.arange(noisy.shape[1]) < ranks[:, np.newaxis]
-        patterns[is_used] = self._denoised(noisy[is_used], level * self.strength * _LEVEL)
-        # An estimate of least squared error follows its own noise as far as it fails to remove it.
-        followed = np.clip(level**2 - ((noisy - patterns) ** 2).mean(2), 0, None)
+        followed = np.zeros(is_used.shape)
+        if is_used.any():
+            patterns[is_used], followed[is_used] = self._denoised(noisy[is_used], level)
 
-        ridge = _RIDGE * np.eye(patterns.shape[1], dtype=np.float32)
-        readers = np.linalg.inv((patterns @ patterns.mT).astype(float) + ridge).astype(np.float32) @ patterns
-        refitted, variances = readers @ pixels.mT, self._variances(readers.reshape(*is_used.shape, *shape))
+        precise, ridge = patterns.astype(float), _RIDGE * np.eye(patterns.shape[1])
+        readers = np.linalg.solve(precise @ precise.mT + ridge, precise).astype(np.float32)
+        refitted = readers @ pixels.mT
+        own, shared = (self._spectra(each) for each in (readers, patterns))
+        variances, in_traces = (own * own).sum(2), (own * shared).sum((1, 2))[:, np.newaxis] / pixels.shape[2]
         if self.is_time:
             refitted[is_used] = denoised_traces(refitted[is_used], self.strength * np.sqrt(variances[is_used]))
-        in_traces = (variances * (patterns**2).mean(2)).sum(1, keepdims=True)
         freedom = in_traces + (followed[..., np.newaxis] * traces**2).sum(1)
         return Components(patterns.reshape(*is_used.shape, *shape), refitted, ranks, freedom)
 
     @cached_property
-    def _cosines(self) -> np.ndarray:
-        """(frequency, pixel of a slice)"""
-        along = _cosine_basis(BLOCK)[:_COARSE]
-        return np.kron(along, along)
-
-    @cached_property
-    def _coarse_to_pixels(self) -> np.ndarray:
-        """The cosines at every other pixel, which is enough to tell where a pattern lies."""
-        return np.ascontiguousarray(self._cosines.reshape(-1, BLOCK, BLOCK)[:, ::2, ::2]).reshape(_COARSE**2, -1)
-
-    @cached_property
-    def _noise_variances(self) -> np.ndarray:
-        """The variance of the noise in each cosine of a block."""
-        return resampled(self.conditions.spectrum, (BLOCK, BLOCK)).astype(np.float32)
-
-    @cached_property
-    def _coarse_amplitudes(self) -> np.ndarray:
-        return np.sqrt(self._noise_variances[:_COARSE, :_COARSE])
+    def _amplitudes(self) -> np.ndarray:
+        """The deviation of the noise in each cosine of a block."""
+        return np.sqrt(resampled(self.conditions.spectrum, (BLOCK, BLOCK)), dtype=np.float32)
 
     def _coarse(self, blocks: np.ndarray) -> np.ndarray:
         """Return the coarse cosine coefficients of each slice, as (block, frame, slice, y frequency, x frequency)."""
-        return (blocks.reshape(-1, BLOCK**2) @ self._cosines.T).reshape(*blocks.shape[:3], _COARSE, _COARSE)
+        return (blocks.reshape(-1, BLOCK**2) @ _COSINES.T).reshape(*blocks.shape[:3], _COARSE, _COARSE)
 
-    def _variances(self, readers: np.ndarray) -> np.ndarray:
-        """Return the variance of the noise that each of those weightings of a block's pixels picks up."""
-        basis = _cosine_basis(BLOCK)
-        return ((basis @ readers @ basis.T) ** 2 * self._noise_variances).sum((2, 3, 4))
+    def _spectra(self, weights: np.ndarray) -> np.ndarray:
+        """Transform weightings of a block's pixels, so that their products give the covariance of their noise."""
+        cosines = _BASIS @ weights.reshape(-1, BLOCK, BLOCK) @ _BASIS.T
+        return (cosines * self._amplitudes).reshape(weights.shape)
 
-    def _denoised(self, patterns: np.ndarray, level: float) -> np.ndarray:
-        """The network sees them side by side. Their edges count for little, since the blocks' windows fall to 0."""
-        if not len(patterns):
-            return patterns
-        squares = patterns.reshape(-1, BLOCK, BLOCK)
+    def _denoised(self, patterns: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """Also return the covariance of each result with its noise, from how far it follows a little more."""
+        probe = np.resize(self._probe, patterns.shape) * np.float32(level)
+        both = np.stack([patterns, patterns + PROBE * probe])
+        squares = both.reshape(-1, BLOCK, BLOCK)
+        # The network sees them side by side. Their edges count for little, since the blocks' windows fall to 0.
         padded = np.pad(squares, [(0, -len(squares) % (2 * _PATTERNS_ACROSS)), (0, 0), (0, 0)])
-        sheet = (
-            padded.reshape(-1, _PATTERNS_ACROSS, BLOCK, BLOCK).swapaxes(1, 2).reshape(1, -1, _PATTERNS_ACROSS * BLOCK)
-        )
+        sheet = padded.reshape(-1, _PATTERNS_ACROSS, BLOCK, BLOCK).swapaxes(1, 2)
+        told = np.array(level * self.strength * _LEVEL, np.float32)
         noise = predict_noise(
-            sheet, np.zeros((), np.float32), np.array(level, np.float32), self.conditions, self.effort
+            sheet.reshape(1, -1, _PATTERNS_ACROSS * BLOCK), NO_DARKNESS, told, self.conditions, self.effort
         )
-        noise = noise.reshape(-1, BLOCK, _PATTERNS_ACROSS, BLOCK).swapaxes(1, 2).reshape(padded.shape)
-        return patterns - noise[: len(squares)].reshape(patterns.shape)
+        noise = noise.reshape(sheet.shape).swapaxes(1, 2).reshape(padded.shape)
+        denoised, probed = both - noise[: len(squares)].reshape(both.shape)
+        return denoised, (probe * (probed - denoised)).mean(1) / PROBE
 
-
-def _cosine_basis(length: int) -> np.ndarray:
-    return scipy.fft.dct(np.eye(length, dtype=np.float32), norm="ortho", axis=0)
+    @cached_property
+    def _probe(self) -> np.ndarray:
+        return like_noise(self.conditions.spectrum, (8 * BLOCK, BLOCK), np.random.default_rng(0))
 
 
 def _leading_traces(coarse: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -138,12 +137,12 @@ def _leading_traces(coarse: np.ndarray, level: float) -> tuple[np.ndarray, np.nd
     return np.ascontiguousarray(vectors.mT, np.float32), ranks
 
 
-def _rotated(traces: np.ndarray, coarse: np.ndarray, to_pixels: np.ndarray) -> np.ndarray:
+def _rotated(traces: np.ndarray, coarse: np.ndarray) -> np.ndarray:
     """Turn each block's components by varimax, so that each pattern tends to hold one cell and is easier to denoise."""
     count, rank, _ = traces.shape
     if rank < 2:
         return traces
-    loadings = (coarse.reshape(-1, len(to_pixels)) @ to_pixels).reshape(count, rank, -1).astype(float)
+    loadings = (coarse.reshape(-1, _COARSE**2) @ _SPARSE_COSINES).reshape(count, rank, -1).astype(float)
     is_used = traces.any(2)
     unused = np.eye(rank) * ~is_used[..., np.newaxis]
     rotation = np.broadcast_to(np.eye(rank), unused.shape)

@@ -85,7 +85,7 @@ class CellFits:
             corners.append(STEP * np.column_stack([np.full_like(columns, row), columns]))
             freedoms.append(found.freedom * scales**2)
         by_slice, by_frame = (np.ascontiguousarray(np.concatenate(each).swapaxes(0, 1)) for each in (patterns, traces))
-        freedom = np.array(freedoms).transpose(2, 0, 1) + 0.5 * slow_level**2 / len(levels) * levels**2
+        freedom = np.array(freedoms).transpose(2, 0, 1) + slow_level**2 * stack.freedom_of(baseline)
         return LowRank(baseline, by_slice, by_frame, np.concatenate(corners)), freedom
 
 

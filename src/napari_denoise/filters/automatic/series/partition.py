@@ -105,11 +105,8 @@ class Partition:
             lengths = np.add(self.extent, np.ptp(shifts, 0))
             blocks = [max(1, math.ceil(length / STEP) - 1) for length in lengths]
             starts = -shifts.max(0) - (STEP * np.add(blocks, 1) - lengths) // 2
-            # Even a small frame has two cells each way, so that several cores can work on it.
-            longest = [min(most, max(_BLOCKS_ACROSS_CELL[0], math.ceil(count / 2))) for count in blocks]
             borders[movie, span] = [
-                start + STEP * np.array(_even_borders(*each))
-                for start, *each in zip(starts, blocks, longest, strict=True)
+                start + STEP * np.array(_even_borders(count, most)) for start, count in zip(starts, blocks, strict=True)
             ]
         return borders
 
@@ -131,7 +128,7 @@ class Partition:
     def cells_in(self, region: Region, margin: int) -> list[FitKey]:
         """Name the cells that lie under a region of the image and a margin around it."""
         *leading, along_y, along_x = region
-        corners = np.array([(along_y.start, along_x.start), (along_y.stop, along_x.stop)]) + [[-margin], [margin]]
+        corners = np.array([(part.start - margin, part.stop + margin) for part in (along_y, along_x)]).T
         planes = np.ravel_multi_index(np.mgrid[tuple(leading)], self.shifts.shape[:-1]).ravel().tolist()
         return sorted({tuple(cell) for plane in planes for cell, _ in self.cells_under(plane, corners)})
 

@@ -1,18 +1,13 @@
 """Plans the denoising of an image whose axes name a series."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
-import numpy as np
-
-from ....engine import Image, Stencil, Tile
-from ....engine.stencil import FitKey
+from ....engine import Image, Stencil
+from ...series.registration import steadying_shifts
 from ..prior import Prior
 from ..pyramid import Denoiser
 from .fitting import CellFits
-from .mixing import REACH, Mixer
-from .model import Model
+from .mixing import Mixer
 from .partition import Partition
 
 
@@ -22,16 +17,12 @@ def series_axis(image: Image) -> int | None:
     return max(named, key=image.planes.__getitem__, default=None)
 
 
-def as_series(image: Image, axis: int, prior: Prior, strength: float) -> Stencil:
+def as_series(image: Image, axis: int, prior: Prior, strength: float, keep_faint: bool) -> Stencil:
     """`prior` has the levels of the noise that was found, before the strength multiplies them."""
     letters = image.plane_letters
-    shifts = np.zeros((*image.planes, 2), int)
+    shifts = steadying_shifts(image, axis)
     partition = Partition(shifts, image.extent, axis, letters.index("z") if "z" in letters else None, image.channels)
-    alone = Denoiser(replace(prior, levels=[strength * each for each in prior.levels]), (1,), 0.0, 2, REACH)
-    fits = CellFits(partition, prior, max(strength, 1), letters[axis] == "t", alone.margins[0])
-    mixer = Mixer(partition, prior.channels, max(0, 1 - strength**2))
-    return Stencil(_denoised, alone.halo, (alone, mixer), fits=fits)
-
-
-def _denoised(tile: Tile, models: Mapping[FitKey, list[Model]], alone: Denoiser, mixer: Mixer) -> np.ndarray:
-    return alone(tile, partial(mixer, models, tile.plane))
+    alone = Denoiser(replace(prior, levels=[strength * each for each in prior.levels]), (1,), 0.0, 2)
+    mixer = Mixer(alone, partition, max(0, 1 - strength**2), keep_faint)
+    fits = CellFits(partition, prior, max(strength, 1), letters[axis] == "t", mixer.margin)
+    return Stencil(mixer, mixer.halo, fits=fits)

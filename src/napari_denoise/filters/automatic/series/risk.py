@@ -11,15 +11,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
-from ....noise.spectrum import resampled
+from ....noise.spectrum import like_noise
 from ..prior import Prior
+from .components import PROBE
 from .model import LowRank
 from .stack import Stack, block_sums, square_sums
 
 _FRAMES_PER_TRIAL, _FEWEST_TRIALS = 14, 6  # A trial costs two passes of the network.
-_PROBE = 0.3  # deviations of the noise
 _DURATION = 30  # frames: the deviation of the Gaussian under which the trials are pooled
 _CHANCE = 0.2  # A share below this may be chance, and counts as 0.
 
@@ -59,23 +58,19 @@ def _trial(
 
     seen = [s.completed(np.where(s.valid[frame, depth], s.values[frame, depth], np.nan)) for s in stacks]
     own = denoised(seen)
-    noises = [s.deviation_at(p) * level * _like_noise(s, rng) for s, p, level in zip(stacks, own, levels, strict=True)]
-    probed = denoised([plane + _PROBE * noise for plane, noise in zip(seen, noises, strict=True)])
+    noises = [
+        stack.deviation_at(plane) * level * like_noise(stack.channel.conditions.spectrum, plane.shape, rng)
+        for stack, plane, level in zip(stacks, own, levels, strict=True)
+    ]
+    probed = denoised([plane + PROBE * noise for plane, noise in zip(seen, noises, strict=True)])
     terms = []
     for number, (stack, fit) in enumerate(zip(stacks, fits, strict=True)):
         valid = stack.valid[frame, depth]
         low_rank, unit = fit.weighted(frame, depth) / fit.weights, valid / stack.deviation[depth]
         residual, step = (seen[number] - low_rank) * unit, (own[number] - low_rank) * unit
-        followed = noises[number] * unit * (probed[number] - own[number]) * unit / _PROBE
+        followed = noises[number] * unit * (probed[number] - own[number]) * unit / PROBE
         gain, distance, pixels = block_sums(
             square_sums(np.stack([residual * step - followed, step**2, valid])[:, None])
         )
         terms.append([gain + pixels * freedoms[number][frame], distance])
     return terms
-
-
-def _like_noise(stack: Stack, rng: np.random.Generator) -> np.ndarray:
-    """Draw a plane of variance 1 with the spectrum of the channel's noise."""
-    shape = stack.values.shape[-2:]
-    amplitudes = np.sqrt(resampled(stack.channel.conditions.spectrum, shape), dtype=np.float32)
-    return scipy.fft.idctn(rng.standard_normal(shape, np.float32) * amplitudes, norm="ortho")

@@ -82,6 +82,15 @@ class Stack:
         """The mean in which noisy frames count for less, and how many frames of the usual noise each pixel is worth."""
         return self._weighted_mean(1 / self._modelled_variances.mean((2, 3)))
 
+    def freedom_of(self, baseline: np.ndarray) -> np.ndarray:
+        """Return how much of the mean's noise is still in the denoised mean, for a pixel of each block."""
+        mean, counts = self.pooled
+        is_seen = counts > 0
+        variance = np.divide(1, counts, out=np.zeros_like(counts), where=is_seen)
+        left = variance - ((mean - baseline) / self.deviation) ** 2
+        sums, pixels = block_sums(square_sums(np.stack([left * is_seen, is_seen])))
+        return np.maximum(sums, 0) / np.maximum(pixels, 1)
+
     def centred(self, baseline: np.ndarray) -> np.ndarray:
         """Return the differences from a baseline in units of `deviation`, and 0 where a pixel is missing."""
         out = np.subtract(self.values, baseline).astype(np.float32, copy=False)

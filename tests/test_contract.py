@@ -123,7 +123,12 @@ def test_any_chunking_equals_the_whole(op, shape, chunks, dtype, missing, channe
     whole = run(op, image, tile=1000, **arguments)
     assert (lazy.shape, lazy.dtype) == (whole.shape, whole.dtype)
     assert_same(lazy.compute(), whole)
-    if op.keeps_values and whole.shape == image.shape:
+    if op.result == "moved":  # missing pixels move with their frame
+        shifts = np.floor(np.add(nd.calibrate(op.name, image, **arguments)["shifts"], 0.5))
+        np.testing.assert_array_equal(np.isfinite(whole), run(op, image, shifts=shifts, channel_axis=channel_axis) > 0)
+    elif op.result == "projected":
+        np.testing.assert_array_equal(np.isfinite(whole), image.any(0))
+    elif op.keeps_values and whole.shape == image.shape:
         np.testing.assert_array_equal(np.isfinite(whole), image != 0)
 
 
@@ -186,9 +191,7 @@ def test_defaults_follow_the_units(op, factor):
     plain, scaled = run(op, image), run(op, image * np.float32(factor))
     equivariant = np.isclose(scaled, plain * factor, rtol=1e-3, atol=1e-4 * factor * np.abs(plain).max()).mean() > 0.99
     invariant = np.isclose(scaled, plain, rtol=1e-3, atol=1e-4 * np.abs(plain).max()).mean() > 0.99
-    assert {"smoothed": equivariant, "reduced": equivariant, "labels": invariant, "map": equivariant or invariant}[
-        op.result
-    ]
+    assert equivariant if op.keeps_values else {"labels": invariant, "map": equivariant or invariant}[op.result]
 
 
 @for_each()

@@ -41,6 +41,7 @@ def test_the_order_of_the_axes_changes_nothing(op, order):
 def test_names_give_what_positions_give(op):
     (images, options), function = labelled(op), getattr(nd, op.name)
     by_position = function(**{name: each.values for name, each in images.items()}, channel_axis=2, **options)
+    options |= {"along": "z"} if op.result == "projected" else {}  # without names it is the axis before the plane
     by_name = function(**{name: each.chunk(t=1) for name, each in images.items()}, **options)
     if op.name == "region_table":
         np.testing.assert_array_equal(by_name.pop("t"), by_position["plane"])

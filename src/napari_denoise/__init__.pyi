@@ -277,6 +277,133 @@ def remove_stripes(image: _Chunked | Raster, *, rows: float | Sequence[float] | 
 @overload
 def remove_stripes(image: ArrayLike, *, rows: float | Sequence[float] | None = None, columns: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
+def align(image: NDArray[Any], *, shifts: Any = None, interpolation: Literal['cubic', 'linear', 'nearest'] = 'cubic', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+    r"""Move each frame of a movie rigidly onto the others, to a fraction of a pixel.
+
+    Each frame is cross-correlated with the mean of those around it, so a slow drift is followed as well as a shake.
+    Hot pixels, stripes and the sensor's fixed pattern do not hold the frames back. A frame that cannot be placed, such
+    as a dark one, goes with its neighbours. Rotation and distortion are not corrected.
+
+    The frames follow each other along t, else along the first unnamed axis, else along b or z. Channels, and the slices
+    of each volume, move together. Along any other axis lie separate movies. What comes in from outside is missing, and
+    missing pixels move with their frame.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
+    shifts : a shift along y and x for each frame, as in "0 0; 1.5 -2" or None (auto), default None
+        How far the content of each frame lies from its place, in pixels along y and x, so that
+        ``frame[y + dy, x + dx]`` becomes the pixel (y, x). `calibrate` gives those that are found, to
+        be looked at or applied to another recording. For several movies, give one set for all, or a
+        pair for each frame of each, in the order of the axes.
+    interpolation : one of 'cubic', 'linear', 'nearest', default 'cubic'
+        All three keep the mean, and move by whole pixels exactly. "cubic" keeps the detail, and
+        overshoots a sharp edge by up to 7%. "linear" never overshoots, but blurs a frame the more the
+        nearer its shift is to half a pixel. "nearest" rounds the shifts, so the values and their noise
+        stay as they are.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+
+    Returns
+    -------
+    array
+        The aligned movie, with the frames at their median place. It is a NumPy array or a `DataArray`
+        if the input is one, and otherwise a lazy dask array.
+
+    References
+    ----------
+    .. [1] Knapp, C. and Carter, G. (1976). The generalized correlation method for estimation of time
+           delay. IEEE Transactions on Acoustics, Speech, and Signal Processing 24(4), 320-327.
+    .. [2] Keys, R. (1981). Cubic convolution interpolation for digital image processing. IEEE
+           Transactions on Acoustics, Speech, and Signal Processing 29(6), 1153-1160.
+
+    Examples
+    --------
+    >>> scene = nd.gaussian(np.random.default_rng(0).random((64, 64)))
+    >>> movie = np.stack([scene[8:56, left : left + 48] for left in (8, 5, 10)])
+    >>> print(nd.calibrate("align", movie)["shifts"])
+    ((0.0, 0.0), (0.0, 3.0), (0.0, -2.0))
+    >>> print(np.nanmax(np.abs(nd.align(movie) - movie[0])))
+    0.0
+    """
+@overload
+def align(image: _Labelled, *, shifts: Any = None, interpolation: Literal['cubic', 'linear', 'nearest'] = 'cubic', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+@overload
+def align(image: _Chunked | Raster, *, shifts: Any = None, interpolation: Literal['cubic', 'linear', 'nearest'] = 'cubic', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+@overload
+def align(image: ArrayLike, *, shifts: Any = None, interpolation: Literal['cubic', 'linear', 'nearest'] = 'cubic', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+@overload
+def project(image: NDArray[Any], *, how: Literal['mean', 'maximum', 'deviation', 'correlation'] = 'mean', along: Literal['t', 'z', 'b'] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]:
+    r"""Sum up a movie or a stack in one plane: the mean, maximum, deviation or local correlation along an axis.
+
+    Missing pixels are left out, so a pixel of the result is missing only if it is missing in every frame. Each channel
+    is projected by itself. A single plane is a series of one frame. Use `align` first if the specimen moves.
+
+    The mean of SAR amplitudes or decibels is taken on linear intensity, and given in the domain of the input. The
+    deviation and the correlation are those of the values as they are, so the deviation of decibels is in decibels.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
+    how : one of 'mean', 'maximum', 'deviation', 'correlation', default 'mean'
+        "mean" shows what is always there, with the least noise, and "maximum" what is bright at any
+        time or depth. "deviation" is the standard deviation, which shows what changes. "correlation" is
+        the mean of Pearson's coefficients between a pixel's trace and those of its eight neighbours. It
+        shows cells that are active, however dim they are, and is 0 for a trace that never changes.
+    along : one of 't', 'z', 'b' or None (auto), default None
+        The axis to remove. By default it is t, else z, else b, else the unnamed axis before the plane.
+    domain : one of 'intensity', 'amplitude', 'db' or None (none), default None
+        What SAR values are, so that their mean is that of the intensity. A file that says so needs
+        none.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
+
+    Returns
+    -------
+    array
+        The image without that axis. It is a NumPy array or a `DataArray` if the input is one, and
+        otherwise a lazy dask array.
+
+    References
+    ----------
+    .. [1] Smith, S. L. and Häusser, M. (2010). Parallel processing of visual space by neighboring
+           neurons in mouse visual cortex. Nature Neuroscience 13(9), 1144-1149.
+    .. [2] Chan, T. F., Golub, G. H. and LeVeque, R. J. (1983). Algorithms for computing the sample
+           variance: analysis and recommendations. The American Statistician 37(3), 242-247.
+
+    Examples
+    --------
+    >>> movie = np.array([[[1, 2]], [[3, np.nan]], [[8, 4]]])
+    >>> print(nd.project(movie, axes="tyx").tolist(), nd.project(movie, how="maximum", axes="tyx").tolist())
+    [[4.0, 3.0]] [[8.0, 4.0]]
+    """
+@overload
+def project(image: _Labelled, *, how: Literal['mean', 'maximum', 'deviation', 'correlation'] = 'mean', along: Literal['t', 'z', 'b'] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> Any: ...
+@overload
+def project(image: _Chunked | Raster, *, how: Literal['mean', 'maximum', 'deviation', 'correlation'] = 'mean', along: Literal['t', 'z', 'b'] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> _DaskArray: ...
+@overload
+def project(image: ArrayLike, *, how: Literal['mean', 'maximum', 'deviation', 'correlation'] = 'mean', along: Literal['t', 'z', 'b'] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None) -> NDArray[Any]: ...
+@overload
 def boxcar(image: NDArray[Any], *, size: int = 7, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Average the intensity over a square window.
 

@@ -26,6 +26,12 @@ contributions:
   - id: napari-denoise.remove_stripes
     title: Remove stripes
     python_name: napari_denoise.gui.hooks.widgets:remove_stripes
+  - id: napari-denoise.align
+    title: Align frames
+    python_name: napari_denoise.gui.hooks.widgets:align
+  - id: napari-denoise.project
+    title: Project
+    python_name: napari_denoise.gui.hooks.widgets:project
   - id: napari-denoise.boxcar
     title: Boxcar
     python_name: napari_denoise.gui.hooks.widgets:boxcar
@@ -298,6 +304,10 @@ contributions:
     display_name: Remove pickup
   - command: napari-denoise.remove_stripes
     display_name: Remove stripes
+  - command: napari-denoise.align
+    display_name: 'Movies and stacks: Align frames'
+  - command: napari-denoise.project
+    display_name: 'Movies and stacks: Project'
   - command: napari-denoise.boxcar
     display_name: 'Speckle: Boxcar'
   - command: napari-denoise.crimmins
@@ -463,6 +473,8 @@ contributions:
   submenus:
   - id: automatic
     label: Automatic
+  - id: series
+    label: Movies and stacks
   - id: speckle
     label: Speckle
   - id: polarimetry
@@ -489,6 +501,7 @@ contributions:
     napari/layers/filter:
     - command: napari-denoise.workbench
     - submenu: automatic
+    - submenu: series
     - submenu: speckle
     - submenu: polarimetry
     - submenu: correlation
@@ -505,6 +518,9 @@ contributions:
     - command: napari-denoise.remove_hot_pixels
     - command: napari-denoise.remove_pickup
     - command: napari-denoise.remove_stripes
+    series:
+    - command: napari-denoise.align
+    - command: napari-denoise.project
     speckle:
     - command: napari-denoise.boxcar
     - command: napari-denoise.crimmins

@@ -10,6 +10,7 @@ import napari_denoise as nd
 from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.gui.layers.channels import together
 from napari_denoise.io import tables
+from napari_denoise.io.metadata.results import without_axis
 from support import assert_same, assert_same_answer, command, inputs_and_options
 
 AXES = {"t": nd.Axis("t", 30, "s"), "z": nd.Axis("z", 1, "µm"), "c": nd.Axis("c")}
@@ -67,12 +68,20 @@ def test_images(op, order, in_widget, tmp_path):
     written = nd.process(op.name, files[first], tmp_path / "file.tif", **{n: files[n] for n in others}, **options)
     processed = nd.read(written.path)
     assert findings(written.notes) == notes
-    assert [name for name in processed.metadata.names if name not in ("", "c")] == list(order.replace("c", ""))
+    lost = "t" if op.result == "projected" else None
+    kept = [name for name in order if name not in ("c", lost)]
+    assert [name for name in processed.metadata.names if name not in ("", "c")] == kept
     assert_same(processed.data, expected)
 
     widget = in_widget(op, files, options | ({"channel": None} if "channel" in op.by_name else {}))
     assert shown_findings(widget.found.value) == notes
-    nd.write(tmp_path / "widget.tif", nd.Raster(together(widget.results).image))
+    shown = nd.Raster(together(widget.results).image)
+    if lost in shown.metadata.names:  # a layer can only lose its first axis, and keeps any other as one slab
+        axis = shown.metadata.names.index(lost)
+        assert order.replace("c", "").index(lost) > 0
+        nd.write(tmp_path / "widget.tif", shown.data.squeeze(axis), like=without_axis(shown.metadata, axis))
+    else:
+        nd.write(tmp_path / "widget.tif", shown)
     outputs = [tmp_path / "widget.tif"]
     if not others:
         (outcome,) = nd.run_recipe([{"operation": op.name, "parameters": options}], files[first], tmp_path / "out")

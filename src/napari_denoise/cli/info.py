@@ -14,6 +14,7 @@ from .options import reading_arguments, reading_options
 from .terminal import as_flags, complain, say
 
 _DESCRIBED = 100  # images of one file; the rest are only named
+_MOST_ROWS = 16  # of a table in a provenance record that are printed
 
 
 @click.command(params=[click.Argument(["files"], nargs=-1, required=True), *reading_options()])
@@ -58,9 +59,17 @@ def _facts(name: str, reading: dict[str, Any]) -> dict[str, Any]:
         "transform": geo.transform,
         "control points": len(geo.gcps) or None,
         "affine": metadata.affine and [[round(value, 6) for value in row] for row in metadata.affine[:3]],
-        "provenance": json.dumps(metadata.provenance) if metadata.provenance else None,
+        "provenance": json.dumps(_in_brief(metadata.provenance)) if metadata.provenance else None,
         "note": "; ".join(note.worded(as_flags) for note in image.notes),
     } | listed
+
+
+def _in_brief(record: Any) -> Any:
+    """Return a provenance record with the length of each long list in its place, as for the shifts of a movie."""
+    if isinstance(record, dict):
+        return {key: _in_brief(value) for key, value in record.items()}
+    is_long = isinstance(record, list) and len(record) > _MOST_ROWS and isinstance(record[0], list)
+    return f"{len(record):,} rows" if is_long else record
 
 
 def _listing(images: Several) -> dict[str, str]:

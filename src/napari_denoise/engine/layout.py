@@ -86,6 +86,15 @@ class Layout:
         steps = self.spread(factors or (1,) * len(self.extent), 1)
         return replace(self, lengths=tuple(length // step for length, step in zip(self.lengths, steps, strict=True)))
 
+    def without(self, axis: int | None) -> "Layout":
+        """Return this layout without one of its cut axes; see `Stencil.fold`."""
+        if axis is None:
+            return self
+        kept = [each for each in range(len(self.lengths)) if each != axis]
+        whole = self.whole_axis and self.whole_axis - (axis < self.whole_axis)
+        lengths, roles = tuple(self.lengths[each] for each in kept), tuple(self.roles[each] for each in kept)
+        return replace(self, lengths=lengths, roles=roles, whole_axis=whole)
+
     def carrying(self, state: int) -> "Layout":
         """This layout with that many further channels; see `Stencil.state`."""
         if not state:

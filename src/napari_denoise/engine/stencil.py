@@ -54,6 +54,17 @@ class Fits(Protocol):
         """Fit a model to (channel, *leading axes, y, x), prepared as a tile's values are but with no halo."""
 
 
+class Fold(NamedTuple):
+    """How all the planes along one axis become one. Each channel is folded by itself."""
+
+    axis: int | None
+    """It counts among the leading axes, and is None for an image that has none."""
+    summarise: Callable[[np.ndarray], Any]
+    """Sums up some prepared planes, as (plane, y, x). Their halo is NaN outside the image, instead of mirrored."""
+    merge: Callable[[Any, Any], Any]
+    """Joins the summaries of earlier and later planes, and changes neither."""
+
+
 @dataclass(frozen=True)
 class Stencil:
     """A calibrated pass over the image: ``kernel(tile, *args)`` returns the tile without its halo.
@@ -84,6 +95,10 @@ class Stencil:
     """What the user should know of the choices that calibration made."""
     fits: Fits | None = None
     """For a single pass over joint channels. Its kernel then gets the fitted models, by their keys, after the tile."""
+    fold: Fold | None = None
+    """For a result that is "projected". The kernel then gets the summary of all the planes, instead of a tile."""
+    moves: Callable[[Tile], np.ndarray] | None = None
+    """For a kernel that moves pixels, and so marks the missing ones itself: the same by whole pixels, for opacity."""
 
     def __call__(self, tile: Tile, *others: Any) -> np.ndarray:
         return self.kernel(tile, *others, *self.args)

@@ -1,5 +1,6 @@
 """Describes an array that is to be written, from what it brings itself and from the image that it is `like`."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from .formats.registry import Format
 from .formats.sar.bands import in_domain, kinds_of
 from .metadata import Metadata
 from .metadata.naming import renamed, with_letters, with_plane
-from .metadata.results import restated
+from .metadata.results import restated, without_axis
 from .raster import Raster, described
 
 _WINDOW = 128  # pixels across the part whose values show the domain
@@ -33,7 +34,13 @@ def described_for_writing(values: Any, like: Any, axes: str | None, domain: str 
         image = _with_metadata(image, like)
     elif isinstance(like, Raster) or is_data_array(like):
         job, template = getattr(values, "made_by", None), described(like, "like")
-        letters = letters or (job.parameters["axes"] if job and len(job.shape) == len(template.shape) else None)
+        if job and job.lost_axis is not None and len(job.source.layout.shape) == len(template.shape):
+            template = _projected(template, job)
+        letters = letters or (
+            job.parameters["axes"]
+            if job and len(job.shape) == len(template.shape) == len(job.source.layout.shape)
+            else None
+        )
         if letters and len(image.shape) == len(template.shape):
             template = with_letters(template, letters)
         image = _like(image, template, job, domain)
@@ -53,6 +60,17 @@ def described_for_writing(values: Any, like: Any, axes: str | None, domain: str 
         converted = in_domain(image.metadata, kinds_of(image.metadata) or (), domain, converted=True)
         image = replace(image, metadata=replace(converted, domain=domain))
     return image.with_metadata(is_labels=image.metadata.is_labels and image.dtype.kind in "biu")
+
+
+def _projected(like: Described, job: Any) -> Described:
+    """Take from the source of a projection the axis that its result lacks, and what is no longer true of the values."""
+    like = with_letters(like, job.parameters["axes"]) if job.parameters["axes"] else like
+    name = job.source.letters[job.lost_axis].strip("?")
+    axis = max(at for at, each in enumerate(like.metadata.names) if each == name)
+    metadata = without_axis(like.metadata, axis)
+    if not job.keeps_values:
+        metadata = replace(metadata, domain=None, bands={}, nodata=None if metadata.nodata is None else math.nan)
+    return replace(like, levels=[job], metadata=metadata, mask=None, indices=None)
 
 
 def _with_metadata(image: Described, metadata: Metadata) -> Described:

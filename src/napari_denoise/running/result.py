@@ -49,7 +49,14 @@ class Result:
         job, source = self.answer, self.call.main
         metadata = result_metadata(self.operation, job, with_axis_order(source.metadata, self.call.order))
         metadata = with_axis_order(metadata, job.order) if job.order else metadata
-        return Described([job], metadata, None if job.shrink else source.mask, files=source.files, times=source.times)
+        mask = None if job.shrink or self.operation.result == "moved" else source.mask
+        times = source.times if metadata.names.count("t") == source.metadata.names.count("t") else ()
+        return Described([job], metadata, mask, files=source.files, times=times)
+
+    @property
+    def lost_axis(self) -> int | None:
+        """The axis of the main input that a projection has removed."""
+        return None if self.answer.lost_axis is None else self.call.order[self.answer.lost_axis]
 
     def part(self, index: Region) -> tuple[np.ndarray, tuple[int, ...]]:
         """Compute the image over a part of the main input, with all the channels that it takes together.
@@ -58,6 +65,11 @@ class Result:
         """
         job, order = self.answer, self.call.order
         layout, steps = job.source.layout, job.passes[0].steps
+        if self.operation.result == "projected":
+            along = _working_axes(job, order)
+            values = job.part(tuple(index[axis] for axis in job.layout.without_whole(along) if axis is not None))
+            cut = job.layout.without_whole(along)
+            return values, tuple(part.start if axis in cut else 0 for axis, part in enumerate(index))
         region = []
         for part, step, length in zip(
             layout.without_whole(tuple(index[axis] for axis in order)), steps, job.layout.lengths, strict=True
@@ -72,7 +84,9 @@ def _working_axes(job: Job, order: Sequence[int]) -> tuple[int | None, ...]:
     """Return the main input's axis for each axis of a job's result in working order, or None for a new one."""
     before = job.source.layout
     whole = None if before.whole_axis is None else order[before.whole_axis]
-    return job.layout.with_whole(before.without_whole(tuple[int | None, ...](order)), whole)
+    lost = None if job.lost_axis is None else order[job.lost_axis]
+    cut = tuple[int | None, ...](axis for axis in before.without_whole(tuple(order)) if axis != lost)
+    return job.layout.with_whole(cut, whole)
 
 
 def in_callers_order(job: Job, order: Sequence[int]) -> Job:

@@ -52,7 +52,7 @@ def notes_on_bands(operation: Operation, image: Described, arguments: Mapping[st
     ]
     if titles and kinds == kinds_of(image.metadata):  # and so the caller did not choose them
         verb = "hold no speckle, and were" if len(titles) > 1 else "holds no speckle, and was"
-        what = "reduced as plain values" if operation.result == "reduced" else "copied unchanged"
+        what = "reduced as plain values" if operation.result in ("reduced", "projected") else "copied unchanged"
         yield Note(f"{', '.join(titles)} {verb} {what}")
     polarisations = {polarisation_of(name) for name in names} - {None}
     if operation.channels == "dates" and arguments.get("channel_axis") is None and len(polarisations) > 1:

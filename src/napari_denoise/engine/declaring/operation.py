@@ -17,6 +17,7 @@ from ..image import Complex, Image, Labels
 from ..prepare import Encoding
 from ..source import Source
 from ..tiling.blocks import Channels
+from ..tiling.folding import FoldJob
 from ..tiling.job import Job
 from .documentation import Documentation, Entry
 from .parameters import Parameter
@@ -27,6 +28,7 @@ class Family(Enum):
     """The groups of the menus and the reference, in their order."""
 
     AUTOMATIC = "Automatic"
+    SERIES = "Movies and stacks"
     SPECKLE = "Speckle"
     POLARIMETRY = "Polarimetry and InSAR"
     CORRELATION = "Spatial correlation"
@@ -43,13 +45,17 @@ class Family(Enum):
     NOISE = "Noise"
 
 
-Result = Literal["smoothed", "noisy", "reduced", "phase", "map", "labels", "measure"]
+Result = Literal["smoothed", "noisy", "reduced", "moved", "projected", "phase", "map", "labels", "measure"]
 """What an operation gives.
 
 smoothed, noisy
     An image whose values mean what the input's did.
 reduced
     The same, with fewer pixels.
+moved
+    The same, with each plane's pixels in another place, the missing ones included.
+projected
+    An image without one of its leading axes. Its stencil has a `fold`, and says whether the values keep their meaning.
 phase
     A complex image with a new phase.
 map
@@ -110,7 +116,7 @@ class Operation:
         )
         despeckles = result in ("smoothed", "reduced") and any(p.name == "domain" for p in self.parameters)
         has = {"volumetric": volumes, "spacing": volumes, "output_domain": despeckles}
-        has["channel_kinds"] = despeckles or channels == "matrix" or self.needs_phase
+        has["channel_kinds"] = despeckles or channels == "matrix" or self.needs_phase or result == "projected"
         self.options = tuple(option for name, option in OPTIONS.items() if has.get(name, True))
         self.by_name = {parameter.name: parameter for parameter in (*self.parameters, *self.options)}
         self.returns = hints["return"] if result == "measure" else np.ndarray
@@ -118,7 +124,12 @@ class Operation:
 
     @property
     def keeps_values(self) -> bool:
-        return self.result in ("smoothed", "noisy", "reduced", "phase")
+        return self.result in ("smoothed", "noisy", "reduced", "moved", "projected", "phase")
+
+    @property
+    def reads_everything(self) -> bool:
+        """Whether even a small part of its result may need the whole image, or all its planes."""
+        return self.result in ("labels", "moved", "projected")
 
     @property
     def needs_phase(self) -> bool:
@@ -146,8 +157,8 @@ class Operation:
 
     @property
     def share_of_calibration(self) -> float:
-        """Roughly the share of a run that `apply` takes. A segmentation does its work there, and only numbers later."""
-        return 0.8 if self.family is Family.SEGMENTATION else 0.05
+        """Roughly the share of a run that `apply` takes. It is most of a segmentation or an alignment."""
+        return 0.8 if self.family is Family.SEGMENTATION or self.result == "moved" else 0.05
 
     @property
     def measures_regions(self) -> bool:
@@ -177,7 +188,7 @@ class Operation:
     def estimates(self, given: Mapping[str, Any], used: Mapping[str, Any]) -> list[str]:
         """Say in words what was chosen for the parameters that were left open."""
         left = (p for p in self.parameters if given.get(p.name, p.default) is None and used[p.name] is not None)
-        return [f"{p.name.replace('_', ' ')}: {p.describe(used[p.name])}" for p in left]
+        return [f"{p.name.replace('_', ' ')}: {p.in_brief(used[p.name])}" for p in left]
 
     def apply(
         self,
@@ -228,9 +239,12 @@ class Operation:
         answers = [found.get(channel, found[worked[0]]) for channel in channels]
         if self.result == "measure":
             return answers[0] if len(answers) == 1 else tuple(answers)
+        if self.result == "projected":
+            return FoldJob.folding(self.name, sources[0], answers[0], checked)
         output = _output(options.output_domain, leading[0], phase)
         job = Job.of(self.name, [*sources, *further.values()], answers, checked, self.keeps_values, output)
-        job.check_room({p.name: checked[p.name] for p in self.parameters if checked[p.name] != p.default})
+        changed = [p for p in self.parameters if checked[p.name] != p.default]
+        job.check_room({p.name: p.in_brief(checked[p.name]) if p.is_long else checked[p.name] for p in changed})
         return job
 
     def _optional_source(self, name: str, array: Any, main: Source) -> Source:

@@ -85,6 +85,8 @@ class Parser:
     allowed: str
     describe: Callable[[Any], str] | None = None
     """Rounds a value that calibration chose, for a reader."""
+    summarise: Callable[[Any], str] | None = None
+    """Says in a few words what a value is, for one that is too long to read."""
 
 
 @dataclass(frozen=True)
@@ -190,6 +192,16 @@ class Parameter:
         if self.parser and self.parser.describe:
             return self.parser.describe(self.parser.convert(value))
         return to_text(_rounded(value))
+
+    @property
+    def is_long(self) -> bool:
+        """Whether its values are summed up for a reader, instead of being spelled out."""
+        return bool(self.parser and self.parser.summarise)
+
+    def in_brief(self, value: Any) -> str:
+        if self.parser and self.parser.summarise:
+            return self.parser.summarise(self.parser.convert(value))
+        return self.describe(value)
 
     def _parse_word(self, word: str) -> Any:
         if self.type is bool:

@@ -64,12 +64,15 @@ class _Chunked:
         )
 
 
+Readable = _Sliced | _Chunked
+
+
 @dataclass(frozen=True)
 class _Pass:
     """All that the tasks of one pass share. It travels to each worker once."""
 
     work: Callable[..., Any]
-    inputs: tuple[_Sliced | _Chunked, ...]
+    inputs: tuple[Readable, ...]
     layouts: tuple[Layout, ...]
     """One for each input. They differ at most in the axis that kernels get whole."""
     halo: tuple[int, ...]
@@ -79,7 +82,7 @@ class _Pass:
         region = enlarged(region, self.steps) if self.steps else region
         return grow(region, self.layouts[0].spread(self.halo, 0), self.layouts[0].lengths)
 
-    def indices(self, region: Region) -> Iterator[tuple[_Sliced | _Chunked, Region]]:
+    def indices(self, region: Region) -> Iterator[tuple[Readable, Region]]:
         """What a block reads of each input."""
         return zip(self.inputs, (layout.index(self.outer(region)) for layout in self.layouts), strict=True)
 
@@ -97,7 +100,7 @@ class _Fitting:
     """All that the tasks which fit the models of one pass share."""
 
     fits: Fits
-    source: _Sliced | _Chunked
+    source: Readable
     cutter: Cutter
 
     def index(self, key: FitKey) -> Region:
@@ -109,7 +112,7 @@ def _fit_model(shared: _Fitting, key: FitKey, *chunks: np.ndarray) -> Any:
     return shared.fits(key, values)
 
 
-class _LazyLayer(Layer):
+class LazyLayer(Layer):
     """Makes a task when it is asked for. Dask's own overlap builds them all, which takes minutes for a huge array."""
 
     has_legacy_tasks = False
@@ -156,7 +159,7 @@ class _LazyLayer(Layer):
         )
 
 
-class _FitLayer(_LazyLayer):
+class _FitLayer(LazyLayer):
     """A task for each model."""
 
     def __init__(self, name: str, shared: _Fitting) -> None:
@@ -172,7 +175,7 @@ class _FitLayer(_LazyLayer):
         return Task(key, _fit_model, TaskRef(self.plan), key[1:], *chunks)
 
 
-class _BlockLayer(_LazyLayer):
+class _BlockLayer(LazyLayer):
     """A task for each block."""
 
     def __init__(self, name: str, shared: _Pass, grid: Grid, result: Layout, fits: Fits | None) -> None:
@@ -194,11 +197,11 @@ class _BlockLayer(_LazyLayer):
 
 
 def fit_name(name: str) -> str:
-    """Name the layer that fits the models of the pass with that name."""
+    """Name the layer whose models or summaries the blocks of the pass with that name draw on."""
     return f"fit-{name}"
 
 
-def _input(array: Any) -> _Sliced | _Chunked:
+def readable(array: Any) -> Readable:
     if is_dask_collection(array):
         return _Chunked(array.name, tuple((0, *itertools.accumulate(sizes)) for sizes in array.chunks))
     return _Sliced(array)
@@ -206,7 +209,7 @@ def _input(array: Any) -> _Sliced | _Chunked:
 
 def fit_graph(name: str, fits: Fits, array: Any, cutter: Cutter) -> HighLevelGraph:
     """Return the graph that fits every model, in a layer of that name."""
-    shared = _Fitting(fits, _input(array), cutter)
+    shared = _Fitting(fits, readable(array), cutter)
     return _FitLayer(name, shared).graph(shared, [array])
 
 
@@ -226,7 +229,7 @@ def block_graph(
     `steps` are the pixels of the arrays for each one of the grid. With `fitting`, the work also gets the models that
     were fitted to the first array, as `fitted`.
     """
-    shared = _Pass(work, tuple(map(_input, arrays)), tuple(layouts), halo, steps)
+    shared = _Pass(work, tuple(map(readable, arrays)), tuple(layouts), halo, steps)
     graph = _BlockLayer(name, shared, grid, result, fitting[0] if fitting else None).graph(shared, arrays)
     if fitting is None:
         return graph

@@ -66,13 +66,7 @@ class Job:
         """Make it from the plan for each separate channel. `output` is the result's domain, if not the input's."""
         source, *others = sources
         rounds = [[plan] if isinstance(plan, Stencil) else list(plan) for plan in plans]
-        chosen = [{key: value for stencil in each for key, value in stencil.chosen.items()} for each in rounds]
-        parameters = dict(arguments)
-        for key in chosen[0]:
-            values = tuple(_plain(each[key]) for each in chosen)
-            parameters[key] = values[0] if len(set(values)) == 1 else values
-
-        count = max(map(len, rounds))
+        parameters, count = chosen_parameters(arguments, rounds), max(map(len, rounds))
         rounds = [[Stencil(unchanged, 0)] * (count - len(each)) + each for each in rounds]
         passes, cutter, layout = [], source.cutter, source.layout
         for number, stencils in enumerate(zip(*rounds, strict=True), 1):
@@ -99,6 +93,11 @@ class Job:
     def shrink(self) -> tuple[int, ...] | None:
         """See `Stencil.shrink`."""
         return self.passes[0].stencils[0].shrink
+
+    @property
+    def lost_axis(self) -> int | None:
+        """The axis of the source, in working order, that the result lacks; see `Stencil.fold`."""
+        return None
 
     @property
     def layout(self) -> Layout:
@@ -163,7 +162,7 @@ class Job:
         arrays = self._for_tasks()
         # napari and dask's own cache take equal names for equal values.
         identities = [array.name if dask.is_dask_collection(array) else uuid.uuid4().hex for array in arrays]
-        token = dask.base.tokenize(identities, self.parameters, self.source.layout.alpha)
+        token = dask.base.tokenize(identities, self.parameters, self.source.layout.alpha, self.source.letters)
         for number, work in enumerate(self.passes):
             name, grid, layout = f"{self.name}-{token}-{number}", self._grid(work), work.result.layout
             chunks = layout.with_whole(grid.chunks, (layout.whole_length,))
@@ -258,6 +257,16 @@ class Copy:
         layout, grid = Layout(self.shape, roles * ndim), Grid(self.shape, self.edges)
         array = for_tasks(self.array, self.edges)
         return execute(block_graph(name, partial(_hand_over, sink), [array], [layout], (0,) * ndim, grid, layout), name)
+
+
+def chosen_parameters(arguments: dict[str, Any], rounds: Sequence[Sequence[Stencil]]) -> dict[str, Any]:
+    """Put what the stencils of each separate channel chose into the arguments."""
+    chosen = [{key: value for stencil in each for key, value in stencil.chosen.items()} for each in rounds]
+    parameters = dict(arguments)
+    for key in chosen[0]:
+        values = tuple(_plain(each[key]) for each in chosen)
+        parameters[key] = values[0] if len(set(values)) == 1 else values
+    return parameters
 
 
 def _hand_over(sink: Sink, region: Region, block: Block) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from ..kinds import COPIED, Kind
 from ..layout import Region
 from ..missing import fill_where
+from ..prepare import Encoding
 from ..stencil import FitKey, Fits, Stencil, Tile, per_axis, without_halo
 from ..streaming import Streamed
 from .blocks import Block, Cutter
@@ -62,7 +63,10 @@ class Apply:
                 target[...] = self._opacity(stored)
                 continue
             if self.result.layout.whole_alpha:
-                target[-1], target = self._opacity(stored), target[:-1]
+                target[-1], target = (
+                    self._moved_opacity(block, slot) if self._moves else self._opacity(stored),
+                    target[:-1],
+                )
             if self.source.kinds:
                 for row, kind in enumerate(self.source.rows(channel)):
                     if kind in COPIED:
@@ -95,6 +99,17 @@ class Apply:
     def _opacity(self, stored: np.ndarray) -> np.ndarray:
         return self._blocks(np.ma.getdata(stored[-1])).max((-3, -1))
 
+    @property
+    def _moves(self) -> bool:
+        return self.stencils[0].moves is not None
+
+    def _moved_opacity(self, block: Block, slot: Region) -> np.ndarray:
+        """What comes in from outside is transparent."""
+        raw, margins = self.source.with_halo(block, slot, self.halo)
+        values, complete = Encoding().prepare(np.ma.getdata(raw[-1:]), margins)
+        tile = self.source.tile(block, slot, self.halo)[0]._replace(values=values, complete=complete)
+        return np.nan_to_num(self.stencils[0].moves(tile)[0])  # type: ignore[misc]
+
     def _copy(self, stored: np.ndarray, kind: Kind) -> np.ndarray:
         blocks = self._blocks(self.source.encoding_of(kind).prepare(stored.real, ())[0])
         if kind == "labels" or self.stencils[0].shrink is None:
@@ -105,7 +120,7 @@ class Apply:
         self, shape: tuple[int, ...], halo: tuple[int, ...], tile: Tile, original: np.ndarray | None, others: list[Any]
     ) -> np.ndarray:
         stencil = self.stencils[tile.channel]
-        if tile.complete or stencil.shrink or isinstance(stencil.kernel, Streamed):
+        if tile.complete or stencil.shrink or stencil.moves or isinstance(stencil.kernel, Streamed):
             return stencil(tile, *others).reshape(shape)
 
         blank = np.nan if self.dtype.kind in "fc" else 0

@@ -127,7 +127,12 @@ def as_layers(
     others: Mapping[str, Snapshot] | None = None,
 ) -> list[LayerData]:
     job, main = result.answer, result.call.main
-    image = _lined_up(replace(result.image, levels=levels, mask=None), main, source)
+    image = replace(result.image, levels=levels, mask=None)
+    is_projected = result.operation.result == "projected"
+    if is_projected:
+        image, source = _over_its_source(image, result, source)
+    else:
+        image = _lined_up(image, main, source)
     metadata = image.metadata
     rgb = metadata.colour == "rgb" and metadata.channel_axis == len(image.shape) - 1
     rgb &= source.rgb or main.metadata.channel_axis != len(main.shape) - 1  # or that axis of the source has a slider
@@ -147,6 +152,8 @@ def as_layers(
         own = {} if is_alike and part.look else {"contrast_limits": contrast_limits(coarsest, described)}
         if part.origin and part.origin.shows_phase:
             return {"rgb": False} | own
+        if is_projected:  # its range is not that of one frame
+            return {"rgb": rgb} | part.look | {"contrast_limits": contrast_limits(coarsest, described)}
         return {"rgb": rgb} | (part.look if not own or part.name != source.name else {}) | own
 
     steps = (*source.lineage.steps, _step(result, source, given, others or {}))
@@ -156,6 +163,24 @@ def as_layers(
         source = source.coarser([blocks.get(axis, 1) for axis in range(len(main.shape))])
     origin = Origin(image, lineage, complex=behind, shows_phase=behind is not None)
     return on_source(source, origin, result.operation.name, look)
+
+
+def _over_its_source(image: Described, result: Result, source: Snapshot) -> tuple[Described, Snapshot]:
+    """Place a projection so that it shows at every position along the axis that it has lost.
+
+    napari lines layers up by their last axes, so only a first axis can go. Any other stays, as one thick slab.
+    """
+    main, axis = result.call.main, result.lost_axis
+    if axis is None or axis == (1 if source.parts and main.metadata.channel_axis == 0 else 0):
+        return image, source
+    count, axes, lost = main.shape[axis], list(image.metadata.axes), main.metadata.axes[axis]
+    axes.insert(
+        axis,
+        replace(lost, step=lost.step * count, origin=lost.origin + lost.step * (count - 1) / 2) if lost.step else lost,
+    )
+    levels = [transposed(_repeated(level, 1), moved(len(axes), 0, axis)) for level in image.levels]
+    slab = replace(image.with_metadata(axes=tuple(axes)), levels=levels)
+    return slab, source.coarser([count if each == axis else 1 for each in range(len(axes))])
 
 
 def _lined_up(image: Described, main: Described, source: Snapshot) -> Described:
@@ -182,7 +207,7 @@ def _step(result: Result, source: Snapshot, given: Mapping[str, Any], others: Ma
         job.parameters,
         own_channels="channel_axis" not in given,
         alpha_axis=main.channel_axis if main.alpha else None,
-        keeps_alpha=job.layout.alpha,
+        keeps_alpha=job.layout.alpha and result.operation.result not in ("moved", "projected"),
         taken=source.lineage.taken,
         given=given,
         others={name: each.lineage for name, each in others.items()},

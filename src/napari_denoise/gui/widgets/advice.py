@@ -45,6 +45,8 @@ class Advice:
         has_dates = noise.kind == "speckle" and ("t" in metadata.names or metadata.names == ["", "y", "x"])
         kind = "speckle" if noise.unsure and metadata.geo else noise.kind  # as SAR that was averaged down
         suited = [*_FOR_NOISE[kind], *(["rabasar", "multitemporal"] if has_dates else [])]
+        if "t" in metadata.names and not has_dates:
+            suited += ["align", "project"]
         if source.has_phase and kind == "speckle":
             suited.append("coherence")
         return cls(f"Noise: {noise}.", (*suited, *repairs))

@@ -28,10 +28,13 @@ class TextField(ValuedContainerWidget):
         super().__init__(widgets=widgets, layout="horizontal", labels=False, **options)
         self.margins = (0, 0, 0, 0)
         self.text.min_width = 50
+        self._chosen: Any = None
+        if parameter.is_long:  # Qt would cut its text off at 32,767 characters
+            self.text.native.setMaxLength(2**31 - 1)
         # The theme's grey for a disabled field is too faint for a value that is meant to be read.
         self.text.native.setStyleSheet("QLineEdit:disabled { color: #9aa3ad; font-style: italic }")
         self.set_value(parameter.default)
-        self.auto.changed.connect(self._edited)
+        self.auto.changed.connect(self._switched)
         self.text.changed.connect(self._edited)
 
     def get_value(self) -> Any:
@@ -45,9 +48,19 @@ class TextField(ValuedContainerWidget):
 
     def show_chosen(self, value: Any) -> None:
         if self.auto.value:
-            with self.text.changed.blocked():
-                self.text.value = "" if value is None else self._parameter.describe(value)
-            self.text.native.setCursorPosition(0)
+            self._chosen = value
+            self._show("" if value is None else self._parameter.in_brief(value))
+
+    def _show(self, text: str) -> None:
+        with self.text.changed.blocked():
+            self.text.value = text
+        self.text.native.setCursorPosition(0)
+
+    def _switched(self) -> None:
+        """A user who takes over a long value needs all of it, instead of its summary."""
+        if self._parameter.is_long and self._chosen is not None:
+            self._show(self._parameter.in_brief(self._chosen) if self.auto.value else to_text(self._chosen))
+        self._edited()
 
     def _edited(self) -> None:
         self.text.enabled = not self.auto.value

@@ -11,13 +11,15 @@ from ..formats.sar.bands import in_domain
 from ..records import provenance
 from .coarser import coarser
 from .model import Axis, Metadata
+from .naming import DATES
 
 
 def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadata:
     """Both the source's axes and the result's are in working order."""
     before, after = job.source.layout, job.layout
+    source = without_axis(source, job.lost_axis)
     axes = source.axes
-    if len(after.shape) != len(before.shape):
+    if len(after.shape) != len(axes):
         added = Axis("c" if after.whole_axis == len(after.shape) - 1 and "c" not in source.names else "")
         axes = after.with_whole(before.without_whole(axes), added)
     same_channels = after.shape == before.shape and after.whole_axis is None
@@ -30,6 +32,8 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
     result = replace(result, palette=source.palette if operation.picks else (), provenance=record)
     if job.keeps_values:
         return result
+    if operation.result == "projected":  # a statistic of each channel
+        return replace(result, nodata=None if nodata is None else float("nan"), bands={})
     if operation.needs_phase:  # a measure of each band
         names = tuple(f"{operation.name}_{name}" for name in source.channel_names)
         source = replace(
@@ -45,6 +49,15 @@ def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadat
         nodata=None if nodata is None or job.dtype.kind == "b" else float("nan") if job.dtype.kind == "f" else 0,
         bands={},
     )
+
+
+def without_axis(metadata: Metadata, index: int | None) -> Metadata:
+    """Describe an image that was projected along that axis. In a scanner's space it lies on the first slice."""
+    if index is None:
+        return metadata
+    axes = tuple(axis for at, axis in enumerate(metadata.axes) if at != index)
+    tags = {key: text for key, text in metadata.tags.items() if key != DATES or metadata.names[index] != "t"}
+    return replace(metadata, axes=axes, tags=tags, mrc_header=None)
 
 
 def restated(source: Metadata, job: Job) -> Metadata:

@@ -14,7 +14,7 @@ from ....engine.declaring.catalogue import find
 from ....engine.declaring.parameters import plain, to_text
 from ....io.formats import registry
 from ...layers.descent import last_operation
-from ...layers.lineage import Lineage
+from ...layers.lineage import Lineage, Step
 from ...layers.origin import ORIGIN
 
 
@@ -26,10 +26,15 @@ def copy_first_result(layers: Iterable[Any], code: Callable[[Lineage], str]) -> 
     return f"Copied the code for “{layer.name}”."
 
 
-def _given(operation: str, parameters: dict[str, Any]) -> dict[str, Any]:
-    """All of the operation's own parameters, so that no later default can change the result; and options in use."""
-    options = {option.name: option.default for option in find(operation).options}
-    kept = {name: value for name, value in plain(parameters).items() if name not in options or value != options[name]}
+def _given(step: Step, axes: str | None) -> dict[str, Any]:
+    """All of the operation's own parameters, so that no later default can change the result; and options in use.
+
+    A long value that was estimated is left to be estimated again.
+    """
+    operation, parameters = find(step.operation), plain(step.parameters | {"axes": axes})
+    options = {option.name: option.default for option in operation.options}
+    options |= {p.name: parameters[p.name] for p in operation.parameters if p.is_long and p.name not in step.given}
+    kept = {name: value for name, value in parameters.items() if name not in options or value != options[name]}
     # Tiles never show, and NaN is missing anyway.
     return {
         name: value
@@ -65,7 +70,7 @@ def as_python(lineage: Lineage) -> str:
         if step.taken:
             axis, numbers = step.taken
             lines.append(f"{source} = {source}[{':, ' * axis}{list(numbers) if numbers[1:] else numbers[0]}]")
-        given = _given(step.operation, step.parameters | {"axes": step.axes})
+        given = _given(step, step.axes)
         keywords = "".join(f", {name}={value!r}" for name, value in given.items())
         if step.alpha_axis is None:
             others = "".join(f", {_opened(_file_of(name, each))}" for name, each in step.others.items())
@@ -97,11 +102,7 @@ def as_command(lineage: Lineage) -> str:
         stem += f"_{step.operation}"
         # What a file says is its default, so "none" must be spelled out; and its channels lie where it has them.
         stated = {name: None for name in ("nodata", "spacing", "domain") if name in step.parameters}
-        given = (
-            stated
-            | _given(step.operation, step.parameters | {"axes": step.given.get("axes")})
-            | {"channel_axis": step.parameters["channel_axis"]}
-        )
+        given = stated | _given(step, step.given.get("axes")) | {"channel_axis": step.parameters["channel_axis"]}
         if step.own_channels:
             del given["channel_axis"]
         for name, value in given.items():

@@ -105,6 +105,8 @@ class Preview:
         """Unless the view has moved, which is reason enough."""
         if self._latest and self._latest[2] == View.of(self._viewer, self._latest[0].layers[0]):
             self._asked, self._drafts = None, Drafts()
+            if self._latest[0].operation.result == "projected":  # whose result keeps what it has shown
+                self._result = None
 
     def refresh(self) -> None:
         try:
@@ -130,7 +132,7 @@ class Preview:
         sources = request.sources()
         source = sources[request.main]
         quick = _QUICK_TO_SEGMENT if operation.family is Family.SEGMENTATION and operation.leads else _QUICK_TO_SWEEP
-        if view is None and operation.result == "labels" and math.prod(source.image.shape) > quick:
+        if view is None and operation.reads_everything and math.prod(source.image.shape) > quick:
             self.worker.cancel()  # it may read the whole image, which nobody has asked for yet
             return
         if self._samples[0] != (seen := (request.image, source.image.dtype)):

@@ -4168,7 +4168,8 @@ def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gauss
     Every candidate gets a score from the same measurements: no noise, Gaussian noise, photons, wrapped phase,
     and speckle in each domain. The best is fitted, and the runner-up is named if it came close. The modality
     and the stored type weigh in. In a stack of a still scene, the noise is measured in the differences between
-    planes. Hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
+    planes, and where it differs from plane to plane, each plane gets a level of its own.
+    Hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
     constant areas. Channels are pooled. Where noise is hard to tell from texture, the level is a low one and
     the model says that it is unsure. The faint grain of a clean picture is reported as Gaussian, at the level
     of its quietest tones.

@@ -9,6 +9,8 @@ SarDomain = Literal["intensity", "amplitude", "db"]
 Instrument = Literal["sar", "microscopy", "ct", "mr", "x-ray", "nuclear", "ultrasound", "oct"]
 KIND_NAMES = {"gaussian": "Gaussian", "poisson_gaussian": "Poisson-Gaussian", "speckle": "speckle"}
 DEFECTS = ("hot pixels", "pickup", "row stripes", "column stripes")
+WIDEST_RATIO = 1e4
+"""A local noise level may be this far from the usual one. Its square still fits float32 with ease."""
 MOST_CORRELATION = 0.95
 """Between neighbours. Smoother noise hardly shows in the 8×8 blocks in which it is measured."""
 
@@ -64,6 +66,9 @@ class NoiseModel:
         describes the image at its own size.
     runner_up : str
         The kind of noise that came second, if it came close.
+    plane_levels : tuple of float
+        For a stack whose planes differ in their noise: the factor on the standard deviation in each plane,
+        counted in C order over the axes before y and x.
     """
 
     kind: Kind
@@ -82,6 +87,7 @@ class NoiseModel:
     period: float = 0.0
     repeats: tuple[float, ...] = ()
     runner_up: str = field(default="", compare=False)
+    plane_levels: tuple[float, ...] = ()
 
     def __str__(self) -> str:
         return ", ".join(self._words())
@@ -101,6 +107,8 @@ class NoiseModel:
             yield "varying with brightness"
         if self.levels:
             yield "uneven"
+        if self.plane_levels:
+            yield "varying between planes"
         if self.misfit:
             yield f"misfit {self.misfit:.2g}"
         if self.repeats:

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 from ..engine.declaring.parameters import Record, number_sequence, parse_number
 from ..engine.declaring.vocabulary import LOOKS_LIMITS
-from .model import DEFECTS, KIND_NAMES, MOST_CORRELATION, NoiseModel, SarDomain
+from .model import DEFECTS, KIND_NAMES, MOST_CORRELATION, WIDEST_RATIO, NoiseModel, SarDomain
 from .spectrum import BLOCK
 
 Fields = dict[str, Any]
@@ -26,10 +26,14 @@ _TAKES = {
     "poisson_gaussian": ("gain", "offset", "sigma"),
     "speckle": ("looks", "domain", "offset"),
 }
-_TABLES = {"spectrum": "spectrum", "varying with brightness": "curve", "uneven": "levels"}
+_TABLES = {
+    "spectrum": "spectrum",
+    "varying with brightness": "curve",
+    "uneven": "levels",
+    "varying between planes": "plane_levels",
+}
 """The words for the fields that hold many numbers. These follow in brackets, or are left to the estimate."""
 _MOST_CELLS = 32  # across a map of levels, which is stored in the provenance record
-_WIDEST_RATIO = 1e4  # between a local noise level and the usual one; its square still fits float32 with ease
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d+)?\.?|\.\d+)(?:e[+-]?\d+)?"
 _PHRASE = re.compile(
     r"(?P<kind>poisson-gaussian|gaussian|poisson|speckle)|(?P<domain>intensity|amplitude|db)"
@@ -120,7 +124,7 @@ def _parsed(text: str) -> Fields:
 
 
 def _checked(said: Fields) -> Fields:
-    takes = {"kind", "correlation", "spectrum", "levels", "defects", "unsure", "misfit"}
+    takes = {"kind", "correlation", "spectrum", "levels", "plane_levels", "defects", "unsure", "misfit"}
     if not said or ("kind" not in said and said.keys() - takes):
         raise ValueError("it names no kind")
     takes |= {*_TAKES.get(said.get("kind", ""), ()), *["curve"] * (said.get("kind") == "gaussian")}
@@ -142,15 +146,17 @@ def _checked(said: Fields) -> Fields:
     return said
 
 
-def _check_tables(spectrum: tuple[float, ...], curve: tuple[float, ...], levels: tuple[float, ...]) -> None:
+def _check_tables(
+    spectrum: tuple[float, ...], curve: tuple[float, ...], levels: tuple[float, ...], plane_levels: tuple[float, ...]
+) -> None:
     if spectrum and (len(spectrum) != BLOCK**2 or min(spectrum) < 0 or not any(spectrum)):
         raise ValueError(f"a spectrum is {BLOCK**2} variances")
     if len(curve) % 2 or len(curve) == 2 or any(a >= b for a, b in itertools.pairwise(curve[::2])):
         raise ValueError("a curve is two or more rising values, each followed by its factor")
     if math.isqrt(len(levels)) ** 2 != len(levels) or len(levels) > _MOST_CELLS**2:
         raise ValueError(f"uneven levels fill a square grid, at most {_MOST_CELLS} cells wide")
-    if not all(1 / _WIDEST_RATIO <= each <= _WIDEST_RATIO for each in (*curve[1::2], *levels)):
-        raise ValueError(f"a factor is out of range: it must be from {1 / _WIDEST_RATIO:g} to {_WIDEST_RATIO:g}")
+    if not all(1 / WIDEST_RATIO <= each <= WIDEST_RATIO for each in (*curve[1::2], *levels, *plane_levels)):
+        raise ValueError(f"a factor is out of range: it must be from {1 / WIDEST_RATIO:g} to {WIDEST_RATIO:g}")
 
 
 def _text(said: Fields) -> str:

@@ -86,6 +86,7 @@ class Channel:
     """The thermal noise that was subtracted from a speckled intensity. It is put back while the speckle is removed."""
     window: Taps
     """Under these weights the result keeps the mean of the input."""
+    plane_levels: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, image: Image, number: int, model: NoiseModel, repair: Repair, keep_faint: bool) -> "Channel | None":
@@ -109,7 +110,25 @@ class Channel:
         light = float(values.mean() - scale.dark) / scale.gain if isinstance(scale, Photons) and len(values) else np.inf
         levels = LevelMap.of(model.levels, image.extent) if model.levels else None
         window = _faint_window(model.correlation[-2:]) if keep_faint else _WIDE_WINDOW
-        return cls(number, scale, conditions, levels, repair, domain, (ends[0], ends[1]), light, floor, window)
+        low, high = ends
+        return cls(
+            number, scale, conditions, levels, repair, domain, (low, high), light, floor, window, model.plane_levels
+        )
+
+    def level_of(self, plane: int) -> float:
+        """Return the factor on the model's deviation in a plane, counted in C order over all axes before y and x."""
+        return self.plane_levels[plane] if self.plane_levels else 1.0
+
+    def in_plane(self, plane: int) -> "Channel":
+        """Return the channel as it is in that plane alone: with that plane's repair, and its noise made uniform."""
+        level = self.level_of(plane)
+        repair = self.repair.in_plane(plane, level)
+        if level == 1:
+            return replace(self, repair=repair, plane_levels=())
+        # Noise that is `level` times as strong is that of a mean of 1 / level² frames, whatever its kind.
+        scale = self.scale.of_mean(level**-2)
+        conditions = replace(self.conditions, looks=getattr(scale, "looks", None))
+        return replace(self, scale=scale, conditions=conditions, repair=repair, plane_levels=())
 
     @property
     def is_dark(self) -> bool:

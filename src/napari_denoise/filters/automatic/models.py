@@ -1,5 +1,6 @@
 """The noise model of each channel: what the user stated, completed by the estimate."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...noise.model import NoiseModel
 from ...noise.repeats import at_own_size
 from ...noise.specification import Fields, NoiseSpecification
 from ...noise.stabilise import to_intensity
+from ...noise.stack.reading import Stack, stack_shape
 from .colours import are_colours, is_mostly_grey
 
 _SAME_CORRELATION = 0.1  # a stated one this near the estimate is that, rounded, and keeps its spectrum
@@ -23,15 +25,21 @@ def channel_findings(image: Image, noise: NoiseSpecification | None, modality: s
         raise ValueError(f"noise must describe one channel or all {image.channels}, not {len(statements)}")
     if image.domain and any(said.get("kind", "speckle") != "speckle" for said in statements):
         raise ValueError(f"noise must be speckle for SAR values in {image.domain}, not {str(noise)!r}")
-    channels = [_channel(image, number, statements[number % len(statements)]) for number in range(image.channels)]
+    planes = math.prod(stack_shape(image))
+    for levels in (said.get("plane_levels") for said in statements):
+        if levels and len(levels) != planes:
+            raise ValueError(f"noise must give a level for each of the {planes} planes, not for {len(levels)}")
+    stated = [statements[number % len(statements)] for number in range(image.channels)]
+    channels = [_channel(image, number, said) for number, said in enumerate(stated)]
 
     def apart() -> list[Findings]:
-        return [_completed(each, statements[n % len(statements)], modality) for n, each in enumerate(channels)]
+        stacks = [Stack.of(image, n, None if image.domain else said.get("domain")) for n, said in enumerate(stated)]
+        return [_completed(*each, modality) for each in zip(channels, stacks, stated, strict=True)]
 
     if noise or image.domain or image.channels == 1 or not (are_colours(at_own_size(image)) or is_mostly_grey(image)):
         return apart()
     # Models that differ by chance would tint what is grey, so colours have their own only if they plainly need them.
-    shared, sigmas = examine(image, None, modality), list(map(noise_sigma, channels))
+    shared, sigmas = examine(image, None, modality, stack=Stack.of(image)), list(map(noise_sigma, channels))
     is_plain = not (shared.model.curve or shared.model.unsure or is_mostly_grey(image))
     if shared.model.defects or (is_plain and max(sigmas) > _SAME_LEVEL * min(sigmas)):
         found = apart()
@@ -47,11 +55,14 @@ def _channel(image: Image, number: int, said: Fields) -> Image:
     return channel
 
 
-def _completed(channel: Image, said: Fields, modality: str | None) -> Findings:
-    found = examine(channel, said.get("kind"), modality, said.get("defects", ()))
+def _completed(channel: Image, stack: Stack | None, said: Fields, modality: str | None) -> Findings:
+    has_level = bool(said.keys() & {"sigma", "gain", "looks"})
+    # A level that is stated holds in every plane, unless the statement says otherwise.
+    stack = None if has_level and "plane_levels" not in said else stack
+    found = examine(channel, said.get("kind"), modality, said.get("defects", ()), stack)
     estimate, fields = found.model, {name: value for name, value in said.items() if value is not None}
     fields["defects"] = estimate.defects
-    if said.keys() & {"sigma", "gain", "looks"}:
+    if has_level:
         # Gain, offset and sigma make one curve, so none of an estimate's fits beside the user's.
         kept = ["kind", "domain", "correlation", "spectrum", "repeats", "period", *said]
         if estimate.kind == "speckle":

@@ -42,8 +42,11 @@ _VIEWS = (View(), View(True, False, True, 3), View(False, True, True, 6), View(T
 class Guide(NamedTuple):
     values: np.ndarray
     """(channel, y, x): the denoised mean of the frames around these."""
-    frames: float
-    """How many times as many frames it is the mean of."""
+    frames: float | Sequence[float]
+    """How many times as many frames it is the mean of, in all channels or in each."""
+
+    def frames_in(self, channel: int) -> float:
+        return self.frames[channel] if isinstance(self.frames, Sequence) else self.frames
 
 
 @dataclass(frozen=True)
@@ -86,14 +89,25 @@ class Prior:
         return passes * REACH + self.is_thorough * int(_GROUPS.reach[-1])
 
     def __call__(
-        self, values: Sequence[np.ndarray], origin: tuple[int, ...], count: float, guide: Guide | None
+        self,
+        values: Sequence[np.ndarray],
+        origin: tuple[int, ...],
+        count: float,
+        guide: Guide | None,
+        factors: Sequence[float] | None = None,
     ) -> np.ndarray:
-        """The estimate on the uniform scale of a mean of `count` frames. It is right but for `reach` at its sides."""
+        """The estimate on the uniform scale of a mean of `count` frames. It is right but for `reach` at its sides.
+
+        `factors` holds, for each channel, how many times as strong as the model's the noise of those frames is. The
+        uniform scale is then that of a mean of count / factor² frames.
+        """
+        counts = [count / factor**2 for factor in factors or [1] * len(self.channels)]
         channels, is_colour = self.channels, self.rotation is not None
-        noisy = np.stack([channel.observed(plane, count) for channel, plane in zip(channels, values, strict=True)])
+        noisy = np.stack([c.observed(plane, n) for c, plane, n in zip(channels, values, counts, strict=True)])
         darks = [darkness(u) if c.conditions.photons else _NO_DARKNESS for c, u in zip(channels, noisy, strict=True)]
         conditions = [
-            replace(each.conditions, looks=each.conditions.looks and each.conditions.looks * count) for each in channels
+            replace(each.conditions, looks=each.conditions.looks and each.conditions.looks * n)
+            for each, n in zip(channels, counts, strict=True)
         ]
         maps = [each.levels.over(origin, noisy.shape[1:]) if each.levels else _EVEN for each in channels]
         if is_colour:
@@ -102,8 +116,8 @@ class Prior:
             maps = maps[:1] * len(maps)
         noisy = rotated(noisy, self.rotation)
         if guide:
-            parts = zip(channels, guide.values, strict=True)
-            guides = rotated(np.stack([c.uniform(plane, count) for c, plane in parts]), self.rotation)
+            parts = zip(channels, guide.values, counts, strict=True)
+            guides = rotated(np.stack([c.uniform(plane, n) for c, plane, n in parts]), self.rotation)
 
         estimate = np.empty_like(noisy)
         levels = [each * np.float32(level) for each, level in zip(maps, self.levels, strict=True)]
@@ -112,7 +126,7 @@ class Prior:
             if guide and told.looks:  # speckle on the ratio to its guide is speckle still
                 planes = [plane - guides[axis]]
             elif guide:
-                planes, told = [plane - guides[axis], guides[axis]], replace(told, frames=guide.frames)
+                planes, told = [plane - guides[axis], guides[axis]], replace(told, frames=guide.frames_in(axis))
             elif is_colour and axis:
                 brightness = estimate[0] * np.float32(self.levels[axis] / self.levels[0])
                 planes, told = [plane, brightness], replace(told, by_colour=True)

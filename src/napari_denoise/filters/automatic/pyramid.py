@@ -12,7 +12,8 @@ import numpy as np
 from ...engine import Tile
 from ...kernels.frame import Frame
 from ...noise.spectrum import correlations_at
-from .channel import Prepared
+from ...noise.stack.reading import first_plane
+from .channel import Channel, Prepared
 from .prior import Guide, Prior
 
 
@@ -50,7 +51,7 @@ class Denoiser:
         inside = work.within(0, self.margins[0])
         for z in range(first, last):
             estimate = work.uniform(0, z + frame.origin[0])
-            for channel, own, seen in zip(self.prior.channels, estimate, work.prepared(z), strict=True):
+            for channel, own, seen in zip(work.channels(z), estimate, work.prepared(z), strict=True):
                 near = Prepared(*(each[work.within(self.margins[0])] for each in seen))
                 values, kept = channel.restored(own, near, inside)
                 np.copyto(out[channel.number, z - first], values, where=~kept)
@@ -63,6 +64,7 @@ class _Levels:
     def __init__(self, denoiser: Denoiser, frame: Frame, stored: np.ndarray, tile: Tile) -> None:
         self._denoiser, self._frame, self._stored = denoiser, frame, stored
         self._depth = tile.extent[0] if len(tile.extent) == 3 else 1
+        self._first = first_plane(tile)
         self._prepared: dict[int, list[Prepared]] = {}
         self._clean: dict[tuple[int, int], np.ndarray] = {}
 
@@ -78,9 +80,23 @@ class _Levels:
         """The tile and that margin, in an array that holds the outer margin, or else the whole halo."""
         return tuple(map(slice, *(self._box(margin) - self._box(outer)[0])))
 
+    def channels(self, z: int) -> list[Channel]:
+        """Return the channels as they are in that plane of the tile."""
+        number = self._first + int(self._frame.origin[0]) + z
+        return [channel.in_plane(number) for channel in self._denoiser.prior.channels]
+
+    def _weights(self, planes: range) -> np.ndarray:
+        """Return the weight in a mean of each plane, as (channel, plane). A noisy plane must not spoil the others."""
+        channels = self._denoiser.prior.channels
+        return np.array([[channel.level_of(self._first + z) ** -2 for z in planes] for channel in channels])
+
+    def _factors(self, planes: range) -> list[float]:
+        """Return, for each channel, the level that planes of equal noise would need to give as good a mean."""
+        return (self._weights(planes).mean(1) ** -0.5).tolist()
+
     def prepared(self, z: int) -> list[Prepared]:
         if z not in self._prepared:
-            origin, channels = tuple(self._frame.origin[1:]), self._denoiser.prior.channels
+            origin, channels = tuple(self._frame.origin[1:]), self.channels(z)
             self._prepared[z] = [channel.prepared(self._stored[channel.number, z], origin) for channel in channels]
         return self._prepared[z]
 
@@ -94,18 +110,19 @@ class _Levels:
         margin, outer = denoiser.margins[level : level + 2]
         members = zip(*(self.prepared(z - self._frame.origin[0]) for z in planes), strict=True)
         parts = [[each.values[self.within(outer)] for each in channel] for channel in members]
-        means = [sum(each[1:], each[0]) / len(each) if len(each) > 1 else each[0] for each in parts]
+        means = [_mean(*each) for each in zip(parts, self._weights(planes).tolist(), strict=True)]
         guide = self._guide(level + 1, planes) if level + 1 < len(denoiser.sizes) else None
         origin = tuple(self._frame.origin[1:] + self._box(outer)[0])
-        estimate = denoiser.prior(means, origin, denoiser.independent(len(planes)), guide)
+        estimate = denoiser.prior(means, origin, denoiser.independent(len(planes)), guide, self._factors(planes))
         return estimate[(slice(None), *self.within(margin, outer))]
 
     def _denoised(self, level: int, group: int) -> np.ndarray:
         if (level, group) not in self._clean:
-            count = self._denoiser.independent(len(self._planes(level, group)))
-            parts = zip(self._denoiser.prior.channels, self.uniform(level, group), strict=True)
+            planes = self._planes(level, group)
+            counts = [self._denoiser.independent(len(planes)) / factor**2 for factor in self._factors(planes)]
+            parts = zip(self._denoiser.prior.channels, counts, self.uniform(level, group), strict=True)
             self._clean[level, group] = np.stack(
-                [channel.scale.of_mean(count).backward(own.astype(self._stored.dtype)) for channel, own in parts]
+                [channel.scale.of_mean(n).backward(own.astype(self._stored.dtype)) for channel, n, own in parts]
             )
             self._clean.pop((level, group - 3), None)
         return self._clean[level, group]
@@ -119,4 +136,14 @@ class _Levels:
         counts = {group: len(self._planes(level, group)) for group in nearness if group >= 0 and nearness[group] > 0}
         weights = {group: float(nearness[group] * count) for group, count in counts.items() if count}
         values = sum(self._denoised(level, group) * (each / sum(weights.values())) for group, each in weights.items())
-        return Guide(np.asarray(values), independent(min(size, self._depth)) / independent(len(planes)))
+        frames = independent(min(size, self._depth)) / independent(len(planes))
+        around = range(min(weights) * size, min((max(weights) + 1) * size, self._depth))
+        gains = self._weights(around).mean(1) / self._weights(planes).mean(1)
+        return Guide(np.asarray(values), np.maximum(frames * gains, 1).tolist())
+
+
+def _mean(planes: list[np.ndarray], weights: list[float]) -> np.ndarray:
+    if len(planes) == 1:
+        return planes[0]
+    terms = [plane if weight == 1 else plane * weight for plane, weight in zip(planes, weights, strict=True)]
+    return sum(terms[1:], terms[0]) / sum(weights)

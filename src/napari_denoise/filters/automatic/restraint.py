@@ -18,7 +18,8 @@ def trusted_share(image: Image, prior: Prior) -> float:
     What is removed is noise as far as the other frame lacks it. Where anatomy is as fine as the pixels, part of it is
     not, and all of it would leave the frame further from its repeats than it began.
     """
-    if any(channel.is_speckled for channel in prior.channels):
+    # The sample does not say which plane a frame is, so where their levels differ, the prior cannot be tried on it.
+    if any(channel.is_speckled or channel.plane_levels for channel in prior.channels):
         return 1.0
     lacking, removed, pixels = 0.0, 0.0, 0
     for origin, frames in still_runs(image):

@@ -1,12 +1,13 @@
 """All the defects of one channel: found in its sample, and removed from any plane."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from ...engine import Image
+from ...engine.image import Run
 from ...kernels.plateaus import PLATEAU_REACH, plateaus
 from ..estimate.additive import AdditiveNoise
 from ..estimate.frames import paired, planes_of, runs_of
@@ -42,6 +43,13 @@ class Repair:
         halos = [defect.halo for defect in self.defects]
         return tuple(max(sum(each), PLATEAU_REACH) for each in zip(*halos, strict=True)) or (0, 0)
 
+    def without(self, name: str) -> "Repair":
+        return Repair(tuple(defect for defect in self.defects if defect.name != name))
+
+    def in_plane(self, plane: int, level: float = 1.0) -> "Repair":
+        """Return the repair for the plane of that number, whose noise is `level` times that of the model."""
+        return Repair(tuple(_in_plane(defect, plane, level) for defect in self.defects))
+
     def __call__(self, values: np.ndarray, origin: tuple[int, ...] = (0, 0)) -> np.ndarray:
         """Each plane of (..., y, x). A constant fill has no defects, and stays."""
         if not self.defects:
@@ -53,6 +61,25 @@ class Repair:
                 repaired = defect.removed(repaired, origin)
             np.copyto(plane, repaired, where=~plateaus(plane))
         return out.reshape(values.shape)
+
+
+def _in_plane(defect: Defect, plane: int, level: float) -> Defect:
+    if isinstance(defect, HotPixels):
+        return replace(defect, heights=defect.heights * level)
+    if isinstance(defect, Stripes):
+        return replace(defect, strength=defect.strength * level, scatter=defect.scatter * level)
+    return defect
+
+
+def repaired_sample(image: Image, repair: Repair) -> Image:
+    """Return the image with its sample repaired, each window at its own place."""
+    derived = image.mapped(np.asarray)
+    derived.windows = [repair(window, at[-2:]) for window, at in zip(image.windows, image.origins, strict=True)]
+    derived.runs = [
+        [Run(origin, [repair(frame, origin[-2:]) for frame in frames]) for origin, frames in along]
+        for along in image.runs
+    ]
+    return derived
 
 
 def _pickup(image: Image, sigma: float) -> Pickup:
@@ -81,13 +108,13 @@ def find_defects(image: Image, noise: AdditiveNoise, among: Collection[str], sta
     found: list[Defect] = []
     if "hot pixels" in stated or ("hot pixels" in among and has_hot_pixels(image, noise)):
         # They raise the noise that was measured, and so hide the lowest among them.
-        without = Survey(planes_of(image.mapped(Repair((_hot_pixels(noise),)))))
+        without = Survey(planes_of(repaired_sample(image, Repair((_hot_pixels(noise),)))))
         noise = noise if without.is_blank else AdditiveNoise.of(without, image.dtype)
         found.append(_hot_pixels(noise))
-        image = image.mapped(Repair((found[-1],)))
+        image = repaired_sample(image, Repair((found[-1],)))
     if "pickup" in among and (pickup := _pickup(image, noise.sigma)).frequencies:
         found.append(pickup)
-        image = image.mapped(Repair((pickup,)))
+        image = repaired_sample(image, Repair((pickup,)))
     planes, variance = [plane.values for plane in planes_of(image)], np.nanvar(thinned(noise.survey.pixels, 512))
     for columns in (False, True):
         stripes = Stripes.measured(planes if f"{('row', 'column')[columns]} stripes" in among else [], columns)

@@ -8,10 +8,12 @@ from typing import Annotated, NamedTuple, cast
 import numpy as np
 
 from ...engine import Family, Help, Image, Off, operation
-from ..defects.repair import Repair, find_defects
+from ..defects.repair import Repair, find_defects, repaired_sample
 from ..model import DEFECTS, Instrument, Kind, NoiseModel, SarDomain
 from ..repeats import Repeats, at_own_size, repeats_of
 from ..stabilise import LevelMap
+from ..stack.levels import SampledPlanes, plane_levels
+from ..stack.reading import Stack
 from .additive import AdditiveNoise
 from .decision.verdict import RECONSTRUCTED, Candidate, allowed_kinds
 from .few_values import is_mask, sparse_photons
@@ -43,7 +45,8 @@ def estimate_noise(
     Every candidate gets a score from the same measurements: no noise, Gaussian noise, photons, wrapped phase,
     and speckle in each domain. The best is fitted, and the runner-up is named if it came close. The modality
     and the stored type weigh in. In a stack of a still scene, the noise is measured in the differences between
-    planes. Hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
+    planes, and where it differs from plane to plane, each plane gets a level of its own.
+    Hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
     constant areas. Channels are pooled. Where noise is hard to tell from texture, the level is a low one and
     the model says that it is unsure. The faint grain of a clean picture is reported as Gaussian, at the level
     of its quietest tones.
@@ -74,7 +77,7 @@ def estimate_noise(
     >>> print(model.kind, round(model.sigma))
     gaussian 5
     """
-    return examine(image, kind, modality).model
+    return examine(image, kind, modality, stack=Stack.of(image)).model
 
 
 class Findings(NamedTuple):
@@ -87,16 +90,21 @@ class Findings(NamedTuple):
 
 @products_on_one_thread()
 def examine(
-    image: Image, kind: Kind | None = None, modality: str | None = None, defects: Collection[str] = ()
+    image: Image,
+    kind: Kind | None = None,
+    modality: str | None = None,
+    defects: Collection[str] = (),
+    stack: Stack | None = None,
 ) -> Findings:
     """Find the noise of the sample, of the given kind if there is one, and its defects besides any that are stated.
 
-    Without a kind it is speckle if the values are complex, or their domain was declared.
+    Without a kind it is speckle if the values are complex, or their domain was declared. Given the whole `stack`, it
+    also finds what differs from plane to plane, and reads every plane if the sample shows that something does.
     """
     repeats = repeats_of(image)
     if repeats is None:
-        return _examined(image, kind, modality, defects)
-    found = _examined(image.subsampled(repeats), kind, modality, defects)
+        return _by_plane(image, kind, modality, defects, stack)
+    found = _by_plane(image.subsampled(repeats), kind, modality, defects, stack and replace(stack, repeats=repeats))
     factors = tuple(round(len(each) / np.count_nonzero(each), 2) for each in repeats)
     return found._replace(model=replace(found.model, repeats=factors), repeats=repeats)
 
@@ -112,6 +120,21 @@ def evident_domain(image: Image, modality: str | None) -> SarDomain | None:
             if best.kind == "speckle" and not _is_unsure(best, runner_up, kinds):
                 return cast(SarDomain, best.name)
     return None
+
+
+def _by_plane(
+    image: Image, kind: Kind | None, modality: str | None, defects: Collection[str], stack: Stack | None
+) -> Findings:
+    """Fit one model to all the planes or, if they differ, to some that are alike, with a factor for every plane."""
+    together = _examined(image, kind, modality, defects)
+    if stack is None or together.model.period or not (planes := SampledPlanes(image, together.model)).differ:
+        return together
+    found = _examined(alike := planes.alike(), kind, modality, defects)
+    model = planes.covering(found.model)
+    levels = plane_levels(stack, alike, model, found.repair, is_sure=not (model.unsure or found.is_clean))
+    if not levels or model.period:
+        return together
+    return Findings(replace(model, plane_levels=levels), found.repair)
 
 
 def _examined(image: Image, kind: Kind | None, modality: str | None, defects: Collection[str]) -> Findings:
@@ -133,7 +156,7 @@ def _examined(image: Image, kind: Kind | None, modality: str | None, defects: Co
         found = Findings(replace(noise.model("constant"), period=float(np.ptp(measured_range(image))) + noise.step))
     else:
         repair = find_defects(image, noise, ("pickup", *defects) if modality in RECONSTRUCTED else DEFECTS, defects)
-        image = image.mapped(repair) if repair.defects else image
+        image = repaired_sample(image, repair) if repair.defects else image
         noise, levels = _measured_again(image, noise, dtype, modality, bool(repair.defects))
         best, second = noise.verdict.choice(set(kinds) - {"speckle"}, without="wrapped")
         runner_up = runner_up if runner_up and runner_up.kind == "speckle" else second

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...engine import Image
 from ...engine.image import Run
-from .features import FREQUENCY, TEXTURE_WEIGHTS
+from .features import FREQUENCY, TEXTURE_WEIGHTS, Bands
 from .networks import variance
 from .patches import Patches, Plane, thinned, usable_pixels
 from .survey import Survey
@@ -81,7 +81,7 @@ def noise_planes(image: Image) -> list[Plane]:
 
 def depth_correlation(image: Image, survey: Survey) -> float:
     """Between the noise of neighbouring planes of a volume, from how much of it their difference lacks."""
-    if image.extent[0] == 1 or survey.is_blank:
+    if survey.is_blank or all(window.shape[-3] < 2 for window in image.windows):
         return 0.0
     runs = runs_of(image)[-1]
     near, far = (Patches.of(*usable_pixels(paired(runs, lag), 4 * _SAMPLE)) for lag in (1, FAR))
@@ -93,6 +93,13 @@ def depth_correlation(image: Image, survey: Survey) -> float:
     return min(round(float(1 - found.estimate / whole.estimate), 2), _MOST_CORRELATION)
 
 
+def _at_unit_noise(pair: Plane, bands: Bands) -> Plane:
+    frames = [each for each in (pair.values, pair.neighbour) if each is not None]
+    groups = [Patches.of(*usable_pixels([Plane(each)], _SAMPLE // 4)) for each in frames]
+    sigma = math.sqrt(np.mean([float(variance(each, bands).estimate) for each in groups if len(each)] or [1.0]))
+    return Plane(frames[0] / sigma, pair.origin, frames[-1] / sigma)
+
+
 class Redundancy(NamedTuple):
     """The coarse detail in a typical patch, as the logarithm of its ratio to that of the noise alone."""
 
@@ -101,10 +108,14 @@ class Redundancy(NamedTuple):
     """Between neighbouring planes."""
 
     @classmethod
-    def of(cls, uniform: Image, spectrum: np.ndarray) -> "Redundancy | None":
-        """Along the axis before the plane, in an image whose noise has variance 1; None if there is no such axis."""
+    def of(cls, uniform: Image, spectrum: np.ndarray, is_even: bool = True) -> "Redundancy | None":
+        """Along the axis before the plane, in an image whose noise has variance 1; None if there is no such axis.
+
+        Unless the noise is even from plane to plane, each pair is first scaled to that variance.
+        """
         candidates = runs_of(uniform)
         pairs, weights = paired(candidates[-1], 1) if candidates else [], _COARSE / (_COARSE @ spectrum.ravel())
+        pairs = pairs if is_even else [_at_unit_noise(pair, Bands(spectrum)) for pair in pairs]
         alone = [pair._replace(neighbour=None) for pair in pairs]
         powers = [Patches.of(*usable_pixels(each, _SAMPLE)).powers @ weights for each in (alone, pairs)]
         return cls(*(float(np.log(each + 1e-9).mean()) for each in powers)) if all(map(len, powers)) else None

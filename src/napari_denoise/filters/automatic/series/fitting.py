@@ -10,11 +10,11 @@ from ....engine.stencil import FitKey
 from ....noise.estimate.threads import products_on_one_thread
 from ..channel import Channel
 from ..prior import Prior
+from .clip import Clip
 from .components import Factoriser
 from .model import WINDOW, LowRank, Model
 from .partition import BLOCK, STEP, Cell, Partition, overlap
 from .risk import own_shares
-from .stack import Stack
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class CellFits:
 
     def __call__(self, key: FitKey, values: np.ndarray) -> list[Model]:
         with products_on_one_thread():
-            stacks = [self._stack(Cell(*key), channel, values[channel.number]) for channel in self.prior.channels]
+            clips = [self._clip(Cell(*key), channel, values[channel.number]) for channel in self.prior.channels]
             del values
-            fits, freedoms = zip(*map(self._low_rank, stacks, self._baselines(stacks)), strict=True)
-            return list(map(Model, fits, own_shares(stacks, fits, freedoms, self.prior)))
+            fits, freedoms = zip(*map(self._low_rank, clips, self._baselines(clips)), strict=True)
+            return list(map(Model, fits, own_shares(clips, fits, freedoms, self.prior)))
 
-    def _stack(self, cell: Cell, channel: Channel, stored: np.ndarray) -> Stack:
+    def _clip(self, cell: Cell, channel: Channel, stored: np.ndarray) -> Clip:
         """Repair each plane, and lay it on the canvas."""
         (stored,), planes = self.partition.in_series_order(stored), self.partition.planes_of(cell)
         box, read = self.partition.box(cell), np.array([(part.start, part.stop) for part in self.region(cell)[-2:]]).T
@@ -52,30 +52,30 @@ class CellFits:
             wanted = box + self.partition.shift_of(plane)
             around = (wanted + halo).clip(*read)
             if (around[1] > around[0]).all():
-                seen = channel.prepared(stored[index][overlap(around, read)[1]], tuple(around[0]))
+                seen = channel.in_plane(plane).prepared(stored[index][overlap(around, read)[1]], tuple(around[0]))
                 target, source = overlap(wanted, around)
                 valid[index][target] = is_valid = ~seen.kept[source]
                 np.copyto(values[index][target], seen.values[source], where=is_valid)
-        levels = np.ones(planes.shape)
-        return Stack(channel, values, valid, tuple(box[0].tolist()), levels)
+        levels = np.vectorize(channel.level_of)(planes)
+        return Clip(channel, values, valid, tuple(box[0].tolist()), levels)
 
-    def _baselines(self, stacks: list[Stack]) -> np.ndarray:
+    def _baselines(self, clips: list[Clip]) -> np.ndarray:
         """Denoise the mean over the frames, and return it as (channel, slice, y, x)."""
-        means, counts = (np.array(each) for each in zip(*(stack.pooled for stack in stacks), strict=True))
+        means, counts = (np.array(each) for each in zip(*(clip.pooled for clip in clips), strict=True))
         usual = max(float(counts.max()), np.finfo(np.float32).eps)
         levels = self.strength * np.sqrt(usual / np.where(counts > 0, counts, usual), dtype=np.float32)
         for depth in range(means.shape[1]):
-            estimates = self.prior(list(means[:, depth]), stacks[0].origin, usual, None, list(levels[:, depth]))
-            for mean, stack, estimate in zip(means, stacks, estimates, strict=True):
-                mean[depth] = stack.channel.scale.of_mean(usual).backward(estimate.astype(mean.dtype))
+            estimates = self.prior(list(means[:, depth]), clips[0].origin, usual, None, unevenness=levels[:, depth])
+            for mean, clip, estimate in zip(means, clips, estimates, strict=True):
+                mean[depth] = clip.channel.scale.of_mean(usual).backward(estimate.astype(mean.dtype))
         return means
 
-    def _low_rank(self, stack: Stack, baseline: np.ndarray) -> tuple[LowRank, np.ndarray]:
+    def _low_rank(self, clip: Clip, baseline: np.ndarray) -> tuple[LowRank, np.ndarray]:
         """Also return the components' `freedom`, as (frame, block row, block column)."""
-        factorise = Factoriser(stack.channel.conditions, self.prior.effort, self.strength, self.is_time)
-        centred = stack.centred(baseline)
-        levels, slow_level = stack.levels(centred, self.is_time)
-        blocks, deviations = _blocks(centred), _blocks(stack.deviation.astype(np.float32))
+        factorise = Factoriser(clip.channel.conditions, self.prior.effort, self.strength, self.is_time)
+        centred = clip.centred(baseline)
+        levels, slow_level = clip.levels(centred, self.is_time)
+        blocks, deviations = _blocks(centred), _blocks(clip.deviation.astype(np.float32))
         patterns, traces, corners, freedoms = [], [], [], []
         for row, scales in enumerate(levels.transpose(1, 2, 0)):
             found = factorise(np.divide(blocks[row], scales[..., None, None, None], order="C"), slow_level)
@@ -85,7 +85,7 @@ class CellFits:
             corners.append(STEP * np.column_stack([np.full_like(columns, row), columns]))
             freedoms.append(found.freedom * scales**2)
         by_slice, by_frame = (np.ascontiguousarray(np.concatenate(each).swapaxes(0, 1)) for each in (patterns, traces))
-        freedom = np.array(freedoms).transpose(2, 0, 1) + slow_level**2 * stack.freedom_of(baseline)
+        freedom = np.array(freedoms).transpose(2, 0, 1) + slow_level**2 * clip.freedom_of(baseline)
         return LowRank(baseline, by_slice, by_frame, np.concatenate(corners)), freedom
 
 

@@ -16,9 +16,10 @@ from ..pyramid import Denoiser
 from .model import Model, spread_over_blocks
 from .partition import Partition, overlap
 
-_EVENT_WIDTHS = (0.6, 1.2, 2.5, 5.0)  # pixels: the deviations of the Gaussians that look for what the models lack
+_EVENT_WIDTHS = (1.2, 2.5, 5.0)  # pixels: the deviations of the Gaussians that look for what the models lack
 _EVENT_TAPS = [gaussian_taps(width, 2.5) for width in _EVENT_WIDTHS]
 _POSSIBLE_EVENT, _SURE_EVENT = 4.0, 5.0  # deviations of the noise, between which the frame's own result takes over
+_LONE_PIXEL = 2  # One pixel must stand out this many times as far, since the noise of a detector has long tails.
 _SKIRTS = 3  # An event's mark is blurred and then raised by this factor, so that it covers the event's faint edge.
 # Each frame keeps its mean under this window. A narrower one would bring back more noise than the models leave.
 _WIDE_WINDOW = (np.full(97, 1 / 97),) * 2
@@ -56,11 +57,14 @@ class Mixer:
         held, core = np.array([(0, 0), stored.shape[2:]]) + frame.origin[1:], frame.core[:, 1:] + frame.origin[1:]
         around = (core + np.array([[-self.margin], [self.margin]])).clip(0, tile.extent)
         inside = overlap(around, core)[0]
-        for number, channel in enumerate(self.alone.prior.channels):
+        for number, in_general in enumerate(self.alone.prior.channels):
+            channel = in_general.in_plane(tile.plane)
             prepared = channel.prepared(stored[channel.number, 0], tuple(held[0]))
             seen = Prepared(*(each[overlap(held, around)[0]] for each in prepared))
             shared, shares = self._modelled(models, number, tile.plane, around, seen)
-            shares = np.maximum(shares, self._events(number, seen.values, shared, tuple(around[0])))
+            shares = np.maximum(
+                shares, _events(channel, self._pixels_in_windows[number], seen.values, shared, tuple(around[0]))
+            )
             if self.grain:
                 shared += self.grain * (seen.values - shared)
             shared, own = self._with_mean(channel, shared, seen, 1 - shares)[inside], out[channel.number]
@@ -88,18 +92,6 @@ class Mixer:
         spectra = (channel.conditions.spectrum for channel in self.alone.prior.channels)
         return [[1 / filtered_variance(each, np.outer(taps, taps)) for taps in _EVENT_TAPS] for each in spectra]
 
-    def _events(self, number: int, values: np.ndarray, shared: np.ndarray, origin: tuple[int, ...]) -> np.ndarray:
-        """Return 1 where the frame surely shows something that the models lack, such as a spark, and 0 far from it."""
-        channel, marks = self.alone.prior.channels[number], np.zeros(values.shape, np.float32)
-        level = channel.levels.over(origin, values.shape) if channel.levels else 1.0
-        both = np.stack([values, shared])
-        for taps, pixels in zip(_EVENT_TAPS, self._pixels_in_windows[number], strict=True):
-            found, expected = channel.uniform(blurred(both, (taps, taps)), pixels)
-            sureness = (np.abs(found - expected) / level - _POSSIBLE_EVENT) / (_SURE_EVENT - _POSSIBLE_EVENT)
-            if sureness.max() > 0:
-                np.maximum(marks, _SKIRTS * blurred(sureness.clip(0, 1), (taps, taps)), out=marks)
-        return np.minimum(marks, 1)
-
     def _with_mean(self, channel: Channel, shared: np.ndarray, seen: Prepared, used: np.ndarray) -> np.ndarray:
         """Deal out what the models lost among the pixels around, in proportion to the deviation of their noise.
 
@@ -108,3 +100,25 @@ class Mixer:
         deviation, window = channel.scale.deviation(shared), self._window(channel)
         around = blurred(deviation * np.maximum(used, np.finfo(np.float32).eps), window)
         return shared + deviation * blurred((seen.values - shared) * used / around, window)
+
+
+def _events(
+    channel: Channel, pixels_in_windows: list[float], values: np.ndarray, shared: np.ndarray, origin: tuple[int, ...]
+) -> np.ndarray:
+    """Return 1 where the frame surely shows something that the models lack, such as a spark, and 0 far from it."""
+    level = channel.levels.over(origin, values.shape) if channel.levels else np.float32(1)
+    expected = channel.scale.forward(shared)
+    excess = (channel.scale.forward(values) - expected) / level
+    marks = _sureness(excess / _LONE_PIXEL)
+    # No single pixel may pass for a wider event.
+    tamed = channel.scale.backward(expected + level * excess.clip(-_POSSIBLE_EVENT, _POSSIBLE_EVENT))
+    both = np.stack([tamed, shared])
+    for taps, pixels in zip(_EVENT_TAPS, pixels_in_windows, strict=True):
+        found, expected = channel.scale.of_mean(pixels).forward(blurred(both, (taps, taps)))
+        if (sureness := _sureness((found - expected) / level)).any():
+            np.maximum(marks, _SKIRTS * blurred(sureness, (taps, taps)), out=marks)
+    return np.minimum(marks, 1)
+
+
+def _sureness(deviations: np.ndarray) -> np.ndarray:
+    return np.clip((np.abs(deviations) - _POSSIBLE_EVENT) / (_SURE_EVENT - _POSSIBLE_EVENT), 0, 1)

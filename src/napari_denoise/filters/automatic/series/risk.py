@@ -14,34 +14,38 @@ import numpy as np
 
 from ....noise.spectrum import like_noise
 from ..prior import Prior
+from .clip import Clip, block_sums, square_sums
 from .components import PROBE
 from .model import LowRank
-from .stack import Stack, block_sums, square_sums
 
 _FRAMES_PER_TRIAL, _FEWEST_TRIALS = 14, 6  # A trial costs two passes of the network.
 _DURATION = 30  # frames: the deviation of the Gaussian under which the trials are pooled
-_CHANCE = 0.2  # A share below this may be chance, and counts as 0.
+_CHANCE = 2  # standard errors
+_BIAS = 0.15  # the share that an error in the model of the noise can give
 
 
 def own_shares(
-    stacks: Sequence[Stack], fits: Sequence[LowRank], freedoms: Sequence[np.ndarray], prior: Prior
+    clips: Sequence[Clip], fits: Sequence[LowRank], freedoms: Sequence[np.ndarray], prior: Prior
 ) -> np.ndarray:
     """Return the best share of the frames' own results, as (channel, frame, block row, block column).
 
-    `freedoms` hold ⟨n, l⟩ for a pixel of each frame and block, in units of the stack's deviation.
+    `freedoms` hold ⟨n, l⟩ for a pixel of each frame and block, in units of the clip's deviation.
     """
-    frames, slices = stacks[0].plane_levels.shape
+    frames, slices = clips[0].plane_levels.shape
     count = min(frames * slices, max(_FEWEST_TRIALS, math.ceil(frames * slices / _FRAMES_PER_TRIAL)))
     times, rng = ((np.arange(count) + 0.5) * frames / count).astype(int), np.random.default_rng(0)
-    trials = [_trial(stacks, fits, freedoms, prior, frame, n % slices, rng) for n, frame in enumerate(times)]
+    trials = [_trial(clips, fits, freedoms, prior, frame, n % slices, rng) for n, frame in enumerate(times)]
     nearness = np.exp(-0.5 * (np.subtract.outer(np.arange(frames), times) / _DURATION) ** 2)
-    gains, distances = np.einsum("tn,nckyx->kctyx", nearness, np.array(trials))
-    shares = np.divide(gains, distances, out=np.ones_like(gains), where=distances > 0)
-    return np.clip(np.minimum(shares, 2 * (shares - _CHANCE)), 0, 1).astype(np.float16)
+    gains, distances, variances = np.moveaxis(trials, 2, 0)
+    gain, distance = (np.einsum("tn,ncyx->ctyx", nearness, each) for each in (gains, distances))
+    chance = _CHANCE**2 * np.einsum("tn,ncyx->ctyx", nearness**2, variances) + (_BIAS * distance) ** 2
+    # A share that chance could explain counts as 0, and one far above that counts in full (the non-negative garrote).
+    shares = np.divide(gain**2 - chance, gain * distance, out=np.zeros_like(gain), where=gain > np.sqrt(chance))
+    return np.where(distance > 0, np.minimum(shares, 1), 1).astype(np.float16)
 
 
 def _trial(
-    stacks: Sequence[Stack],
+    clips: Sequence[Clip],
     fits: Sequence[LowRank],
     freedoms: Sequence[np.ndarray],
     prior: Prior,
@@ -49,28 +53,32 @@ def _trial(
     depth: int,
     rng: np.random.Generator,
 ) -> list[list[np.ndarray]]:
-    """Return for each channel the numerator and the denominator of w in each block of one plane."""
-    levels, origin = [float(stack.plane_levels[frame, depth]) for stack in stacks], stacks[0].origin
+    """Return the numerator of w, its denominator and the numerator's variance, for each channel and block of a plane."""
+    levels, origin = [float(clip.plane_levels[frame, depth]) for clip in clips], clips[0].origin
 
     def denoised(planes: Sequence[np.ndarray]) -> list[np.ndarray]:
         estimates = prior(planes, origin, 1, None, levels)
-        return [s.channel.scale.backward(e.astype(s.values.dtype)) for s, e in zip(stacks, estimates, strict=True)]
+        return [
+            clip.channel.scale.of_mean(level**-2).backward(estimate.astype(clip.values.dtype))
+            for clip, level, estimate in zip(clips, levels, estimates, strict=True)
+        ]
 
-    seen = [s.completed(np.where(s.valid[frame, depth], s.values[frame, depth], np.nan)) for s in stacks]
+    seen = [s.completed(np.where(s.valid[frame, depth], s.values[frame, depth], np.nan)) for s in clips]
     own = denoised(seen)
     noises = [
-        stack.deviation_at(plane) * level * like_noise(stack.channel.conditions.spectrum, plane.shape, rng)
-        for stack, plane, level in zip(stacks, own, levels, strict=True)
+        clip.deviation_at(plane) * level * like_noise(clip.channel.conditions.spectrum, plane.shape, rng)
+        for clip, plane, level in zip(clips, own, levels, strict=True)
     ]
     probed = denoised([plane + PROBE * noise for plane, noise in zip(seen, noises, strict=True)])
     terms = []
-    for number, (stack, fit) in enumerate(zip(stacks, fits, strict=True)):
-        valid = stack.valid[frame, depth]
-        low_rank, unit = fit.weighted(frame, depth) / fit.weights, valid / stack.deviation[depth]
+    for number, (clip, fit) in enumerate(zip(clips, fits, strict=True)):
+        valid = clip.valid[frame, depth]
+        low_rank, unit = fit.weighted(frame, depth) / fit.weights, valid / clip.deviation[depth]
         residual, step = (seen[number] - low_rank) * unit, (own[number] - low_rank) * unit
         followed = noises[number] * unit * (probed[number] - own[number]) * unit / PROBE
-        gain, distance, pixels = block_sums(
-            square_sums(np.stack([residual * step - followed, step**2, valid])[:, None])
-        )
-        terms.append([gain + pixels * freedoms[number][frame], distance])
+        # The noise of the frame and that of the probe each add their share to the variance of the numerator.
+        spread = (step * noises[number] * unit) ** 2 + followed**2
+        parts = np.stack([residual * step - followed, step**2, spread, valid])
+        gain, distance, variance, pixels = block_sums(square_sums(parts[:, np.newaxis]))
+        terms.append([gain + pixels * freedoms[number][frame], distance, variance])
     return terms

@@ -33,7 +33,7 @@ def block_sums(squares: np.ndarray) -> np.ndarray:
 
 
 @dataclass
-class Stack:
+class Clip:
     channel: Channel
     values: np.ndarray
     """(frame, slice, y, x), with 0 where `valid` is false."""

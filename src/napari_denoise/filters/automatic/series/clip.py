@@ -1,5 +1,6 @@
 """The aligned frames of one channel in one cell, and the level of their noise at each place and time."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,8 +14,9 @@ from .partition import STEP
 
 _AROUND_PIXEL = (gaussian_taps(0.8),) * 2  # The mean is blurred by this much before it sets the level of the noise.
 _FILL = 8  # pixels from which one that no frame shows gets its stand-in
-_FINEST = np.array([[1, -1], [-1, 1]]) / 2  # the detail in which a scene shows least
-_CORRECTION = (0.8, 1.25)  # the least and the greatest factor by which that detail may correct the model's level
+_BIN = STEP // 4  # pixels that are summed along y and x before the noise is measured
+_HAAR = np.array([[[1, 1], [-1, -1]], [[1, -1], [1, -1]], [[1, -1], [-1, 1]]], np.float32)
+_MOST_CORRECTION = 1.5  # of the model's deviation; what a measurement finds beyond it is rather a scene that changes
 _FAR = 3  # frames, beyond which the noise is taken to be independent
 _MOST_PERSISTENCE = 0.8
 
@@ -103,37 +105,34 @@ class Clip:
 
         The second value is the factor on it for a slow trace, which is above 1 if neighbouring frames share noise.
         """
-        corners = [(..., slice(y, None, 2), slice(x, None, 2)) for y, x in np.ndindex(2, 2)]
-        is_whole = np.logical_and.reduce([self.valid[corner] for corner in corners])
-        detail = sum(np.float32(w) * centred[corner] for w, corner in zip(_FINEST.ravel(), corners, strict=True))
-        detail *= is_whole
-        share = filtered_variance(self.channel.conditions.spectrum, _FINEST)
-        expected = block_sums(square_sums(is_whole, STEP // 2) * self._modelled_variances) * share
-        found = block_sums(square_sums(detail * detail, STEP // 2))
-        by_frame = _ratio(found.sum((1, 2), keepdims=True), expected.sum((1, 2), keepdims=True))
-        by_block = _ratio(found.sum(0), (expected * by_frame).sum(0))
         modelled = block_sums(self._modelled_variances) / (4 * self.values.shape[1])
-        levels = np.sqrt(modelled) * np.sqrt(by_frame * by_block).clip(*_CORRECTION)
-        persistence = _persistence(detail, is_whole) if is_time else 0
-        return levels.astype(np.float32), float(np.sqrt((1 + persistence) / (1 - persistence)))
+        if not is_time or len(centred) < 3:
+            return np.sqrt(modelled, dtype=np.float32), 1.0
+        detail = self._detail(centred)
+        lag = min(_FAR, (len(detail) - 1) // 2)
+        earlier, later, neighbour = (detail - np.roll(detail, each, 0) for each in (lag, -lag, 1))
+        # A frame's own noise is in its steps to an earlier and to a later frame. The onset of an event is in only one.
+        products = earlier * later
+        found, counts = (block_sums(square_sums(each, 2)) for each in (np.nan_to_num(products), np.isfinite(products)))
+        ratios = np.divide(found, counts, out=np.ones_like(found), where=counts > 0)
+        by_frame = np.median(ratios, (1, 2), keepdims=True).clip(1, _MOST_CORRECTION**2)
+        correction = (by_frame * np.median(ratios / by_frame, 0)).clip(1, _MOST_CORRECTION**2)
+        # What neighbouring frames share, as after a rolling average, is missing from their difference.
+        far, near = (np.nansum(each * each) / max(1, 2 * np.isfinite(each).sum()) for each in (earlier, neighbour))
+        persistence = min(1 - near / min(far, 1), _MOST_PERSISTENCE) if near < min(far, 1) else 0
+        return np.sqrt(modelled * correction, dtype=np.float32), math.sqrt((1 + persistence) / (1 - persistence))
 
+    def _detail(self, centred: np.ndarray) -> np.ndarray:
+        """Return Haar coefficients of the scale at which components are sought, as (frame, slice and direction, y, x).
 
-def _ratio(found: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    return np.divide(found, expected, out=np.ones(found.shape), where=(expected > 0) & (found > 0))
-
-
-def _persistence(detail: np.ndarray, is_whole: np.ndarray) -> float:
-    """Return the correlation between the noise of neighbouring frames, as a rolling average or repeated frames give it.
-
-    It is the share of the noise that their difference lacks. A scene that changes can only hide it.
-    """
-    if len(detail) <= _FAR:
-        return 0.0
-
-    def half_squared_step(lag: int) -> float:
-        is_known = is_whole[lag:] & is_whole[:-lag]
-        steps = (detail[lag:] - detail[:-lag]) * is_known
-        return float(np.vdot(steps, steps)) / max(1, 2 * np.count_nonzero(is_known))
-
-    far = half_squared_step(_FAR)
-    return float(np.clip(1 - half_squared_step(1) / far, 0, _MOST_PERSISTENCE)) if far else 0.0
+        By the model their noise has variance 1. They are NaN where a pixel is missing.
+        """
+        bins = np.where(square_sums(self.valid, _BIN) == _BIN**2, square_sums(centred, _BIN), np.nan)
+        corners = [bins[..., y::2, x::2] for y, x in np.ndindex(2, 2)]
+        levels = np.sqrt(self._modelled_variances, dtype=np.float32).repeat(2, 2).repeat(2, 3)
+        details = []
+        for signs in _HAAR:
+            variance = filtered_variance(self.channel.conditions.spectrum, np.kron(signs, np.ones((_BIN, _BIN))))
+            total = sum(sign * corner for sign, corner in zip(signs.ravel(), corners, strict=True))
+            details.append(total / (levels * math.sqrt(variance)))
+        return np.concatenate(details, 1)

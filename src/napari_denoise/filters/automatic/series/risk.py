@@ -11,6 +11,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from ....noise.spectrum import like_noise
 from ..prior import Prior
@@ -20,6 +21,7 @@ from .model import LowRank
 
 _FRAMES_PER_TRIAL, _FEWEST_TRIALS = 14, 6  # A trial costs two passes of the network.
 _DURATION = 30  # frames: the deviation of the Gaussian under which the trials are pooled
+_TAIL = 3.0  # deviations of the noise
 _CHANCE = 2  # standard errors
 _BIAS = 0.15  # the share that an error in the model of the noise can give
 
@@ -38,10 +40,12 @@ def own_shares(
     nearness = np.exp(-0.5 * (np.subtract.outer(np.arange(frames), times) / _DURATION) ** 2)
     gains, distances, variances = np.moveaxis(trials, 2, 0)
     gain, distance = (np.einsum("tn,ncyx->ctyx", nearness, each) for each in (gains, distances))
-    chance = _CHANCE**2 * np.einsum("tn,ncyx->ctyx", nearness**2, variances) + (_BIAS * distance) ** 2
-    # A share that chance could explain counts as 0, and one far above that counts in full (the non-negative garrote).
-    shares = np.divide(gain**2 - chance, gain * distance, out=np.zeros_like(gain), where=gain > np.sqrt(chance))
-    return np.where(distance > 0, np.minimum(shares, 1), 1).astype(np.float16)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        errors = np.sqrt(np.einsum("tn,ncyx->ctyx", nearness**2, variances)) / distance
+        # A share that only chance sets apart from 0 or from 1 counts as that.
+        chance = np.hypot(_CHANCE * errors, _BIAS)
+        shares = (gain / distance - chance) / np.maximum(1 - 2 * chance, _BIAS)
+    return np.nan_to_num(shares, nan=1).clip(0, 1).astype(np.float16)
 
 
 def _trial(
@@ -53,7 +57,7 @@ def _trial(
     depth: int,
     rng: np.random.Generator,
 ) -> list[list[np.ndarray]]:
-    """Return the numerator of w, its denominator and the numerator's variance, for each channel and block of a plane."""
+    """Return the numerator of w, its denominator and the numerator's variance, for each channel and block."""
     levels, origin = [float(clip.plane_levels[frame, depth]) for clip in clips], clips[0].origin
 
     def denoised(planes: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -63,7 +67,8 @@ def _trial(
             for clip, level, estimate in zip(clips, levels, estimates, strict=True)
         ]
 
-    seen = [s.completed(np.where(s.valid[frame, depth], s.values[frame, depth], np.nan)) for s in clips]
+    modelled = [fit.weighted(frame, depth) / fit.weights for fit in fits]
+    seen = [_tamed(clip, frame, depth, plane) for clip, plane in zip(clips, modelled, strict=True)]
     own = denoised(seen)
     noises = [
         clip.deviation_at(plane) * level * like_noise(clip.channel.conditions.spectrum, plane.shape, rng)
@@ -71,9 +76,9 @@ def _trial(
     ]
     probed = denoised([plane + PROBE * noise for plane, noise in zip(seen, noises, strict=True)])
     terms = []
-    for number, (clip, fit) in enumerate(zip(clips, fits, strict=True)):
+    for number, (clip, low_rank) in enumerate(zip(clips, modelled, strict=True)):
         valid = clip.valid[frame, depth]
-        low_rank, unit = fit.weighted(frame, depth) / fit.weights, valid / clip.deviation[depth]
+        unit = valid / clip.deviation[depth]
         residual, step = (seen[number] - low_rank) * unit, (own[number] - low_rank) * unit
         followed = noises[number] * unit * (probed[number] - own[number]) * unit / PROBE
         # The noise of the frame and that of the probe each add their share to the variance of the numerator.
@@ -82,3 +87,13 @@ def _trial(
         gain, distance, variance, pixels = block_sums(square_sums(parts[:, np.newaxis]))
         terms.append([gain + pixels * freedoms[number][frame], distance, variance])
     return terms
+
+
+def _tamed(clip: Clip, frame: int, depth: int, modelled: np.ndarray) -> np.ndarray:
+    """Return a complete plane without lone outliers. The estimate holds for Gaussian noise, and takes them for scene."""
+    scale = clip.channel.scale.of_mean(clip.plane_levels[frame, depth].item() ** -2)
+    plane = clip.completed(np.where(clip.valid[frame, depth], clip.values[frame, depth], np.nan))
+    expected = scale.forward(modelled)
+    excess = scale.forward(plane) - expected
+    around = scipy.ndimage.median_filter(excess, 3)
+    return scale.backward(expected + excess.clip(around - _TAIL, around + _TAIL))

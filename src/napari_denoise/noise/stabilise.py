@@ -13,7 +13,7 @@ from .transforms import anscombe, inverse_anscombe, log_deviation
 _DECIBEL = math.log(10) / 10
 _TABLE_STEPS = 16  # between two values of a curve, so that the transform has no visible kink
 _LEAST_INTENSITY = 1e-12  # of the typical one
-_LEAST_PHOTONS = 0.05  # a pixel; without this floor, one stray photon in the dark would count as many deviations
+_LEAST_PHOTONS = 0.02  # a pixel; without this floor, one stray photon in the dark would count as many deviations
 
 
 class Stabiliser(Protocol):

@@ -9,6 +9,8 @@ from ...noise.model import SarDomain
 from ...noise.specification import NoiseSpecification
 from .models import channel_findings
 from .plan import Settings, denoising
+from .series.plan import series_axis
+from .series.unshared import with_unshared_noise
 
 _DIAGNOSTIC = ("ct", "mr", "x-ray", "nuclear")
 """In these a faint lesion matters more than a smooth picture."""
@@ -84,7 +86,8 @@ def denoise(
     """
     keep_faint = modality in _DIAGNOSTIC if keep_faint is None else keep_faint
     findings = channel_findings(image, noise, modality)
-    work = denoising(
-        image, findings, Settings(strength, effort, keep_defects, keep_faint, not plane_by_plane and image.ndim == 2)
-    )
+    axis = None if plane_by_plane else series_axis(image)
+    if axis is not None and image.plane_letters[axis] == "b" and not noise:
+        findings = with_unshared_noise(image, axis, findings)
+    work = denoising(image, findings, Settings(strength, effort, keep_defects, keep_faint, axis))
     return replace(work, chosen={**work.chosen, "keep_faint": keep_faint})

@@ -20,7 +20,7 @@ from .network.unet import Effort
 from .prior import Prior
 from .pyramid import Denoiser
 from .restraint import trusted_share
-from .series.plan import as_series, series_axis
+from .series.plan import as_series
 
 _GROUP = 3  # planes, or groups of them, in each mean
 _VOLUME_BLOCK = (36, 512, 512)  # four whole groups of groups, in a few hundred MiB
@@ -36,7 +36,8 @@ class Settings(NamedTuple):
     effort: Effort = "normal"
     keep_defects: bool = False
     keep_faint: bool = False
-    as_series: bool = False
+    series_axis: int | None = None
+    """The leading axis along which the planes draw on each other, if there is one."""
 
 
 def denoising(image: Image, findings: Sequence[Findings], settings: Settings) -> Stencil:
@@ -85,9 +86,9 @@ def _direct(image: Image, findings: Sequence[Findings], settings: Settings) -> S
     is_colour = len(channels) == image.channels and are_colours(image) and not any(c.is_speckled for c in channels)
     uniform = image.mapped(lambda window: _uniform(window, channels)) if is_colour or image.is_stack else None
     prior = Prior.of(channels, uniform if is_colour else None)
-    if settings.as_series and (axis := series_axis(image)) is not None:
+    if settings.series_axis is not None:
         prior = replace(prior, effort=settings.effort, share=trusted_share(image, prior))
-        return as_series(image, axis, prior, settings.strength, settings.keep_faint)
+        return as_series(image, settings.series_axis, prior, settings.strength, settings.keep_faint)
     levels, share = [settings.strength * each for each in prior.levels], trusted_share(image, prior)
     prior = replace(prior, levels=levels, effort=settings.effort, share=share)
     is_even = not any(channel.plane_levels for channel in channels)

@@ -78,7 +78,8 @@ class Mixer:
         """Return what the models give for a box of one plane and channel, and the share of the frame's own result."""
         totals, shares, weights = np.zeros((3, *seen.values.shape), seen.values.dtype)
         canvas = corners - self.partition.shift_of(plane)
-        for cell, weight in self.partition.cells_under(plane, corners):
+        for cell, share_of_span in self.partition.cells_under(plane, corners):
+            weight = weights.dtype.type(share_of_span)
             (frame, depth), (low_rank, block_shares) = self.partition.place_in(cell, plane), models[cell][number]
             target, source = overlap(canvas, self.partition.box(cell))
             totals[target] += weight * low_rank.weighted(frame, depth)[source]

@@ -14,7 +14,7 @@ from .partition import Partition
 def series_axis(image: Image) -> int | None:
     """Return which of the leading axes the frames lie along: the longer of t and b, if it has more than one plane."""
     named = [axis for axis, letter in enumerate(image.plane_letters) if letter in "tb" and image.planes[axis] > 1]
-    return max(named, key=image.planes.__getitem__, default=None)
+    return max(named, key=image.planes.__getitem__, default=None) if image.ndim == 2 else None
 
 
 def as_series(image: Image, axis: int, prior: Prior, strength: float, keep_faint: bool) -> Stencil:

@@ -91,6 +91,8 @@ class Stencil:
     """The edges of a tile, for a kernel that needs too much memory for the usual ones."""
     detail_only: bool = False
     """Whether a filter that usually smooths has been set to remove the mean, so that its values mean something new."""
+    unitless: bool = False
+    """Whether the result is a pure number, whatever the unit of the input."""
     notes: tuple[Note, ...] = ()
     """What the user should know of the choices that calibration made."""
     fits: Fits | None = None

@@ -10,7 +10,7 @@ import numpy as np
 from ...engine import Family, Image, Note, Parser, Plan, Stencil, Tile, operation
 from ...engine.declaring.parameters import number_sequence
 from ...engine.image import remembered
-from .axes import axis_to_align
+from .axes import Notes, axis_to_align
 
 Pairs = tuple[tuple[float, float], ...]
 Interpolation = Literal["cubic", "linear", "nearest"]
@@ -92,9 +92,8 @@ def align(image: Image, *, shifts: Shifts = None, interpolation: Interpolation =
     # The slices of a volume share its shift.
     shape = tuple(1 if letters[at] == "z" and at != axis else length for at, length in enumerate(image.planes))
     if shifts is None:
-        shifts = _found(image)
-        if image.is_stack and not np.any(shifts):
-            notes += (Note("it was taken for a still movie, since no frame was found to move"),)
+        shifts, doubts = _found(image)
+        notes += doubts
     limit = np.array(image.extent) + _REACH  # any further shift leaves as little of the frame
     table = np.broadcast_to(_table(shifts, shape, axis).clip(-limit, limit), (*image.planes, 2)).reshape(-1, 2)
     halo = tuple(int(each) + _REACH if each else 0 for each in np.ceil(np.abs(table).max(0)))
@@ -103,16 +102,28 @@ def align(image: Image, *, shifts: Shifts = None, interpolation: Interpolation =
 
 
 @remembered
-def _found(image: Image) -> Pairs:
-    from .registration import find_shifts  # which loads SciPy
+def _found(image: Image) -> tuple[Pairs, Notes]:
+    from .registration import register  # which loads SciPy
 
     axis, letters, _ = axis_to_align(image)
     if axis is None:
-        return ((0.0, 0.0),)
+        return ((0.0, 0.0),), ()
     named = copy.copy(image)
     named.plane_letters = letters
     index = tuple(0 if letter == "z" and at != axis else slice(None) for at, letter in enumerate(letters))
-    return _pairs(find_shifts(named, axis)[index].round(_DECIMALS))
+    shifts, placed = (each[index] for each in register(named, axis))
+    return _pairs(shifts.round(_DECIMALS)), _notes_on(placed) if image.planes[axis] > 1 else ()
+
+
+def _notes_on(placed: np.ndarray) -> Notes:
+    if placed.all():
+        return ()
+    if not placed.any():
+        return (
+            Note("no single frame shows enough of the scene to be placed, so only a slow drift was corrected, if any"),
+        )
+    count = f"{np.count_nonzero(~placed):,} of its {placed.size:,} frames"
+    return (Note(f"{count} showed too little of the scene to be placed, and went with the frames around"),)
 
 
 def _table(shifts: Pairs, shape: tuple[int, ...], axis: int | None) -> np.ndarray:

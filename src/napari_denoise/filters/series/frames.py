@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ...engine import Image
 from ...engine.layout import Region
 from ...engine.stencil import FitKey
 from ...kernels.fill import filled
-from .matching import View, match
+from .matching import View, match, notches_for
 
 _MOST_SLICES = 16  # from the middle of a volume
 _MOST_LAYERS = 4  # further channels and slices are averaged with their neighbours
@@ -23,17 +24,21 @@ _TIMES_TRIED = 3
 _FILL_REACH = 16  # pixels; deeper in a gap, the frame's mean stands in
 
 
-class Frames(NamedTuple):
+@dataclass(frozen=True)
+class Frames:
     values: np.ndarray
     """Its axes are (time, layer, y, x). Each frame has the mean 0, and each layer's finest detail the deviation 1."""
     pattern: float
     """The deviation of the pattern that the sensor adds to every frame, over all the layers."""
 
+    @cached_property
+    def notches(self) -> np.ndarray:
+        return notches_for(_some(self.values))
+
     def view(self, time: int) -> View:
         rows, columns = self.values.shape[-2:]
-        return View(
-            self.values[time], (slice(0, rows), slice(0, columns)), {(0, 0): self.pattern} if self.pattern else {}
-        )
+        patterns = {(0, 0): self.pattern} if self.pattern else {}
+        return View(self.values[time], (slice(0, rows), slice(0, columns)), patterns, self.notches)
 
 
 @dataclass(frozen=True)
@@ -129,11 +134,13 @@ def _cleared(stored: np.ndarray) -> Frames:
         if peak > 0:
             tamed = np.array([_without_hot_pixels((plane / peak).astype(np.float32, copy=False)) for plane in planes])
             # Some roughness is assumed, so that a layer with no noise at all gets a finite weight.
-            roughness = np.sqrt(
-                np.mean(_finest_detail(tamed[:: -(-len(tamed) // 4)]) ** 2) + 1e-4 * np.vdot(tamed, tamed) / tamed.size
-            )
+            roughness = np.sqrt(np.mean(_finest_detail(_some(tamed)) ** 2) + 1e-4 * np.vdot(tamed, tamed) / tamed.size)
             values[:, layer * count // stored.shape[1]] += tamed / (roughness or 1)
     return Frames(values, _fixed_pattern(values))
+
+
+def _some(frames: np.ndarray) -> np.ndarray:
+    return frames[:: -(-len(frames) // 4)]
 
 
 def _centred(plane: np.ndarray) -> np.ndarray:
@@ -145,11 +152,14 @@ def _centred(plane: np.ndarray) -> np.ndarray:
 
 
 def _without_hot_pixels(plane: np.ndarray) -> np.ndarray:
-    """Keep each pixel within three of the frame's deviations of the range of its four neighbours."""
+    """Keep each pixel within three of the frame's deviations of its neighbours, both along y and along x.
+
+    That also removes pairs of hot pixels, and the thin tracks of cosmic rays.
+    """
     tall, wide = np.concatenate([plane[1:2], plane, plane[-2:-1]]), np.hstack([plane[:, 1:2], plane, plane[:, -2:-1]])
     up, down, left, right = tall[:-2], tall[2:], wide[:, :-2], wide[:, 2:]
-    low = np.minimum(np.minimum(up, down), np.minimum(left, right))
-    high = np.maximum(np.maximum(up, down), np.maximum(left, right))
+    low = np.maximum(np.minimum(up, down), np.minimum(left, right))
+    high = np.minimum(np.maximum(up, down), np.maximum(left, right))
     margin = 3 * np.minimum(np.maximum(plane, low), high).std()
     return np.minimum(np.maximum(plane, low - margin), high + margin)
 

@@ -15,6 +15,8 @@ _SHADING = 0.03  # cycles a pixel; coarser changes are mostly the lighting, whic
 _RAMP = 1 / 6  # the share of each edge over which a view fades out
 _SURE = 8.0  # the log-likelihood that a match needs: 4 standard errors at the expected place, and 6 far from it
 _NEWTON_STEPS = 4
+_SPIKE = 8.0  # times the median power of its ring, which one frequency in 256 of a random texture exceeds
+_MOST_RINGS = 64  # for each cycle a pixel
 
 
 class View(NamedTuple):
@@ -26,6 +28,8 @@ class View(NamedTuple):
     """The part that has values."""
     patterns: dict[Place, float]
     """Where copies of the sensor's fixed pattern lie in it, and the standard deviation of each."""
+    notches: np.ndarray | float = 1.0
+    """The share of each frequency's amplitude that counts; see `notches_for`."""
 
 
 class Match(NamedTuple):
@@ -35,6 +39,8 @@ class Match(NamedTuple):
     """The log-likelihood that the two show the same scene, less what a search of noise would find."""
     gain: float
     """The contrast of the view, as a multiple of the reference's."""
+    highest: Place = (0, 0)
+    """The offset of the highest peak, which may have lost to one nearer the expected place."""
 
     @property
     def is_sure(self) -> bool:
@@ -46,6 +52,8 @@ class _Frequencies(NamedTuple):
     x: np.ndarray
     band: np.ndarray
     """The amplitude that the band-pass filter leaves."""
+    rings: list[np.ndarray]
+    """The flat indices of the frequencies that are about as high as each other."""
     counts: np.ndarray
     """How many columns of the full spectrum each of these stands for."""
 
@@ -56,7 +64,24 @@ def _frequencies(shape: tuple[int, int]) -> _Frequencies:
     square = y[:, None] ** 2 + x**2
     band = np.sqrt(square / (square + (2 * np.pi * _SHADING) ** 2)) * np.exp(-square * _BLUR**2 / 2)
     band[np.abs(y) == np.pi] = band[:, x == np.pi] = 0  # the phase of the highest frequency tells no direction
-    return _Frequencies(y, x, band.astype(np.float32), np.where(x > 0, 2, 1).astype(np.float32))
+    numbers = (np.sqrt(square) * min(_MOST_RINGS, *shape) / (2 * np.pi)).astype(int)
+    rings = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+    return _Frequencies(y, x, band.astype(np.float32), rings, np.where(x > 0, 2, 1).astype(np.float32))
+
+
+def notches_for(frames: np.ndarray) -> np.ndarray:
+    """Weigh down the frequencies that stand out in some frames, the more the further they do.
+
+    Electrical pickup has another phase in each frame, and would be taken for a scene that moves. A true lattice
+    tells its place only to within its period, so it is better placed by the rest of its spectrum too.
+    """
+    rows, columns = frames.shape[-2:]
+    spectra = fft.rfft2(_faded(frames.reshape(-1, rows, columns), _fade(rows, 0, rows), _fade(columns, 0, columns)))
+    power = np.square(np.abs(spectra)).sum(0).ravel()
+    limits = np.empty_like(power)
+    for ring in _frequencies((rows, columns)).rings:
+        limits[ring] = _SPIKE * np.partition(power[ring], len(ring) // 2)[len(ring) // 2]
+    return np.divide(limits, power, out=np.ones_like(power), where=power > limits).reshape(rows, -1)
 
 
 def match(view: View, reference: View, expected: Place = (0, 0)) -> Match:
@@ -72,11 +97,12 @@ def match(view: View, reference: View, expected: Place = (0, 0)) -> Match:
     ]
     if not (fades[0].any() and fades[1].any()):
         return Match(np.array(expected, float), 0.0, 0.0)
-    own, theirs = (fft.rfft2(_faded(each.values, *fades)) * grid.band for each in (view, reference))
+    band = grid.band * view.notches
+    own, theirs = (fft.rfft2(_faded(each.values, *fades)) * band for each in (view, reference))
     cross = (own * theirs.conj()).sum(0)
     if view.patterns and reference.patterns:  # the fixed pattern matches itself, which would pin the peak
         area = float(fades[0] @ fades[0]) * float(fades[1] @ fades[1])
-        cross -= area * grid.band**2 * _spectrum(view.patterns, grid) * _spectrum(reference.patterns, grid).conj()
+        cross -= area * band**2 * _spectrum(view.patterns, grid) * _spectrum(reference.patterns, grid).conj()
     energies = [2 * float(np.vdot(each, each).real) for each in (own, theirs)]
     # This is the scatter of the correlation of unrelated scenes. The fading leaves fewer pixels to average over.
     fewer = math.prod(len(fade) * float(fade**2 @ fade**2) / float(fade @ fade) ** 2 for fade in fades)
@@ -86,12 +112,19 @@ def match(view: View, reference: View, expected: Place = (0, 0)) -> Match:
 
     surface = fft.irfft2(cross, shape, norm="forward")
     whole = math.sqrt(energies[0] * energies[1])
-    scale = _standard_errors(float(surface.max()), whole, chance) / max(float(surface.max()), 1e-30 * whole)
+    highest = _place_of_greatest(surface)
+    scale = _standard_errors(float(surface[highest]), whole, chance) / max(float(surface[highest]), 1e-30 * whole)
     penalty = _penalty(shape, expected)
-    best = np.unravel_index(np.argmax(np.square(np.maximum(surface, 0) * np.float32(scale)) / 2 - penalty), shape)
-    start = [(int(index) + length // 2) % length - length // 2 for index, length in zip(best, shape, strict=True)]
-    offset, peak = _summit(cross, grid, np.array(start, float)), max(0.0, float(surface[best]))
-    return Match(offset, _standard_errors(peak, whole, chance) ** 2 / 2 - float(penalty[best]), peak / energies[1])
+    best = _place_of_greatest(np.square(np.maximum(surface, 0) * np.float32(scale)) / 2 - penalty)
+    offset, peak = _summit(cross, grid, np.array(best, float)), max(0.0, float(surface[best]))
+    evidence = _standard_errors(peak, whole, chance) ** 2 / 2 - float(penalty[best])
+    return Match(offset, evidence, peak / energies[1], highest)
+
+
+def _place_of_greatest(surface: np.ndarray) -> Place:
+    """The surface wraps round, so its second half holds the negative offsets."""
+    (rows, columns), (y, x) = surface.shape, divmod(int(surface.argmax()), surface.shape[1])
+    return y - rows * (2 * y >= rows), x - columns * (2 * x >= columns)
 
 
 def _standard_errors(peak: float, whole: float, chance: float) -> float:

@@ -80,6 +80,7 @@ def project(
         chosen={"along": name},
         block=_SMALL_BLOCK if how == "correlation" else None,
         detail_only=how in ("deviation", "correlation"),
+        unitless=how == "correlation",
         notes=notes,
         fold=Fold(axis, summarise, merge),
     )

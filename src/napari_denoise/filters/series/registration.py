@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine import Image
-from ...engine.tiling.progress import share
+from ...engine.layout import Region, T
+from ...engine.tiling.progress import phase, share
 from .frames import Frames, Movie, movies_of, with_best_window
 from .template import Template, nearest
 
@@ -29,12 +30,20 @@ class _Effort(NamedTuple):
     tries: int
 
 
-_FINE, _QUICK = _Effort(512, rounds=3, tries=2), _Effort(256, rounds=1, tries=1)
+_FINE, _QUICK = _Effort(512, rounds=3, tries=3), _Effort(256, rounds=1, tries=1)
+
+
+class Registration(NamedTuple):
+    shifts: np.ndarray
+    placed: np.ndarray
+    """Whether each plane was matched beyond doubt. The others go with their neighbours."""
 
 
 class _Chunk(NamedTuple):
     shifts: np.ndarray
+    placed: np.ndarray
     template: Template
+    notches: np.ndarray
 
 
 def find_shifts(image: Image, axis: int) -> np.ndarray:
@@ -44,42 +53,55 @@ def find_shifts(image: Image, axis: int) -> np.ndarray:
     among `image.planes`. Channels and the slices of a z axis share a shift; along any other axis lie separate movies.
     A frame that cannot be placed, such as a dark one, goes with its neighbours.
     """
-    return _for_each_movie(image, axis, _FINE, partial(_shifts_of, effort=_FINE))
+    return register(image, axis).shifts
+
+
+def register(image: Image, axis: int) -> Registration:
+    """Return the shifts of `find_shifts`, and which planes were placed."""
+    shifts, placed = np.zeros((*image.planes, 2)), np.zeros(image.planes, bool)
+    for index, found in _for_each_movie(image, axis, _FINE, partial(_shifts_of, effort=_FINE)):
+        np.moveaxis(shifts[index], axis, -2)[...], np.moveaxis(placed[index], axis, -1)[...] = found
+    return Registration(shifts, placed)
 
 
 def steadying_shifts(image: Image, axis: int) -> np.ndarray:
     """Return the shifts in whole pixels, or zeros for a movie whose neighbouring frames they do not make more alike."""
-    return _for_each_movie(image, axis, _QUICK, _steadying).astype(np.intp)
-
-
-def _for_each_movie(image: Image, axis: int, effort: _Effort, find: Callable[[Image, Movie], np.ndarray]) -> np.ndarray:
-    shifts = np.zeros((*image.planes, 2))
-    if image.planes[axis] < 2 or min(image.extent) < _SMALLEST_EDGE:
-        return shifts
-    movies = list(movies_of(image, axis, effort.widest))
-    for number, (index, movie) in enumerate(movies):
-        with share(number / len(movies), (number + 1) / len(movies)):
-            with share(0, 0.05):
-                movie = with_best_window(image, movie)
-            with share(0.05, 1):
-                np.moveaxis(shifts[index], axis, -2)[...] = find(image, movie)
+    shifts = np.zeros((*image.planes, 2), np.intp)
+    for index, found in _for_each_movie(image, axis, _QUICK, _steadying):
+        np.moveaxis(shifts[index], axis, -2)[...] = found
     return shifts
 
 
-def _shifts_of(image: Image, movie: Movie, effort: _Effort) -> np.ndarray:
+def _for_each_movie(
+    image: Image, axis: int, effort: _Effort, find: Callable[[Image, Movie], T]
+) -> list[tuple[Region, T]]:
+    if image.planes[axis] < 2 or min(image.extent) < _SMALLEST_EDGE:
+        return []
+    movies, answers = list(movies_of(image, axis, effort.widest)), []
+    for number, (index, movie) in enumerate(movies):
+        with phase("Finding the shifts"), share(number / len(movies), (number + 1) / len(movies)):
+            with share(0, 0.05):
+                movie = with_best_window(image, movie)
+            with share(0.05, 1):
+                answers.append((index, find(image, movie)))
+    return answers
+
+
+def _shifts_of(image: Image, movie: Movie, effort: _Effort) -> Registration:
     chunks = movie.each(image, partial(_registered, effort=effort), movie.chunks(image.channels))
     first = next(chunks)
-    running, found = first.template, [first.shifts]
+    running, found, placed = first.template, [first.shifts], [first.placed]
     for chunk in chunks:
         start, last = nearest(chunk.shifts[0]), found[-1][-1]
-        link = running.locate(chunk.template.view(start), last, last, tries=3)
+        link = running.locate(chunk.template.view(start)._replace(notches=chunk.notches), last, last, tries=3)
         shift = link.offset - start - chunk.template.rounding if link.is_sure else last - chunk.shifts[0]
         found.append(chunk.shifts + shift)
+        placed.append(chunk.placed)
         running.merge(chunk.template, shift, link.gain)
         running.fade(_MEMORY if link.is_sure else 1, found[-1][-1])
     shifts = np.concatenate(found)
     # This median is the place of an actual frame, so a movie that jumps once is not left halfway between pixels.
-    return shifts - np.quantile(shifts, 0.5, axis=0, method="lower")
+    return Registration(shifts - np.quantile(shifts, 0.5, axis=0, method="lower"), np.concatenate(placed))
 
 
 def _registered(frames: Frames, start: int, effort: _Effort) -> _Chunk:
@@ -100,22 +122,22 @@ def _registered(frames: Frames, start: int, effort: _Effort) -> _Chunk:
             shifts[time], gains[time], sure[time] = found.offset, found.gain, found.is_sure
             template.add(values[time], shifts[time], frames.pattern, gains[time])
         if effort is _QUICK and sure[1:].all():  # whole pixels need no more
-            return _Chunk(shifts, template)
+            return _Chunk(shifts, sure, template, frames.notches)
         if round_number and np.abs(shifts - before).max() < 0.5:
             break
     if sure.all():
-        return _Chunk(shifts, template)
+        return _Chunk(shifts, sure, template, frames.notches)
     times, template = np.arange(count), Template(values.shape[1:])
     for along in shifts.T:
         along[:] = np.interp(times, times[sure], along[sure]) if sure.any() else 0
     for frame, shift, gain in zip(values, shifts, gains if sure.any() else np.ones(count), strict=True):
         template.add(frame, shift, frames.pattern, gain)
-    return _Chunk(shifts, template)
+    return _Chunk(shifts, sure, template, frames.notches)
 
 
 def _steadying(image: Image, movie: Movie) -> np.ndarray:
     with share(0, 0.8):
-        shifts = _shifts_of(image, movie, _QUICK)
+        shifts = _shifts_of(image, movie, _QUICK).shifts
     # Rounding about the commonest fraction keeps the frames that rest from flickering between two pixels.
     fraction = np.angle(np.exp(2j * np.pi * shifts).sum(0)) / (2 * np.pi)
     whole = np.rint(shifts - fraction).astype(np.intp)

@@ -77,14 +77,18 @@ class Template:
         return View(self._sums[:, *index] / np.maximum(counts, 1e-3), box, patterns)
 
     def locate(self, view: View, guess: np.ndarray, expected: np.ndarray, tries: int) -> Match:
-        """Match a view, whose shift is then the `offset`. Each further try starts where the last one ended."""
-        for _ in range(tries):
-            place = nearest(guess)
+        """Match a view, whose shift is then the `offset`.
+
+        Each further try starts where the last one ended or, if that one was unsure, at its highest peak. A view that
+        lies far from the guess overlaps too little of what it is compared with to be sure at once.
+        """
+        place, answers = nearest(guess), {}
+        while len(answers) < tries and place not in answers:
             found = match(view, self.view(place), nearest(expected - place))
-            guess = place + found.offset + self.rounding
-            if nearest(guess) == place:
-                break
-        return found._replace(offset=guess)
+            answers[place] = found._replace(offset=place + found.offset + self.rounding)
+            place = nearest(answers[place].offset if found.is_sure else np.add(place, found.highest))
+        latest = next(reversed(answers.values()))
+        return latest if latest.is_sure else max(answers.values(), key=lambda each: each.evidence)
 
     def _index(self, corner: Place, shape: tuple[int, ...]) -> tuple[slice, slice]:
         """Return where a part of the scene lies on the canvas, which grows to hold it."""

@@ -64,6 +64,8 @@ def like_data_array(source: Any, values: Any, image: Described, source_axes: Seq
         coordinates = _coarser(coordinates, blocks, mapping_name(source), metadata.geo)
     coordinates = coordinates.drop_dims([dim for dim, length in coordinates.sizes.items() if sizes.get(dim) != length])
     attributes = _true_attributes(source.attrs, metadata, bool(job.parameters.get("output_domain")))
+    if job.passes[-1].stencils[0].unitless:
+        attributes.pop("units", None)
     encoding = {key: source.encoding[key] for key in source.encoding.keys() & {"grid_mapping"}}
     if image.dtype.kind in "fc":
         # Missing pixels are NaN now, and xarray keeps the number that stands for them in a file in the encoding.

@@ -45,8 +45,9 @@ class _Chunked(Protocol):
 def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['normal', 'high'] = 'normal', keep_faint: bool | None = None, keep_defects: bool = False, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None, output_domain: Literal['intensity', 'amplitude', 'db'] | None = None) -> NDArray[Any]:
     r"""Find out what the noise is, and remove it. Start here.
 
-    It measures each channel's noise as `estimate_noise` does, removes hot pixels, pickup and stripes if there
-    clearly are any, and takes the noise out with a small neural network that is told its spectrum. The mean
+    It measures each channel's noise as `estimate_noise` does, removes shifted rows, hot pixels, pickup and
+    stripes if there clearly are any, and takes the noise out with a small neural network that is told its
+    spectrum. Planes of a stack that differ in their noise are each denoised at their own level. The mean
     is kept (for speckle, that of the intensity), and no value leaves the input's range. Constant fills and
     the point targets of a SAR scene stay as they are. With `volumetric`, each plane of a movie or a volume
     draws on those around it. A note says when next to nothing was removed, and why.
@@ -65,7 +66,7 @@ def denoise(image: NDArray[Any], *, strength: float = 1.0, effort: Literal['norm
         noise passes as through a plain blur. Even areas then stay slightly mottled. Left out, it is on
         for CT, MR, radiographs and nuclear medicine, and off for other images.
     keep_defects : True or False, default False
-        Leave hot pixels, pickup and stripes in the image.
+        Leave shifted rows, hot pixels, pickup and stripes in the image.
     noise : a NoiseModel, or words such as "speckle, 4.4 looks, amplitude" or None (auto), default None
         Overrules the estimate: "Gaussian, sigma 12", "Poisson-Gaussian, gain 3, offset 100, correlated
         0.4" or "speckle, 4.4 looks, amplitude, white". What is left out is estimated. A bar separates
@@ -4169,7 +4170,7 @@ def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gauss
     and speckle in each domain. The best is fitted, and the runner-up is named if it came close. The modality
     and the stored type weigh in. In a stack of a still scene, the noise is measured in the differences between
     planes, and where it differs from plane to plane, each plane gets a level of its own.
-    Hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
+    Shifted rows, hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
     constant areas. Channels are pooled. Where noise is hard to tell from texture, the level is a low one and
     the model says that it is unsure. The faint grain of a clean picture is reported as Gaussian, at the level
     of its quietest tones.

@@ -8,7 +8,7 @@ Kind = Literal["gaussian", "poisson_gaussian", "speckle"]
 SarDomain = Literal["intensity", "amplitude", "db"]
 Instrument = Literal["sar", "microscopy", "ct", "mr", "x-ray", "nuclear", "ultrasound", "oct"]
 KIND_NAMES = {"gaussian": "Gaussian", "poisson_gaussian": "Poisson-Gaussian", "speckle": "speckle"}
-DEFECTS = ("hot pixels", "pickup", "row stripes", "column stripes")
+DEFECTS = ("shifted rows", "hot pixels", "pickup", "row stripes", "column stripes")
 WIDEST_RATIO = 1e4
 """A local noise level may be this far from the usual one. Its square still fits float32 with ease."""
 MOST_CORRELATION = 0.95
@@ -51,8 +51,8 @@ class NoiseModel:
         For noise that is uneven over the image: the factor on its standard deviation at the centres of a
         square grid of equal cells that covers the plane, row by row.
     defects : tuple of str
-        Any of "hot pixels", "pickup", "row stripes" and "column stripes". The rest of the model describes the
-        image without them.
+        Any of "shifted rows", "hot pixels", "pickup", "row stripes" and "column stripes". The rest of the model
+        describes the image without them.
     unsure : bool
         Whether the noise was hard to tell from texture. The level is then at the low end of what is likely.
     misfit : float

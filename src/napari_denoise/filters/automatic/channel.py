@@ -188,9 +188,9 @@ class Channel:
         with np.errstate(over="ignore"):
             return np.clip(self.scale.of_mean(count).forward(clean), -LARGEST, LARGEST).astype(np.float32, copy=False)
 
-    def sampled(self, stored: np.ndarray) -> np.ndarray:
+    def sampled(self, stored: np.ndarray, origin: tuple[int, ...] = (0, 0)) -> np.ndarray:
         """A window of the sample, with its gaps."""
-        return self.observed(self.repair(self.intensity(stored)))
+        return self.observed(self.repair(self.intensity(stored), origin))
 
     def restored(self, estimate: np.ndarray, seen: Prepared, inside: tuple[slice, ...]) -> Prepared:
         """The inside in stored values, from an estimate on the uniform scale, and the pixels that it does not hold."""

@@ -12,6 +12,8 @@ _MOST_PIXELS = 2**18
 # The least correlation of two channels' detail. Red, green and blue have at least the first; other channels must be
 # nearly copies, since stains of different things are also somewhat alike.
 _THREE_COLOURS, _ANY_BANDS = 0.5, 0.85
+_DARK_DETAIL = 1.25  # times as far below the median as the values reach above it
+_WELL_LIT = 100  # of 255
 _CHANCE = 5  # standard errors
 
 
@@ -42,6 +44,32 @@ def are_colours(image: Image) -> bool:
     deviations = np.sqrt(covariance.diagonal())
     alike = _THREE_COLOURS if image.channels == 3 else _ANY_BANDS
     return bool((covariance > alike * np.outer(deviations, deviations)).all())
+
+
+def go_together(image: Image, modality: str | None) -> bool:
+    """Tell whether the channels may draw on each other in `denoise`.
+
+    Stains that lie in the same places look as alike as colours do, and how far they agree is what their user measures.
+    So two channels never go together. Those of a named instrument do only if they are the three colours of a
+    bright-field picture or of a grey scan.
+    """
+    if image.channels < 3 or not are_colours(image):
+        return False
+    if modality in (None, "sar"):
+        return True
+    return image.channels == 3 and (is_mostly_grey(image) or (modality == "microscopy" and _is_bright_field(image)))
+
+
+def _is_bright_field(image: Image) -> bool:
+    """Tell whether the picture is dark detail on a bright ground, or else fills the upper part of an 8-bit scale.
+
+    Fluorescence is bright detail on a dark ground, and is exposed so that little of it nears the top of the scale.
+    """
+    pixels = np.concatenate([window[..., ::3, ::3].mean(0).ravel() for window in image.windows])
+    if not np.isfinite(pixels).any():
+        return False
+    low, middle, high = np.nanquantile(pixels, (0.02, 0.5, 0.98))
+    return bool(middle - low > _DARK_DETAIL * (high - middle) or (image.dtype == np.uint8 and middle > _WELL_LIT))
 
 
 def is_mostly_grey(image: Image) -> bool:

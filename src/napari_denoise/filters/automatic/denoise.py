@@ -31,8 +31,9 @@ def denoise(
 ) -> Plan:
     """Find out what the noise is, and remove it. Start here.
 
-    It measures each channel's noise as `estimate_noise` does, removes hot pixels, pickup and stripes if there
-    clearly are any, and takes the noise out with a small neural network that is told its spectrum. The mean
+    It measures each channel's noise as `estimate_noise` does, removes shifted rows, hot pixels, pickup and
+    stripes if there clearly are any, and takes the noise out with a small neural network that is told its
+    spectrum. Planes of a stack that differ in their noise are each denoised at their own level. The mean
     is kept (for speckle, that of the intensity), and no value leaves the input's range. Constant fills and
     the point targets of a SAR scene stay as they are. With `volumetric`, each plane of a movie or a volume
     draws on those around it. A note says when next to nothing was removed, and why.
@@ -49,7 +50,7 @@ def denoise(
         as through a plain blur. Even areas then stay slightly mottled. Left out, it is on for CT, MR,
         radiographs and nuclear medicine, and off for other images.
     keep_defects : bool
-        Leave hot pixels, pickup and stripes in the image.
+        Leave shifted rows, hot pixels, pickup and stripes in the image.
     noise : NoiseModel or str
         Overrules the estimate: "Gaussian, sigma 12", "Poisson-Gaussian, gain 3, offset 100, correlated 0.4"
         or "speckle, 4.4 looks, amplitude, white". What is left out is estimated. A bar separates channels.
@@ -81,5 +82,5 @@ def denoise(
     """
     keep_faint = modality in _DIAGNOSTIC if keep_faint is None else keep_faint
     findings = channel_findings(image, noise, modality)
-    work = denoising(image, findings, Settings(strength, effort, keep_defects, keep_faint))
+    work = denoising(image, findings, Settings(strength, effort, keep_defects, keep_faint, modality))
     return replace(work, chosen={**work.chosen, "keep_faint": keep_faint})

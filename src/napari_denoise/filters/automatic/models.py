@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...engine import Image
+from ...noise.defects.shifted_rows import ShiftedRows
 from ...noise.estimate.estimate import Findings, examine
 from ...noise.estimate.level import noise_sigma
 from ...noise.model import NoiseModel
@@ -13,7 +14,7 @@ from ...noise.repeats import at_own_size
 from ...noise.specification import Fields, NoiseSpecification
 from ...noise.stabilise import to_intensity
 from ...noise.stack.reading import Stack, stack_shape
-from .colours import are_colours, is_mostly_grey
+from .colours import go_together, is_mostly_grey
 
 _SAME_CORRELATION = 0.1  # a stated one this near the estimate is that, rounded, and keeps its spectrum
 _SAME_LEVEL = 1.2  # the ratio between the noisiest and the quietest of colours that share a model
@@ -34,9 +35,22 @@ def channel_findings(image: Image, noise: NoiseSpecification | None, modality: s
 
     def apart() -> list[Findings]:
         stacks = [Stack.of(image, n, None if image.domain else said.get("domain")) for n, said in enumerate(stated)]
-        return [_completed(*each, modality) for each in zip(channels, stacks, stated, strict=True)]
+        parts = list(zip(channels, stacks, stated, strict=True))
+        found = [_completed(*each, modality) for each in parts]
+        if any(ShiftedRows.name in each.model.defects for each in found):
+            # All the channels were scanned together, so a dim one needs less evidence of its own.
+            for number, (channel, stack, said) in enumerate(parts):
+                if ShiftedRows.name not in found[number].model.defects:
+                    defects = (ShiftedRows.name, *said.get("defects", ()))
+                    found[number] = _completed(channel, stack, said | {"defects": defects}, modality)
+        return found
 
-    if noise or image.domain or image.channels == 1 or not (are_colours(at_own_size(image)) or is_mostly_grey(image)):
+    if (
+        noise
+        or image.domain
+        or image.channels == 1
+        or not (go_together(at_own_size(image), modality) or is_mostly_grey(image))
+    ):
         return apart()
     # Models that differ by chance would tint what is grey, so colours have their own only if they plainly need them.
     shared, sigmas = examine(image, None, modality, stack=Stack.of(image)), list(map(noise_sigma, channels))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...engine import Image, Note
+from ...noise.defects.shifted_rows import ShiftedRows
 from ...noise.estimate.estimate import Findings
 from ...noise.estimate.features import FREQUENCY
 from ...noise.estimate.patches import Patches, Plane, thinned, usable_pixels
@@ -17,10 +18,28 @@ _SAR_OR_NOT = "for SAR, give the domain, and otherwise the modality"
 _LOOKS_CLEAN = "it looks clean, or its grain looks like texture, so it went gently"
 _REMEDY = 'to remove more, state the noise, as in "Gaussian, sigma 20"'
 
+ON_JOINED_CHANNELS = Note(
+    "the channels show much the same detail, so they were taken for the colours of one picture and drew on each other"
+).remedied("if they are fluorescent stains, which must stay apart", "modality", "microscopy")
+ON_BRIGHT_FIELD = Note(
+    "the channels were taken for the colours of a bright-field picture and drew on each other; "
+    "if they are fluorescent stains, which must stay apart, denoise each channel by itself"
+)
+
 
 def on_findings(findings: Sequence[Findings]) -> Iterator[Note]:
     removed = {defect.name for each in findings for defect in each.repair.defects}
-    if defects := [name for name in DEFECTS if name in removed]:
+    if ShiftedRows.name in removed:
+        furthest = max(
+            np.abs(defect.shifts).max()
+            for each in findings
+            for defect in each.repair.defects
+            if isinstance(defect, ShiftedRows)
+        )
+        yield Note(
+            f"it mended the shifted rows of a bidirectional scan, by moving every other row up to {furthest:.1f} pixels"
+        ).remedied("to turn that off", "keep_defects", True)
+    if defects := [name for name in DEFECTS if name in removed - {ShiftedRows.name}]:
         named = ", ".join([*defects[:-2], " and ".join(defects[-2:])])
         yield Note(f"it removed {named}").remedied("to turn that off", "keep_defects", True)
     models = [each.model for each in findings]

@@ -14,7 +14,7 @@ from ...noise.estimate.frames import Redundancy
 from ...noise.specification import NoiseSpecification
 from . import notes
 from .channel import Channel
-from .colours import are_colours
+from .colours import are_colours, go_together, is_mostly_grey
 from .detours import Phase, apart, enlarged
 from .network.unet import Effort
 from .prior import Prior
@@ -35,6 +35,9 @@ class Settings(NamedTuple):
     effort: Effort = "normal"
     keep_defects: bool = False
     keep_faint: bool = False
+    modality: str | None = None
+    is_rgb: bool = False
+    """Whether the file or the layer says that its channels are red, green and blue."""
 
 
 def denoising(image: Image, findings: Sequence[Findings], settings: Settings) -> Stencil:
@@ -67,20 +70,25 @@ def _for_channels(image: Image, numbers: list[int], findings: Sequence[Findings]
     if model.period:
         phase = Phase.of(image, model.period)
         on_circle = [Findings(phase.noise_of_components(model))] * 2
-        work = phase.around(_direct(image.of_channels(phase.components, 2), on_circle, settings), image.ndim)
+        work = phase.around(
+            _direct(image.of_channels(phase.components, 2), on_circle, settings, is_phase=True), image.ndim
+        )
     else:
         work = _direct(image, findings, settings)
     return enlarged(work, repeats, image.ndim) if repeats else work
 
 
-def _direct(image: Image, findings: Sequence[Findings], settings: Settings) -> Stencil:
+def _direct(image: Image, findings: Sequence[Findings], settings: Settings, is_phase: bool = False) -> Stencil:
     found = [Channel.of(image, n, each.model, each.repair, settings.keep_faint) for n, each in enumerate(findings)]
     channels = [channel for channel in found if channel]
     said = list(notes.on_little_removed(image, findings, found, settings.strength))
     if not channels:
         return Stencil(unchanged, 0, notes=tuple(said))
 
-    is_colour = len(channels) == image.channels and are_colours(image) and not any(c.is_speckled for c in channels)
+    are_related = are_colours(image) if is_phase or settings.is_rgb else go_together(image, settings.modality)
+    is_colour = len(channels) == image.channels and are_related and not any(c.is_speckled for c in channels)
+    if is_colour and not (is_phase or settings.is_rgb or is_mostly_grey(image)):
+        said.append(notes.ON_BRIGHT_FIELD if settings.modality == "microscopy" else notes.ON_JOINED_CHANNELS)
     uniform = image.mapped(lambda window: _uniform(window, channels)) if is_colour or image.is_stack else None
     prior = Prior.of(channels, uniform if is_colour else None)
     levels, share = [settings.strength * each for each in prior.levels], trusted_share(image, prior)

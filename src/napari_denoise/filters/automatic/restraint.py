@@ -31,7 +31,7 @@ def trusted_share(image: Image, prior: Prior) -> float:
         seen = [channel.prepared(own[channel.number], place) for channel in channels]
         estimates = prior([each.values for each in seen], place, 1, None)
         for channel, (values, kept), estimate in zip(channels, seen, estimates, strict=True):
-            noisy, neighbour = channel.observed(values), channel.sampled(other[channel.number])
+            noisy, neighbour = channel.observed(values), channel.sampled(other[channel.number], place)
             valid = ~kept & np.isfinite(neighbour)
             noise = (noisy - estimate)[valid].astype(float)
             lacking, removed = lacking + noise @ (noisy - neighbour)[valid], removed + noise @ noise

@@ -13,7 +13,9 @@ from ..estimate.additive import AdditiveNoise
 from ..estimate.frames import paired, planes_of, runs_of
 from ..estimate.patches import thinned
 from ..estimate.survey import Survey
+from ..model import DEFECTS
 from ..spectrum import correlation_of
+from .bars import Bars
 from .hot_pixels import HotPixels
 from .pickup import Pickup
 from .stripes import Stripes
@@ -43,6 +45,13 @@ class Repair:
         halos = [defect.halo for defect in self.defects]
         return tuple(max(sum(each), PLATEAU_REACH) for each in zip(*halos, strict=True)) or (0, 0)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name in DEFECTS if any(defect.name == name for defect in self.defects))
+
+    def then(self, other: "Repair") -> "Repair":
+        return Repair((*self.defects, *other.defects))
+
     def without(self, name: str) -> "Repair":
         return Repair(tuple(defect for defect in self.defects if defect.name != name))
 
@@ -64,6 +73,8 @@ class Repair:
 
 
 def _in_plane(defect: Defect, plane: int, level: float) -> Defect:
+    if isinstance(defect, Bars):
+        return defect.in_plane(plane)
     if isinstance(defect, HotPixels):
         return replace(defect, heights=defect.heights * level)
     if isinstance(defect, Stripes):

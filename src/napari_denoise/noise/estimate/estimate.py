@@ -9,9 +9,11 @@ import numpy as np
 
 from ...engine import Family, Help, Image, Off, operation
 from ..defects.repair import Repair, find_defects, repaired_sample
+from ..defects.shifted_rows import ShiftedRows
 from ..model import DEFECTS, Instrument, Kind, NoiseModel, SarDomain
 from ..repeats import Repeats, at_own_size, repeats_of
 from ..stabilise import LevelMap
+from ..stack.hum import drifting_bars
 from ..stack.levels import SampledPlanes, plane_levels
 from ..stack.reading import Stack
 from .additive import AdditiveNoise
@@ -46,7 +48,7 @@ def estimate_noise(
     and speckle in each domain. The best is fitted, and the runner-up is named if it came close. The modality
     and the stored type weigh in. In a stack of a still scene, the noise is measured in the differences between
     planes, and where it differs from plane to plane, each plane gets a level of its own.
-    Hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
+    Shifted rows, hot pixels, pickup and stripes are named, and left out of the measurement, as are clipped and
     constant areas. Channels are pooled. Where noise is hard to tell from texture, the level is a low one and
     the model says that it is unsure. The faint grain of a clean picture is reported as Gaussian, at the level
     of its quietest tones.
@@ -103,8 +105,8 @@ def examine(
     """
     repeats = repeats_of(image)
     if repeats is None:
-        return _by_plane(image, kind, modality, defects, stack)
-    found = _by_plane(image.subsampled(repeats), kind, modality, defects, stack and replace(stack, repeats=repeats))
+        return _mended_first(image, kind, modality, defects, stack)
+    found = _mended_first(image.subsampled(repeats), kind, modality, defects, stack and replace(stack, repeats=repeats))
     factors = tuple(round(len(each) / np.count_nonzero(each), 2) for each in repeats)
     return found._replace(model=replace(found.model, repeats=factors), repeats=repeats)
 
@@ -122,16 +124,41 @@ def evident_domain(image: Image, modality: str | None) -> SarDomain | None:
     return None
 
 
-def _by_plane(
+def _mended_first(
     image: Image, kind: Kind | None, modality: str | None, defects: Collection[str], stack: Stack | None
 ) -> Findings:
-    """Fit one model to all the planes or, if they differ, to some that are alike, with a factor for every plane."""
+    """Find the defects of a scan, which would mislead every measurement of the noise, and then all the rest."""
+    first, mended = Repair(), image
+    if kind != "speckle" and modality != "sar" and not image.domain:
+        if stack and (bars := drifting_bars(image, stack)):
+            first = Repair((bars,))
+            mended = repaired_sample(image, first)
+        is_stated = ShiftedRows.name in defects
+        planes = planes_of(mended) if is_stated or modality not in RECONSTRUCTED else []
+        if shifted := ShiftedRows.measured(planes, image.extent[-1], is_stated):
+            first, mended = first.then(Repair((shifted,))), repaired_sample(mended, Repair((shifted,)))
+    found = _by_plane(mended, kind, modality, defects, stack, first)
+    if not first.defects:
+        return found
+    if found.model.kind == "speckle" or found.model.period:  # These are denoised on a scale of their own, unrepaired.
+        return _by_plane(image, kind, modality, defects, stack, Repair())
+    repair = first.then(found.repair)
+    return found._replace(model=replace(found.model, defects=repair.names), repair=repair)
+
+
+def _by_plane(
+    image: Image, kind: Kind | None, modality: str | None, defects: Collection[str], stack: Stack | None, first: Repair
+) -> Findings:
+    """Fit one model to all the planes or, if they differ, to some that are alike, with a factor for every plane.
+
+    The sample has had the `first` repair already, and the stack has not.
+    """
     together = _examined(image, kind, modality, defects)
     if stack is None or together.model.period or not (planes := SampledPlanes(image, together.model)).differ:
         return together
     found = _examined(alike := planes.alike(), kind, modality, defects)
     model = planes.covering(found.model)
-    levels = plane_levels(stack, alike, model, found.repair, is_sure=not (model.unsure or found.is_clean))
+    levels = plane_levels(stack, alike, model, (first, found.repair), not (model.unsure or found.is_clean))
     if not levels or model.period:
         return together
     return Findings(replace(model, plane_levels=levels), found.repair)
@@ -160,7 +187,7 @@ def _examined(image: Image, kind: Kind | None, modality: str | None, defects: Co
         noise, levels = _measured_again(image, noise, dtype, modality, bool(repair.defects))
         best, second = noise.verdict.choice(set(kinds) - {"speckle"}, without="wrapped")
         runner_up = runner_up if runner_up and runner_up.kind == "speckle" else second
-        model = replace(noise.model(best.name), levels=levels, defects=tuple(each.name for each in repair.defects))
+        model = replace(noise.model(best.name), levels=levels, defects=repair.names)
         found, survey = Findings(model, repair, is_clean=best.name == "no noise"), noise.survey
     return found._replace(
         model=_in_depth(replace(found.model, runner_up=runner_up.family if runner_up else ""), image, survey)

@@ -5,6 +5,7 @@ brightness. So it is fitted to a group of planes that are alike, and every plane
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -28,6 +29,7 @@ _CHANCE = 1e-4  # that planes with one level of noise are taken to differ
 _TEST_PATCHES = 2**14  # in all the planes of the sample together
 _FEWEST_PATCHES, _MOST_PATCHES = 24, 1024  # of one plane
 _ALIKE = 2 * math.log(1.1)  # The model is fitted to planes whose deviations are within a tenth of each other's.
+_BETWEEN_PLACES = 0.1  # in the logarithm of a variance
 _MUCH = 0.125  # of the rise. A law that is somewhat off misses less, and photons that pass for speckle miss more.
 _MIDDLE, _FINEST = (FREQUENCY > 2.5) & (FREQUENCY < 5), FREQUENCY >= 6
 
@@ -146,13 +148,19 @@ class SampledPlanes:
             for window, origin in zip(image.windows, image.origins, strict=True)
             for plane in planes_in(window, image.ndim)
         ]
+        self._places = [origin[-2:] for _, origin in planes]
         self._most = min(max(_TEST_PATCHES // max(len(planes), 1), 2 * _FEWEST_PATCHES), _MOST_PATCHES)
         self._groups = [self._gauge.patches(plane, origin, self._most) for plane, origin in planes]
 
     @property
     def differ(self) -> bool:
         """Whether the model that was fitted to all of them together fails some."""
-        return differ(self._gauge.readings(self._groups)) or self._law_is_between_planes()
+        readings, places = self._gauge.readings(self._groups), defaultdict(list)
+        for place, reading in zip(self._places, readings, strict=True):
+            places[place].append(reading)
+        # Windows in different places differ somewhat even within one plane.
+        roughly = [each and each._replace(error=math.hypot(each.error, _BETWEEN_PLACES)) for each in readings]
+        return any(map(differ, (*places.values(), roughly))) or self._law_is_between_planes()
 
     def _law_is_between_planes(self) -> bool:
         """Tell whether the noise follows the brightness only from plane to plane, and not within each.
@@ -229,15 +237,17 @@ class _PlaneMeasure:
         return self.gauge.readings([self.gauge.patches(repaired, origin, most)])[0]
 
 
-def plane_levels(stack: Stack, alike: Image, model: NoiseModel, repair: Repair, is_sure: bool) -> tuple[float, ...]:
+def plane_levels(
+    stack: Stack, alike: Image, model: NoiseModel, repairs: tuple[Repair, Repair], is_sure: bool
+) -> tuple[float, ...]:
     """Return the factor on the model's deviation in each plane, or nothing if the planes are alike after all.
 
-    `alike` is the part of the sample that the model was fitted to. If that fit is sure, it knows better than a single
-    plane what is texture, and the factors are relative to those planes.
+    `alike` is the part of the sample that the model was fitted to, and has had the first of the two repairs. If that
+    fit is sure, it knows better than a single plane what is texture, and the factors are relative to those planes.
     """
     # Hot pixels hardly move a reading, and until the levels are known, the peaks of a noisy plane would pass for them.
-    gauge, repair = Gauge.of(model, alike), repair.without("hot pixels")
-    readings = [Reading.pooled(parts) for parts in stack.measured(_PlaneMeasure(gauge, repair))]
+    gauge, repair = Gauge.of(model, alike), repairs[1].without("hot pixels")
+    readings = [Reading.pooled(parts) for parts in stack.measured(_PlaneMeasure(gauge, repairs[0].then(repair)))]
     if not differ(readings):
         return ()
     fitted = [

@@ -4,6 +4,7 @@ import copy
 import math
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -16,7 +17,7 @@ from .source import Source
 from .stencil import FitKey, Fits, Halo, Stencil, Tile, per_axis, without_halo
 from .tiling.blocks import Block
 from .tiling.graph import block_graph, fit_graph
-from .tiling.grid import even_grid
+from .tiling.grid import even_grid, shape_of
 from .tiling.passes import Collect
 from .tiling.progress import share
 from .tiling.scheduling import execute, thread_count
@@ -144,6 +145,12 @@ class Image:
         derived = self.mapped(function)
         derived.channels = channels
         return derived
+
+    def excerpt(self, region: Region) -> "Image":
+        """Read a region of all the axes that are cut, and return it as an image of its own."""
+        source = self._source
+        cutter = replace(source.cutter, layout=replace(source.layout, lengths=shape_of(region)))
+        return Image(replace(source, array=source.read([region])[0], cutter=cutter))
 
     def filtered(self, stencil: Stencil) -> "Image":
         """This image with the stencil run on each sample window, as if the window were a whole image."""

@@ -34,11 +34,13 @@ def denoise(
 ) -> Plan:
     """Find out what the noise is, and remove it. Start here.
 
-    It measures each channel's noise as `estimate_noise` does, removes hot pixels, pickup and stripes if there
-    clearly are any, and takes the noise out with a small neural network that is told its spectrum. The mean
+    It measures each channel's noise as `estimate_noise` does, removes shifted rows, hot pixels, pickup and
+    stripes if there clearly are any, and takes the noise out with a small neural network that is told its
+    spectrum. Planes of a stack that differ in their noise are each denoised at their own level. The mean
     is kept (for speckle, that of the intensity), and no value leaves the input's range. Constant fills and
-    the point targets of a SAR scene stay as they are. With `volumetric`, each plane of a movie or a volume
-    draws on those around it. A note says when next to nothing was removed, and why.
+    the point targets of a SAR scene stay as they are. Where the axes name t or b, each frame of a movie or
+    each band draws on hundreds of others, wherever that is better than denoising it alone. With `volumetric`,
+    each plane of a volume draws on those around it. A note says when next to nothing was removed, and why.
 
     Parameters
     ----------
@@ -52,9 +54,9 @@ def denoise(
         as through a plain blur. Even areas then stay slightly mottled. Left out, it is on for CT, MR,
         radiographs and nuclear medicine, and off for other images.
     keep_defects : bool
-        Leave hot pixels, pickup and stripes in the image.
+        Leave shifted rows, hot pixels, pickup and stripes in the image.
     plane_by_plane : bool
-        Keep the frames of a movie, or a set of bands, independent of each other. More noise is then left.
+        Keep the frames of a movie, or a set of bands, independent of each other. Much more noise is then left.
     noise : NoiseModel or str
         Overrules the estimate: "Gaussian, sigma 12", "Poisson-Gaussian, gain 3, offset 100, correlated 0.4"
         or "speckle, 4.4 looks, amplitude, white". What is left out is estimated. A bar separates channels.
@@ -87,7 +89,10 @@ def denoise(
     keep_faint = modality in _DIAGNOSTIC if keep_faint is None else keep_faint
     findings = channel_findings(image, noise, modality)
     axis = None if plane_by_plane else series_axis(image)
-    if axis is not None and image.plane_letters[axis] == "b" and not noise:
+    if axis is not None and (image.plane_letters[axis] == "b" or modality == "mr") and not noise:
         findings = with_unshared_noise(image, axis, findings)
-    work = denoising(image, findings, Settings(strength, effort, keep_defects, keep_faint, axis))
+    settings = Settings(
+        strength, effort, keep_defects, keep_faint, modality, series_axis=axis, advises=not plane_by_plane
+    )
+    work = denoising(image, findings, settings)
     return replace(work, chosen={**work.chosen, "keep_faint": keep_faint})

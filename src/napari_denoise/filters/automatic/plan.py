@@ -14,12 +14,13 @@ from ...noise.estimate.frames import Redundancy
 from ...noise.specification import NoiseSpecification
 from . import notes
 from .channel import Channel
-from .colours import are_colours
+from .colours import are_colours, go_together, is_mostly_grey
 from .detours import Phase, apart, enlarged
 from .network.unet import Effort
 from .prior import Prior
 from .pyramid import Denoiser
 from .restraint import trusted_share
+from .series.advice import advice_on_axes
 from .series.plan import as_series
 
 _GROUP = 3  # planes, or groups of them, in each mean
@@ -36,8 +37,13 @@ class Settings(NamedTuple):
     effort: Effort = "normal"
     keep_defects: bool = False
     keep_faint: bool = False
+    modality: str | None = None
+    is_rgb: bool = False
+    """Whether the file or the layer says that its channels are red, green and blue."""
     series_axis: int | None = None
     """The leading axis along which the planes draw on each other, if there is one."""
+    advises: bool = False
+    """Whether to try if other options would remove more, and to say so."""
 
 
 def denoising(image: Image, findings: Sequence[Findings], settings: Settings) -> Stencil:
@@ -48,13 +54,17 @@ def denoising(image: Image, findings: Sequence[Findings], settings: Settings) ->
         return Stencil(unchanged, 0, chosen=chosen)
     if settings.keep_defects:
         findings = [each._replace(repair=Repair()) for each in findings]
+    said = list(notes.on_findings(findings))
+    if any(each.repeats or each.model.period for each in findings):
+        said += [notes.ON_DETOURED_SERIES] if settings.series_axis is not None else []
+        settings = settings._replace(series_axis=None, advises=False)
     # Channels that were enlarged alike go together, and each wrapped phase goes alone.
     groups = defaultdict(list)
     for number, (model, _, repeats, _) in enumerate(findings):
         groups[repeats and tuple(each.tobytes() for each in repeats), number if model.period else None].append(number)
     parts = [(numbers, _for_channels(image, numbers, findings, settings)) for numbers in groups.values()]
     work = parts[0][1] if len(parts) == 1 else apart(parts, image.ndim)
-    said = (*notes.on_findings(findings), *(note for _, part in parts for note in part.notes))
+    said += [note for _, part in parts for note in part.notes]
     return replace(work, chosen=chosen, notes=tuple(dict.fromkeys(said)))
 
 
@@ -70,30 +80,37 @@ def _for_channels(image: Image, numbers: list[int], findings: Sequence[Findings]
     if model.period:
         phase = Phase.of(image, model.period)
         on_circle = [Findings(phase.noise_of_components(model))] * 2
-        work = phase.around(_direct(image.of_channels(phase.components, 2), on_circle, settings), image.ndim)
+        work = phase.around(
+            _direct(image.of_channels(phase.components, 2), on_circle, settings, is_phase=True), image.ndim
+        )
     else:
         work = _direct(image, findings, settings)
     return enlarged(work, repeats, image.ndim) if repeats else work
 
 
-def _direct(image: Image, findings: Sequence[Findings], settings: Settings) -> Stencil:
+def _direct(image: Image, findings: Sequence[Findings], settings: Settings, is_phase: bool = False) -> Stencil:
     found = [Channel.of(image, n, each.model, each.repair, settings.keep_faint) for n, each in enumerate(findings)]
     channels = [channel for channel in found if channel]
     said = list(notes.on_little_removed(image, findings, found, settings.strength))
     if not channels:
         return Stencil(unchanged, 0, notes=tuple(said))
 
-    is_colour = len(channels) == image.channels and are_colours(image) and not any(c.is_speckled for c in channels)
+    are_related = are_colours(image) if is_phase or settings.is_rgb else go_together(image, settings.modality)
+    is_colour = len(channels) == image.channels and are_related and not any(c.is_speckled for c in channels)
+    if is_colour and not (is_phase or settings.is_rgb or is_mostly_grey(image)):
+        said.append(notes.ON_BRIGHT_FIELD if settings.modality == "microscopy" else notes.ON_JOINED_CHANNELS)
     uniform = image.mapped(lambda window: _uniform(window, channels)) if is_colour or image.is_stack else None
     prior = Prior.of(channels, uniform if is_colour else None)
+    prior = replace(prior, effort=settings.effort, share=trusted_share(image, prior))
     if settings.series_axis is not None:
-        prior = replace(prior, effort=settings.effort, share=trusted_share(image, prior))
-        return as_series(image, settings.series_axis, prior, settings.strength, settings.keep_faint)
-    levels, share = [settings.strength * each for each in prior.levels], trusted_share(image, prior)
-    prior = replace(prior, levels=levels, effort=settings.effort, share=share)
+        series = as_series(image, settings.series_axis, prior, settings.strength, settings.keep_faint)
+        return replace(series, notes=(*said, *series.notes))
     is_even = not any(channel.plane_levels for channel in channels)
     redundancy = Redundancy.of(uniform, channels[0].conditions.spectrum, is_even) if uniform else None
-    said += notes.on_stack(share, suits_volumetric=image.ndim == 2 and _would_gain(redundancy))
+    said += notes.on_stack(prior.share)
+    if settings.advises:
+        said += advice_on_axes(image, prior, _has_little_change(redundancy))
+    prior = prior.at_strength(settings.strength)
     if image.ndim == 2:
         work = Denoiser(prior, (1,), 0.0, 2)
         return Stencil(work, work.halo, notes=tuple(said))
@@ -105,12 +122,14 @@ def _uniform(window: np.ndarray, channels: Sequence[Channel]) -> np.ndarray:
     return np.stack([channel.sampled(window[channel.number]) for channel in channels])
 
 
-def _would_gain(redundancy: Redundancy | None) -> bool:
+def _has_little_change(redundancy: Redundancy | None) -> bool:
     return redundancy is not None and redundancy.differences < _MERE_NOISE
 
 
 def _group_sizes(redundancy: Redundancy | None, depth: int) -> tuple[int, ...]:
     """Planes that have little in common would only mislead each other."""
-    if redundancy is None or not (_would_gain(redundancy) or redundancy.differences < redundancy.planes - _SHARED):
+    if redundancy is None or not (
+        _has_little_change(redundancy) or redundancy.differences < redundancy.planes - _SHARED
+    ):
         return (1,)
     return (1, _GROUP, _GROUP**2) if depth > _GROUP else (1, _GROUP)

@@ -79,6 +79,9 @@ class Prior:
             levels[:] = 1
         return cls(channels, rotation, np.maximum(levels, _LEAST_LEVEL).tolist())
 
+    def at_strength(self, strength: float) -> "Prior":
+        return replace(self, levels=[strength * each for each in self.levels])
+
     @property
     def is_thorough(self) -> bool:
         return self.effort == "high"

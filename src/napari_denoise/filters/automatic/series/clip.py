@@ -10,6 +10,7 @@ from ....kernels.fill import filled
 from ....kernels.separable import blurred, gaussian_taps
 from ....noise.spectrum import filtered_variance
 from ..channel import Channel
+from .model import spread_over_blocks
 from .partition import STEP
 
 _AROUND_PIXEL = (gaussian_taps(0.8),) * 2  # The mean is blurred by this much before it sets the level of the noise.
@@ -43,6 +44,7 @@ class Clip:
     origin: tuple[int, ...]
     plane_levels: np.ndarray
     """(frame, slice): the factor on the deviation that the channel's model gives."""
+    is_time: bool
 
     @cached_property
     def _valid_in_squares(self) -> np.ndarray:
@@ -100,16 +102,34 @@ class Clip:
         out *= self.valid
         return out
 
-    def levels(self, centred: np.ndarray, is_time: bool) -> tuple[np.ndarray, float]:
-        """Return the deviation of the noise of the centred values in each (frame, block row, block column).
-
-        The second value is the factor on it for a slow trace, which is above 1 if neighbouring frames share noise.
-        """
+    @cached_property
+    def levels(self) -> np.ndarray:
+        """(frame, block row, block column): the deviation of the noise of the centred values."""
         modelled = block_sums(self._modelled_variances) / (4 * self.values.shape[1])
-        if not is_time or len(centred) < 3:
-            return np.sqrt(modelled, dtype=np.float32), 1.0
-        detail = self._detail(centred)
-        lag = min(_FAR, (len(detail) - 1) // 2)
+        return np.sqrt(modelled * self._measured[0], dtype=np.float32)
+
+    @property
+    def slow_level(self) -> float:
+        """The factor on `levels` for a slow trace, which is above 1 if neighbouring frames share some noise."""
+        persistence = self._measured[1]
+        return math.sqrt((1 + persistence) / (1 - persistence))
+
+    @property
+    def level_of_mean(self) -> np.ndarray:
+        """(y, x): the deviation of the noise of the pooled mean, over what the model gives it."""
+        variances = self._measured[0].mean(0)
+        return self.slow_level * np.sqrt(spread_over_blocks(variances) / spread_over_blocks(np.ones_like(variances)))
+
+    @cached_property
+    def _measured(self) -> tuple[np.ndarray, float]:
+        """The variance of the noise over the model's in each frame and block, and its correlation between frames.
+
+        Both come from the steps between frames, which in a set of bands would be full of the scene.
+        """
+        frames, _, rows, columns = self._valid_in_squares.shape
+        if not self.is_time or frames < 3:
+            return np.ones((frames, rows - 1, columns - 1)), 0.0
+        detail, lag = self._detail(), min(_FAR, (frames - 1) // 2)
         earlier, later, neighbour = (detail - np.roll(detail, each, 0) for each in (lag, -lag, 1))
         # A frame's own noise is in its steps to an earlier and to a later frame. The onset of an event is in only one.
         products = earlier * later
@@ -119,15 +139,16 @@ class Clip:
         correction = (by_frame * np.median(ratios / by_frame, 0)).clip(1, _MOST_CORRECTION**2)
         # What neighbouring frames share, as after a rolling average, is missing from their difference.
         far, near = (np.nansum(each * each) / max(1, 2 * np.isfinite(each).sum()) for each in (earlier, neighbour))
-        persistence = min(1 - near / min(far, 1), _MOST_PERSISTENCE) if near < min(far, 1) else 0
-        return np.sqrt(modelled * correction, dtype=np.float32), math.sqrt((1 + persistence) / (1 - persistence))
+        return correction, min(1 - near / min(far, 1), _MOST_PERSISTENCE) if near < min(far, 1) else 0.0
 
-    def _detail(self, centred: np.ndarray) -> np.ndarray:
+    def _detail(self) -> np.ndarray:
         """Return Haar coefficients of the scale at which components are sought, as (frame, slice and direction, y, x).
 
         By the model their noise has variance 1. They are NaN where a pixel is missing.
         """
-        bins = np.where(square_sums(self.valid, _BIN) == _BIN**2, square_sums(centred, _BIN), np.nan)
+        bins = np.where(
+            square_sums(self.valid, _BIN) == _BIN**2, square_sums(self.centred(self._plain_mean), _BIN), np.nan
+        )
         corners = [bins[..., y::2, x::2] for y, x in np.ndindex(2, 2)]
         levels = np.sqrt(self._modelled_variances, dtype=np.float32).repeat(2, 2).repeat(2, 3)
         details = []

@@ -129,7 +129,8 @@ def _leading_traces(coarse: np.ndarray, level: float) -> tuple[np.ndarray, np.nd
     is_short = frames < rows.shape[2]
     energies, vectors = np.linalg.eigh(rows @ rows.mT if is_short else rows.mT @ rows)
     energies, vectors = energies[:, ::-1][:, :MOST_COMPONENTS], vectors[..., ::-1][..., :MOST_COMPONENTS]
-    is_signal = energies > (_ABOVE_NOISE * level * (math.sqrt(frames) + math.sqrt(rows.shape[2]))) ** 2
+    threshold = _ABOVE_NOISE * level * (math.sqrt(frames) + math.sqrt(rows.shape[2]))
+    is_signal = np.greater(energies, threshold**2)
     ranks = is_signal.sum(1)
     vectors = (vectors * is_signal[:, np.newaxis])[..., : ranks.max()]
     if not is_short:
@@ -143,7 +144,7 @@ def _rotated(traces: np.ndarray, coarse: np.ndarray) -> np.ndarray:
     if rank < 2:
         return traces
     loadings = (coarse.reshape(-1, _COARSE**2) @ _SPARSE_COSINES).reshape(count, rank, -1).astype(float)
-    is_used = traces.any(2)
+    is_used = np.any(traces, 2)
     unused = np.eye(rank) * ~is_used[..., np.newaxis]
     rotation = np.broadcast_to(np.eye(rank), unused.shape)
     for _ in range(_ROTATIONS):

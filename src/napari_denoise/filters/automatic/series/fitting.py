@@ -57,13 +57,14 @@ class CellFits:
                 valid[index][target] = is_valid = ~seen.kept[source]
                 np.copyto(values[index][target], seen.values[source], where=is_valid)
         levels = np.vectorize(channel.level_of)(planes)
-        return Clip(channel, values, valid, tuple(box[0].tolist()), levels)
+        return Clip(channel, values, valid, tuple(box[0].tolist()), levels, self.is_time)
 
     def _baselines(self, clips: list[Clip]) -> np.ndarray:
         """Denoise the mean over the frames, and return it as (channel, slice, y, x)."""
         means, counts = (np.array(each) for each in zip(*(clip.pooled for clip in clips), strict=True))
-        usual = max(float(counts.max()), np.finfo(np.float32).eps)
+        usual = float(counts.max()) or 1.0
         levels = self.strength * np.sqrt(usual / np.where(counts > 0, counts, usual), dtype=np.float32)
+        levels *= np.array([clip.level_of_mean for clip in clips])[:, np.newaxis]
         for depth in range(means.shape[1]):
             estimates = self.prior(list(means[:, depth]), clips[0].origin, usual, None, unevenness=levels[:, depth])
             for mean, clip, estimate in zip(means, clips, estimates, strict=True):
@@ -74,7 +75,7 @@ class CellFits:
         """Also return the components' `freedom`, as (frame, block row, block column)."""
         factorise = Factoriser(clip.channel.conditions, self.prior.effort, self.strength, self.is_time)
         centred = clip.centred(baseline)
-        levels, slow_level = clip.levels(centred, self.is_time)
+        levels, slow_level = clip.levels, clip.slow_level
         blocks, deviations = _blocks(centred), _blocks(clip.deviation.astype(np.float32))
         patterns, traces, corners, freedoms = [], [], [], []
         for row, scales in enumerate(levels.transpose(1, 2, 0)):

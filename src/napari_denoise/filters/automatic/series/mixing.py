@@ -9,18 +9,13 @@ import numpy as np
 from ....engine import Tile
 from ....engine.stencil import FitKey, without_halo
 from ....kernels.frame import Frame
-from ....kernels.separable import Taps, blurred, gaussian_taps
-from ....noise.spectrum import filtered_variance
+from ....kernels.separable import Taps, blurred
 from ..channel import Channel, Prepared
 from ..pyramid import Denoiser
+from .events import EVENT_REACH, events, pixels_in_windows
 from .model import Model, spread_over_blocks
 from .partition import Partition, overlap
 
-_EVENT_WIDTHS = (1.2, 2.5, 5.0)  # pixels: the deviations of the Gaussians that look for what the models lack
-_EVENT_TAPS = [gaussian_taps(width, 2.5) for width in _EVENT_WIDTHS]
-_POSSIBLE_EVENT, _SURE_EVENT = 4.0, 5.0  # deviations of the noise, between which the frame's own result takes over
-_LONE_PIXEL = 2  # One pixel must stand out this many times as far, since the noise of a detector has long tails.
-_SKIRTS = 3  # An event's mark is blurred and then raised by this factor, so that it covers the event's faint edge.
 # Each frame keeps its mean under this window. A narrower one would bring back more noise than the models leave.
 _WIDE_WINDOW = (np.full(97, 1 / 97),) * 2
 
@@ -41,9 +36,9 @@ class Mixer:
 
     @cached_property
     def margin(self) -> int:
-        """How far around a tile the models are needed: two blurs to find events, and two to keep the mean."""
+        """How far around a tile the models are needed: to find events, and then for two blurs that keep the mean."""
         windows = [taps for channel in self.alone.prior.channels for taps in self._window(channel)]
-        return 2 * (len(_EVENT_TAPS[-1]) // 2) + 2 * (max(map(len, windows)) // 2)
+        return EVENT_REACH + 2 * (max(map(len, windows)) // 2)
 
     @cached_property
     def halo(self) -> tuple[int, ...]:
@@ -51,25 +46,34 @@ class Mixer:
         return tuple(np.maximum(self.alone.halo, preparing + self.margin).tolist())
 
     def __call__(self, tile: Tile, models: Models) -> np.ndarray:
-        excess = tuple(np.subtract(self.halo, self.alone.halo))
-        out = self.alone(tile._replace(values=without_halo(tile.values, excess)))
         frame, stored = Frame.cut(tile, self.halo)
         held, core = np.array([(0, 0), stored.shape[2:]]) + frame.origin[1:], frame.core[:, 1:] + frame.origin[1:]
         around = (core + np.array([[-self.margin], [self.margin]])).clip(0, tile.extent)
-        inside = overlap(around, core)[0]
-        for number, in_general in enumerate(self.alone.prior.channels):
-            channel = in_general.in_plane(tile.plane)
+        inside, origin = overlap(around, core)[0], tuple(around[0])
+        parts = []
+        for number, in_any_plane in enumerate(self.alone.prior.channels):
+            channel = in_any_plane.in_plane(tile.plane)
             prepared = channel.prepared(stored[channel.number, 0], tuple(held[0]))
             seen = Prepared(*(each[overlap(held, around)[0]] for each in prepared))
             shared, shares = self._modelled(models, number, tile.plane, around, seen)
-            shares = np.maximum(
-                shares, _events(channel, self._pixels_in_windows[number], seen.values, shared, tuple(around[0]))
+            np.maximum(
+                shares, events(channel, self._pixels_in_windows[number], seen.values, shared, origin), out=shares
             )
             if self.grain:
                 shared += self.grain * (seen.values - shared)
-            shared, own = self._with_mean(channel, shared, seen, 1 - shares)[inside], out[channel.number]
-            mixed = shared + shares[inside] * (channel.intensity(own) - shared)
-            np.copyto(own, channel.stored(mixed, seen, inside), where=shares[inside] < 1)
+            shared = self._with_mean(channel, shared, seen, 1 - shares)
+            parts.append((channel, seen, shared[inside], shares[inside]))
+
+        # The frame's own result takes most of the time, and many tiles have no use for it.
+        if any(shares.any(where=~seen.kept[inside]) for _, seen, _, shares in parts):
+            excess = tuple(np.subtract(self.halo, self.alone.halo))
+            out = self.alone(tile._replace(values=without_halo(tile.values, excess)))
+        else:
+            out = without_halo(tile.values, self.halo).copy()
+        for channel, seen, shared, shares in parts:
+            own = out[channel.number]
+            mixed = np.where(shares > 0, shared + shares * (channel.intensity(own) - shared), shared)
+            np.copyto(own, channel.stored(mixed, seen, inside), where=shares < 1)
         return out
 
     def _modelled(
@@ -89,9 +93,7 @@ class Mixer:
 
     @cached_property
     def _pixels_in_windows(self) -> list[list[float]]:
-        """For each channel and each width of an event, how many independent pixels its window is worth."""
-        spectra = (channel.conditions.spectrum for channel in self.alone.prior.channels)
-        return [[1 / filtered_variance(each, np.outer(taps, taps)) for taps in _EVENT_TAPS] for each in spectra]
+        return [pixels_in_windows(channel) for channel in self.alone.prior.channels]
 
     def _with_mean(self, channel: Channel, shared: np.ndarray, seen: Prepared, used: np.ndarray) -> np.ndarray:
         """Deal out what the models lost among the pixels around, in proportion to the deviation of their noise.
@@ -101,25 +103,3 @@ class Mixer:
         deviation, window = channel.scale.deviation(shared), self._window(channel)
         around = blurred(deviation * np.maximum(used, np.finfo(np.float32).eps), window)
         return shared + deviation * blurred((seen.values - shared) * used / around, window)
-
-
-def _events(
-    channel: Channel, pixels_in_windows: list[float], values: np.ndarray, shared: np.ndarray, origin: tuple[int, ...]
-) -> np.ndarray:
-    """Return 1 where the frame surely shows something that the models lack, such as a spark, and 0 far from it."""
-    level = channel.levels.over(origin, values.shape) if channel.levels else np.float32(1)
-    expected = channel.scale.forward(shared)
-    excess = (channel.scale.forward(values) - expected) / level
-    marks = _sureness(excess / _LONE_PIXEL)
-    # No single pixel may pass for a wider event.
-    tamed = channel.scale.backward(expected + level * excess.clip(-_POSSIBLE_EVENT, _POSSIBLE_EVENT))
-    both = np.stack([tamed, shared])
-    for taps, pixels in zip(_EVENT_TAPS, pixels_in_windows, strict=True):
-        found, expected = channel.scale.of_mean(pixels).forward(blurred(both, (taps, taps)))
-        if (sureness := _sureness((found - expected) / level)).any():
-            np.maximum(marks, _SKIRTS * blurred(sureness, (taps, taps)), out=marks)
-    return np.minimum(marks, 1)
-
-
-def _sureness(deviations: np.ndarray) -> np.ndarray:
-    return np.clip((np.abs(deviations) - _POSSIBLE_EVENT) / (_SURE_EVENT - _POSSIBLE_EVENT), 0, 1)

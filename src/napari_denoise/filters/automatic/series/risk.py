@@ -38,7 +38,7 @@ def own_shares(
     times, rng = ((np.arange(count) + 0.5) * frames / count).astype(int), np.random.default_rng(0)
     trials = [_trial(clips, fits, freedoms, prior, frame, n % slices, rng) for n, frame in enumerate(times)]
     nearness = np.exp(-0.5 * (np.subtract.outer(np.arange(frames), times) / _DURATION) ** 2)
-    gains, distances, variances = np.moveaxis(trials, 2, 0)
+    gains, distances, variances = np.moveaxis(np.array(trials), 2, 0)
     gain, distance = (np.einsum("tn,ncyx->ctyx", nearness, each) for each in (gains, distances))
     with np.errstate(invalid="ignore", divide="ignore"):
         errors = np.sqrt(np.einsum("tn,ncyx->ctyx", nearness**2, variances)) / distance
@@ -90,7 +90,7 @@ def _trial(
 
 
 def _tamed(clip: Clip, frame: int, depth: int, modelled: np.ndarray) -> np.ndarray:
-    """Return a complete plane without lone outliers. The estimate holds for Gaussian noise, and takes them for scene."""
+    """Return a complete plane without lone outliers, which an estimate for Gaussian noise would take for scene."""
     scale = clip.channel.scale.of_mean(clip.plane_levels[frame, depth].item() ** -2)
     plane = clip.completed(np.where(clip.valid[frame, depth], clip.values[frame, depth], np.nan))
     expected = scale.forward(modelled)

@@ -46,9 +46,16 @@ def with_unshared_noise(image: Image, axis: int, findings: Sequence[Findings]) -
     spans = list(itertools.pairwise(length * number // count for number in range(count + 1)))
     channels = zip(*image.fitted(_Residuals(image.planes, image.extent, axis), spans), strict=True)
     return [
-        Findings(_model(residuals, image.planes, axis), found.repair) if doubts and all(residuals) else found
+        _with_more_noise(found, _model(residuals, image.planes, axis)) if doubts and all(residuals) else found
         for found, doubts, residuals in zip(findings, in_doubt, channels, strict=True)
     ]
+
+
+def _with_more_noise(found: Findings, model: NoiseModel) -> Findings:
+    """The first finding stands unless it missed most of the noise, since it knows the grain and the model does not."""
+    middle = float(np.median(model.curve[::2] or 0))
+    variance = found.model.sigma**2 + found.model.gain * (middle - found.model.offset)
+    return Findings(model, found.repair) if model.sigma**2 > 2 * variance else found
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from types import ModuleType
 
-_PACKAGES = {"cv2": "opencv-python-headless", "skimage": "scikit-image", "medpy": "MedPy"}
+_PACKAGES = {"cv2": "opencv-python-headless", "skimage": "scikit-image", "medpy": "MedPy", "sklearn": "scikit-learn"}
 
 
 def require(module: str) -> ModuleType:

@@ -15,7 +15,7 @@ from .mixing import Mixer
 from .partition import LONGEST_SPAN, Partition
 
 _EXCERPT_FRAMES, _EXCERPT_EDGE = 16, 72
-_CLEAR_GAIN = 0.25  # a share of the planes' own results at which the series has about a third of their error
+_CLEAR_GAIN = 0.5  # Below this share of the planes' own results, the models of the series are the better ones.
 
 
 def series_axis(image: Image) -> int | None:

@@ -20,6 +20,7 @@ _HAAR = np.array([[[1, 1], [-1, -1]], [[1, -1], [1, -1]], [[1, -1], [-1, 1]]], n
 _MOST_CORRECTION = 1.5  # of the model's deviation; what a measurement finds beyond it is rather a scene that changes
 _FAR = 3  # frames, beyond which the noise is taken to be independent
 _MOST_PERSISTENCE = 0.8
+_CHANCE = 3  # standard errors, by which a measured persistence is lowered
 
 
 def square_sums(values: np.ndarray, edge: int = STEP) -> np.ndarray:
@@ -139,16 +140,17 @@ class Clip:
         correction = (by_frame * np.median(ratios / by_frame, 0)).clip(1, _MOST_CORRECTION**2)
         # What neighbouring frames share, as after a rolling average, is missing from their difference.
         far, near = (np.nansum(each * each) / max(1, 2 * np.isfinite(each).sum()) for each in (earlier, neighbour))
-        return correction, min(1 - near / min(far, 1), _MOST_PERSISTENCE) if near < min(far, 1) else 0.0
+        chance = _CHANCE / math.sqrt(1 + np.isfinite(neighbour).sum())
+        persistence = 1 - near / min(far, 1) - chance if far else 0
+        return correction, float(np.clip(persistence, 0, _MOST_PERSISTENCE))
 
     def _detail(self) -> np.ndarray:
         """Return Haar coefficients of the scale at which components are sought, as (frame, slice and direction, y, x).
 
-        By the model their noise has variance 1. They are NaN where a pixel is missing.
+        By the model their noise has variance 1. They are NaN where most pixels are missing.
         """
-        bins = np.where(
-            square_sums(self.valid, _BIN) == _BIN**2, square_sums(self.centred(self._plain_mean), _BIN), np.nan
-        )
+        known = square_sums(self.valid, _BIN) / _BIN**2
+        bins = square_sums(self.centred(self._plain_mean), _BIN) / np.sqrt(np.where(known > 0.5, known, np.nan))
         corners = [bins[..., y::2, x::2] for y, x in np.ndindex(2, 2)]
         levels = np.sqrt(self._modelled_variances, dtype=np.float32).repeat(2, 2).repeat(2, 3)
         details = []

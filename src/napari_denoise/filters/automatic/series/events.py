@@ -1,5 +1,7 @@
 """Finds what one frame shows and the models of its series lack, such as a spark that is seen once."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....kernels.separable import blurred, gaussian_taps
@@ -11,7 +13,9 @@ _POSSIBLE, _SURE = 4.0, 5.0  # deviations of the noise, between which the frame'
 _LONE_PIXEL = 2  # One pixel must stand out this many times as far, since the noise of a detector has long tails.
 _SKIRTS = 3  # An event's mark is blurred and then raised by this factor, so that it covers the event's faint edge.
 EVENT_REACH = 2 * (len(_WINDOWS[-1]) // 2)
-"""How far `events` looks, in pixels."""
+"""How far `Events` looks, in pixels."""
+SPARK_REACH = len(_WINDOWS[0]) // 2
+"""How far `with_full_sparks` looks."""
 
 
 def pixels_in_windows(channel: Channel) -> list[float]:
@@ -19,25 +23,35 @@ def pixels_in_windows(channel: Channel) -> list[float]:
     return [1 / filtered_variance(channel.conditions.spectrum, np.outer(taps, taps)) for taps in _WINDOWS]
 
 
-def events(
-    channel: Channel, pixels: list[float], values: np.ndarray, modelled: np.ndarray, origin: tuple[int, ...]
-) -> np.ndarray:
-    """Return 1 where the values surely differ from the modelled ones, and 0 far from there.
+class Events(NamedTuple):
+    """Each plane is 1 where there surely is one, and 0 far from there."""
 
-    `pixels` is the answer of `pixels_in_windows`.
-    """
-    level = channel.levels.over(origin, values.shape) if channel.levels else np.float32(1)
-    expected = channel.scale.forward(modelled)
-    excess = (channel.scale.forward(values) - expected) / level
-    marks = _sureness(excess / _LONE_PIXEL)
-    # No single pixel may pass for a wider event.
-    both = np.stack([channel.scale.backward(expected + level * excess.clip(-_POSSIBLE, _POSSIBLE)), modelled])
-    for taps, count in zip(_WINDOWS, pixels, strict=True):
-        found, expected = channel.scale.of_mean(count).forward(blurred(both, (taps, taps)))
-        deviations = (found - expected) / level
-        if np.abs(deviations).max() > _POSSIBLE:
-            np.maximum(marks, _SKIRTS * blurred(_sureness(deviations), (taps, taps)), out=marks)
-    return np.minimum(marks, 1)
+    of_any_width: np.ndarray
+    sparks: np.ndarray
+    """Those that the narrowest window finds."""
+
+    @classmethod
+    def of(
+        cls, channel: Channel, pixels: list[float], values: np.ndarray, modelled: np.ndarray, level: np.ndarray | float
+    ) -> "Events":
+        """`pixels` is the answer of `pixels_in_windows`, and `level` the factor on the deviation of the noise."""
+        scale = channel.scale
+        expected = scale.forward(modelled)
+        excess = (scale.forward(values) - expected) / level
+        # No single pixel may pass for a wider event.
+        both = np.stack([scale.backward(expected + level * excess.clip(-_POSSIBLE, _POSSIBLE)), modelled])
+        marks = np.zeros((len(_WINDOWS), *values.shape), values.dtype)
+        for taps, count, mark in zip(_WINDOWS, pixels, marks, strict=True):
+            found, expected = scale.of_mean(count).forward(blurred(both, (taps, taps)))
+            deviations = (found - expected) / level
+            if np.abs(deviations).max() > _POSSIBLE:
+                np.minimum(_SKIRTS * blurred(_sureness(deviations), (taps, taps)), 1, out=mark)
+        return cls(np.maximum(marks.max(0), _sureness(excess / _LONE_PIXEL)), marks[0])
+
+
+def with_full_sparks(result: np.ndarray, values: np.ndarray, sparks: np.ndarray) -> np.ndarray:
+    """Give back what the result lacks at the sparks, as far as it is smooth. The network lowers a faint one."""
+    return result + sparks * blurred(values - result, (_WINDOWS[0],) * 2) if sparks.any() else result
 
 
 def _sureness(deviations: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from ..prior import Prior
 from .clip import Clip
 from .components import Factoriser
 from .model import WINDOW, LowRank, Model
-from .partition import BLOCK, STEP, Cell, Partition, overlap
+from .partition import BLOCK, STEP, Cell, Partition, grown, overlap
 from .risk import own_shares
 
 
@@ -47,10 +47,10 @@ class CellFits:
         (stored,), planes = self.partition.in_series_order(stored), self.partition.planes_of(cell)
         box, read = self.partition.box(cell), np.array([(part.start, part.stop) for part in self.region(cell)[-2:]]).T
         values = np.zeros((*planes.shape, *(box[1] - box[0])), stored.dtype)
-        valid, halo = np.zeros(values.shape, bool), np.array([-channel.preparing, channel.preparing])
+        valid = np.zeros(values.shape, bool)
         for index, plane in np.ndenumerate(planes):
             wanted = box + self.partition.shift_of(plane)
-            around = (wanted + halo).clip(*read)
+            around = grown(wanted, channel.preparing).clip(*read)
             if (around[1] > around[0]).all():
                 seen = channel.in_plane(plane).prepared(stored[index][overlap(around, read)[1]], tuple(around[0]))
                 target, source = overlap(wanted, around)

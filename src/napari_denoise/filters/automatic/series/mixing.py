@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ....engine import Tile
-from ....engine.stencil import FitKey, without_halo
-from ....kernels.frame import Frame
+from ....engine.stencil import FitKey
 from ....kernels.separable import Taps, blurred
 from ..channel import Channel, Prepared
 from ..pyramid import Denoiser
-from .events import EVENT_REACH, events, pixels_in_windows
+from .events import EVENT_REACH, SPARK_REACH, Events, pixels_in_windows, with_full_sparks
 from .model import Model, spread_over_blocks
-from .partition import Partition, overlap
+from .partition import Partition, grown, overlap
 
 # Each frame keeps its mean under this window. A narrower one would bring back more noise than the models leave.
 _WIDE_WINDOW = (np.full(97, 1 / 97),) * 2
@@ -22,13 +22,23 @@ _WIDE_WINDOW = (np.full(97, 1 / 97),) * 2
 Models = Mapping[FitKey, list[Model]]
 
 
+class _Share(NamedTuple):
+    """What the series gives for one channel of a tile, with a margin of `SPARK_REACH`."""
+
+    channel: Channel
+    seen: Prepared
+    modelled: np.ndarray
+    own: np.ndarray
+    """The share of the frame's own result in each pixel."""
+    sparks: np.ndarray
+
+
 @dataclass(frozen=True)
 class Mixer:
     alone: Denoiser
     """It gives each frame's own result."""
     partition: Partition
-    grain: float
-    """The share of what the models leave out that is given back, for a strength below 1."""
+    strength: float
     keep_faint: bool
 
     def _window(self, channel: Channel) -> Taps:
@@ -36,45 +46,55 @@ class Mixer:
 
     @cached_property
     def margin(self) -> int:
-        """How far around a tile the models are needed: to find events, and then for two blurs that keep the mean."""
+        """How far around a tile the models are needed: for events, and then for the two blurs that keep the mean."""
         windows = [taps for channel in self.alone.prior.channels for taps in self._window(channel)]
-        return EVENT_REACH + 2 * (max(map(len, windows)) // 2)
+        return EVENT_REACH + SPARK_REACH + 2 * (max(map(len, windows)) // 2)
 
     @cached_property
     def halo(self) -> tuple[int, ...]:
         preparing = np.max([channel.preparing for channel in self.alone.prior.channels], 0)
-        return tuple(np.maximum(self.alone.halo, preparing + self.margin).tolist())
+        return tuple(np.maximum(np.add(self.alone.halo, SPARK_REACH), preparing + self.margin).tolist())
 
     def __call__(self, tile: Tile, models: Models) -> np.ndarray:
-        frame, stored = Frame.cut(tile, self.halo)
-        held, core = np.array([(0, 0), stored.shape[2:]]) + frame.origin[1:], frame.core[:, 1:] + frame.origin[1:]
-        around = (core + np.array([[-self.margin], [self.margin]])).clip(0, tile.extent)
-        inside, origin = overlap(around, core)[0], tuple(around[0])
-        parts = []
-        for number, in_any_plane in enumerate(self.alone.prior.channels):
-            channel = in_any_plane.in_plane(tile.plane)
-            prepared = channel.prepared(stored[channel.number, 0], tuple(held[0]))
-            seen = Prepared(*(each[overlap(held, around)[0]] for each in prepared))
-            shared, shares = self._modelled(models, number, tile.plane, around, seen)
-            np.maximum(
-                shares, events(channel, self._pixels_in_windows[number], seen.values, shared, origin), out=shares
-            )
-            if self.grain:
-                shared += self.grain * (seen.values - shared)
-            shared = self._with_mean(channel, shared, seen, 1 - shares)
-            parts.append((channel, seen, shared[inside], shares[inside]))
-
+        held = np.array([(0, 0), tile.values.shape[1:]]) + tile.origin - self.halo
+        core = grown(held, np.negative(self.halo))
+        near, around = (grown(core, each).clip(0, tile.extent) for each in (SPARK_REACH, self.margin))
+        shares = [
+            self._share(tile, models, number, held, around, near) for number in range(len(self.alone.prior.channels))
+        ]
         # The frame's own result takes most of the time, and many tiles have no use for it.
-        if any(shares.any(where=~seen.kept[inside]) for _, seen, _, shares in parts):
-            excess = tuple(np.subtract(self.halo, self.alone.halo))
-            out = self.alone(tile._replace(values=without_halo(tile.values, excess)))
+        if any(share.own.any(where=~share.seen.kept) for share in shares):
+            with_halo = tile.values[:, *overlap(held, grown(near, self.alone.halo))[0]]
+            out = self.alone(tile._replace(values=with_halo, origin=tuple(near[0].tolist())))
         else:
-            out = without_halo(tile.values, self.halo).copy()
-        for channel, seen, shared, shares in parts:
-            own = out[channel.number]
-            mixed = np.where(shares > 0, shared + shares * (channel.intensity(own) - shared), shared)
-            np.copyto(own, channel.stored(mixed, seen, inside), where=shares < 1)
-        return out
+            out = tile.values[:, *overlap(held, near)[0]].copy()
+        inside = overlap(near, core)[0]
+        for channel, seen, modelled, own, sparks in shares:
+            plane = out[channel.number]
+            mixed = np.where(own > 0, modelled + own * (channel.intensity(plane) - modelled), modelled)
+            mixed = with_full_sparks(np.where(seen.kept, seen.values, mixed), seen.values, sparks)
+            is_mixed = ~seen.kept & ((own < 1) | (sparks > 0))
+            np.copyto(plane[inside], channel.stored(mixed[inside], seen, inside), where=is_mixed[inside])
+        return out[:, *inside]
+
+    def _share(
+        self, tile: Tile, models: Models, number: int, held: np.ndarray, around: np.ndarray, near: np.ndarray
+    ) -> _Share:
+        """Work in the box `around` for an answer in the box `near`. The tile's values fill the box `held`."""
+        channel = self.alone.prior.channels[number].in_plane(tile.plane)
+        read = grown(around, channel.preparing).clip(0, tile.extent)
+        prepared = channel.prepared(tile.values[channel.number][overlap(held, read)[0]], tuple(read[0]))
+        seen = Prepared(*(each[overlap(read, around)[0]] for each in prepared))
+        modelled, own = self._modelled(models, number, tile.plane, around, seen)
+        unevenness = channel.levels.over(tuple(around[0]), own.shape) if channel.levels else 1.0
+        level = max(self.strength, 1) * unevenness
+        events = Events.of(channel, self._pixels_in_windows[number], seen.values, modelled, level)
+        # Where the models are of no use anyway, everything would pass for a spark.
+        sparks, own = events.sparks * (1 - own), np.maximum(own, events.of_any_width)
+        if self.strength < 1:
+            modelled += (1 - self.strength**2) * (seen.values - modelled)
+        modelled, index = self._with_mean(channel, modelled, seen, 1 - own), overlap(around, near)[0]
+        return _Share(channel, Prepared(*(each[index] for each in seen)), modelled[index], own[index], sparks[index])
 
     def _modelled(
         self, models: Models, number: int, plane: int, corners: np.ndarray, seen: Prepared

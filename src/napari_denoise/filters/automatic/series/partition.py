@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....engine.layout import Region
 from ....engine.stencil import FitKey
@@ -157,6 +158,11 @@ class Partition:
         """Return which of a cell's frames and slices a plane is."""
         _, frame, depth = self._places[plane].tolist()
         return frame - self.frames(cell.span).start, depth - self.slices(cell.slab).start
+
+
+def grown(corners: np.ndarray, margins: ArrayLike) -> np.ndarray:
+    """Return the corners of a box with margins around it."""
+    return corners + np.multiply([[-1], [1]], margins)
 
 
 def overlap(corners: np.ndarray, other: np.ndarray) -> tuple[Region, Region]:

@@ -28,7 +28,7 @@ def as_series(image: Image, axis: int, prior: Prior, strength: float, keep_faint
     """`prior` has the levels of the noise that was found, before the strength multiplies them."""
     partition = _partition(image, axis)
     alone = Denoiser(prior.at_strength(strength), (1,), 0.0, 2)
-    mixer = Mixer(alone, partition, max(0, 1 - strength**2), keep_faint)
+    mixer = Mixer(alone, partition, strength, keep_faint)
     fits = CellFits(partition, prior, max(strength, 1), image.plane_letters[axis] == "t", mixer.margin)
     return Stencil(mixer, mixer.halo, notes=(_drawn_on(image, axis, partition),), fits=fits)
 

@@ -1,0 +1,174 @@
+"""A movie or a set of bands draws on all its frames, keeps its events, and never loses to going plane by plane."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_denoise as nd
+from denoising import movies
+from denoising.movies import Series
+from instruments import phantom
+from support import data_path, with_gaussian_noise
+
+
+def rng(seed=0):
+    return np.random.default_rng(seed)
+
+
+def gain(series, **options):
+    """Return the dB that the series has over its frames alone."""
+    error = [
+        np.nanmean((nd.denoise(series.noisy, axes=series.axes, plane_by_plane=each, **options) - series.truth) ** 2)
+        for each in (True, False)
+    ]
+    return 10 * np.log10(error[0] / error[1])
+
+
+def under_noise(truth, sigma, axes="tyx"):
+    return Series(with_gaussian_noise(truth, sigma), truth, axes)
+
+
+@pytest.mark.parametrize(
+    ("kind", "least"),
+    [("still", 39.3), ("dim", 34.7), ("shaking", 33), ("photomultiplier", 37.6), ("bands", 35.5), ("volumes", 37.9)],
+)
+def test_a_long_series_reaches_its_score_and_keeps_its_flashes_and_its_mean(kind, least):
+    series = movies.KINDS[kind](rng())
+    result = nd.denoise(series.noisy, axes=series.axes)
+    assert series.score(result) > least
+    assert 0.95 < series.kept(result) < 1.03
+    assert result.mean() == pytest.approx(series.noisy.mean(), rel=0.001)
+    if series.axes != "byx":
+        assert abs(series.leak(result)) < 0.05
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_spark_that_shows_once_stays(seed):
+    series, sparks = movies.with_sparks(rng(seed))
+    assert 0.85 < movies.spark_height(nd.denoise(series.noisy, axes="tyx"), series, sparks) < 1.05
+
+
+@pytest.mark.parametrize("width", [0, 0.7, 3, 8])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_event_of_any_width_stays_in_its_own_frame(width, sign):
+    event = np.zeros((64, 64))
+    event[30, 33] = 1
+    event = ndimage.gaussian_filter(event, width)
+    event *= sign * 14 * 5 / np.linalg.norm(event)
+    truth = np.stack([phantom(size=64)] * 60)
+    truth[20] += event
+    excess = np.tensordot(nd.denoise(with_gaussian_noise(truth, 5), axes="tyx") - truth[0], event) / np.sum(event**2)
+    assert excess[20] == pytest.approx(1, abs=0.25)
+    assert np.abs(np.delete(excess, 20)).max() < 0.08
+
+
+def _unrelated():
+    return under_noise(np.stack([phantom(seed, 64) for seed in range(20)]), 15)
+
+
+def _turning():
+    return under_noise(
+        np.stack([ndimage.rotate(phantom(size=72), 2 * n, reshape=False, order=1) for n in range(24)]), 10
+    )
+
+
+def _blinking():
+    return movies.counted(
+        rng(), 3 + ndimage.gaussian_filter(300.0 * (rng(1).random((60, 64, 64)) < 0.001), (0, 1.3, 1.3))
+    )
+
+
+@pytest.mark.parametrize("make", [_unrelated, _turning, _blinking, lambda: movies.vesicles(rng(), 60)])
+def test_frames_that_share_little_lose_nothing(make):
+    assert gain(make()) > -0.05
+
+
+@pytest.mark.parametrize(("frames", "least"), [(2, 1), (3, 2), (5, 3), (12, 4), (30, 5.5)])
+def test_a_short_movie_gains_too(frames, least):
+    assert gain(movies.still(rng(), frames)) > least
+
+
+@pytest.mark.parametrize("photons", [0.02, 0.3, 30, 3000])
+def test_it_gains_at_any_brightness(photons):
+    assert gain(movies.counted(rng(), photons * movies.neurons(rng(), 60, 64))) > 3
+
+
+def _rolling_average(light):
+    return (ndimage.uniform_filter1d(each, 3, 0)[1:-1] for each in (rng().poisson(light) * 1.0, light))
+
+
+def _with_gaps(light):
+    noisy = np.where(rng(1).random(light.shape) < 0.1, np.nan, rng().poisson(light))
+    noisy[30], noisy[40:50, :20] = np.nan, np.nan
+    return noisy, light
+
+
+def _with_hot_pixels(light):
+    return rng().poisson(5 * light) + 400.0 * (rng(1).random(light.shape[1:]) < 0.003), 5 * light
+
+
+def _flickering(light):
+    light = light * rng(1).uniform(0.3, 3, (len(light), 1, 1))
+    return rng().poisson(light), light
+
+
+NOISES = {
+    "rolling average": _rolling_average,
+    "repeated frames": lambda light: (rng().poisson(light[::2]).repeat(2, 0), light[::2].repeat(2, 0)),
+    "coarse grain": lambda light: (light + ndimage.gaussian_filter(rng().normal(0, 6, light.shape), (0, 1, 1)), light),
+    "rising level": lambda light: (rng().normal(light, np.geomspace(0.5, 4, len(light))[:, None, None]), light),
+    "large offset": lambda light: (rng().normal(light + 1e9, 1.5), light + 1e9),
+    "speckle": lambda light: (light * rng().gamma(4, 1 / 4, light.shape), light),
+    "gaps": _with_gaps,
+    "hot pixels": _with_hot_pixels,
+    "flicker": _flickering,
+}
+
+
+@pytest.mark.parametrize("name", NOISES)
+def test_it_gains_under_any_noise(name):
+    assert gain(Series(*NOISES[name](movies.neurons(rng(3), 80, 64)))) > 4
+
+
+@pytest.mark.parametrize("sigma", [0.1, 1, 10])
+def test_bands_gain_even_where_texture_hides_their_noise(sigma):
+    texture = 1 + 0.3 * ndimage.gaussian_filter(rng(1).normal(size=(96, 96)), 0.7)
+    assert gain(under_noise(movies.bands(rng(4), 40).truth * texture, sigma, "byx")) > 6
+
+
+def test_a_clean_movie_stays_as_it_is():
+    movie = movies.neurons(rng(), 20, 64)
+    np.testing.assert_allclose(nd.denoise(movie, axes="tyx"), movie, atol=0.02 * movie.std())
+
+
+def test_the_specimen_is_left_where_each_frame_has_it():
+    scene, shifts = 20 * movies.neurons(rng(), 1, 120)[0], rng().integers(0, 24, (30, 2))
+    series = under_noise(np.stack([scene[y : y + 96, x : x + 96] for y, x in shifts]), 20)
+    with pytest.warns(UserWarning, match=r"aligned by up to \d+ pixels, and put back"):
+        assert gain(series) > 6
+
+
+def test_each_stain_of_a_movie_draws_on_its_own_frames_alone():
+    first, second = (movies.still(rng(seed), 30).noisy for seed in (0, 1))
+    together = nd.denoise(np.stack([first, second], 1), axes="tcyx")
+    assert np.abs(together[:, 0] - nd.denoise(first, axes="tyx")).mean() < 0.01
+
+
+def test_more_strength_removes_more():
+    series = movies.still(rng(), 30)
+    removed = [
+        np.std(series.noisy - nd.denoise(series.noisy, axes="tyx", strength=each)) for each in (0, 0.5, 0.8, 1, 3)
+    ]
+    assert removed[0] == 0
+    assert (np.diff(removed) > 0).all()
+
+
+@pytest.mark.parametrize("name", ["calcium_movie.tif", "calcium_movie_int16.tif"])
+def test_real_frames_foretell_their_neighbours_better(name):
+    movie = np.asarray(nd.read(data_path(f"real_noise/{name}")).data, np.float32)
+    assert gain(Series(movie[::2], movie[1::2])) > 0
+
+
+def test_a_real_diffusion_scan_comes_closer_to_its_repeats():
+    scan, reference = (nd.read(data_path(f"instruments/mr_dwi_4d{end}")).data for end in (".nii.gz", "_ref.tif"))
+    assert gain(Series(np.asarray(scan), np.asarray(reference), "bzyx")) > 0.1

@@ -95,3 +95,8 @@ def test_a_movie_that_flickers_or_shakes_is_judged_from_its_sample(monkeypatch):
     monkeypatch.delattr(Stack, "measured")
     for movie in (SCENE * (1 + 0.3 * np.sin(T)), moving(phantom(), SHAKES)):
         assert not nd.estimate_noise(with_gaussian_noise(movie, 10)).defects
+
+
+def test_they_go_under_a_stated_level_too():
+    noisy = with_gaussian_noise(SCENE, 10) + HUMS["slanted"]
+    assert_same(nd.denoise(noisy, noise=nd.calibrate("denoise", noisy)["noise"]), nd.denoise(noisy), 1e-6)

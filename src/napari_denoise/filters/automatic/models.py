@@ -72,7 +72,7 @@ def _channel(image: Image, number: int, said: Fields) -> Image:
 def _completed(channel: Image, stack: Stack | None, said: Fields, modality: str | None) -> Findings:
     has_level = bool(said.keys() & {"sigma", "gain", "looks"})
     # A level that is stated holds in every plane, unless the statement says otherwise.
-    stack = None if has_level and "plane_levels" not in said else stack
+    stack = stack and replace(stack, has_one_level=has_level and "plane_levels" not in said)
     found = examine(channel, said.get("kind"), modality, said.get("defects", ()), stack)
     estimate, fields = found.model, {name: value for name, value in said.items() if value is not None}
     fields["defects"] = estimate.defects

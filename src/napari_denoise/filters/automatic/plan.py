@@ -93,8 +93,8 @@ def _direct(image: Image, findings: Sequence[Findings], settings: Settings, is_p
     prior = Prior.of(channels, uniform if is_colour else None)
     levels, share = [settings.strength * each for each in prior.levels], trusted_share(image, prior)
     prior = replace(prior, levels=levels, effort=settings.effort, share=share)
-    is_even = not any(channel.plane_levels for channel in channels)
-    redundancy = Redundancy.of(uniform, channels[0].conditions.spectrum, is_even) if uniform else None
+    plane_levels = [level for channel in channels for level in channel.plane_levels]
+    redundancy = Redundancy.of(uniform, channels[0].conditions.spectrum, plane_levels) if uniform else None
     said += notes.on_stack(share, suits_volumetric=image.ndim == 2 and _would_gain(redundancy))
     if image.ndim == 2:
         work = Denoiser(prior, (1,), 0.0, 2)

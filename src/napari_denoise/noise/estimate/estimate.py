@@ -154,7 +154,9 @@ def _by_plane(
     The sample has had the `first` repair already, and the stack has not.
     """
     together = _examined(image, kind, modality, defects)
-    if stack is None or together.model.period or not (planes := SampledPlanes(image, together.model)).differ:
+    if stack is None or stack.has_one_level or together.model.period:
+        return together
+    if not (planes := SampledPlanes(image, together.model)).differ:
         return together
     found = _examined(alike := planes.alike(), kind, modality, defects)
     model = planes.covering(found.model)

@@ -93,10 +93,12 @@ def depth_correlation(image: Image, survey: Survey) -> float:
     return min(round(float(1 - found.estimate / whole.estimate), 2), _MOST_CORRELATION)
 
 
-def _at_unit_noise(pair: Plane, bands: Bands) -> Plane:
+def _at_unit_noise(pair: Plane, bands: Bands, levels: Sequence[float]) -> Plane:
+    """The sample does not say which planes the two are, so their noise is measured, within the range of the levels."""
     frames = [each for each in (pair.values, pair.neighbour) if each is not None]
     groups = [Patches.of(*usable_pixels([Plane(each)], _SAMPLE // 4)) for each in frames]
-    sigma = math.sqrt(np.mean([float(variance(each, bands).estimate) for each in groups if len(each)] or [1.0]))
+    variances = [float(variance(each, bands).high) for each in groups if len(each)] or [1.0]
+    sigma = math.sqrt(np.clip(variances, min(levels) ** 2, max(levels) ** 2).mean())
     return Plane(frames[0] / sigma, pair.origin, frames[-1] / sigma)
 
 
@@ -108,14 +110,14 @@ class Redundancy(NamedTuple):
     """Between neighbouring planes."""
 
     @classmethod
-    def of(cls, uniform: Image, spectrum: np.ndarray, is_even: bool = True) -> "Redundancy | None":
+    def of(cls, uniform: Image, spectrum: np.ndarray, levels: Sequence[float] = ()) -> "Redundancy | None":
         """Along the axis before the plane, in an image whose noise has variance 1; None if there is no such axis.
 
-        Unless the noise is even from plane to plane, each pair is first scaled to that variance.
+        If the planes have `levels` of their own, each pair is first scaled to that variance.
         """
         candidates = runs_of(uniform)
         pairs, weights = paired(candidates[-1], 1) if candidates else [], _COARSE / (_COARSE @ spectrum.ravel())
-        pairs = pairs if is_even else [_at_unit_noise(pair, Bands(spectrum)) for pair in pairs]
+        pairs = [_at_unit_noise(pair, Bands(spectrum), levels) for pair in pairs] if levels else pairs
         alone = [pair._replace(neighbour=None) for pair in pairs]
         powers = [Patches.of(*usable_pixels(each, _SAMPLE)).powers @ weights for each in (alone, pairs)]
         return cls(*(float(np.log(each + 1e-9).mean()) for each in powers)) if all(map(len, powers)) else None

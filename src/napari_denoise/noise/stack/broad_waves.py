@@ -19,6 +19,7 @@ _LEAST_PROMINENCE = 6.0  # over the power at frequencies nearby; that of a chang
 _PARTS = 6  # along each side, in each of which a wave must show
 _EVEN = 0.6  # of its usual amplitude; a wave that surely has less somewhere is part of the scene
 _STRONG = 0.3  # of the first wave's power; the overtones of a hum have less
+_PURE = 0.04  # of a wave's power, at any frequency beside it
 _STANDARD_ERRORS = 3.5
 # These are offsets from a frequency, in cycles across a frame: four lines through it, and a square around it.
 _LINES = np.array([np.outer((-4, -3, -2, -1, 1, 2, 3, 4), way) for way in ((0, 1), (1, 0), (1, 1), (1, -1))])
@@ -65,6 +66,12 @@ class _Fit:
     def is_a_pulse(self) -> bool:
         """Whether the first wave has a strong one close beside it, as the waves that make up a passing front have."""
         return bool(self._left_beside(0, _CLOSE).max() > _STRONG)
+
+    @property
+    def is_a_swell(self) -> bool:
+        """Whether the first wave has only one crest in the frame and is not pure, as a broad front that passes is not."""
+        has_one_crest = np.hypot(*self.frequencies[0] * self.known.shape) < 2
+        return bool(has_one_crest and self._left_beside(0, _CLOSE).max() > _PURE)
 
     def is_even(self, number: int) -> bool:
         """Tell whether the wave is as strong in each part of the field as in the whole, as far as can be measured."""
@@ -130,7 +137,7 @@ class FramePairs:
             if not trial.is_even(number) or (number == 0 and trial.is_a_pulse):
                 break
             fit = trial
-        is_scene = len(fit.frequencies) and self._are_scene(fit.frequencies)
+        is_scene = len(fit.frequencies) and (fit.is_a_swell or self._are_scene(fit.frequencies))
         return fit.frequencies[:0] if is_scene else fit.frequencies
 
     def _are_scene(self, frequencies: np.ndarray) -> bool:

@@ -54,6 +54,9 @@ class Reading(NamedTuple):
         tilt = math.log(max(middle[is_quiet].sum() / (finest[is_quiet].sum() or 1), 1))
         return cls(math.log(estimate), float(variances.error[number]), tilt**2, len(patches))
 
+    def less_sure(self, error: float) -> "Reading":
+        return self._replace(error=math.hypot(self.error, error))
+
     @classmethod
     def pooled(cls, parts: Sequence["Reading | None"]) -> "Reading | None":
         """Join the parts of a plane. Texture errs alike in all of them, so the error is not taken to shrink."""
@@ -159,7 +162,7 @@ class SampledPlanes:
         for place, reading in zip(self._places, readings, strict=True):
             places[place].append(reading)
         # Windows in different places differ somewhat even within one plane.
-        roughly = [each and each._replace(error=math.hypot(each.error, _BETWEEN_PLACES)) for each in readings]
+        roughly = [each and each.less_sure(_BETWEEN_PLACES) for each in readings]
         return any(map(differ, (*places.values(), roughly))) or self._law_is_between_planes()
 
     def _law_is_between_planes(self) -> bool:

@@ -37,6 +37,8 @@ class Stack:
     domain: str | None = None
     """Values in this domain are read as intensity."""
     repeats: Repeats | None = None
+    has_one_level: bool = False
+    """Whether the user has stated a level of noise that holds in every plane."""
 
     @classmethod
     def of(cls, image: Image, channel: int | None = None, domain: str | None = None) -> "Stack | None":

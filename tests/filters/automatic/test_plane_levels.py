@@ -37,6 +37,7 @@ STACKS = {
     "noise that rises with depth": with_sigmas(SCENE, *np.linspace(5, 20, 6)),
     "bands whose noise follows their brightness": with_sigmas(SCENE * by_plane(*HUNDREDFOLD), *10 * HUNDREDFOLD),
     "bands of photons": with_gains(SCENE / 4, *HUNDREDFOLD),
+    "a gain that changes over an even scene": with_gains(20 + SCENE / 40, 1, 1, 1, 16, 16, 16),
     "a gain that changes": with_gains(SCENE / 8, 1, 1, 1, 4, 4, 4, offset=100),
     "a gain that changes in the dark": with_gains(SCENE / 200, 1, 1, 1, 4, 4, 4),
     "dates with other looks": (SCENE * np.random.default_rng(0).gamma(LOOKS, 1 / LOOKS, SCENE.shape), SCENE),
@@ -102,6 +103,9 @@ ALIKE = {
     "one level": with_sigmas(SCENE, 10)[0],
     "photographs of unlike texture": with_sigmas(PHOTOGRAPHS.astype(float), 5)[0],
     "photons on planes of unlike brightness": with_gains(SCENE * by_plane(*HUNDREDFOLD) / 50, 1)[0],
+    "speckle on dates of unlike brightness": SCENE
+    * by_plane(*HUNDREDFOLD)
+    * np.random.default_rng(0).gamma(2, 0.5, SCENE.shape),
     "a dim movie that bleaches": with_gains(SCENE * by_plane(*np.linspace(1, 0.3, 6)) / 200, 1)[0],
 }
 

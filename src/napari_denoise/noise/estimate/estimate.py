@@ -156,9 +156,12 @@ def _by_plane(
     together = _examined(image, kind, modality, defects)
     if stack is None or stack.has_one_level or together.model.period:
         return together
-    if not (planes := SampledPlanes(image, together.model)).differ:
+    planes = SampledPlanes(image, together.model)
+    if not (do_differ := planes.differ) and not planes.may_be_scaled:
         return together
     found = _examined(alike := planes.alike(), kind, modality, defects)
+    if not do_differ and found.model.kind == "speckle":
+        return together
     model = planes.covering(found.model)
     levels = plane_levels(stack, alike, model, (first, found.repair), not (model.unsure or found.is_clean))
     if not levels or model.period:

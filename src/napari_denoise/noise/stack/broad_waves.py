@@ -69,7 +69,7 @@ class _Fit:
 
     @property
     def is_a_swell(self) -> bool:
-        """Whether the first wave has only one crest in the frame and is not pure, as a broad front that passes is not."""
+        """Whether the first wave has only one crest in the frame and is impure, as a broad front that passes is."""
         has_one_crest = np.hypot(*self.frequencies[0] * self.known.shape) < 2
         return bool(has_one_crest and self._left_beside(0, _CLOSE).max() > _PURE)
 

@@ -165,6 +165,15 @@ class SampledPlanes:
         roughly = [each and each.less_sure(_BETWEEN_PLACES) for each in readings]
         return any(map(differ, (*places.values(), roughly))) or self._law_is_between_planes()
 
+    @property
+    def may_be_scaled(self) -> bool:
+        """Whether their speckle may be any noise under gains that differ, which also grows with the brightness."""
+        return self._gauge.model.kind == "speckle" and differ(self._plain.readings(self._groups))
+
+    @property
+    def _plain(self) -> Gauge:
+        return replace(self._gauge, model=NoiseModel("gaussian", 1.0, spectrum=self._gauge.model.spectrum))
+
     def _law_is_between_planes(self) -> bool:
         """Tell whether the noise follows the brightness only from plane to plane, and not within each.
 
@@ -190,8 +199,7 @@ class SampledPlanes:
 
     def alike(self) -> Image:
         """Return the sample with only one group of planes of equal noise: the group whose noise is best known."""
-        image = self._image
-        plain = replace(self._gauge, model=NoiseModel("gaussian", 1.0, spectrum=self._gauge.model.spectrum))
+        image, plain = self._image, self._plain
         readings = plain.readings(self._groups)
         excess, error = np.array([each[:2] if each else (np.nan, np.inf) for each in readings]).T
         support = (np.abs(excess - excess[:, np.newaxis]) < _ALIKE) @ error**-2

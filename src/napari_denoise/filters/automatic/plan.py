@@ -38,8 +38,6 @@ class Settings(NamedTuple):
     keep_defects: bool = False
     keep_faint: bool = False
     modality: str | None = None
-    is_rgb: bool = False
-    """Whether the file or the layer says that its channels are red, green and blue."""
     series_axis: int | None = None
     """The leading axis along which the planes draw on each other, if there is one."""
     advises: bool = False
@@ -95,9 +93,9 @@ def _direct(image: Image, findings: Sequence[Findings], settings: Settings, is_p
     if not channels:
         return Stencil(unchanged, 0, notes=tuple(said))
 
-    are_related = are_colours(image) if is_phase or settings.is_rgb else go_together(image, settings.modality)
+    are_related = are_colours(image) if is_phase else go_together(image, settings.modality)
     is_colour = len(channels) == image.channels and are_related and not any(c.is_speckled for c in channels)
-    if is_colour and not (is_phase or settings.is_rgb or is_mostly_grey(image)):
+    if is_colour and not (is_phase or is_mostly_grey(image)):
         said.append(notes.ON_BRIGHT_FIELD if settings.modality == "microscopy" else notes.ON_JOINED_CHANNELS)
     uniform = image.mapped(lambda window: _uniform(window, channels)) if is_colour or image.is_stack else None
     prior = Prior.of(channels, uniform if is_colour else None)
@@ -105,8 +103,8 @@ def _direct(image: Image, findings: Sequence[Findings], settings: Settings, is_p
     if settings.series_axis is not None:
         series = as_series(image, settings.series_axis, prior, settings.strength, settings.keep_faint)
         return replace(series, notes=(*said, *series.notes))
-    is_even = not any(channel.plane_levels for channel in channels)
-    redundancy = Redundancy.of(uniform, channels[0].conditions.spectrum, is_even) if uniform else None
+    plane_levels = [level for channel in channels for level in channel.plane_levels]
+    redundancy = Redundancy.of(uniform, channels[0].conditions.spectrum, plane_levels) if uniform else None
     said += notes.on_stack(prior.share)
     if settings.advises:
         said += advice_on_axes(image, prior, _has_little_change(redundancy))

@@ -54,6 +54,9 @@ class Reading(NamedTuple):
         tilt = math.log(max(middle[is_quiet].sum() / (finest[is_quiet].sum() or 1), 1))
         return cls(math.log(estimate), float(variances.error[number]), tilt**2, len(patches))
 
+    def less_sure(self, error: float) -> "Reading":
+        return self._replace(error=math.hypot(self.error, error))
+
     @classmethod
     def pooled(cls, parts: Sequence["Reading | None"]) -> "Reading | None":
         """Join the parts of a plane. Texture errs alike in all of them, so the error is not taken to shrink."""
@@ -159,8 +162,17 @@ class SampledPlanes:
         for place, reading in zip(self._places, readings, strict=True):
             places[place].append(reading)
         # Windows in different places differ somewhat even within one plane.
-        roughly = [each and each._replace(error=math.hypot(each.error, _BETWEEN_PLACES)) for each in readings]
+        roughly = [each and each.less_sure(_BETWEEN_PLACES) for each in readings]
         return any(map(differ, (*places.values(), roughly))) or self._law_is_between_planes()
+
+    @property
+    def may_be_scaled(self) -> bool:
+        """Whether their speckle may be any noise under gains that differ, which also grows with the brightness."""
+        return self._gauge.model.kind == "speckle" and differ(self._plain.readings(self._groups))
+
+    @property
+    def _plain(self) -> Gauge:
+        return replace(self._gauge, model=NoiseModel("gaussian", 1.0, spectrum=self._gauge.model.spectrum))
 
     def _law_is_between_planes(self) -> bool:
         """Tell whether the noise follows the brightness only from plane to plane, and not within each.
@@ -187,8 +199,7 @@ class SampledPlanes:
 
     def alike(self) -> Image:
         """Return the sample with only one group of planes of equal noise: the group whose noise is best known."""
-        image = self._image
-        plain = replace(self._gauge, model=NoiseModel("gaussian", 1.0, spectrum=self._gauge.model.spectrum))
+        image, plain = self._image, self._plain
         readings = plain.readings(self._groups)
         excess, error = np.array([each[:2] if each else (np.nan, np.inf) for each in readings]).T
         support = (np.abs(excess - excess[:, np.newaxis]) < _ALIKE) @ error**-2

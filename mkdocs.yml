@@ -60,6 +60,7 @@ nav:
       - how-to/choosing.md
       - how-to/tuning.md
       - how-to/axes.md
+      - how-to/movies.md
       - how-to/xarray.md
       - how-to/batches.md
       - how-to/large-images.md

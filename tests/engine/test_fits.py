@@ -87,7 +87,10 @@ def test_calibration_gets_the_models_in_order_and_a_few_at_a_time():
     models = as_image(movie).fitted(SpanMeans(movie.shape), [(number,) for number in range(1000)])
     first = next(models)
     assert len(SpanMeans.fitted) < 1000
-    assert_same(np.ravel([first, *models]), movie.reshape(1000, -1).mean(1))
+    steps = []
+    with watching(lambda phase, done, total: steps.append(done / total)):
+        assert_same(np.ravel([first, *models]), movie.reshape(1000, -1).mean(1))
+    assert (steps, steps[-1]) == (sorted(steps), 1)
 
 
 def test_on_a_cluster(monkeypatch):

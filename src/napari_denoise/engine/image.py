@@ -18,7 +18,7 @@ from .tiling.blocks import Block
 from .tiling.graph import block_graph, fit_graph
 from .tiling.grid import even_grid
 from .tiling.passes import Collect
-from .tiling.progress import share
+from .tiling.progress import counting_on
 from .tiling.scheduling import execute, thread_count
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -184,7 +184,7 @@ class Image:
         name, batch = f"fit-{uuid.uuid4().hex}", _FITS_PER_THREAD * thread_count()
         graph = fit_graph(name, fits, self._source.for_tasks(), self._source.cutter)
         for start in range(0, len(keys), batch):
-            with share(start / len(keys), min(1, (start + batch) / len(keys))):
+            with counting_on(start, len(keys)):
                 models = execute(graph, name, [(name, *key) for key in keys[start : start + batch]])
             yield from models
 

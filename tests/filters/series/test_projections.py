@@ -47,7 +47,8 @@ def test_against_numpy_however_it_is_cut(how, missing, short_spans):
     assert_same(nd.project(movie, how=how), expected, 1e-5)
     assert_same(nd.project(movie, how=how, tile=4), expected, 1e-5)
     for lazy in (da.from_array(movie, (5, 3, 8)), zarr.array(movie, chunks=(1, 11, 14))):
-        assert isinstance(result := nd.project(lazy, how=how), da.Array)
+        result = nd.project(lazy, how=how)
+        assert isinstance(result, da.Array)
         assert_same(result[3:, 5:].compute(), expected[3:, 5:], 1e-5)
 
 

@@ -121,6 +121,12 @@ def test_steadying_at_any_light(photons):
     assert np.std(found - true, 0).max() <= (0.35 if photons >= 1 else np.std(true, 0).max())
 
 
+@pytest.mark.parametrize("photons", [0.005, 0.02, 0.05, 0.1, 0.3])
+def test_a_few_photons_are_not_fitted_to_each_other(photons):
+    still = np.repeat(filmed(texture(), [[0, 0]], edge=64, photons=photons), 200, 0)
+    assert np.abs(find_shifts(as_image(counted(still)), 0)).max() < 4
+
+
 def test_steadying_leaves_spots_that_wander_each_by_itself():
     rng, (y, x) = np.random.default_rng(0), np.indices((96, 96))
     tracks = (rng.uniform(0, 96, (30, 1, 2)) + np.cumsum(rng.normal(0, 1.2, (30, 70, 2)), 1)) % 96

@@ -32,6 +32,14 @@ def phase(name: str) -> Iterator[None]:
         _phase.reset(token)
 
 
+@contextmanager
+def counting_on(before: int, total: int) -> Iterator[None]:
+    """Report the tasks in this block as the next ones of a longer pass, of which so many are done."""
+    watcher = _watcher.get()
+    with watching(lambda name, done, _: watcher(name, before + done, total)):
+        yield
+
+
 def report(done: int, total: int) -> None:
     _watcher.get()(_phase.get(), done, total)
 

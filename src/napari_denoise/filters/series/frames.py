@@ -35,6 +35,19 @@ class Frames:
     def notches(self) -> np.ndarray:
         return notches_for(_some(self.values))
 
+    def scrambled(self) -> "Frames":
+        """Return frames with the same noise and no common scene: each has its rows shuffled and rolled at random."""
+        rng, (rows, columns) = np.random.default_rng(0), self.values.shape[-2:]
+        scrambled = [
+            frame[
+                :,
+                rng.permutation(rows)[:, None],
+                (np.arange(columns) + rng.integers(columns, size=(rows, 1))) % columns,
+            ]
+            for frame in self.values
+        ]
+        return Frames(np.array(scrambled), 0.0)
+
     def view(self, time: int) -> View:
         rows, columns = self.values.shape[-2:]
         patterns = {(0, 0): self.pattern} if self.pattern else {}
@@ -152,7 +165,7 @@ def _centred(plane: np.ndarray) -> np.ndarray:
 
 
 def _without_hot_pixels(plane: np.ndarray) -> np.ndarray:
-    """Keep each pixel within three of the frame's deviations of its neighbours, both along y and along x.
+    """Keep each pixel near the range of its neighbours, both along y and along x.
 
     That also removes pairs of hot pixels, and the thin tracks of cosmic rays.
     """
@@ -160,7 +173,13 @@ def _without_hot_pixels(plane: np.ndarray) -> np.ndarray:
     up, down, left, right = tall[:-2], tall[2:], wide[:, :-2], wide[:, 2:]
     low = np.maximum(np.minimum(up, down), np.minimum(left, right))
     high = np.minimum(np.maximum(up, down), np.maximum(left, right))
-    margin = 3 * np.minimum(np.maximum(plane, low), high).std()
+    within = np.minimum(np.maximum(plane, low), high)
+    excess = np.abs(plane[::3, ::3] - within[::3, ::3])
+    usual = np.sort(excess[excess > 0])
+    if not usual.size:
+        return plane
+    # These spare the scene's own peaks, frequent pulses on a quiet floor, and noise even if it is a few single photons.
+    margin = max(3 * within.std(), 8 * excess.mean(), 8 * usual[len(usual) // 2])
     return np.minimum(np.maximum(plane, low - margin), high + margin)
 
 

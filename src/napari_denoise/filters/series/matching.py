@@ -13,7 +13,7 @@ Place = tuple[int, int]
 _BLUR = 0.8  # pixels; finer detail is mostly noise
 _SHADING = 0.03  # cycles a pixel; coarser changes are mostly the lighting, which does not move with the scene
 _RAMP = 1 / 6  # the share of each edge over which a view fades out
-_SURE = 8.0  # the log-likelihood that a match needs: 4 standard errors at the expected place, and 6 far from it
+SURE = 8.0  # the log-likelihood that a match needs: 4 standard errors at the expected place, and 6 far from it
 _NEWTON_STEPS = 4
 _SPIKE = 8.0  # times the median power of its ring, which one frequency in 256 of a random texture exceeds
 _MOST_RINGS = 64  # for each cycle a pixel
@@ -44,7 +44,7 @@ class Match(NamedTuple):
 
     @property
     def is_sure(self) -> bool:
-        return self.evidence > _SURE
+        return self.evidence > SURE
 
 
 class _Frequencies(NamedTuple):

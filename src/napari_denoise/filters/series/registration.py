@@ -15,10 +15,12 @@ from ...engine import Image
 from ...engine.layout import Region, T
 from ...engine.tiling.progress import phase, share
 from .frames import Frames, Movie, movies_of, with_best_window
+from .matching import SURE, Match
 from .template import Template, nearest
 
 _SMALLEST_EDGE = 8  # pixels; a narrower frame shows too little to be placed
 _MEMORY = 0.9  # the weight that the running mean keeps at each chunk, so that the scene may change slowly
+_BEYOND_CHANCE = 60.0  # evidence; where every frame has this much, scrambled ones are not tried
 _OPTIMISM = 3.0  # standard errors: the most that choosing among some tens of shifts gains from noise alone
 
 
@@ -105,34 +107,57 @@ def _shifts_of(image: Image, movie: Movie, effort: _Effort) -> Registration:
 
 
 def _registered(frames: Frames, start: int, effort: _Effort) -> _Chunk:
-    """Match each frame against those before it, and then against all the others until they stay where they are."""
-    values, count = frames.values, len(frames.values)
-    shifts, gains, sure = np.zeros((count, 2)), np.ones(count), np.zeros(count, bool)
-    template = Template(values.shape[1:])
-    template.add(values[0], shifts[0], frames.pattern)
-    for round_number in range(1 + effort.rounds if count > 1 else 0):
-        before = shifts.copy()
-        for time in range(0 if round_number else 1, count):
-            neighbour = shifts[time - 1 if time else 1]
-            if round_number:
-                template.add(values[time], shifts[time], frames.pattern, gains[time], times=-1)
-            found = template.locate(
-                frames.view(time), shifts[time] if round_number else neighbour, neighbour, effort.tries
-            )
-            shifts[time], gains[time], sure[time] = found.offset, found.gain, found.is_sure
-            template.add(values[time], shifts[time], frames.pattern, gains[time])
-        if effort is _QUICK and sure[1:].all():  # whole pixels need no more
-            return _Chunk(shifts, sure, template, frames.notches)
-        if round_number and np.abs(shifts - before).max() < 0.5:
-            break
+    matches, template = _matched(frames, effort)
+    is_doubtful = effort is _FINE and min(each.evidence for each in matches) < _BEYOND_CHANCE
+    if is_doubtful:  # one false step may have led all the later frames astray together
+        other = _matched(frames, effort, from_rest=True)
+        if sum(each.evidence for each in other[0]) > sum(each.evidence for each in matches):
+            matches, template = other
+    shifts, evidence = np.array([each.offset for each in matches]), np.array([each.evidence for each in matches])
+    sure = evidence > SURE
+    if is_doubtful and sure.any():
+        # Frames of a few photons can be fitted to each other's noise. Scrambled ones show how well.
+        by_chance = max(each.evidence for each in _matched(frames.scrambled(), effort)[0])
+        sure &= evidence > SURE / 2 + by_chance
+        if sure.mean() < 0.5:  # the luckiest few of a dim movie are no guide, unlike the few in which a shutter is open
+            sure &= evidence > 3 * max(SURE, by_chance)
     if sure.all():
         return _Chunk(shifts, sure, template, frames.notches)
-    times, template = np.arange(count), Template(values.shape[1:])
+    times, template = np.arange(len(shifts)), Template(frames.values.shape[1:])
     for along in shifts.T:
         along[:] = np.interp(times, times[sure], along[sure]) if sure.any() else 0
-    for frame, shift, gain in zip(values, shifts, gains if sure.any() else np.ones(count), strict=True):
-        template.add(frame, shift, frames.pattern, gain)
+    for frame, shift, found in zip(frames.values, shifts, matches, strict=True):
+        template.add(frame, shift, frames.pattern, found.gain if sure.any() else 1)
     return _Chunk(shifts, sure, template, frames.notches)
+
+
+def _matched(frames: Frames, effort: _Effort, from_rest: bool = False) -> tuple[list[Match], Template]:
+    """Match each frame against those before it, and then against all the others until they stay where they are.
+
+    With `from_rest`, the first step is to leave them where they were taken.
+    """
+    values, template = frames.values, Template(frames.values.shape[1:])
+    matches = [Match(np.zeros(2), math.inf, 1.0)]
+    template.add(values[0], matches[0].offset, frames.pattern)
+    for time in range(1, len(values)):
+        last = matches[-1]
+        matches.append(
+            found := last if from_rest else template.locate(frames.view(time), last.offset, last.offset, effort.tries)
+        )
+        template.add(values[time], found.offset, frames.pattern, found.gain)
+    if effort is _QUICK and all(each.is_sure for each in matches):  # whole pixels need no more
+        return matches, template
+    for _ in range(effort.rounds):
+        furthest = 0.0
+        for time, before in enumerate(matches):
+            template.add(values[time], before.offset, frames.pattern, before.gain, times=-1)
+            neighbour = matches[abs(time - 1)].offset
+            matches[time] = found = template.locate(frames.view(time), before.offset, neighbour, effort.tries)
+            template.add(values[time], found.offset, frames.pattern, found.gain)
+            furthest = max(furthest, *np.abs(found.offset - before.offset))
+        if furthest < 0.5:
+            break
+    return matches, template
 
 
 def _steadying(image: Image, movie: Movie) -> np.ndarray:
@@ -154,7 +179,8 @@ def _gain(frames: Frames, start: int, steps: np.ndarray) -> np.ndarray:
 
     Each step was fitted to the noise that it is judged on, so it is charged the most that it could have gained by that.
     """
-    total, smooth = np.zeros(2), _box_sums(frames.values)
+    # The smoothing leaves the scene, and little of the noise or of electrical pickup, which seems to move too.
+    total, smooth = np.zeros(2), [_box_sums(_box_sums(frame)) for frame in frames.values]
     for earlier, later, step in zip(smooth, smooth[1:], steps[start:], strict=False):
         overlap = [max(0, length - abs(each)) for length, each in zip(earlier.shape[1:], step, strict=True)]
         if not (step.any() and all(overlap)):
@@ -164,8 +190,8 @@ def _gain(frames: Frames, start: int, steps: np.ndarray) -> np.ndarray:
             for sign in (-1, 1)
         )
         moved, unmoved = np.square(later[there] - earlier[here]), np.square(later - earlier)
-        # Sums over 3×3 pixels are correlated over 4.5 of them, and the variance of r² is 2/3 of the mean of r⁴.
-        variance = 3 * float(np.vdot(moved, moved))
+        # The smoothed noise is correlated over 9 pixels, and the variance of r² is 2/3 of the mean of r⁴.
+        variance = 6 * float(np.vdot(moved, moved))
         gain = float(unmoved[here].sum() + unmoved[there].sum()) / 2 - float(moved.sum())
         total += gain - _OPTIMISM * math.sqrt(variance), variance
     return total

@@ -82,7 +82,8 @@ class Template:
         Each further try starts where the last one ended or, if that one was unsure, at its highest peak. A view that
         lies far from the guess overlaps too little of what it is compared with to be sure at once.
         """
-        place, answers = nearest(guess), {}
+        answers: dict[Place, Match] = {}
+        place = nearest(guess)
         while len(answers) < tries and place not in answers:
             found = match(view, self.view(place), nearest(expected - place))
             answers[place] = found._replace(offset=place + found.offset + self.rounding)

@@ -186,7 +186,10 @@ def _gain(frames: Frames, start: int, steps: np.ndarray) -> np.ndarray:
         if not (step.any() and all(overlap)):
             continue
         here, there = (
-            (..., *(slice(max(0, each), max(0, each) + n) for each, n in zip(sign * step, overlap, strict=True)))
+            (
+                slice(None),
+                *(slice(max(0, each), max(0, each) + n) for each, n in zip(sign * step, overlap, strict=True)),
+            )
             for sign in (-1, 1)
         )
         moved, unmoved = np.square(later[there] - earlier[here]), np.square(later - earlier)

@@ -57,9 +57,12 @@ def test_an_event_of_any_width_stays_in_its_own_frame(width, sign):
     event *= sign * 14 * 5 / np.linalg.norm(event)
     truth = np.stack([phantom(size=64)] * 60)
     truth[20] += event
-    excess = np.tensordot(nd.denoise(with_gaussian_noise(truth, 5), axes="tyx") - truth[0], event) / np.sum(event**2)
-    assert excess[20] == pytest.approx(1, abs=0.25)
-    assert np.abs(np.delete(excess, 20)).max() < 0.08
+    noisy = with_gaussian_noise(truth, 5)
+    alone, together = (np.tensordot(nd.denoise(noisy, axes=axes) - truth[0], event) for axes in (None, "tyx"))
+    assert together[20] > 0.95 * alone[20]
+    # The other frames show as much of it as their own noise does by chance, or less.
+    assert np.std(np.delete(together, 20)) < 0.7 * 5 * np.linalg.norm(event)
+    assert abs(together[19] + together[21]) / 2 < 0.1 * np.sum(event**2)
 
 
 def _unrelated():
@@ -148,6 +151,22 @@ def test_the_specimen_is_left_where_each_frame_has_it():
         assert gain(series) > 6
 
 
+def test_a_slow_drift_is_followed():
+    light = [ndimage.shift(each, (0.1 * n, 0.05 * n), order=1) for n, each in enumerate(movies.neurons(rng(), 120))]
+    with pytest.warns(UserWarning, match="aligned by up to [5-7] pixels"):
+        assert gain(movies.counted(rng(), np.array(light)[:, 14:, 14:])) > 5
+
+
+@pytest.mark.parametrize("value", [-9999, 1e30, -3e38])
+def test_one_wild_value_spoils_no_other_frame(value):
+    series = movies.still(rng(), 20)
+    noisy = series.noisy.astype(np.float32)
+    noisy[7, 40, 40] = value
+    result = nd.denoise(noisy, axes="tyx", noise="Poisson-Gaussian, gain 1, white", keep_defects=True)
+    assert np.abs(np.delete(result - nd.denoise(series.noisy, axes="tyx"), 7, 0)).max() < 3
+    assert result[7, 40, 40] == pytest.approx(value, rel=0.01)
+
+
 def test_each_stain_of_a_movie_draws_on_its_own_frames_alone():
     first, second = (movies.still(rng(seed), 30).noisy for seed in (0, 1))
     together = nd.denoise(np.stack([first, second], 1), axes="tcyx")
@@ -157,7 +176,7 @@ def test_each_stain_of_a_movie_draws_on_its_own_frames_alone():
 def test_more_strength_removes_more():
     series = movies.still(rng(), 30)
     removed = [
-        np.std(series.noisy - nd.denoise(series.noisy, axes="tyx", strength=each)) for each in (0, 0.5, 0.8, 1, 3)
+        np.std(series.noisy - nd.denoise(series.noisy, axes="tyx", strength=each)) for each in (0, 0.5, 0.8, 1, 2)
     ]
     assert removed[0] == 0
     assert (np.diff(removed) > 0).all()

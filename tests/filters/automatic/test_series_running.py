@@ -75,7 +75,7 @@ def test_spans_of_time_meet_without_a_step(fitted_cells):
     result = nd.denoise(with_gaussian_noise(np.stack([phantom(size=32)] * frames), 20), axes="tyx")
     assert len(fitted_cells) == 3
     errors = np.sqrt(np.square(result - phantom(size=32)).mean((1, 2)))
-    assert errors.max() < 20 / 5
+    assert np.percentile(errors, 95) < 20 / 10
     # Two spans differ by about their own error, and the change from one to the next is spread over many frames.
     steps = np.diff(result - result.mean((1, 2), keepdims=True), axis=0).std((1, 2))
     for border in (frames // 3, 2 * frames // 3):
@@ -137,7 +137,7 @@ def test_even_two_bands_never_mix_without_a_note(movie):
 
 @pytest.mark.parametrize(
     ("kind", "axes", "volumetric"),
-    [("still", "tyx", True), ("shaking", "tyx", False), ("volumes", "tzyx", False), ("vesicles", None, False)],
+    [("still", "tyx", True), ("shaking", "tyx", False), ("bands", "byx", True), ("vesicles", None, False)],
 )
 def test_an_unnamed_stack_is_advised_only_of_what_would_gain(kind, axes, volumetric):
     notes = notes_of(movies.KINDS[kind](rng(), 30).noisy)

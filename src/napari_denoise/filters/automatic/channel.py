@@ -173,6 +173,16 @@ class Channel:
             kept |= points
         return Prepared(values, kept if self.is_dark else kept | plateaus(stored))
 
+    def measurable(self, stored: np.ndarray, origin: tuple[int, ...]) -> Prepared:
+        """As `prepared`, but a value too far out for any noise, such as an undeclared fill, is kept too."""
+        values, kept = self.prepared(stored, origin)
+        with np.errstate(over="ignore"):
+            low, usual, high = self.scale.backward(np.array([-LARGEST / 2, 0, LARGEST / 2]))
+        if low <= values.min() and values.max() <= high:
+            return Prepared(values, kept)
+        is_beyond = (values < low) | (values > high)
+        return Prepared(np.where(is_beyond, values.dtype.type(usual), values), kept | is_beyond)
+
     def observed(self, values: np.ndarray, count: float = 1) -> np.ndarray:
         """The mean of that many frames on its uniform scale, as the network was trained to see it."""
         scale = self.scale.of_mean(count)

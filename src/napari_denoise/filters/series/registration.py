@@ -21,6 +21,8 @@ from .template import Template, nearest
 _SMALLEST_EDGE = 8  # pixels; a narrower frame shows too little to be placed
 _MEMORY = 0.9  # the weight that the running mean keeps at each chunk, so that the scene may change slowly
 _BEYOND_CHANCE = 60.0  # evidence; where every frame has this much, scrambled ones are not tried
+_LEAST_DRIFT = 3  # pixels; whole steps would follow a shorter one too coarsely to be of use
+_DISTANT_FRAMES = 16
 _OPTIMISM = 3.0  # standard errors: the most that choosing among some tens of shifts gains from noise alone
 
 
@@ -67,7 +69,7 @@ def register(image: Image, axis: int) -> Registration:
 
 
 def steadying_shifts(image: Image, axis: int) -> np.ndarray:
-    """Return the shifts in whole pixels, or zeros for a movie whose neighbouring frames they do not make more alike."""
+    """Return the shifts in whole pixels, or zeros for a movie whose frames they do not make more alike."""
     shifts = np.zeros((*image.planes, 2), np.intp)
     for index, found in _for_each_movie(image, axis, _QUICK, _steadying):
         np.moveaxis(shifts[index], axis, -2)[...] = found
@@ -166,12 +168,37 @@ def _steadying(image: Image, movie: Movie) -> np.ndarray:
     # Rounding about the commonest fraction keeps the frames that rest from flickering between two pixels.
     fraction = np.angle(np.exp(2j * np.pi * shifts).sum(0)) / (2 * np.pi)
     whole = np.rint(shifts - fraction).astype(np.intp)
-    steps = np.diff(whole, axis=0)
+    with share(0.8, 1):
+        return whole if _calms_jitter(image, movie, whole) or _follows_drift(image, movie, whole) else 0 * whole
+
+
+def _calms_jitter(image: Image, movie: Movie, shifts: np.ndarray) -> bool:
+    """Tell whether the shifts make neighbouring frames more alike."""
+    steps = np.diff(shifts, axis=0)
     spans = [(max(0, start - 1), stop) for start, stop in movie.chunks(image.channels)]
     spans = [(start, stop) for start, stop in spans if steps[start : stop - 1].any()]
-    with share(0.8, 1):
-        gain, variance = sum(movie.each(image, partial(_gain, steps=steps), spans), np.zeros(2))
-    return whole if gain > _OPTIMISM * math.sqrt(variance) else np.zeros_like(whole)
+    return _is_beyond_chance(sum(movie.each(image, partial(_gain, steps=steps), spans), np.zeros(2)))
+
+
+def _follows_drift(image: Image, movie: Movie, shifts: np.ndarray) -> bool:
+    """Tell whether they make distant frames more alike. A slow drift hardly shows between neighbours."""
+    if np.ptp(shifts, 0).max() < _LEAST_DRIFT:
+        return False
+    times = np.unique(np.linspace(0, movie.length - 1, _DISTANT_FRAMES).astype(int)).tolist()
+    frames = np.concatenate(list(movie.each(image, _values, [(time, time + 1) for time in times])))
+    middle = len(times) // 2
+    pairs = [[first, first + middle] for first in range(len(times) - middle)]
+    gains = [_gain(Frames(frames[pair], 0.0), 0, np.diff(shifts[times][pair], axis=0)) for pair in pairs]
+    return _is_beyond_chance(np.sum(gains, 0))
+
+
+def _values(frames: Frames, start: int) -> np.ndarray:
+    return frames.values
+
+
+def _is_beyond_chance(gain_and_variance: np.ndarray) -> bool:
+    gain, variance = gain_and_variance
+    return bool(gain > _OPTIMISM * math.sqrt(variance))
 
 
 def _gain(frames: Frames, start: int, steps: np.ndarray) -> np.ndarray:

@@ -26,6 +26,8 @@ _ABOVE_NOISE = 1.08  # times the largest singular value that noise alone gives
 _ROTATIONS = 6  # steps of varimax; more change nothing
 _LEVEL = 1.15  # of a pattern's noise: its trace was chosen on the same noise, and the light of an event adds more
 _RIDGE = 0.5
+_ONE_OFF = 0.7  # of a trace's energy
+_PLAIN = 20  # deviations of the noise; every block catches an event that is as strong
 _PATTERNS_ACROSS = 4  # in the sheet that the network sees, whose sides must be multiples of its grid
 
 
@@ -83,6 +85,7 @@ class Factoriser:
         variances, in_traces = (own * own).sum(2), (own * shared).sum((1, 2))[:, np.newaxis] / pixels.shape[2]
         if self.is_time:
             refitted[is_used] = denoised_traces(refitted[is_used], self.strength * np.sqrt(variances[is_used]))
+        refitted[_faint_one_offs(refitted, variances)] = 0
         freedom = in_traces + (followed[..., np.newaxis] * traces**2).sum(1)
         return Components(patterns.reshape(*is_used.shape, *shape), refitted, ranks, freedom)
 
@@ -119,6 +122,16 @@ class Factoriser:
     @cached_property
     def _probe(self) -> np.ndarray:
         return like_noise(self.conditions.spectrum, (8 * BLOCK, BLOCK), np.random.default_rng(0))
+
+
+def _faint_one_offs(traces: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Mark the frames that have a faint component to themselves.
+
+    Only some of the overlapping blocks catch such an event, and the part that they miss would be too faint to be found
+    again. Left out altogether, it is found in the frame and taken from its own result.
+    """
+    energies = traces * traces
+    return (energies > _ONE_OFF * energies.sum(2, keepdims=True)) & (energies < _PLAIN**2 * variances[..., np.newaxis])
 
 
 def _leading_traces(coarse: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:

@@ -52,7 +52,7 @@ class CellFits:
             wanted = box + self.partition.shift_of(plane)
             around = grown(wanted, channel.preparing).clip(*read)
             if (around[1] > around[0]).all():
-                seen = channel.in_plane(plane).prepared(stored[index][overlap(around, read)[1]], tuple(around[0]))
+                seen = channel.in_plane(plane).measurable(stored[index][overlap(around, read)[1]], tuple(around[0]))
                 target, source = overlap(wanted, around)
                 valid[index][target] = is_valid = ~seen.kept[source]
                 np.copyto(values[index][target], seen.values[source], where=is_valid)

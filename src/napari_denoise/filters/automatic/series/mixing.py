@@ -83,7 +83,7 @@ class Mixer:
         """Work in the box `around` for an answer in the box `near`. The tile's values fill the box `held`."""
         channel = self.alone.prior.channels[number].in_plane(tile.plane)
         read = grown(around, channel.preparing).clip(0, tile.extent)
-        prepared = channel.prepared(tile.values[channel.number][overlap(held, read)[0]], tuple(read[0]))
+        prepared = channel.measurable(tile.values[channel.number][overlap(held, read)[0]], tuple(read[0]))
         seen = Prepared(*(each[overlap(read, around)[0]] for each in prepared))
         modelled, own = self._modelled(models, number, tile.plane, around, seen)
         unevenness = channel.levels.over(tuple(around[0]), own.shape) if channel.levels else 1.0

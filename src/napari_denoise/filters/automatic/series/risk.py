@@ -19,7 +19,7 @@ from .clip import Clip, block_sums, square_sums
 from .components import PROBE
 from .model import LowRank
 
-_FRAMES_PER_TRIAL, _FEWEST_TRIALS = 14, 6  # A trial costs two passes of the network.
+_FRAMES_PER_TRIAL, _FEWEST_TRIALS = 16, 6  # A trial costs two passes of the network.
 _DURATION = 30  # frames: the deviation of the Gaussian under which the trials are pooled
 _TAIL = 3.0  # deviations of the noise
 _CHANCE = 2  # standard errors

@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 import tifffile
 from scipy import ndimage
+from threadpoolctl import threadpool_limits
 
 import napari_denoise as nd
 from cases import DATA
@@ -143,15 +144,15 @@ def _frames(count: int, edge: int) -> Iterator[np.ndarray]:
     return (rng.poisson(np.tile(frame, (edge // 128,) * 2)).astype(np.uint16) for frame in light)
 
 
+@threadpool_limits.wrap(1)  # Idle threads of the linear algebra would add to the time of the plane most.
 def speed() -> str:
     (plane,), rng = _frames(1, 1024), np.random.default_rng(0)
     inputs = {
         "calcium movie, 128² × 200": np.array(list(_frames(200, 128))),
         "calcium movie, 512² × 300": np.array(list(_frames(300, 512))),
         "calcium movie, 512² × 20": np.array(list(_frames(20, 512))),
-        "`vesicles`, 384² × 100": np.tile(movies.vesicles(rng).truth, (1, 4, 4)),
+        "`vesicles`, 384² × 100": rng.poisson(np.tile(movies.vesicles(rng).truth, (1, 4, 4))).astype(np.uint16),
     }
-    inputs["`vesicles`, 384² × 100"] = rng.poisson(inputs["`vesicles`, 384² × 100"]).astype(np.uint16)
 
     def rows() -> Iterator[Row]:
         for name, movie in inputs.items():

@@ -52,6 +52,7 @@ nav:
       - tutorials/first-steps.md
       - tutorials/sar.md
       - tutorials/microscopy.md
+      - tutorials/calcium.md
       - tutorials/medical.md
       - tutorials/segmentation.md
       - tutorials/nuclei.md
@@ -81,6 +82,7 @@ nav:
       - reference/performance.md
   - Design:
       - design/automatic.md
+      - design/series.md
       - design/segmentation.md
       - design/training.md
       - design/architecture.md

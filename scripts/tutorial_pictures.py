@@ -106,6 +106,19 @@ def microscopy() -> napari.Viewer:
     return viewer
 
 
+def calcium() -> napari.Viewer:
+    viewer = open_viewer("calcium")
+    workbench = dock(viewer)
+    press(workbench.form)
+    save(viewer, "calcium-denoise")
+    press(pick(workbench, "align"))
+    widget = pick(workbench, "project")
+    widget["how"].value = "deviation"
+    press(widget)
+    save(viewer, "calcium-project")
+    return viewer
+
+
 def medical() -> napari.Viewer:
     instruments = runpy.run_path(str(ROOT / "benchmarks" / "instruments.py"))
     viewer = open_viewer()
@@ -195,7 +208,9 @@ def click(viewer: napari.Viewer, world: Any) -> None:
 
 
 if __name__ == "__main__":
-    tutorials = {each.__name__: each for each in (first_steps, sar, microscopy, medical, segmentation, nuclei, recipe)}
+    tutorials = {
+        each.__name__: each for each in (first_steps, sar, microscopy, calcium, medical, segmentation, nuclei, recipe)
+    }
     for name in sys.argv[1:] or tutorials:
         with TemporaryDirectory() as folder, chdir(folder):
             tutorials[name]().close()

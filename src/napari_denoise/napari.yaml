@@ -284,6 +284,9 @@ contributions:
   - id: napari-denoise.sample_fluorescence
     title: Fluorescence stack
     python_name: napari_denoise.gui.hooks.samples:fluorescence
+  - id: napari-denoise.sample_calcium
+    title: Calcium movie
+    python_name: napari_denoise.gui.hooks.samples:calcium
   - id: napari-denoise.sample_colour
     title: Colour image
     python_name: napari_denoise.gui.hooks.samples:colour
@@ -623,6 +626,9 @@ contributions:
   - key: fluorescence
     display_name: Fluorescence stack
     command: napari-denoise.sample_fluorescence
+  - key: calcium
+    display_name: Calcium movie
+    command: napari-denoise.sample_calcium
   - key: colour
     display_name: Colour image
     command: napari-denoise.sample_colour

@@ -21,4 +21,4 @@ def _hook(name: str) -> Callable[[], list[Any]]:
     return hook
 
 
-sar, fluorescence, colour, nuclei = map(_hook, ("sar", "fluorescence", "colour", "nuclei"))
+sar, fluorescence, calcium, colour, nuclei = map(_hook, ("sar", "fluorescence", "calcium", "colour", "nuclei"))

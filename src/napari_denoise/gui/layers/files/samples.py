@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from ....io.described import Described
 from ....io.metadata import Axis, Metadata
@@ -90,6 +90,24 @@ def nuclei() -> Layers:
     metadata = Metadata((Axis("y", 0.5, "µm"), Axis("x", 0.5, "µm")))
     placement = {"scale": (0.5, 0.5), "units": ("micrometer",) * 2, "axis_labels": ("y", "x")}
     return _layers("Nuclei", random.poisson(clean), clean, metadata, contrast_limits=(0, 60), **placement)
+
+
+def calcium() -> Layers:
+    """Ring-shaped neurons that flash in a mottled neuropil, at a few photons a pixel, while the brain shakes a little."""
+    frames, size, random = 200, 136, np.random.default_rng(5)
+    y, x = np.indices((size, size), np.float32)
+    centres = random.uniform(8, size - 8, (45, 2))
+    cells = [np.exp(-((np.hypot(y - row, x - column) - 3.5) ** 2) / 4) for row, column in centres]
+    spikes = random.random((frames, len(cells))) < random.uniform(0, 0.04, len(cells))
+    traces = 1 + signal.lfilter([7], [1, -0.9], spikes, axis=0)
+    still = 1.5 + 5 * np.abs(_smooth(random, (size, size), 1.5)) + np.tensordot(traces, cells, 1)
+    corners = np.rint(4 + 3 * _smooth(random, (frames, 2), (1.5, 0))).astype(int).clip(0, 8)
+    clean = np.stack(
+        [each[top : top + 128, left : left + 128] for each, (top, left) in zip(still, corners, strict=True)]
+    )
+    metadata = Metadata((Axis("t", 0.1, "s"), Axis("y", 1.5, "µm"), Axis("x", 1.5, "µm")))
+    placement = {"scale": (0.1, 1.5, 1.5), "units": ("second", *["micrometer"] * 2), "axis_labels": ("t", "y", "x")}
+    return _layers("Calcium movie", random.poisson(clean), clean, metadata, contrast_limits=(0, 12), **placement)
 
 
 def _smooth(random: np.random.Generator, shape: tuple[int, ...], width: Any) -> np.ndarray:

@@ -76,11 +76,12 @@ def test_spans_of_time_meet_without_a_step(fitted_cells):
     assert len(fitted_cells) == 3
     errors = np.sqrt(np.square(result - phantom(size=32)).mean((1, 2)))
     assert np.percentile(errors, 95) < 20 / 10
-    # Two spans differ by about their own error, and the change from one to the next is spread over many frames.
-    steps = np.diff(result - result.mean((1, 2), keepdims=True), axis=0).std((1, 2))
-    for border in (frames // 3, 2 * frames // 3):
-        assert np.median(steps[border - 24 : border + 24]) < np.median(errors) / 10
-        assert steps[border - 1] < np.median(errors) / 4
+    # Each span has its own faint error, and the one must give way to the other evenly.
+    border = frames // 3
+    first, second = np.median(result[: border - 24], 0), np.median(result[border + 24 : 2 * border - 24], 0)
+    change = second - first - np.mean(second - first)
+    progress = np.tensordot(result[border - 24 : border + 24] - first, change) / np.sum(change**2)
+    assert np.median(np.abs(progress - np.linspace(0, 1, 48))) < 0.05
 
 
 def test_a_lazy_frame_needs_only_its_own_span(fitted_cells):

@@ -9,6 +9,7 @@ from rasterio import Affine
 
 import napari_denoise as nd
 from napari_denoise.gui.layers.files import world
+from napari_denoise.gui.layers.view import View
 from support import scene
 
 PLUGIN = "napari-denoise"
@@ -60,3 +61,10 @@ def test_the_preview_finds_its_plane_among_layers_in_other_units(viewer, open_wi
     viewer.dims.set_point(0, 3000)
     wait(widget := open_widget("median", preview=True))
     np.testing.assert_array_equal(widget.judge.preview.layers[0].data, nd.median(stack)[3:4])
+
+
+def test_a_movie_that_has_left_the_viewer_still_has_a_view(viewer):
+    movie = viewer.add_image(scene((5, 30, 30)), units=("s", "um", "um"))
+    viewer.layers.clear()
+    viewer.add_image(scene((5, 30, 30)))
+    assert len(View.of(viewer, movie).bounds) == 3

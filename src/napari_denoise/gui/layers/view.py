@@ -19,9 +19,9 @@ class View:
     def of(cls, viewer: Any, layer: Any) -> "View":
         shape, extra = layer.level_shapes[0], viewer.dims.ndim - layer.ndim
         shown = [axis - extra for axis in viewer.dims.displayed[-2:] if axis >= extra]
-        # The viewer counts in the smallest unit that any layer has.
+        # The viewer counts in the smallest unit that any layer has. A layer that has just left it may have other kinds.
         units = zip((viewer.layers.extent.units or ())[extra:] or layer.units, layer.units, strict=True)
-        factors = [1 if common == own else (1 * common).to(own).magnitude for common, own in units]
+        factors = [(1 * common).to(own).magnitude if common.is_compatible_with(own) else 1 for common, own in units]
 
         def in_data(point: np.ndarray) -> np.ndarray:
             return np.asarray(layer.world_to_data(point * factors))

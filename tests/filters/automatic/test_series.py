@@ -191,3 +191,7 @@ def test_real_frames_foretell_their_neighbours_better(name):
 def test_a_real_diffusion_scan_comes_closer_to_its_repeats():
     scan, reference = (nd.read(data_path(f"instruments/mr_dwi_4d{end}")).data for end in (".nii.gz", "_ref.tif"))
     assert gain(Series(np.asarray(scan), np.asarray(reference), "bzyx")) > 0.1
+
+
+def test_high_effort_gains_too():
+    assert gain(under_noise(np.stack([phantom(size=48)] * 8), 15), effort="high") > 3

@@ -1,6 +1,6 @@
 """Fits the model of one cell: a denoised baseline, the components of each block, and how far to trust them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -65,8 +65,10 @@ class CellFits:
         usual = float(counts.max()) or 1.0
         levels = self.strength * np.sqrt(usual / np.where(counts > 0, counts, usual), dtype=np.float32)
         levels *= np.array([clip.level_of_mean for clip in clips])[:, np.newaxis]
+        # The patch groups of high effort need one level of noise in all pixels, which the mean does not have.
+        prior = replace(self.prior, effort="normal")
         for depth in range(means.shape[1]):
-            estimates = self.prior(list(means[:, depth]), clips[0].origin, usual, None, unevenness=levels[:, depth])
+            estimates = prior(list(means[:, depth]), clips[0].origin, usual, None, unevenness=levels[:, depth])
             for mean, clip, estimate in zip(means, clips, estimates, strict=True):
                 mean[depth] = clip.channel.scale.of_mean(usual).backward(estimate.astype(mean.dtype))
         return means

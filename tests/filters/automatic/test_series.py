@@ -195,3 +195,26 @@ def test_a_real_diffusion_scan_comes_closer_to_its_repeats():
 
 def test_high_effort_gains_too():
     assert gain(under_noise(np.stack([phantom(size=48)] * 8), 15), effort="high") > 3
+
+
+def frame_errors(series, **options):
+    """Return the mean square error of each frame, alone and in the series."""
+    results = (nd.denoise(series.noisy, axes="tyx", plane_by_plane=each, **options) for each in (True, False))
+    return [np.square(result - series.truth).mean((1, 2)) for result in results]
+
+
+ODDITIES = {
+    "out of focus": lambda frame: ndimage.gaussian_filter(frame, 2),
+    "fine fringes": lambda frame: frame * (1 + 0.3 * np.sin(1.2 * np.arange(64))),
+}
+
+
+@pytest.mark.parametrize("frame", [30, 33])  # The second is among those on which the two results are compared anyway.
+@pytest.mark.parametrize("name", ODDITIES)
+def test_an_odd_frame_loses_nothing_and_costs_the_others_nothing(name, frame):
+    light = 5 * movies.neurons(rng(3), 80, 64)
+    _, usual = frame_errors(movies.counted(rng(), light.copy()))
+    light[frame] = ODDITIES[name](light[frame])
+    alone, together = frame_errors(movies.counted(rng(), light))
+    assert together[frame] < 1.1 * alone[frame]
+    assert np.delete(together, frame).mean() < 1.1 * usual.mean()

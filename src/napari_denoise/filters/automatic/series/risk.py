@@ -20,9 +20,11 @@ from .components import PROBE
 from .model import LowRank
 
 _FRAMES_PER_TRIAL, _FEWEST_TRIALS = 16, 6  # A trial costs two passes of the network.
+_POOLED_PER_ODD = 3  # trials that are pooled, for each one that is spent on the frames that fit worst
 _DURATION = 30  # frames: the deviation of the Gaussian under which the trials are pooled
 _TAIL = 3.0  # deviations of the noise
 _CHANCE = 2  # standard errors
+_CHANCE_IF_CHOSEN = 4  # for a frame that was picked for its misfit, which may be its noise
 _BIAS = 0.15  # the share that an error in the model of the noise can give
 
 
@@ -37,15 +39,38 @@ def own_shares(
     count = min(frames * slices, max(_FEWEST_TRIALS, math.ceil(frames * slices / _FRAMES_PER_TRIAL)))
     times, rng = ((np.arange(count) + 0.5) * frames / count).astype(int), np.random.default_rng(0)
     trials = [_trial(clips, fits, freedoms, prior, frame, n % slices, rng) for n, frame in enumerate(times)]
+    # A frame that is out of focus or jolted says nothing of the others, nor they of it. So those that fit worst are
+    # tried by themselves, and their trials count for no other frame.
+    misfits = np.max([_misfits(clip, fit) for clip, fit in zip(clips, fits, strict=True)], 0)
+    odd = np.argsort(-misfits, kind="stable")[: math.ceil(count / slices / _POOLED_PER_ODD)]
     nearness = np.exp(-0.5 * (np.subtract.outer(np.arange(frames), times) / _DURATION) ** 2)
-    gains, distances, variances = np.moveaxis(np.array(trials), 2, 0)
-    gain, distance = (np.einsum("tn,ncyx->ctyx", nearness, each) for each in (gains, distances))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        errors = np.sqrt(np.einsum("tn,ncyx->ctyx", nearness**2, variances)) / distance
-        # A share that only chance sets apart from 0 or from 1 counts as that.
-        chance = np.hypot(_CHANCE * errors, _BIAS)
-        shares = (gain / distance - chance) / np.maximum(1 - 2 * chance, _BIAS)
+    shares = _pooled_shares(trials, nearness * ~np.isin(times, odd), _CHANCE)
+    for frame in odd:
+        trials = [_trial(clips, fits, freedoms, prior, frame, depth, rng) for depth in range(slices)]
+        shares[:, frame] = np.fmax(shares[:, frame], _pooled_shares(trials, np.ones((1, slices)), _CHANCE_IF_CHOSEN)[:, 0])
     return np.nan_to_num(shares, nan=1).clip(0, 1).astype(np.float16)
+
+
+def _misfits(clip: Clip, fit: LowRank) -> np.ndarray:
+    """Return, for each frame, by how much the residual of its worst block exceeds that block's usual one."""
+    energies = []
+    for (frame, depth), level in np.ndenumerate(clip.plane_levels):
+        modelled = fit.weighted(frame, depth) / fit.weights
+        residual = (clip.values[frame, depth] - modelled) / (level * clip.deviation_at(modelled))
+        energies.append(square_sums(np.minimum(np.abs(residual), _TAIL) ** 2 * clip.valid[frame, depth]))
+    blocks = block_sums(np.reshape(energies, (*clip.plane_levels.shape, *energies[0].shape)))
+    return (blocks - np.median(blocks, 0)).max((1, 2))
+
+
+def _pooled_shares(trials: Sequence[list[list[np.ndarray]]], weights: np.ndarray, standard_errors: float) -> np.ndarray:
+    """Return w under weights of the shape (frame, trial). It is NaN where the trials saw nothing of a block."""
+    gains, distances, variances = np.moveaxis(np.array(trials), 2, 0)
+    gain, distance = (np.einsum("tn,ncyx->ctyx", weights, each) for each in (gains, distances))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        errors = np.sqrt(np.einsum("tn,ncyx->ctyx", weights**2, variances)) / distance
+        # A share that only chance sets apart from 0 or from 1 counts as that.
+        chance = np.hypot(standard_errors * errors, _BIAS)
+        return (gain / distance - chance) / np.maximum(1 - 2 * chance, _BIAS)
 
 
 def _trial(

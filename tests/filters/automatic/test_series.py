@@ -218,3 +218,15 @@ def test_an_odd_frame_loses_nothing_and_costs_the_others_nothing(name, frame):
     alone, together = frame_errors(movies.counted(rng(), light))
     assert together[frame] < 1.1 * alone[frame]
     assert np.delete(together, frame).mean() < 1.1 * usual.mean()
+
+
+def test_a_field_that_brightens_leaves_no_specks_in_the_earlier_dates():
+    truth = np.stack([10 ** (phantom(size=96) / 80)] * 12)
+    truth[8:, 60:70, 60:80] *= 20
+    result = nd.denoise(truth * rng().gamma(4, 1 / 4, truth.shape), axes="tyx", domain="intensity")
+    assert np.abs(10 * np.log10(result / truth))[:8, 60:70, 60:80].max() < 6
+
+
+@pytest.mark.parametrize("strength", [0.3, 0.5, 0.7])
+def test_a_low_strength_leaves_no_more_noise_than_in_single_frames(strength):
+    assert gain(under_noise(5 * movies.neurons(rng(), 30, 64), 8), strength=strength) > 0

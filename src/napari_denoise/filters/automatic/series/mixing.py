@@ -92,7 +92,8 @@ class Mixer:
         # Where the models are of no use anyway, everything would pass for a spark.
         sparks, own = events.sparks * (1 - own), np.maximum(own, events.of_any_width)
         if self.strength < 1:
-            modelled += (1 - self.strength**2) * (seen.values - modelled)
+            # This is about the share of the noise that the network leaves when it is told too low a level.
+            modelled += (1 - self.strength**2) ** 2 * (seen.values - modelled)
         modelled, index = self._with_mean(channel, modelled, seen, 1 - own), overlap(around, near)[0]
         return _Share(channel, Prepared(*(each[index] for each in seen)), modelled[index], own[index], sparks[index])
 
@@ -100,7 +101,8 @@ class Mixer:
         self, models: Models, number: int, plane: int, corners: np.ndarray, seen: Prepared
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return what the models give for a box of one plane and channel, and the share of the frame's own result."""
-        totals, shares, weights = np.zeros((3, *seen.values.shape), seen.values.dtype)
+        totals, shares, mean_noise, weights = np.zeros((4, *seen.values.shape), seen.values.dtype)
+        scale = self.alone.prior.channels[number].scale
         canvas = corners - self.partition.shift_of(plane)
         for cell, share_of_span in self.partition.cells_under(plane, corners):
             weight = weights.dtype.type(share_of_span)
@@ -108,8 +110,14 @@ class Mixer:
             target, source = overlap(canvas, self.partition.box(cell))
             totals[target] += weight * low_rank.weighted(frame, depth)[source]
             shares[target] += weight * spread_over_blocks(block_shares[frame])[source]
-            weights[target] += weight * low_rank.weights[source]
-        return np.where(seen.kept, seen.values, totals / weights), np.where(seen.kept, 1, shares / weights)
+            weights[target] += (window := weight * low_rank.weights[source])
+            mean_noise[target] += window * scale.deviation(low_rank.baseline[depth][source]) / len(block_shares) ** 0.5
+        modelled = totals / weights
+        # The models carry the noise of the bright frames into the dark ones, such as a flooded date of a SAR stack.
+        # The frame's own result takes over as the variance of its noise falls from twice that of the mean to once.
+        in_dark = 2 - np.minimum(scale.deviation(modelled) * weights / mean_noise, 2) ** 2
+        own = np.maximum(shares / weights, np.minimum(in_dark, 1))
+        return np.where(seen.kept, seen.values, modelled), np.where(seen.kept, 1, own)
 
     @cached_property
     def _pixels_in_windows(self) -> list[list[float]]:

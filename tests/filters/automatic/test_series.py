@@ -230,3 +230,14 @@ def test_a_field_that_brightens_leaves_no_specks_in_the_earlier_dates():
 @pytest.mark.parametrize("strength", [0.3, 0.5, 0.7])
 def test_a_low_strength_leaves_no_more_noise_than_in_single_frames(strength):
     assert gain(under_noise(5 * movies.neurons(rng(), 30, 64), 8), strength=strength) > 0
+
+
+@pytest.mark.parametrize("copies", [10, 60])
+def test_copies_of_a_frame_do_not_pass_for_new_frames(copies):
+    light = 5 * movies.neurons(rng(3), 60, 64)[::copies]
+    assert gain(Series(rng().poisson(light).repeat(copies, 0), light.repeat(copies, 0))) > -0.3
+
+
+def test_the_texture_of_clean_bands_is_not_taken_for_speckle():
+    truth = movies.bands(rng(4), 40).truth * (1 + 0.3 * ndimage.gaussian_filter(rng(1).normal(size=(96, 96)), 0.7))
+    assert np.std(nd.denoise(truth + rng().normal(size=truth.shape), axes="byx") - truth) < 0.5

@@ -1,5 +1,6 @@
 """The aligned frames of one channel in one cell, and the level of their noise at each place and time."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -113,7 +114,14 @@ class Clip:
     def slow_level(self) -> float:
         """The factor on `levels` for a slow trace, which is above 1 if neighbouring frames share some noise."""
         persistence = self._measured[1]
-        return math.sqrt((1 + persistence) / (1 - persistence))
+        return math.sqrt(max((1 + persistence) / (1 - persistence), self._copies))
+
+    @cached_property
+    def _copies(self) -> float:
+        """How many times a frame is repeated on average, as in a video whose frame rate was raised."""
+        frames = [frame for frame in self.values if np.ptp(frame)]  # Blank frames have no noise to share.
+        repeats = sum(np.array_equal(*pair) for pair in itertools.pairwise(frames))
+        return len(frames) / (len(frames) - repeats) if frames else 1.0
 
     @property
     def level_of_mean(self) -> np.ndarray:

@@ -38,7 +38,7 @@ class _Residual(NamedTuple):
 
 def with_unshared_noise(image: Image, axis: int, findings: Sequence[Findings]) -> list[Findings]:
     """Replace each finding that is unsure of the noise, if the bands along that leading axis show it."""
-    in_doubt = [(each.model.unsure or each.is_clean) and each.model.kind != "speckle" for each in findings]
+    in_doubt = [(each.model.unsure or each.is_clean) and not image.domain for each in findings]
     length = image.planes[axis]
     if not any(in_doubt) or length < _FEWEST_BANDS:
         return list(findings)
@@ -46,13 +46,18 @@ def with_unshared_noise(image: Image, axis: int, findings: Sequence[Findings]) -
     spans = list(itertools.pairwise(length * number // count for number in range(count + 1)))
     channels = zip(*image.fitted(_Residuals(image.planes, image.extent, axis), spans), strict=True)
     return [
-        _with_more_noise(found, _model(residuals, image.planes, axis)) if doubts and all(residuals) else found
+        _better_finding(found, _model(residuals, image.planes, axis)) if doubts and all(residuals) else found
         for found, doubts, residuals in zip(findings, in_doubt, channels, strict=True)
     ]
 
 
-def _with_more_noise(found: Findings, model: NoiseModel) -> Findings:
-    """The first finding stands unless it missed most of the noise, since it knows the grain and the model does not."""
+def _better_finding(found: Findings, model: NoiseModel) -> Findings:
+    """The first finding stands unless it missed most of the noise, since it knows the grain and the model does not.
+
+    A guess of speckle never stands: it took for noise the detail that the bands have turned out to share.
+    """
+    if found.model.kind == "speckle":
+        return Findings(model, found.repair)
     middle = float(np.median(model.curve[::2] or 0))
     variance = found.model.sigma**2 + found.model.gain * (middle - found.model.offset)
     return Findings(model, found.repair) if model.sigma**2 > 2 * variance else found

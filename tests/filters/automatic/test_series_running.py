@@ -124,6 +124,12 @@ def test_plane_by_plane_gives_what_unnamed_axes_give(movie):
     assert notes_of(movie, axes="tyx", plane_by_plane=True) == ""
 
 
+def test_plane_by_plane_says_when_volumetric_overrules_it(movie):
+    options = {"plane_by_plane": True, "volumetric": True}
+    assert "not independent" in notes_of(movie, axes="tyx", **options)
+    assert "not independent" not in notes_of(movie.reshape(4, 4, 48, 60), axes="tzyx", **options)
+
+
 def test_a_file_names_its_own_time_and_the_report_says_what_was_drawn_on(movie, tmp_path):
     nd.write(tmp_path / "in.ome.tif", movie, axes="tyx")
     said = command("denoise", tmp_path / "in.ome.tif", tmp_path / "out.ome.tif").err

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, Literal
 
-from ...engine import Family, Image, Limits, Off, Parser, Plan, Switch, operation
+from ...engine import Family, Image, Limits, Note, Off, Parser, Plan, Switch, operation
 from ...noise.estimate.estimate import Modality
 from ...noise.model import SarDomain
 from ...noise.specification import NoiseSpecification
@@ -14,6 +14,9 @@ from .series.unshared import with_unshared_noise
 
 _DIAGNOSTIC = ("ct", "mr", "x-ray", "nuclear")
 """In these a faint lesion matters more than a smooth picture."""
+_ON_BOTH_OPTIONS = Note("the planes are not independent, since those of a volume draw on each other").remedied(
+    "to keep them independent", "volumetric", False
+)
 NOISE = Parser(
     NoiseSpecification.of, 'a NoiseModel, or words such as "speckle, 4.4 looks, amplitude"', NoiseSpecification.rounded
 )
@@ -95,4 +98,6 @@ def denoise(
         strength, effort, keep_defects, keep_faint, modality, series_axis=axis, advises=not plane_by_plane
     )
     work = denoising(image, findings, settings)
+    if plane_by_plane and image.ndim == 3 and not {"t", "b"} & set(image.plane_letters):
+        work = replace(work, notes=(*work.notes, _ON_BOTH_OPTIONS))
     return replace(work, chosen={**work.chosen, "keep_faint": keep_faint})

@@ -82,7 +82,7 @@ def dipy_on_bands() -> str:
     cube, level = np.moveaxis(series.noisy, 0, -1)[:, :, np.newaxis], float((series.noisy - series.truth).std())
     results = (
         localpca(cube, level, patch_radius=(4, 4, 0)),
-        patch2self(cube, np.full(len(series.noisy), 1000), shift_intensity=False, version=1),
+        patch2self(cube, np.full(len(series.noisy), 1000)),
     )
     local, learned = (series.score(np.moveaxis(each[:, :, 0], -1, 0)) for each in results)
     return f"On `bands`, DIPY's `localpca` scores {local:.2f} when told the level, and its `patch2self` {learned:.2f}."

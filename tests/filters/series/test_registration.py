@@ -4,6 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
+from instruments import phantom
 from movies import as_image, counted, filmed, flashing_cells, shake, texture, worst_error
 from napari_denoise.engine.tiling.progress import Cancelled, watching
 from napari_denoise.filters.series.registration import find_shifts, register, steadying_shifts
@@ -138,6 +139,14 @@ def test_steadying_leaves_spots_that_wander_each_by_itself():
 def test_steadying_finds_a_single_jump_anywhere(time):
     true = (np.arange(64) >= time)[:, None] * [3, -4]
     assert worst_error(steadying_shifts(as_image(counted(filmed(texture(), true))), 0), true) == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_steadying_follows_jumps_of_a_quarter_of_the_frame(seed):
+    rng, scene = np.random.default_rng(seed), phantom(size=120)
+    corners = rng.integers(0, 25, (30, 2))
+    movie = np.array([scene[y : y + 96, x : x + 96] for y, x in corners]) + rng.normal(0, 20, (30, 96, 96))
+    assert worst_error(steadying_shifts(as_image(movie), 0), -corners) == 0
 
 
 def test_chunks_change_nothing_and_a_run_can_be_cancelled():

@@ -32,9 +32,10 @@ class _Effort(NamedTuple):
     rounds: int
     """How often each frame is matched again, against all the others of its chunk."""
     tries: int
+    """How often a frame may be matched in a row. After a long jump, the first match only shows where to look."""
 
 
-_FINE, _QUICK = _Effort(512, rounds=3, tries=3), _Effort(256, rounds=1, tries=1)
+_FINE, _QUICK = _Effort(512, rounds=3, tries=3), _Effort(256, rounds=1, tries=2)
 
 
 class Registration(NamedTuple):

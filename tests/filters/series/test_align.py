@@ -8,6 +8,7 @@ from PIL import Image
 from scipy import ndimage
 
 import napari_denoise as nd
+from denoising import movies
 from movies import counted, filmed, shake, texture, worst_error
 from support import assert_same, command, scene, with_holes
 
@@ -24,6 +25,19 @@ def test_a_shaking_movie_comes_to_rest():
     shifts = nd.calibrate("align", counted(clean))["shifts"]
     assert worst_error(shifts, true) < 0.3
     assert np.nanmean(np.nanstd(nd.align(clean, shifts=shifts)[:, 10:-10, 10:-10], 0)) < 0.03 * clean.std(0).mean()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("pixels", [0, 2.5])
+def test_bands_whose_contrast_changes_are_matched_to_their_neighbours(pixels, seed):
+    true, cube = shake(60, pixels).round().astype(int), movies.bands(np.random.default_rng(seed)).noisy
+    cube = np.array([np.roll(band, shift, (0, 1)) for band, shift in zip(cube, true, strict=True)])
+    assert worst_error(nd.calibrate("align", cube, axes="byx")["shifts"], true) < 1
+
+
+def test_objects_that_move_by_themselves_are_told_of():
+    with pytest.warns(UserWarning, match="the scene itself changes"):
+        nd.align(movies.vesicles(np.random.default_rng(0)).noisy)
 
 
 @pytest.mark.parametrize(("interpolation", "order"), [("linear", 1), ("nearest", 0)])

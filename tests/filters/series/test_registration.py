@@ -7,7 +7,8 @@ import pytest
 from instruments import phantom
 from movies import as_image, counted, filmed, flashing_cells, shake, texture, worst_error
 from napari_denoise.engine.tiling.progress import Cancelled, watching
-from napari_denoise.filters.series.registration import find_shifts, register, steadying_shifts
+from napari_denoise.filters.series.matching import View, match
+from napari_denoise.filters.series.registration import register, steadying_shifts
 
 Y, X = np.indices((160, 160))
 SCENES = {
@@ -17,6 +18,10 @@ SCENES = {
     "bead": lambda: 1 + 30 * np.exp(-((Y - 70) ** 2 + (X - 90) ** 2) / 8),
     "square": lambda: 1 + 3.0 * (np.maximum(abs(Y - 80), abs(X - 80)) < 20),
 }
+
+
+def find_shifts(image, axis):
+    return register(image, axis).shifts
 
 
 def with_defect(movie, defect):
@@ -80,7 +85,7 @@ def test_blank_frames_go_with_their_neighbours(blank):
     is_open[:3] = is_open[50:130] = is_open[150] = False
     movie = counted(filmed(texture(), true))
     movie[~is_open] = counted(np.ones_like(movie), 1)[~is_open] if blank == "dark" else blank
-    found, placed = register(as_image(movie), 0)
+    found, placed, _ = register(as_image(movie), 0)
     np.testing.assert_array_equal(placed, is_open)
     assert worst_error(found[is_open], true[is_open]) < 0.3
     np.testing.assert_allclose(found[150], (found[149] + found[151]) / 2)
@@ -160,3 +165,11 @@ def test_chunks_change_nothing_and_a_run_can_be_cancelled():
 
     with watching(cancel), pytest.raises(Cancelled):
         find_shifts(lazy, 0)
+
+
+@pytest.mark.parametrize("expected", [(0, 48), (-55, 10)])
+def test_an_offset_does_not_wrap_round_to_the_far_side_of_the_frame(expected):
+    """A scene and its negative have no peak, so the expected place alone decides."""
+    scene, box = np.random.default_rng(0).normal(size=(1, 96, 96)), (slice(0, 96),) * 2
+    found = match(View(scene, box, {}), View(-scene, box, {}), expected)
+    assert np.abs(found.offset - expected).max() < 12

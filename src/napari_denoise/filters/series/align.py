@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Any, Literal
 
@@ -111,19 +112,24 @@ def _found(image: Image) -> tuple[Pairs, Notes]:
     named = copy.copy(image)
     named.plane_letters = letters
     index = tuple(0 if letter == "z" and at != axis else slice(None) for at, letter in enumerate(letters))
-    shifts, placed = (each[index] for each in register(named, axis))
-    return _pairs(shifts.round(_DECIMALS)), _notes_on(placed) if image.planes[axis] > 1 else ()
+    shifts, placed, chained = (each[index] for each in register(named, axis))
+    return _pairs(shifts.round(_DECIMALS)), tuple(_notes_on(placed, chained)) if image.planes[axis] > 1 else ()
 
 
-def _notes_on(placed: np.ndarray) -> Notes:
-    if placed.all():
-        return ()
+def _notes_on(placed: np.ndarray, chained: np.ndarray) -> Iterator[Note]:
     if not placed.any():
-        return (
-            Note("no single frame shows enough of the scene to be placed, so only a slow drift was corrected, if any"),
+        yield Note("no single frame shows enough of the scene to be placed, so only a slow drift was corrected, if any")
+    elif not placed.all():
+        yield Note(f"{_count(~placed)} showed too little of the scene to be placed, and went with the frames around")
+    if chained.any():
+        yield Note(
+            f"the scene itself changes, so {_count(chained)} could be matched only to the frame before; "
+            "the shifts may follow objects that move by themselves"
         )
-    count = f"{np.count_nonzero(~placed):,} of its {placed.size:,} frames"
-    return (Note(f"{count} showed too little of the scene to be placed, and went with the frames around"),)
+
+
+def _count(chosen: np.ndarray) -> str:
+    return f"{np.count_nonzero(chosen):,} of its {chosen.size:,} frames"
 
 
 def _table(shifts: Pairs, shape: tuple[int, ...], axis: int | None) -> np.ndarray:

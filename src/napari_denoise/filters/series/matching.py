@@ -134,9 +134,12 @@ def _standard_errors(peak: float, whole: float, chance: float) -> float:
 
 @lru_cache(16)
 def _penalty(shape: tuple[int, int], expected: Place) -> np.ndarray:
-    """Return the negative logarithm of a Cauchy prior on the offset, which allows for rare long jumps."""
+    """Return the negative logarithm of a Cauchy prior on the offset, which allows for rare long jumps.
+
+    Unlike the correlation it does not wrap round, or a place a whole frame from the expected one would cost nothing.
+    """
     y, x = (
-        np.square((np.arange(n) - at + n // 2) % n - n // 2, dtype=np.float32)
+        np.square((np.arange(n) + n // 2) % n - n // 2 - at, dtype=np.float32)
         for n, at in zip(shape, expected, strict=True)
     )
     return 1.5 * np.log1p(y[:, None] + x)

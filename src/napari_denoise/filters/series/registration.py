@@ -2,10 +2,11 @@
 
 Each chunk of frames is registered in itself, in a task of its own. The chunks are then matched, in their order, against
 a running mean of those before them, which follows a slow drift without adding up the error of every step.
+Where the scene changes so much that a mean misleads, as between bands, each frame is matched to the one before it.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -15,12 +16,14 @@ from ...engine import Image
 from ...engine.layout import Region, T
 from ...engine.tiling.progress import phase, share
 from .frames import Frames, Movie, movies_of, with_best_window
-from .matching import SURE, Match
+from .matching import SURE, Match, View
 from .template import Template, nearest
 
+_AT_REST = np.zeros(2)
 _SMALLEST_EDGE = 8  # pixels; a narrower frame shows too little to be placed
 _MEMORY = 0.9  # the weight that the running mean keeps at each chunk, so that the scene may change slowly
 _BEYOND_CHANCE = 60.0  # evidence; where every frame has this much, scrambled ones are not tried
+_TOLERANCE = 1.0  # pixels by which a step may differ from a match of its two frames that is beyond chance
 _LEAST_DRIFT = 3  # pixels; whole steps would follow a shorter one too coarsely to be of use
 _DISTANT_FRAMES = 16
 _OPTIMISM = 3.0  # standard errors: the most that choosing among some tens of shifts gains from noise alone
@@ -42,31 +45,32 @@ class Registration(NamedTuple):
     shifts: np.ndarray
     placed: np.ndarray
     """Whether each plane was matched beyond doubt. The others go with their neighbours."""
+    chained: np.ndarray
+    """Whether each plane was matched to the one before it, because the mean of the others had misled."""
 
 
 class _Chunk(NamedTuple):
     shifts: np.ndarray
     placed: np.ndarray
+    chained: np.ndarray
     template: Template
-    notches: np.ndarray
-
-
-def find_shifts(image: Image, axis: int) -> np.ndarray:
-    """Return how far along y and x the content of each plane lies from where the others have it.
-
-    The shape is ``(*image.planes, 2)``, and ``plane[y + dy, x + dx]`` shows the common scene at (y, x). `axis` counts
-    among `image.planes`. Channels and the slices of a z axis share a shift; along any other axis lie separate movies.
-    A frame that cannot be placed, such as a dark one, goes with its neighbours.
-    """
-    return register(image, axis).shifts
+    first: View
+    last: View
 
 
 def register(image: Image, axis: int) -> Registration:
-    """Return the shifts of `find_shifts`, and which planes were placed."""
-    shifts, placed = np.zeros((*image.planes, 2)), np.zeros(image.planes, bool)
+    """Find how far along y and x the content of each plane lies from where the others have it.
+
+    The shifts have the shape ``(*image.planes, 2)``, and ``plane[y + dy, x + dx]`` shows the common scene at (y, x).
+    `axis` counts among `image.planes`. Channels and the slices of a z axis share a shift; along any other axis lie
+    separate movies.
+    """
+    shifts, (placed, chained) = np.zeros((*image.planes, 2)), np.zeros((2, *image.planes), bool)
     for index, found in _for_each_movie(image, axis, _FINE, partial(_shifts_of, effort=_FINE)):
-        np.moveaxis(shifts[index], axis, -2)[...], np.moveaxis(placed[index], axis, -1)[...] = found
-    return Registration(shifts, placed)
+        np.moveaxis(shifts[index], axis, -2)[...] = found.shifts
+        np.moveaxis(placed[index], axis, -1)[...] = found.placed
+        np.moveaxis(chained[index], axis, -1)[...] = found.chained
+    return Registration(shifts, placed, chained)
 
 
 def steadying_shifts(image: Image, axis: int) -> np.ndarray:
@@ -94,22 +98,56 @@ def _for_each_movie(
 
 def _shifts_of(image: Image, movie: Movie, effort: _Effort) -> Registration:
     chunks = movie.each(image, partial(_registered, effort=effort), movie.chunks(image.channels))
-    first = next(chunks)
-    running, found, placed = first.template, [first.shifts], [first.placed]
+    before = next(chunks)
+    running, found, placed, chained = before.template, [before.shifts], [before.placed], [before.chained]
     for chunk in chunks:
         start, last = nearest(chunk.shifts[0]), found[-1][-1]
-        link = running.locate(chunk.template.view(start)._replace(notches=chunk.notches), last, last, tries=3)
+        link = running.locate(chunk.template.view(start)._replace(notches=chunk.first.notches), last, last, tries=3)
         shift = link.offset - start - chunk.template.rounding if link.is_sure else last - chunk.shifts[0]
+        if effort is _FINE and _is_refuted(before.last, chunk.first, shift + chunk.shifts[0] - last):
+            shift, chunk.chained[0] = last + _step(before.last, chunk.first).offset - chunk.shifts[0], True
         found.append(chunk.shifts + shift)
         placed.append(chunk.placed)
+        chained.append(chunk.chained)
         running.merge(chunk.template, shift, link.gain)
         running.fade(_MEMORY if link.is_sure else 1, found[-1][-1])
+        before = chunk
     shifts = np.concatenate(found)
     # This median is the place of an actual frame, so a movie that jumps once is not left halfway between pixels.
-    return Registration(shifts - np.quantile(shifts, 0.5, axis=0, method="lower"), np.concatenate(placed))
+    shifts -= np.quantile(shifts, 0.5, axis=0, method="lower")
+    return Registration(shifts, np.concatenate(placed), np.concatenate(chained))
 
 
 def _registered(frames: Frames, start: int, effort: _Effort) -> _Chunk:
+    shifts, placed, template = _against_their_mean(frames, effort)
+    views, chained = [frames.view(time) for time in range(len(shifts))], np.zeros_like(placed)
+    if effort is _FINE and any(map(_is_refuted, views, views[1:], np.diff(shifts, axis=0))):
+        steps = list(map(_step, views, views[1:]))
+        placed[1:] = chained[1:] = [step.is_sure for step in steps]
+        shifts = np.cumsum([np.zeros(2), *(step.offset * step.is_sure for step in steps)], 0)
+        template = _template_of(frames, shifts, np.ones(len(shifts)))
+    # Copies let the other frames of the chunk be freed.
+    first, last = (view._replace(values=view.values.copy()) for view in (views[0], views[-1]))
+    return _Chunk(shifts, placed, chained, template, first, last)
+
+
+def _step(earlier: View, later: View, guess: np.ndarray = _AT_REST, tries: int = _FINE.tries) -> Match:
+    """Match a frame to the one before it alone."""
+    template = Template(earlier.values.shape)
+    template.add(earlier.values, _AT_REST, earlier.patterns.get((0, 0), 0.0))
+    return template.locate(later, guess, guess, tries)
+
+
+def _is_refuted(earlier: View, later: View, found: np.ndarray) -> bool:
+    """Tell whether two neighbouring frames surely lie at another step from each other than the one that was found."""
+    # A step of over half the frame cannot be found, and leaves no overlap to try it on.
+    is_possible = (2 * np.abs(found) < earlier.values.shape[1:]).all()
+    step = _step(earlier, later, found if is_possible else _AT_REST, tries=1)
+    return step.evidence > _BEYOND_CHANCE and math.dist(step.offset, found) > _TOLERANCE
+
+
+def _against_their_mean(frames: Frames, effort: _Effort) -> tuple[np.ndarray, np.ndarray, Template]:
+    """Return the shifts, which of them are sure, and the mean of the frames."""
     matches, template = _matched(frames, effort)
     is_doubtful = effort is _FINE and min(each.evidence for each in matches) < _BEYOND_CHANCE
     if is_doubtful:  # one false step may have led all the later frames astray together
@@ -125,13 +163,18 @@ def _registered(frames: Frames, start: int, effort: _Effort) -> _Chunk:
         if sure.mean() < 0.5:  # the luckiest few of a dim movie are no guide, unlike the few in which a shutter is open
             sure &= evidence > 3 * max(SURE, by_chance)
     if sure.all():
-        return _Chunk(shifts, sure, template, frames.notches)
-    times, template = np.arange(len(shifts)), Template(frames.values.shape[1:])
+        return shifts, sure, template
+    times = np.arange(len(shifts))
     for along in shifts.T:
         along[:] = np.interp(times, times[sure], along[sure]) if sure.any() else 0
-    for frame, shift, found in zip(frames.values, shifts, matches, strict=True):
-        template.add(frame, shift, frames.pattern, found.gain if sure.any() else 1)
-    return _Chunk(shifts, sure, template, frames.notches)
+    return shifts, sure, _template_of(frames, shifts, [each.gain if sure.any() else 1 for each in matches])
+
+
+def _template_of(frames: Frames, shifts: np.ndarray, gains: Iterable[float]) -> Template:
+    template = Template(frames.values.shape[1:])
+    for frame, shift, gain in zip(frames.values, shifts, gains, strict=True):
+        template.add(frame, shift, frames.pattern, gain)
+    return template
 
 
 def _matched(frames: Frames, effort: _Effort, from_rest: bool = False) -> tuple[list[Match], Template]:

@@ -78,6 +78,8 @@ REAL = {
     "a grating under a flickering lamp": (100 + GRATING[:128, :128]) * (1 + 0.3 * np.sin(2 * T)),
     "a grating that swells and fades": SCENE + GRATING[:128, :128] * (0.5 + 0.5 * np.sin(T)),
     "a wave in part of the field": SCENE + HUMS["slanted"] * (np.hypot(Y - 64, X - 64) < 55),
+    "fringes whose phase is stepped": SCENE * (1 + bars(0.8, np.inf, 40, np.pi / 2)),
+    "faint fringes": SCENE * (1 + bars(0.1, 45, 90, 1)),
     "a front that crosses the field": SCENE + 60 * np.exp(-((X - 16 * T) ** 2) / 200),
     "a striped specimen that drifts": moving(phantom() + GRATING, np.outer(np.arange(8), (5, 2))),
     "a striped specimen that shakes": moving(phantom() + GRATING, SHAKES),

@@ -21,6 +21,7 @@ _EVEN = 0.6  # of its usual amplitude; a wave that surely has less somewhere is 
 _STRONG = 0.3  # of the first wave's power; the overtones of a hum have less
 _PURE = 0.04  # of a wave's power, at any frequency beside it
 _STANDARD_ERRORS = 3.5
+_MEDIAN_SQUARE = 0.455  # of a normal variable whose variance is 1
 # These are offsets from a frequency, in cycles across a frame: four lines through it, and a square around it.
 _LINES = np.array([np.outer((-4, -3, -2, -1, 1, 2, 3, 4), way) for way in ((0, 1), (1, 0), (1, 1), (1, -1))])
 _CLOSE = np.moveaxis(np.indices((5, 5)) - 2, 0, -1)
@@ -81,11 +82,29 @@ class _Fit:
         )
         total = energy.sum(0)
         is_seen = total > 0.1 * total.mean()
-        lack = -excess.sum(0)[is_seen] / total[is_seen]
-        # A true lack is in proportion to the wave in every frame, and what is left over that is chance.
-        scatter = np.sqrt(((excess[:, is_seen] + lack * energy[:, is_seen]) ** 2).sum(0)) / total[is_seen]
-        noise = np.sqrt(np.median(self.rest[:, self.known] ** 2) / 0.455 / total[is_seen])
-        return bool((lack < np.maximum(1 - _EVEN, _STANDARD_ERRORS * np.maximum(scatter, noise))).all())
+        factors, errors = self._factors(excess[:, is_seen], energy[:, is_seen])
+        return bool((-factors < np.maximum(1 - _EVEN, _STANDARD_ERRORS * errors)).all())
+
+    def follows(self, scene: np.ndarray, brightness: float) -> bool:
+        """Tell whether the first wave grows with the scene around its mean brightness, as fringes of light do."""
+        pattern = self.wave(0) * scene
+        if not pattern.any():
+            return False
+        growth, error = self._factors(*((each * pattern).sum((1, 2)) for each in (self.rest, pattern)))
+        # It is nearer to being in proportion to the brightness than to being constant.
+        return bool(growth > _STANDARD_ERRORS * error and growth * brightness > 0.5)
+
+    def _factors(self, products: np.ndarray, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return how much of a pattern the rest holds, and the standard error of that.
+
+        The arguments are, for each frame, the sums of the pattern's products with the rest and with itself.
+        """
+        total = energies.sum(0)
+        factors = products.sum(0) / total
+        # A true factor is the same in every frame, and what is left over that is chance.
+        scatter = np.sqrt(((products - factors * energies) ** 2).sum(0)) / total
+        noise = np.sqrt(np.median(self.rest[:, self.known] ** 2) / _MEDIAN_SQUARE / total)
+        return factors, np.maximum(scatter, noise)
 
 
 @dataclass(frozen=True)
@@ -137,8 +156,15 @@ class FramePairs:
             if not trial.is_even(number) or (number == 0 and trial.is_a_pulse):
                 break
             fit = trial
-        is_scene = len(fit.frequencies) and (fit.is_a_swell or self._are_scene(fit.frequencies))
-        return fit.frequencies[:0] if is_scene else fit.frequencies
+        if len(fit.frequencies) and (fit.is_a_swell or self._are_fringes(fit) or self._are_scene(fit.frequencies)):
+            return fit.frequencies[:0]
+        return fit.frequencies
+
+    def _are_fringes(self, fit: _Fit) -> bool:
+        """Tell whether the waves modulate the light, as in an interferometer, whereas a hum is added to the signal."""
+        means = (self.earlier + self.later) / 2
+        scene = _Fit(self._centred(means), self._known, fit.frequencies).rest.mean(0)
+        return fit.follows(scene, abs(float(np.nanmean(means))))
 
     def _are_scene(self, frequencies: np.ndarray) -> bool:
         """Tell whether the waves move as the rest of the scene does, or form a lattice with nothing still beside it."""

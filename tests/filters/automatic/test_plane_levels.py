@@ -1,5 +1,7 @@
 """Planes that differ in their noise each come out as they would alone, and planes that do not keep one model."""
 
+import re
+
 import numpy as np
 import pytest
 from skimage import data
@@ -84,8 +86,10 @@ def test_the_recorded_noise_gives_the_same_pixels_and_a_stated_level_holds_every
     recorded = str(nd.calibrate("denoise", noisy)["noise"])
     assert_same(nd.denoise(noisy, noise=recorded), nd.denoise(noisy), 1e-6)
     assert "planes" not in str(nd.calibrate("denoise", noisy, noise="Gaussian, sigma 4")["noise"])
-    with pytest.raises(ValueError, match="each of the 3 planes"):
+    with pytest.raises(ValueError, match=r"each of the 3 planes.*leave out the numbers"):
         nd.denoise(noisy[:3], noise=recorded)
+    without_numbers = re.sub(r"(?<=between planes) \[.*?]", "", recorded)
+    assert_same(nd.denoise(noisy[:1:-1], noise=without_numbers), nd.denoise(noisy)[:1:-1], 0.02)
 
 
 def test_an_enlarged_stack_and_a_stack_of_colours():

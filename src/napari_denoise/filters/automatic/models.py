@@ -29,7 +29,11 @@ def channel_findings(image: Image, noise: NoiseSpecification | None, modality: s
     planes = math.prod(stack_shape(image))
     for levels in (said.get("plane_levels") for said in statements):
         if levels and len(levels) != planes:
-            raise ValueError(f"noise must give a level for each of the {planes} planes, not for {len(levels)}")
+            wanted = f"each of the {planes:,} planes" if planes > 1 else "the one plane"
+            raise ValueError(
+                f"noise must give a level for {wanted}, not for {len(levels):,}; "
+                'to measure them in this image, leave out the numbers after "varying between planes"'
+            )
     stated = [statements[number % len(statements)] for number in range(image.channels)]
     channels = [_channel(image, number, said) for number, said in enumerate(stated)]
 

@@ -44,9 +44,10 @@ def on_findings(findings: Sequence[Findings]) -> Iterator[Note]:
         named = ", ".join([*defects[:-2], " and ".join(defects[-2:])])
         yield Note(f"it removed {named}").remedied("to turn that off", "keep_defects", True)
     models = [each.model for each in findings]
-    if spreads := [max(model.plane_levels) / min(model.plane_levels) for model in models if model.plane_levels]:
+    spread = max((max(each.plane_levels) / min(each.plane_levels) for each in models if each.plane_levels), default=1)
+    if spread > 1:
         yield Note(
-            f"the noise differs from plane to plane, by a factor of up to {round(max(spreads), 1):g}, "
+            f"the noise differs from plane to plane, by a factor of up to {round(spread, 1):g}, "
             "so each plane was denoised at its own level"
         )
     if any(model.repeats for model in models):

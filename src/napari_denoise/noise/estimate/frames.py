@@ -94,7 +94,10 @@ def depth_correlation(image: Image, survey: Survey) -> float:
 
 
 def _at_unit_noise(pair: Plane, bands: Bands, levels: Sequence[float]) -> Plane:
-    """The sample does not say which planes the two are, so their noise is measured, within the range of the levels."""
+    """Scale a pair of frames to noise of variance 1.
+
+    The sample does not say which planes they are, so their noise is measured, within the range of the levels.
+    """
     frames = [each for each in (pair.values, pair.neighbour) if each is not None]
     groups = [Patches.of(*usable_pixels([Plane(each)], _SAMPLE // 4)) for each in frames]
     variances = [float(variance(each, bands).high) for each in groups if len(each)] or [1.0]

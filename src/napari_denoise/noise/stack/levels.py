@@ -29,8 +29,10 @@ _CHANCE = 1e-4  # that planes with one level of noise are taken to differ
 _TEST_PATCHES = 2**14  # in all the planes of the sample together
 _FEWEST_PATCHES, _MOST_PATCHES = 24, 1024  # of one plane
 _ALIKE = 2 * math.log(1.1)  # The model is fitted to planes whose deviations are within a tenth of each other's.
-_BETWEEN_PLACES = 0.1  # in the logarithm of a variance
-_MUCH = 0.125  # of the rise. A law that is somewhat off misses less, and photons that pass for speckle miss more.
+_BETWEEN_PLACES = 0.1  # by how much the logarithm of the variance differs between windows of one plane
+# Noise that lacks this share of the model's rise with the brightness does not follow the model. A model that is merely
+# somewhat off lacks less, and photons that pass for speckle lack more.
+_MISSING_RISE = 0.125
 _MIDDLE, _FINEST = (FREQUENCY > 2.5) & (FREQUENCY < 5), FREQUENCY >= 6
 
 
@@ -46,10 +48,11 @@ class Reading(NamedTuple):
     """It rests on this many patches."""
 
     @classmethod
-    def of(cls, variances: Quantiles, number: int, patches: Patches, spectrum: np.ndarray) -> "Reading":
+    def of(cls, variances: Quantiles, number: int, patches: Patches, powers: np.ndarray) -> "Reading":
+        """Return the reading of the group of that number. `powers` is the model's spectrum."""
         estimate = max(float(variances.estimate[number]), np.finfo(float).tiny)
         # Texture gives even the quieter patches more power at middle frequencies than at the finest.
-        middle, finest = (patches.powers @ band / (spectrum @ band) for band in (_MIDDLE, _FINEST))
+        middle, finest = (patches.powers @ band / (powers @ band) for band in (_MIDDLE, _FINEST))
         is_quiet = middle + finest <= np.median(middle + finest)
         tilt = math.log(max(middle[is_quiet].sum() / (finest[is_quiet].sum() or 1), 1))
         return cls(math.log(estimate), float(variances.error[number]), tilt**2, len(patches))
@@ -195,7 +198,7 @@ class SampledPlanes:
         rise, excess, error = np.transpose(rows)
         information = np.sum((rise / error) ** 2)
         missing = -np.sum(rise * excess / error**2)
-        return bool(missing > max(_MUCH * information, -scipy.special.ndtri(_CHANCE) * np.sqrt(information)))
+        return bool(missing > max(_MISSING_RISE * information, -scipy.special.ndtri(_CHANCE) * np.sqrt(information)))
 
     def alike(self) -> Image:
         """Return the sample with only one group of planes of equal noise: the group whose noise is best known."""

@@ -47,9 +47,8 @@ def own_shares(
     shares = _pooled_shares(trials, nearness * ~np.isin(times, odd), _CHANCE)
     for frame in odd:
         trials = [_trial(clips, fits, freedoms, prior, frame, depth, rng) for depth in range(slices)]
-        shares[:, frame] = np.fmax(
-            shares[:, frame], _pooled_shares(trials, np.ones((1, slices)), _CHANCE_IF_CHOSEN)[:, 0]
-        )
+        alone = _pooled_shares(trials, np.ones((1, slices)), _CHANCE_IF_CHOSEN)
+        shares[:, frame] = np.fmax(shares[:, frame], alone[:, 0])
     return np.nan_to_num(shares, nan=1).clip(0, 1).astype(np.float16)
 
 

@@ -93,7 +93,7 @@ def nuclei() -> Layers:
 
 
 def calcium() -> Layers:
-    """Ring-shaped neurons that flash in a mottled neuropil, at a few photons a pixel, while the brain shakes a little."""
+    """Ring-shaped neurons that flash in a mottled neuropil, at a few photons a pixel, while the brain shakes."""
     frames, size, random = 200, 136, np.random.default_rng(5)
     y, x = np.indices((size, size), np.float32)
     centres = random.uniform(8, size - 8, (45, 2))

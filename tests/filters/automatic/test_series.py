@@ -65,6 +65,23 @@ def test_an_event_of_any_width_stays_in_its_own_frame(width, sign):
     assert abs(together[19] + together[21]) / 2 < 0.1 * np.sum(event**2)
 
 
+@pytest.mark.parametrize("axes", ["tyx", "byx"])
+@pytest.mark.parametrize("height", [3, 4, 8, 30])
+def test_one_pixel_that_changes_by_itself_keeps_its_step(axes, height):
+    truth = np.stack([phantom(size=64)] * 120)
+    truth[60:, 30, 33] += 10 * height
+    trace = nd.denoise(with_gaussian_noise(truth, 10), axes=axes)[:, 30, 33]
+    assert trace[60:].mean() - trace[:60].mean() == pytest.approx(10 * height, rel=0.15)
+
+
+def test_a_noisy_frame_that_the_sample_lacks_gets_its_own_level():
+    scene = np.tile(phantom(), (2, 2))[:300, :300]
+    movie = with_gaussian_noise(np.stack([scene] * 130), 5)
+    movie[37] = with_gaussian_noise(scene, 25)
+    assert "varying between planes" in str(nd.calibrate("denoise", movie, axes="tyx")["noise"])
+    assert "varying between planes" not in str(nd.calibrate("denoise", movie)["noise"])
+
+
 def _unrelated():
     return under_noise(np.stack([phantom(seed, 64) for seed in range(20)]), 15)
 

@@ -90,8 +90,8 @@ def denoise(
     20 True
     """
     keep_faint = modality in _DIAGNOSTIC if keep_faint is None else keep_faint
-    findings = channel_findings(image, noise, modality)
     axis = None if plane_by_plane else series_axis(image)
+    findings = channel_findings(image, noise, modality, is_series=axis is not None)
     if axis is not None and (image.plane_letters[axis] == "b" or modality == "mr") and not noise:
         findings = with_unshared_noise(image, axis, findings)
     settings = Settings(

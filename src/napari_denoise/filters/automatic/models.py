@@ -20,7 +20,9 @@ _SAME_CORRELATION = 0.1  # a stated one this near the estimate is that, rounded,
 _SAME_LEVEL = 1.2  # the ratio between the noisiest and the quietest of colours that share a model
 
 
-def channel_findings(image: Image, noise: NoiseSpecification | None, modality: str | None) -> list[Findings]:
+def channel_findings(
+    image: Image, noise: NoiseSpecification | None, modality: str | None, is_series: bool = False
+) -> list[Findings]:
     statements = noise.channels if noise else ({},)
     if len(statements) not in (1, image.channels):
         raise ValueError(f"noise must describe one channel or all {image.channels}, not {len(statements)}")
@@ -37,8 +39,12 @@ def channel_findings(image: Image, noise: NoiseSpecification | None, modality: s
     stated = [statements[number % len(statements)] for number in range(image.channels)]
     channels = [_channel(image, number, said) for number, said in enumerate(stated)]
 
+    def stack_of(channel: int | None = None, domain: str | None = None) -> Stack | None:
+        stack = Stack.of(image, channel, domain)
+        return stack and replace(stack, is_read_anyway=is_series)
+
     def apart() -> list[Findings]:
-        stacks = [Stack.of(image, n, None if image.domain else said.get("domain")) for n, said in enumerate(stated)]
+        stacks = [stack_of(n, None if image.domain else said.get("domain")) for n, said in enumerate(stated)]
         parts = list(zip(channels, stacks, stated, strict=True))
         found = [_completed(*each, modality) for each in parts]
         if any(ShiftedRows.name in each.model.defects for each in found):
@@ -57,7 +63,7 @@ def channel_findings(image: Image, noise: NoiseSpecification | None, modality: s
     ):
         return apart()
     # Models that differ by chance would tint what is grey, so colours have their own only if they plainly need them.
-    shared, sigmas = examine(image, None, modality, stack=Stack.of(image)), list(map(noise_sigma, channels))
+    shared, sigmas = examine(image, None, modality, stack=stack_of()), list(map(noise_sigma, channels))
     is_plain = not (shared.model.curve or shared.model.unsure or is_mostly_grey(image))
     if shared.model.defects or (is_plain and max(sigmas) > _SAME_LEVEL * min(sigmas)):
         found = apart()

@@ -25,6 +25,9 @@ ON_BRIGHT_FIELD = Note(
     "the channels were taken for the colours of a bright-field picture and drew on each other; "
     "if they are fluorescent stains, which must stay apart, denoise each channel by itself"
 )
+ON_BANDS_AS_TIME = Note("its frames were taken for a movie").remedied(
+    "if they are bands or diffusion directions, name their axis b for a better measure of the noise", "axes"
+)
 ON_DETOURED_SERIES = Note("its planes did not draw on each other, which an enlarged image or a wrapped phase cannot do")
 
 

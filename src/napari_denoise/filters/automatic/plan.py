@@ -102,6 +102,8 @@ def _direct(image: Image, findings: Sequence[Findings], settings: Settings, is_p
     prior = replace(prior, effort=settings.effort, share=trusted_share(image, prior))
     if settings.series_axis is not None:
         series = as_series(image, settings.series_axis, prior, settings.strength, settings.keep_faint)
+        if image.plane_letters[settings.series_axis] == "t" and any(each.model.unsure for each in findings):
+            said += [] if any(each.is_speckled for each in channels) else [notes.ON_BANDS_AS_TIME]
         return replace(series, notes=(*said, *series.notes))
     plane_levels = [level for channel in channels for level in channel.plane_levels]
     redundancy = Redundancy.of(uniform, channels[0].conditions.spectrum, plane_levels) if uniform else None

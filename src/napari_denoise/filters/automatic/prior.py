@@ -150,12 +150,12 @@ class Prior:
     def _blend_groups(
         self, noisy: np.ndarray, estimate: np.ndarray, levels: list[np.ndarray], origin: tuple[int, ...]
     ) -> None:
-        """Groups of similar patches know what repeats in this image, which the network does not. They need white
-        Gaussian noise, and take the network's estimate as their pilot."""
+        """Groups of similar patches know what repeats in this image, which the network does not. They need even,
+        white Gaussian noise, and take the network's estimate as their pilot."""
         axes = [
             axis
             for axis, channel in enumerate(self.channels)
-            if np.ptp(channel.conditions.spectrum) < 1e-6 and not channel.levels and not channel.is_speckled
+            if np.ptp(channel.conditions.spectrum) < 1e-6 and not levels[axis].ndim and not channel.is_speckled
         ]
         for together in [axes] if self.rotation is not None and axes else [[axis] for axis in axes]:
             scales = np.array([levels[axis] for axis in together]).reshape(-1, 1, 1, 1)

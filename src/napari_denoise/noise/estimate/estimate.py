@@ -1,5 +1,6 @@
 """Tells what kind of noise an image has, and how much."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from operator import itemgetter
@@ -158,7 +159,12 @@ def _by_plane(
         return together
     planes = SampledPlanes(image, together.model)
     if not (do_differ := planes.differ) and not planes.may_be_scaled:
-        return together
+        if not stack.is_read_anyway or len(image.windows) >= math.prod(stack.image.planes) or together.is_clean:
+            return together
+        levels = plane_levels(
+            stack, planes.alike(), together.model, (first, together.repair), not together.model.unsure
+        )
+        return together._replace(model=replace(together.model, plane_levels=levels))
     found = _examined(alike := planes.alike(), kind, modality, defects)
     if not do_differ and found.model.kind == "speckle":
         return together

@@ -39,6 +39,8 @@ class Stack:
     repeats: Repeats | None = None
     has_one_level: bool = False
     """Whether the user has stated a level of noise that holds in every plane."""
+    is_read_anyway: bool = False
+    """Whether calibration reads every plane in any case, and so can look for odd ones that the sample lacks."""
 
     @classmethod
     def of(cls, image: Image, channel: int | None = None, domain: str | None = None) -> "Stack | None":

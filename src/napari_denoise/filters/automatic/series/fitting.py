@@ -12,6 +12,7 @@ from ..channel import Channel
 from ..prior import Prior
 from .clip import Clip
 from .components import Factoriser
+from .lone_pixels import lone_pixels
 from .model import WINDOW, LowRank, Model
 from .partition import BLOCK, STEP, Cell, Partition, grown, overlap
 from .risk import own_shares
@@ -40,6 +41,7 @@ class CellFits:
             clips = [self._clip(Cell(*key), channel, values[channel.number]) for channel in self.prior.channels]
             del values
             fits, freedoms = zip(*map(self._low_rank, clips, self._baselines(clips)), strict=True)
+            fits = tuple(replace(fit, lone=lone_pixels(clip, fit)) for clip, fit in zip(clips, fits, strict=True))
             return list(map(Model, fits, own_shares(clips, fits, freedoms, self.prior)))
 
     def _clip(self, cell: Cell, channel: Channel, stored: np.ndarray) -> Clip:
@@ -65,10 +67,8 @@ class CellFits:
         usual = float(counts.max()) or 1.0
         levels = self.strength * np.sqrt(usual / np.where(counts > 0, counts, usual), dtype=np.float32)
         levels *= np.array([clip.level_of_mean for clip in clips])[:, np.newaxis]
-        # The patch groups of high effort need one level of noise in all pixels, which the mean does not have.
-        prior = replace(self.prior, effort="normal")
         for depth in range(means.shape[1]):
-            estimates = prior(list(means[:, depth]), clips[0].origin, usual, None, unevenness=levels[:, depth])
+            estimates = self.prior(list(means[:, depth]), clips[0].origin, usual, None, unevenness=levels[:, depth])
             for mean, clip, estimate in zip(means, clips, estimates, strict=True):
                 mean[depth] = clip.channel.scale.of_mean(usual).backward(estimate.astype(mean.dtype))
         return means

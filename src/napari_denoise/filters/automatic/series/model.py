@@ -24,6 +24,15 @@ def spread_over_blocks(values: np.ndarray) -> np.ndarray:
     return _windows(values.shape[0]).T @ values.astype(np.float32) @ _windows(values.shape[1])
 
 
+class LonePixels(NamedTuple):
+    """Pixels that have a trace of their own, on top of the components."""
+
+    places: np.ndarray
+    """([slice, y, x], pixel)"""
+    traces: np.ndarray
+    """(frame, pixel), in the image's units."""
+
+
 @dataclass(frozen=True)
 class LowRank:
     """A still baseline, and the components of overlapping blocks on top of it."""
@@ -36,6 +45,7 @@ class LowRank:
     """(frame, component)"""
     corners: np.ndarray
     """(component, [y, x]): where each one's block starts."""
+    lone: LonePixels | None = None
 
     @property
     def weights(self) -> np.ndarray:
@@ -46,7 +56,13 @@ class LowRank:
         """Return one plane, times `weights`."""
         out = self.baseline[depth] * self.weights
         _add_components(self.patterns[depth], self.traces[frame], self.corners, out)
+        if self.lone and len(here := np.flatnonzero(self.lone.places[0] == depth)):
+            _, y, x = self.lone.places[:, here]
+            out[y, x] += self.lone.traces[frame, here] * self.weights[y, x]
         return out
+
+    def plane(self, frame: int, depth: int) -> np.ndarray:
+        return self.weighted(frame, depth) / self.weights
 
 
 @functools.lru_cache(maxsize=16)

@@ -56,7 +56,7 @@ def _misfits(clip: Clip, fit: LowRank) -> np.ndarray:
     """Return, for each frame, by how much the residual of its worst block exceeds that block's usual one."""
     energies = []
     for (frame, depth), level in np.ndenumerate(clip.plane_levels):
-        modelled = fit.weighted(frame, depth) / fit.weights
+        modelled = fit.plane(frame, depth)
         residual = (clip.values[frame, depth] - modelled) / (level * clip.deviation_at(modelled))
         energies.append(square_sums(np.minimum(np.abs(residual), _TAIL) ** 2 * clip.valid[frame, depth]))
     blocks = block_sums(np.reshape(energies, (*clip.plane_levels.shape, *energies[0].shape)))
@@ -93,7 +93,7 @@ def _trial(
             for clip, level, estimate in zip(clips, levels, estimates, strict=True)
         ]
 
-    modelled = [fit.weighted(frame, depth) / fit.weights for fit in fits]
+    modelled = [fit.plane(frame, depth) for fit in fits]
     seen = [_tamed(clip, frame, depth, plane) for clip, plane in zip(clips, modelled, strict=True)]
     own = denoised(seen)
     noises = [

@@ -74,6 +74,12 @@ def test_one_pixel_that_changes_by_itself_keeps_its_step(axes, height):
     assert trace[60:].mean() - trace[:60].mean() == pytest.approx(10 * height, rel=0.15)
 
 
+def test_a_pixel_that_counts_no_photon_by_chance_leaves_no_pit():
+    counts = rng().poisson(2, (10, 64, 64))
+    counts[:, 30, 33] = 0
+    assert nd.denoise(counts, axes="tyx")[:, 30, 33].min() > 1.5
+
+
 def test_a_noisy_frame_that_the_sample_lacks_gets_its_own_level():
     scene = np.tile(phantom(), (2, 2))[:300, :300]
     movie = with_gaussian_noise(np.stack([scene] * 130), 5)

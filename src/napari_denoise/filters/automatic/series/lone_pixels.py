@@ -17,7 +17,7 @@ _MOST_SHARE = 0.02  # of the pixels; more are no lone ones, and are left to the 
 _MAD = 1.4826  # the deviation of a normal distribution, in median absolute deviations
 
 
-def lone_pixels(clip: Clip, fit: LowRank) -> LonePixels:
+def lone_pixels(clip: Clip, fit: LowRank) -> LonePixels | None:
     frames, *shape = clip.values.shape
     planes = np.zeros_like(clip.values, np.float32)
     for index in np.ndindex(clip.plane_levels.shape):
@@ -29,14 +29,16 @@ def lone_pixels(clip: Clip, fit: LowRank) -> LonePixels:
     residuals = planes.reshape(frames, -1)
     # Half the mean squared step is the variance of the noise alone, if the rest changes slowly.
     total, shared = np.einsum("tp,tp->p", residuals, residuals), np.einsum("tp,tp->p", residuals[1:], residuals[:-1])
-    noise = np.maximum(total - shared, np.finfo(np.float32).tiny)
-    is_seen = total > 0
-    likeness = np.where(is_seen, shared / noise, 0)
+    if not (is_seen := total > 0).any():
+        return None
+    # A dark pixel may count no photon in any frame, and would then seem to have no noise.
+    noise = np.maximum(total - shared, np.median((total - shared)[is_seen]))
+    likeness = shared / noise
     # The other pixels show how alike the noise itself is, and how far chance takes that.
-    usual = np.median(likeness[is_seen]) if is_seen.any() else 0
-    scatter = _MAD * np.median(np.abs(likeness[is_seen] - usual)) if is_seen.any() else 0
+    usual = np.median(likeness[is_seen])
+    scatter = _MAD * np.median(np.abs(likeness[is_seen] - usual))
     error = max(scatter, 1 / math.sqrt(frames))
-    # On this scale the chance excess of a short trace has no longer a tail than that of a normal distribution.
+    # The logarithm cuts the long tail that chance gives the likeness of a short trace.
     evidence = np.log(np.maximum(1 + likeness - usual, 1)) / error
     best = np.argsort(-evidence, kind="stable")[: math.ceil(_MOST_SHARE * evidence.size)]
     chosen = best[evidence[best] > _SURE]

@@ -28,7 +28,7 @@ from scale import run_command
 from timing import best, on_threads
 
 Row = tuple[str, ...]
-_WIDTHS_IN_TIME, _WIDTHS_IN_SPACE = (0, 0.5, 1, 1.5, 2, 3), (0, 0.5, 0.7, 1, 1.5)
+_WIDTHS = (0, 0.5, 0.6, 0.75, 1, 1.25, 1.6, 2.2)
 # Each file, its axes, and how to take two sets of frames that show the same scene under independent noise.
 _ALTERNATE, _LAST = (slice(0, -1, 2), slice(1, None, 2)), (slice(0, -1), slice(-1, None))
 _REAL = {
@@ -47,9 +47,10 @@ _REAL = {
 
 
 def best_blur(series: Series) -> np.ndarray:
-    depth = series.noisy.ndim - 1
-    widths = itertools.product(_WIDTHS_IN_TIME, _WIDTHS_IN_SPACE)
-    return max((ndimage.gaussian_filter(series.noisy, (t, *[s] * depth)) for t, s in widths), key=series.score)
+    """The widths in time, in depth and in the plane are each the best."""
+    across = [_WIDTHS] * (series.noisy.ndim - 2)
+    trials = ((*others, width, width) for *others, width in itertools.product(*across, _WIDTHS[:6]))
+    return max((ndimage.gaussian_filter(series.noisy, each) for each in trials), key=series.score)
 
 
 def best_svd(series: Series) -> np.ndarray:

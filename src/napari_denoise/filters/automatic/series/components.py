@@ -26,7 +26,7 @@ _ABOVE_NOISE = 1.08  # times the largest singular value that noise alone gives
 _ROTATIONS = 6  # steps of varimax; more change nothing
 _LEVEL = 1.15  # of a pattern's noise: its trace was chosen on the same noise, and the light of an event adds more
 _RIDGE = 0.5
-_ONE_OFF = 0.7  # of a trace's energy
+_ONE_OFF = 0.5  # of a trace's energy, beyond the share that every frame has
 _PLAIN = 20  # deviations of the noise; every block catches an event that is as strong
 _PATTERNS_ACROSS = 4  # in the sheet that the network sees, whose sides must be multiples of its grid
 
@@ -131,7 +131,8 @@ def _faint_one_offs(traces: np.ndarray, variances: np.ndarray) -> np.ndarray:
     again. Left out altogether, it is found in the frame and taken from its own result.
     """
     energies = traces * traces
-    return (energies > _ONE_OFF * energies.sum(2, keepdims=True)) & (energies < _PLAIN**2 * variances[..., np.newaxis])
+    is_one_off = energies > (_ONE_OFF + 1 / traces.shape[2]) * energies.sum(2, keepdims=True)
+    return is_one_off & (energies < _PLAIN**2 * variances[..., np.newaxis])
 
 
 def _leading_traces(coarse: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:

@@ -28,6 +28,8 @@ def suited(name: str, values: np.ndarray) -> tuple[np.ndarray, dict[str, int]]:
     operation = catalogue()[name]
     if operation.needs_phase:
         return values * np.exp(1j * values), {}
+    if operation.result in ("moved", "projected"):
+        return np.stack([values[::2, ::2]] * 4), {}
     if operation.channels == "matrix":
         return np.stack([values] * 9), {"channel_axis": 0}
     return np.round(values / 20) if name in ("adjacency_matrix", "region_table") else values, {}

@@ -20,7 +20,7 @@ _BIN = STEP // 4  # pixels that are summed along y and x before the noise is mea
 _HAAR = np.array([[[1, 1], [-1, -1]], [[1, -1], [1, -1]], [[1, -1], [-1, 1]]], np.float32)
 _MOST_CORRECTION = 1.5  # of the model's deviation; what a measurement finds beyond it is rather a scene that changes
 _FAR = 3  # frames, beyond which the noise is taken to be independent
-_MOST_PERSISTENCE = 0.8
+_MOST_PERSISTENCE = 0.8  # It triples the deviation of the noise in a slow trace.
 _CHANCE = 3  # standard errors, by which a measured persistence is lowered
 
 

@@ -17,15 +17,14 @@ from ..network.unet import NO_DARKNESS, Effort, predict_noise
 from .partition import BLOCK
 from .traces import denoised_traces
 
-MOST_COMPONENTS = 32
-"""In one block. What they leave out of a busier scene is then taken from the frame's own result."""
 PROBE = 0.3
 """The deviation of the noise that is added to see how far the network follows it, as a share of what is there."""
+_MOST_COMPONENTS = 32  # in a block; what they leave out of a busier scene is taken from the frame's own result
 _COARSE = 8  # cosines along y and x, in which a scene outweighs its noise
 _ABOVE_NOISE = 1.08  # times the largest singular value that noise alone gives
 _ROTATIONS = 6  # steps of varimax; more change nothing
 _LEVEL = 1.15  # of a pattern's noise: its trace was chosen on the same noise, and the light of an event adds more
-_RIDGE = 0.5
+_RIDGE = 0.5  # It keeps the fit of the traces stable where two patterns are nearly alike, or one is empty.
 _ONE_OFF = 0.5  # of a trace's energy, beyond the share that every frame has
 _PLAIN = 20  # deviations of the noise; every block catches an event that is as strong
 _PATTERNS_ACROSS = 4  # in the sheet that the network sees, whose sides must be multiples of its grid
@@ -62,7 +61,7 @@ class Factoriser:
     """Whether neighbouring frames are expected to be alike, which bands need not be."""
 
     def __call__(self, blocks: np.ndarray, level: float) -> Components:
-        """Factorise (block, frame, slice, y, x), which has a mean of 0 over the frames and noise of variance 1.
+        """Factorise (block, frame, slice, y, x), which has had its baseline taken off and has noise of variance 1.
 
         `level` is the deviation of that noise in a slow trace, which is above 1 if neighbouring frames share some.
         """
@@ -78,11 +77,13 @@ class Factoriser:
         if is_used.any():
             patterns[is_used], followed[is_used] = self._denoised(noisy[is_used], level)
 
+        # Each reader is the weighting of the pixels that gives a trace by least squares.
         precise, ridge = patterns.astype(float), _RIDGE * np.eye(patterns.shape[1])
         readers = np.linalg.solve(precise @ precise.mT + ridge, precise).astype(np.float32)
         refitted = readers @ pixels.mT
-        own, shared = (self._spectra(each) for each in (readers, patterns))
-        variances, in_traces = (own * own).sum(2), (own * shared).sum((1, 2))[:, np.newaxis] / pixels.shape[2]
+        reader_spectra = self._spectra(readers)
+        variances = (reader_spectra**2).sum(2)
+        in_traces = (reader_spectra * self._spectra(patterns)).sum((1, 2))[:, np.newaxis] / pixels.shape[2]
         if self.is_time:
             refitted[is_used] = denoised_traces(refitted[is_used], self.strength * np.sqrt(variances[is_used]))
         refitted[_faint_one_offs(refitted, variances)] = 0
@@ -142,7 +143,7 @@ def _leading_traces(coarse: np.ndarray, level: float) -> tuple[np.ndarray, np.nd
     rows = (along_z @ coarse.reshape(count, frames, slices, -1)).reshape(count, frames, -1).astype(float)
     is_short = frames < rows.shape[2]
     energies, vectors = np.linalg.eigh(rows @ rows.mT if is_short else rows.mT @ rows)
-    energies, vectors = energies[:, ::-1][:, :MOST_COMPONENTS], vectors[..., ::-1][..., :MOST_COMPONENTS]
+    energies, vectors = energies[:, ::-1][:, :_MOST_COMPONENTS], vectors[..., ::-1][..., :_MOST_COMPONENTS]
     threshold = _ABOVE_NOISE * level * (math.sqrt(frames) + math.sqrt(rows.shape[2]))
     is_signal = np.greater(energies, threshold**2)
     ranks = is_signal.sum(1)

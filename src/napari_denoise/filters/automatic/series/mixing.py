@@ -22,7 +22,7 @@ _WIDE_WINDOW = (np.full(97, 1 / 97),) * 2
 Models = Mapping[FitKey, list[Model]]
 
 
-class _Share(NamedTuple):
+class _Contribution(NamedTuple):
     """What the series gives for one channel of a tile, with a margin of `SPARK_REACH`."""
 
     channel: Channel
@@ -59,17 +59,18 @@ class Mixer:
         held = np.array([(0, 0), tile.values.shape[1:]]) + tile.origin - self.halo
         core = grown(held, np.negative(self.halo))
         near, around = (grown(core, each).clip(0, tile.extent) for each in (SPARK_REACH, self.margin))
-        shares = [
-            self._share(tile, models, number, held, around, near) for number in range(len(self.alone.prior.channels))
+        parts = [
+            self._contribution(tile, models, number, held, around, near)
+            for number in range(len(self.alone.prior.channels))
         ]
         # The frame's own result takes most of the time, and many tiles have no use for it.
-        if any(share.own.any(where=~share.seen.kept) for share in shares):
+        if any(part.own.any(where=~part.seen.kept) for part in parts):
             with_halo = tile.values[:, *overlap(held, grown(near, self.alone.halo))[0]]
             out = self.alone(tile._replace(values=with_halo, origin=tuple(near[0].tolist())))
         else:
             out = tile.values[:, *overlap(held, near)[0]].copy()
         inside = overlap(near, core)[0]
-        for channel, seen, modelled, own, sparks in shares:
+        for channel, seen, modelled, own, sparks in parts:
             plane = out[channel.number]
             mixed = np.where(own > 0, modelled + own * (channel.intensity(plane) - modelled), modelled)
             mixed = with_full_sparks(np.where(seen.kept, seen.values, mixed), seen.values, sparks)
@@ -77,9 +78,9 @@ class Mixer:
             np.copyto(plane[inside], channel.stored(mixed[inside], seen, inside), where=is_mixed[inside])
         return out[:, *inside]
 
-    def _share(
+    def _contribution(
         self, tile: Tile, models: Models, number: int, held: np.ndarray, around: np.ndarray, near: np.ndarray
-    ) -> _Share:
+    ) -> _Contribution:
         """Work in the box `around` for an answer in the box `near`. The tile's values fill the box `held`."""
         channel = self.alone.prior.channels[number].in_plane(tile.plane)
         read = grown(around, channel.preparing).clip(0, tile.extent)
@@ -95,7 +96,9 @@ class Mixer:
             # This is about the share of the noise that the network leaves when it is told too low a level.
             modelled += (1 - self.strength**2) ** 2 * (seen.values - modelled)
         modelled, index = self._with_mean(channel, modelled, seen, 1 - own), overlap(around, near)[0]
-        return _Share(channel, Prepared(*(each[index] for each in seen)), modelled[index], own[index], sparks[index])
+        return _Contribution(
+            channel, Prepared(*(each[index] for each in seen)), modelled[index], own[index], sparks[index]
+        )
 
     def _modelled(
         self, models: Models, number: int, plane: int, corners: np.ndarray, seen: Prepared
@@ -123,11 +126,11 @@ class Mixer:
     def _pixels_in_windows(self) -> list[list[float]]:
         return [pixels_in_windows(channel) for channel in self.alone.prior.channels]
 
-    def _with_mean(self, channel: Channel, shared: np.ndarray, seen: Prepared, used: np.ndarray) -> np.ndarray:
+    def _with_mean(self, channel: Channel, modelled: np.ndarray, seen: Prepared, used: np.ndarray) -> np.ndarray:
         """Deal out what the models lost among the pixels around, in proportion to the deviation of their noise.
 
         `used` is the share that they have in each pixel. The frame's own result keeps its mean by itself.
         """
-        deviation, window = channel.scale.deviation(shared), self._window(channel)
+        deviation, window = channel.scale.deviation(modelled), self._window(channel)
         around = blurred(deviation * np.maximum(used, np.finfo(np.float32).eps), window)
-        return shared + deviation * blurred((seen.values - shared) * used / around, window)
+        return modelled + deviation * blurred((seen.values - modelled) * used / around, window)

@@ -96,11 +96,11 @@ class Stencil:
     notes: tuple[Note, ...] = ()
     """What the user should know of the choices that calibration made."""
     fits: Fits | None = None
-    """For a single pass over joint channels. Its kernel then gets the fitted models, by their keys, after the tile."""
+    """The kernel gets these models, by their keys, after the tile. Only a lone pass over joint channels has any."""
     fold: Fold | None = None
-    """For a result that is "projected". The kernel then gets the summary of all the planes, instead of a tile."""
+    """This removes a leading axis. The kernel then gets the summary of all its planes, instead of a tile."""
     moves: Callable[[Tile], np.ndarray] | None = None
-    """For a kernel that moves pixels, and so marks the missing ones itself: the same by whole pixels, for opacity."""
+    """This moves the opacity along with a kernel that moves pixels. Such a kernel marks the missing ones itself."""
 
     def __call__(self, tile: Tile, *others: Any) -> np.ndarray:
         return self.kernel(tile, *others, *self.args)

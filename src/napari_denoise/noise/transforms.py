@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+MAD = 1.4826
+"""The standard deviation of a normal distribution is this many times its median absolute deviation."""
 _KNEE = 2 * math.sqrt(3 / 8)
 """Anscombe's transform of no photons."""
 _SOFTENING = 0.15

@@ -120,11 +120,11 @@ class Cutter:
         part = part[np.newaxis] if whole is None else np.moveaxis(part, whole, 0) if whole else part
         return part[(slice(None), *self.layout.spread((slice(None),) * len(self.layout.extent), 0))]  # type: ignore[arg-type]
 
-    def stack(self, block: Block, channel: int = 0) -> np.ndarray:
+    def stack(self, block: Block) -> np.ndarray:
         """Return all the prepared values of a block, as (channel, *leading axes, [z,] y, x)."""
         whole = self.layout.whole_axis
         raw = block.raw[np.newaxis] if whole is None else np.moveaxis(block.raw, whole, 0)
-        return self.prepare(raw, channel, ())[0]
+        return self.prepare(raw, 0, ())[0]
 
     def with_halo(self, block: Block, slot: Region, halo: tuple[int, ...]) -> tuple[np.ndarray, Margins]:
         """The view of a slot with as much of its halo as the image has, and the margins that it lacks."""

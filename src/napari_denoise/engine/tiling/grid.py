@@ -141,9 +141,20 @@ def shape_of(region: Region) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region)
 
 
+def even_borders(length: int, count: int) -> list[int]:
+    """Return where that many nearly equal parts of an axis start, and where the last one ends."""
+    return [length * number // count for number in range(count + 1)]
+
+
+def middle(length: int, most: int) -> slice:
+    """Return the middle of an axis, of at most that length."""
+    start = max(0, length - most) // 2
+    return slice(start, min(length, start + most))
+
+
 def split(region: Region, most: int, shortest: int) -> list[Region]:
     """Up to `most` equal parts, along the longest axis."""
     axis = shape_of(region).index(length := max(shape_of(region)))
     count, start = max(1, min(most, length // shortest)), region[axis].start
-    ends = [start + length * number // count for number in range(count + 1)]
+    ends = [start + border for border in even_borders(length, count)]
     return [(*region[:axis], slice(*pair), *region[axis + 1 :]) for pair in itertools.pairwise(ends)]

@@ -156,6 +156,10 @@ class Channel:
     def intensity(self, stored: np.ndarray) -> np.ndarray:
         return _speckled_values(stored, self.domain, self.floor)
 
+    def completed(self, planes: np.ndarray) -> np.ndarray:
+        """Return the planes with a stand-in for each NaN."""
+        return filled(planes, 2, _FILL, float(self.scale.backward(np.zeros(()))))
+
     def prepared(self, stored: np.ndarray, origin: tuple[int, ...]) -> Prepared:
         values = self.intensity(stored)
         if self.repair.defects:
@@ -164,7 +168,7 @@ class Channel:
         if self.is_speckled:
             kept |= speckle_scene.zero_areas(values, self.floor)
         if kept.any():
-            values = filled(np.where(kept, np.nan, values), 2, _FILL, float(self.scale.backward(np.zeros(()))))
+            values = self.completed(np.where(kept, np.nan, values))
         if isinstance(self.scale, Speckle):
             ratio = max(_POINT_RATIO, self.scale.ratio_at(_POINT_CHANCE))
             points, surroundings = speckle_scene.point_targets(values, ratio)
@@ -174,7 +178,7 @@ class Channel:
         return Prepared(values, kept if self.is_dark else kept | plateaus(stored))
 
     def measurable(self, stored: np.ndarray, origin: tuple[int, ...]) -> Prepared:
-        """As `prepared`, but a value too far out for any noise, such as an undeclared fill, is kept too."""
+        """Prepare a plane, and also set aside any value too far out to be noise, such as an undeclared fill."""
         values, kept = self.prepared(stored, origin)
         with np.errstate(over="ignore"):
             low, usual, high = self.scale.backward(np.array([-LARGEST / 2, 0, LARGEST / 2]))

@@ -12,6 +12,7 @@ import numpy as np
 from ...engine import Image
 from ...engine.layout import Region
 from ...engine.stencil import FitKey
+from ...engine.tiling.grid import even_borders, middle
 from ...kernels.fill import filled
 from .matching import View, match, notches_for
 
@@ -72,7 +73,7 @@ class Movie:
         """Cut it into spans of time of nearly equal length, each of which one task can hold."""
         values = channels * math.prod(self.edges) * math.prod(part.stop - part.start for part in self.planes)
         count = -(-self.length // min(max(_CHUNK_VALUES * self.length // values, 4), _CHUNK_FRAMES))
-        return list(itertools.pairwise(self.length * number // count for number in range(count + 1)))
+        return list(itertools.pairwise(even_borders(self.length, count)))
 
     def each(self, image: Image, work: Callable[..., Any], spans: Sequence[tuple[int, int]]) -> Iterator[Any]:
         """Yield ``work(frames, start)`` for each span of time, from tasks that run side by side."""
@@ -106,15 +107,15 @@ def movies_of(image: Image, axis: int, widest: int) -> Iterator[tuple[Region, Mo
         is_shared = number == axis or letter == "z"
         choices.append([slice(0, length)] if is_shared else [slice(at, at + 1) for at in range(length)])
     for index in itertools.product(*choices):
-        planes = tuple(part if number == axis else _middle(part) for number, part in enumerate(index))
+        planes = tuple(part if number == axis else _middle_slices(part) for number, part in enumerate(index))
         layers = image.channels * math.prod(part.stop - part.start for part in planes) // image.planes[axis]
         edge = min(widest, max(64, math.isqrt(_CHUNK_VALUES // (4 * layers))))
         yield index, Movie(axis, planes, tuple(min(edge, length) for length in image.extent))
 
 
-def _middle(part: slice) -> slice:
-    start = part.start + max(0, part.stop - part.start - _MOST_SLICES) // 2
-    return slice(start, min(part.stop, start + _MOST_SLICES))
+def _middle_slices(part: slice) -> slice:
+    inner = middle(part.stop - part.start, _MOST_SLICES)
+    return slice(part.start + inner.start, part.start + inner.stop)
 
 
 def with_best_window(image: Image, movie: Movie) -> Movie:

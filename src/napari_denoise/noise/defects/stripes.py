@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...kernels.separable import gaussian_taps
 from ..estimate.networks import outputs
+from ..transforms import MAD
 
 _BIN = 8  # pixels of a row that are averaged first
 _REACH = 16  # bins on each side that an offset is taken from
@@ -22,7 +23,6 @@ _EVERY = 4  # bins between the places at which it is taken
 _SEGMENT = 8  # bins in each of the two neighbouring stretches that must agree, for stripes to be found
 _FEWEST_ROWS = 24  # in fewer, chance agrees too often
 _MOST_PIXELS = 2**19  # of the sample, to find them in
-_MAD = 1.4826  # a normal distribution's deviation, in median absolute deviations
 _EDGE = 4  # a step of this many deviations of the stripes' steps is an edge of the scene
 _BAND_ENDS = (2.0, 5.0, 12.0)  # rows, as Gaussian widths; beyond the last, stripes cannot be told from shading
 _CAUTION = 0.15  # the share of the bins' variance about their mean that is taken as the error of that mean
@@ -52,7 +52,7 @@ def _median(values: np.ndarray) -> np.ndarray:
 def _robust_mean(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Along the last axis: an M-estimate of the densest values, and their robust deviation; 0 if none is known."""
     middle = _median(values)
-    scale = _MAD * _median(np.abs(values - middle))
+    scale = MAD * _median(np.abs(values - middle))
     for _ in range(2):
         off = values - middle
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
@@ -220,4 +220,4 @@ def _step_powers(bins: np.ndarray) -> Iterator[np.ndarray]:
             both, window = both - _median(both), np.hanning(both.shape[1])
             power = np.abs(np.fft.rfft(both * window)) ** 2 / (window @ window)
             thirds = [_median(each) / math.log(2) for each in np.array_split(power, 3, 1)]
-            yield np.hstack([(_MAD * _median(np.abs(both))) ** 2, *thirds, power.mean(1, keepdims=True)])
+            yield np.hstack([(MAD * _median(np.abs(both))) ** 2, *thirds, power.mean(1, keepdims=True)])

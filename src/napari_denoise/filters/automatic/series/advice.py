@@ -21,11 +21,11 @@ def advice_on_axes(image: Image, prior: Prior, has_little_change: bool) -> Itera
             yield Note("each volume was denoised by itself; without volumetric, it would draw on the others")
         return
     axes = [axis for axis, length in enumerate(image.planes) if length >= _FEWEST_PLANES]
-    unnamed = next((axis for axis in axes if letters[axis] == "?"), None)
+    unnamed = None if {"t", "b"} & set(letters) else next((axis for axis in axes if letters[axis] == "?"), None)
     depth = len(letters) - 1 if has_little_change and letters[-1] in "z?" else None
     trials = {axis: tried_as_series(image, axis, prior) for axis in {unnamed, depth} if axis is not None}
     note = Note("the planes show much the same scene, and could lose clearly more of their noise")
-    if unnamed is not None and trials[unnamed].gains and not {"t", "b"} & set(letters):
+    if unnamed is not None and trials[unnamed].gains:
         is_plain = set(letters) == {"?"} and len(letters) <= 2 and unnamed == 0 and image.channels == 1
         for kind, letter in (("the frames of a movie", "t"), ("bands", "b")):
             value = f"{letter}{'zyx'[-1 - len(letters) :]}" if is_plain else ...

@@ -7,19 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ....kernels.fill import filled
 from ....kernels.separable import blurred, gaussian_taps
+from ....noise.estimate.frames import FAR
 from ....noise.spectrum import filtered_variance
 from ..channel import Channel
 from .model import spread_over_blocks
 from .partition import STEP
 
 _AROUND_PIXEL = (gaussian_taps(0.8),) * 2  # The mean is blurred by this much before it sets the level of the noise.
-_FILL = 8  # pixels from which one that no frame shows gets its stand-in
 _BIN = STEP // 4  # pixels that are summed along y and x before the noise is measured
 _HAAR = np.array([[[1, 1], [-1, -1]], [[1, -1], [1, -1]], [[1, -1], [-1, 1]]], np.float32)
 _MOST_CORRECTION = 1.5  # of the model's deviation; what a measurement finds beyond it is rather a scene that changes
-_FAR = 3  # frames, beyond which the noise is taken to be independent
 _MOST_PERSISTENCE = 0.8  # It triples the deviation of the noise in a slow trace.
 _CHANCE = 3  # standard errors, by which a measured persistence is lowered
 
@@ -60,10 +58,7 @@ class Clip:
         """Return the complete mean over the frames, and the total weight at each pixel."""
         totals, counts = (np.einsum("tz,tzyx->zyx", weights, each) for each in (self.values, self.valid))
         mean = np.divide(totals, counts, out=np.full_like(totals, np.nan), where=counts > 0)
-        return self.completed(mean.astype(self.values.dtype)), counts
-
-    def completed(self, planes: np.ndarray) -> np.ndarray:
-        return filled(planes, 2, _FILL, float(self.channel.scale.backward(np.zeros(()))))
+        return self.channel.completed(mean.astype(self.values.dtype)), counts
 
     @cached_property
     def deviation(self) -> np.ndarray:
@@ -138,7 +133,7 @@ class Clip:
         frames, _, rows, columns = self._valid_in_squares.shape
         if not self.is_time or frames < 3:
             return np.ones((frames, rows - 1, columns - 1)), 0.0
-        detail, lag = self._detail(), min(_FAR, (frames - 1) // 2)
+        detail, lag = self._detail(), min(FAR, (frames - 1) // 2)
         earlier, later, neighbour = (detail - np.roll(detail, each, 0) for each in (lag, -lag, 1))
         # A frame's own noise is in its steps to an earlier and to a later frame. The onset of an event is in only one.
         products = earlier * later

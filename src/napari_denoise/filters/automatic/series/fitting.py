@@ -14,7 +14,7 @@ from .clip import Clip
 from .components import Factoriser
 from .lone_pixels import lone_pixels
 from .model import WINDOW, LowRank, Model
-from .partition import BLOCK, STEP, Cell, Partition, grown, overlap
+from .partition import BLOCK, STEP, Cell, Partition, common_part, grown
 from .risk import own_shares
 
 
@@ -54,8 +54,8 @@ class CellFits:
             wanted = box + self.partition.shift_of(plane)
             around = grown(wanted, channel.preparing).clip(*read)
             if (around[1] > around[0]).all():
-                seen = channel.in_plane(plane).measurable(stored[index][overlap(around, read)[1]], tuple(around[0]))
-                target, source = overlap(wanted, around)
+                seen = channel.in_plane(plane).measurable(stored[index][common_part(around, read)[1]], tuple(around[0]))
+                target, source = common_part(wanted, around)
                 valid[index][target] = is_valid = ~seen.kept[source]
                 np.copyto(values[index][target], seen.values[source], where=is_valid)
         levels = np.vectorize(channel.level_of)(planes)

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
+from ....noise.transforms import MAD
 from .clip import Clip
 from .model import LonePixels, LowRank
 from .traces import denoised_traces
 
 _SURE = 6  # standard errors
 _MOST_SHARE = 0.02  # of the pixels; more are no lone ones, and are left to the frames' own results
-_MAD = 1.4826  # the deviation of a normal distribution, in median absolute deviations
 
 
 def lone_pixels(clip: Clip, fit: LowRank) -> LonePixels | None:
@@ -36,7 +36,7 @@ def lone_pixels(clip: Clip, fit: LowRank) -> LonePixels | None:
     likeness = shared / noise
     # The other pixels show how alike the noise itself is, and how far chance takes that.
     usual = np.median(likeness[is_seen])
-    scatter = _MAD * np.median(np.abs(likeness[is_seen] - usual))
+    scatter = MAD * np.median(np.abs(likeness[is_seen] - usual))
     error = max(scatter, 1 / math.sqrt(frames))
     # The logarithm cuts the long tail that chance gives the likeness of a short trace.
     evidence = np.log(np.maximum(1 + likeness - usual, 1)) / error

@@ -14,7 +14,7 @@ from ..channel import Channel, Prepared
 from ..pyramid import Denoiser
 from .events import EVENT_REACH, SPARK_REACH, Events, pixels_in_windows, with_full_sparks
 from .model import Model, spread_over_blocks
-from .partition import Partition, grown, overlap
+from .partition import Partition, common_part, grown
 
 # Each frame keeps its mean under this window. A narrower one would bring back more noise than the models leave.
 _WIDE_WINDOW = (np.full(97, 1 / 97),) * 2
@@ -65,11 +65,11 @@ class Mixer:
         ]
         # The frame's own result takes most of the time, and many tiles have no use for it.
         if any(part.own.any(where=~part.seen.kept) for part in parts):
-            with_halo = tile.values[:, *overlap(held, grown(near, self.alone.halo))[0]]
+            with_halo = tile.values[:, *common_part(held, grown(near, self.alone.halo))[0]]
             out = self.alone(tile._replace(values=with_halo, origin=tuple(near[0].tolist())))
         else:
-            out = tile.values[:, *overlap(held, near)[0]].copy()
-        inside = overlap(near, core)[0]
+            out = tile.values[:, *common_part(held, near)[0]].copy()
+        inside = common_part(near, core)[0]
         for channel, seen, modelled, own, sparks in parts:
             plane = out[channel.number]
             mixed = np.where(own > 0, modelled + own * (channel.intensity(plane) - modelled), modelled)
@@ -84,8 +84,8 @@ class Mixer:
         """Work in the box `around` for an answer in the box `near`. The tile's values fill the box `held`."""
         channel = self.alone.prior.channels[number].in_plane(tile.plane)
         read = grown(around, channel.preparing).clip(0, tile.extent)
-        prepared = channel.measurable(tile.values[channel.number][overlap(held, read)[0]], tuple(read[0]))
-        seen = Prepared(*(each[overlap(read, around)[0]] for each in prepared))
+        prepared = channel.measurable(tile.values[channel.number][common_part(held, read)[0]], tuple(read[0]))
+        seen = Prepared(*(each[common_part(read, around)[0]] for each in prepared))
         modelled, own = self._modelled(models, number, tile.plane, around, seen)
         unevenness = channel.levels.over(tuple(around[0]), own.shape) if channel.levels else 1.0
         level = max(self.strength, 1) * unevenness
@@ -95,7 +95,7 @@ class Mixer:
         if self.strength < 1:
             # This is about the share of the noise that the network leaves when it is told too low a level.
             modelled += (1 - self.strength**2) ** 2 * (seen.values - modelled)
-        modelled, index = self._with_mean(channel, modelled, seen, 1 - own), overlap(around, near)[0]
+        modelled, index = self._with_mean(channel, modelled, seen, 1 - own), common_part(around, near)[0]
         return _Contribution(
             channel, Prepared(*(each[index] for each in seen)), modelled[index], own[index], sparks[index]
         )
@@ -110,7 +110,7 @@ class Mixer:
         for cell, share_of_span in self.partition.cells_under(plane, corners):
             weight = weights.dtype.type(share_of_span)
             (frame, depth), (low_rank, block_shares) = self.partition.place_in(cell, plane), models[cell][number]
-            target, source = overlap(canvas, self.partition.box(cell))
+            target, source = common_part(canvas, self.partition.box(cell))
             totals[target] += weight * low_rank.weighted(frame, depth)[source]
             shares[target] += weight * spread_over_blocks(block_shares[frame])[source]
             weights[target] += (window := weight * low_rank.weights[source])

@@ -17,21 +17,21 @@ from numpy.typing import ArrayLike
 
 from ....engine.layout import Region
 from ....engine.stencil import FitKey
+from ....engine.tiling.grid import even_borders
 
 STEP = 12
 """The distance between blocks, in pixels. Each is twice as wide, and overlaps its neighbours by half."""
 BLOCK = 2 * STEP
 LONGEST_SPAN = 480
-"""In frames, without the overlaps. A longer span gains little more, and needs more memory."""
+"""A span has at most this many frames, besides its overlaps. A longer one gains little, and needs more memory."""
 _FADE = 24  # frames on either side of the border between two spans, over which one gives way to the other
 _THICKEST_SLAB = 6  # slices
 _VALUES_IN_CELL = 10**7  # A fit holds a few copies of them.
 _BLOCKS_ACROSS_CELL = (3, 22)  # the least and the most
 
 
-def _even_borders(length: int, longest: int) -> list[int]:
-    count = math.ceil(length / longest)
-    return [length * number // count for number in range(count + 1)]
+def _borders(length: int, longest: int) -> list[int]:
+    return even_borders(length, math.ceil(length / longest))
 
 
 class Cell(NamedTuple):
@@ -75,11 +75,11 @@ class Partition:
 
     @cached_property
     def _span_borders(self) -> list[int]:
-        return _even_borders(self.planes.shape[1], LONGEST_SPAN)
+        return _borders(self.planes.shape[1], LONGEST_SPAN)
 
     @cached_property
     def _slab_borders(self) -> list[int]:
-        return _even_borders(self.planes.shape[2], _THICKEST_SLAB)
+        return _borders(self.planes.shape[2], _THICKEST_SLAB)
 
     def frames(self, span: int) -> slice:
         start, stop = self._span_borders[span : span + 2]
@@ -97,7 +97,7 @@ class Partition:
 
     @cached_property
     def _canvas_borders(self) -> dict[tuple[int, int], list[np.ndarray]]:
-        """For each movie and span, along y and x: where each cell's first block starts, and one step after the last."""
+        """The borders between the cells of each movie and span, along y and x. A cell reaches one step past its own."""
         depth = self.frames(0).stop * max(np.diff(self._slab_borders)) * self.channels
         most = int(np.clip(math.sqrt(_VALUES_IN_CELL / depth) // STEP - 1, *_BLOCKS_ACROSS_CELL))
         borders = {}
@@ -107,7 +107,7 @@ class Partition:
             blocks = [max(1, math.ceil(length / STEP) - 1) for length in lengths]
             starts = -shifts.max(0) - (STEP * np.add(blocks, 1) - lengths) // 2
             borders[movie, span] = [
-                start + STEP * np.array(_even_borders(count, most)) for start, count in zip(starts, blocks, strict=True)
+                start + STEP * np.array(_borders(count, most)) for start, count in zip(starts, blocks, strict=True)
             ]
         return borders
 
@@ -165,7 +165,7 @@ def grown(corners: np.ndarray, margins: ArrayLike) -> np.ndarray:
     return corners + np.multiply([[-1], [1]], margins)
 
 
-def overlap(corners: np.ndarray, other: np.ndarray) -> tuple[Region, Region]:
+def common_part(corners: np.ndarray, other: np.ndarray) -> tuple[Region, Region]:
     """Return the indices of what two boxes have in common, in an array that holds each of them."""
     start = np.maximum(corners[0], other[0])
     common = np.array([start, np.maximum(start, np.minimum(corners[1], other[1]))])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....engine import Image, Note, Stencil
+from ....engine.tiling.grid import middle
 from ....noise.defects.repair import Repair
 from ...series.registration import steadying_shifts
 from ..prior import Prior
@@ -57,8 +58,8 @@ class Trial(NamedTuple):
 
 def tried_as_series(image: Image, axis: int, prior: Prior) -> Trial:
     """Tell whether the models of a series beat the planes' own results, in the middle of the stack."""
-    leading = [_middle(length, _EXCERPT_FRAMES if n == axis else 1) for n, length in enumerate(image.planes)]
-    excerpt = image.excerpt((*leading, *(_middle(length, _EXCERPT_EDGE) for length in image.extent)))
+    leading = [middle(length, _EXCERPT_FRAMES if n == axis else 1) for n, length in enumerate(image.planes)]
+    excerpt = image.excerpt((*leading, *(middle(length, _EXCERPT_EDGE) for length in image.extent)))
     planes = np.arange(np.prod(image.planes)).reshape(image.planes)[tuple(leading)].ravel().tolist()
     # What depends on the place in the image does not hold in the excerpt, and hardly changes the answer.
     channels = [
@@ -70,8 +71,3 @@ def tried_as_series(image: Image, axis: int, prior: Prior) -> Trial:
     everything = tuple(slice(0, length) for length in (*excerpt.planes, *excerpt.extent))
     shares = [model.shares.mean() for cell in excerpt.fitted(fits, fits.needed_by(everything)) for model in cell]
     return Trial(bool(np.mean(shares) < _CLEAR_GAIN), bool(partition.shifts.any()))
-
-
-def _middle(length: int, most: int) -> slice:
-    start = max(0, length - most) // 2
-    return slice(start, min(length, start + most))

@@ -118,7 +118,7 @@ def _trial(
 def _tamed(clip: Clip, frame: int, depth: int, modelled: np.ndarray) -> np.ndarray:
     """Return a complete plane without lone outliers, which an estimate for Gaussian noise would take for scene."""
     scale = clip.channel.scale.of_mean(clip.plane_levels[frame, depth].item() ** -2)
-    plane = clip.completed(np.where(clip.valid[frame, depth], clip.values[frame, depth], np.nan))
+    plane = clip.channel.completed(np.where(clip.valid[frame, depth], clip.values[frame, depth], np.nan))
     expected = scale.forward(modelled)
     excess = scale.forward(plane) - expected
     around = scipy.ndimage.median_filter(excess, 3)

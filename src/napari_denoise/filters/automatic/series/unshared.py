@@ -16,6 +16,7 @@ import numpy as np
 from ....engine import Image
 from ....engine.layout import Region
 from ....engine.stencil import FitKey
+from ....engine.tiling.grid import even_borders, middle
 from ....kernels.separable import blurred, gaussian_taps
 from ....noise.estimate.estimate import Findings
 from ....noise.model import WIDEST_RATIO, NoiseModel
@@ -42,8 +43,7 @@ def with_unshared_noise(image: Image, axis: int, findings: Sequence[Findings]) -
     length = image.planes[axis]
     if not any(in_doubt) or length < _FEWEST_BANDS:
         return list(findings)
-    count = math.ceil(length / _MOST_BANDS)
-    spans = list(itertools.pairwise(length * number // count for number in range(count + 1)))
+    spans = list(itertools.pairwise(even_borders(length, math.ceil(length / _MOST_BANDS))))
     channels = zip(*image.fitted(_Residuals(image.planes, image.extent, axis), spans), strict=True)
     return [
         _better_finding(found, _model(residuals, image.planes, axis)) if doubts and all(residuals) else found
@@ -77,8 +77,7 @@ class _Residuals:
     def region(self, key: FitKey) -> Region:
         leading = [slice(length // 2, length // 2 + 1) for length in self.planes]
         leading[self.axis] = slice(*key)
-        starts = [max(0, length - _WINDOW) // 2 for length in self.extent]
-        return (*leading, *(slice(at, min(n, at + _WINDOW)) for at, n in zip(starts, self.extent, strict=True)))
+        return (*leading, *(middle(length, _WINDOW) for length in self.extent))
 
     def __call__(self, key: FitKey, values: np.ndarray) -> list[_Residual | None]:
         return [_residual(channel.reshape(-1, *channel.shape[-2:]).astype(float)) for channel in values]

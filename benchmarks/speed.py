@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from napari_denoise.gui.network_layers.files import samples
 
 import against_peers
 import fast_paths
@@ -23,8 +24,8 @@ from cases import gaussian
 from napari_denoise.engine import Tile, kernel
 from napari_denoise.engine.compiling.lanes import HAS_AVX_512, WIDTH, load, store
 from napari_denoise.engine.declaring.catalogue import catalogue
-from napari_denoise.filters.automatic.network import layers, unet
-from napari_denoise.gui.layers.files import samples
+from napari_denoise.filters.automatic.network import unet
+from napari_denoise.kernels import network_layers
 from napari_denoise.noise.conditions import Conditions
 from pages import publish, table
 from peers import require
@@ -154,8 +155,8 @@ def network() -> str:
     blocks = unet._conditioned(Conditions().vector().tobytes()).blocks
     shares = []
     for channels, block in {len(each[1]): each for each in blocks}.items():
-        x, steps = layers.aligned_zeros(130, 130, channels), 10**6
-        own, peak = best(partial(layers.residual_block, x, *block), partial(_multiply_add, x, steps))
+        x, steps = network_layers.aligned_zeros(130, 130, channels), 10**6
+        own, peak = best(partial(network_layers.residual_block, x, *block), partial(_multiply_add, x, steps))
         # Two convolutions, in each of which Winograd's form needs 16 products for 4 pixels and a pair of channels.
         shares.append(
             f"{2 * 128**2 * 4 * channels**2 / own / (steps * _SUMS * WIDTH / peak):.0%} with {channels} channels"

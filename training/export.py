@@ -25,6 +25,8 @@ def export(folder: Path) -> None:
     for effort in WIDTHS:
         if (checkpoint := folder / f"{effort}.pt").exists():
             _save(torch.load(checkpoint)[1], PACKAGE / "filters" / "automatic" / "network" / f"{effort}.npz")
+    if (checkpoint := folder / "objects.pt").exists():
+        _save(torch.load(checkpoint)[1], PACKAGE / "analysis" / "segmentation" / "objects" / "network" / "weights.npz")
     for name in ("level", "spectrum", "noise", "hot_pixels", "pickup", "stripes"):
         if members := list(map(torch.load, sorted(folder.glob(f"{name}-*.pt")))):
             stacked = {key: torch.stack([member[key] for member in members]) for key in members[0]}

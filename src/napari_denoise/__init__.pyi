@@ -3829,27 +3829,34 @@ def segment(image: _Chunked | Raster, *, scale: float = 1.0, min_size: int = 20,
 @overload
 def segment(image: ArrayLike, *, scale: float = 1.0, min_size: int = 20, denoise: bool = True, noise: str | NoiseModel | Sequence[str | NoiseModel] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
-def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
-    r"""Label bright objects, such as nuclei and spots, and split those that touch.
+def segment_objects(image: NDArray[Any], *, kind: Literal['nuclei', 'stained', 'membranes', 'spots'] = 'nuclei', sensitivity: float = 0.5, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+    r"""Label nuclei, whole cells or spots, and part those that touch.
 
-    It takes off an uneven background, outlines each object where its brightness falls off, and parts touching ones at
-    their necks and along dark lines. An object must stand out from the noise, which it measures, so noise alone gives
-    none. It suits roundish objects whose sizes differ by less than about three times. The whole image is read before
-    any result is ready.
+    In a plane, a small network outlines nuclei and cells of 3 to 60 pixels in radius, also side by side. It is not
+    misled by a grainy stain, uneven light, hot pixels or a very bright neighbour, and an empty field gives no object.
+    Spots, and objects in a volume, must stand out from the noise, which is measured. Each frame of a movie has its own
+    objects. The whole image is read before any result is ready.
 
     Parameters
     ----------
     image : array
         A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
+    kind : one of 'nuclei', 'stained', 'membranes', 'spots', default 'nuclei'
+        What the image shows. "nuclei" are bright on a dark background, as in fluorescence. "stained"
+        nuclei are dark in a section under white light, in colour or grey. "membranes" gives whole cells
+        from their bright walls, in planes only. "spots" are points of light a few pixels wide.
+    sensitivity : a finite number from 0 to 1, default 0.5
+        Raise it to keep fainter objects and to part more of those that touch. Lower it if debris is
+        counted or objects are cut up.
     radius : a finite number from 1 to 200 or None (auto), default None
-        Of a usual object, in pixels of the finest axis. Raise it if objects are cut up, and lower it if
-        touching ones stay together or small ones are lost. Anything wider than about five radii counts
-        as background.
+        The radius of a usual object, in pixels of the finest axis. Objects that are far smaller need
+        more evidence. Give it if the objects are below 3 or above 60 pixels in radius and the estimate
+        is wrong.
     dark : True or False, default False
-        Look for dark objects on a bright background.
+        Look for dark objects or walls on a bright background. Stained nuclei are always dark.
     channel : an integer of at least 0 or None (mean), default None
         The channel that shows the objects, counted from 0. Without it, the mean of all channels is
-        used.
+        used, and for "stained" also the colour of red, green and blue ones.
     axes : a letter for each axis, such as "tzcyx" or None (auto), default None
         What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
         for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
@@ -3874,9 +3881,14 @@ def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | No
 
     References
     ----------
-    .. [1] Lindeberg, T. (1998). Feature detection with automatic scale selection. International Journal
+    .. [1] Naylor, P., Laé, M., Reyal, F. and Walter, T. (2019). Segmentation of nuclei in
+           histopathology images by deep regression of the distance map. IEEE Transactions on Medical
+           Imaging 38(2). doi:10.1109/TMI.2018.2865709
+    .. [2] Caicedo, J. C. and others (2019). Nucleus segmentation across imaging experiments: the 2018
+           Data Science Bowl. Nature Methods 16. doi:10.1038/s41592-019-0612-7
+    .. [3] Lindeberg, T. (1998). Feature detection with automatic scale selection. International Journal
            of Computer Vision 30(2). doi:10.1023/A:1008045108935
-    .. [2] Malpica, N. and others (1997). Applying watershed algorithms to the segmentation of clustered
+    .. [4] Malpica, N. and others (1997). Applying watershed algorithms to the segmentation of clustered
            nuclei. Cytometry 28(4).
 
     Examples
@@ -3888,11 +3900,11 @@ def segment_objects(image: NDArray[Any], *, radius: float | Sequence[float] | No
     2 True
     """
 @overload
-def segment_objects(image: _Labelled, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+def segment_objects(image: _Labelled, *, kind: Literal['nuclei', 'stained', 'membranes', 'spots'] = 'nuclei', sensitivity: float = 0.5, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
 @overload
-def segment_objects(image: _Chunked | Raster, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+def segment_objects(image: _Chunked | Raster, *, kind: Literal['nuclei', 'stained', 'membranes', 'spots'] = 'nuclei', sensitivity: float = 0.5, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
 @overload
-def segment_objects(image: ArrayLike, *, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+def segment_objects(image: ArrayLike, *, kind: Literal['nuclei', 'stained', 'membranes', 'spots'] = 'nuclei', sensitivity: float = 0.5, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
 def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, min_size: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Label the connected regions within which neighbouring pixels are alike.

@@ -42,6 +42,12 @@ class Surroundings(NamedTuple):
         core = np.array([in_three_axes(start - low, 0), in_three_axes(stop - low, 1)])
         return cls(in_three_axes(low, 0), in_three_axes(high - low, 1), core, in_three_axes(tile.extent, 1)), inner
 
+    @classmethod
+    def whole(cls, shape: Sequence[int]) -> "Surroundings":
+        """Return those of a block that is the whole image."""
+        origin, extent = np.zeros(3, int), np.array(shape)
+        return cls(origin, extent, np.array([origin, extent]), extent)
+
     @property
     def patch(self) -> np.ndarray:
         """The corners of the block with one more pixel along each axis on which the image goes on."""

@@ -1,49 +1,51 @@
 """Nuclei, cells and spots, each with a label of its own."""
 
-import math
-from functools import partial
-from typing import Annotated
+from typing import Annotated, Literal
 
-import numpy as np
+from ....engine import Family, Image, Limits, Off, Plan, operation
+from ..pieces import painted
+from .method import Shown, Survey
+from .network.outlining import radius_in_sections, survey_planes
+from .spots.finding import survey_spots
+from .volumes.splitting import survey_volumes
 
-from ....engine import Family, Image, Limits, Off, Plan, Tile, operation
-from ....engine.tiling.progress import phase
-from ....noise.estimate.estimate import examine
-from ....noise.estimate.level import typical_value
-from ....noise.stabilise import stabiliser
-from ..pieces import Pieces, Surroundings, in_three_axes, painted, swept
-from .foreground import Foreground, Noise
-from .radius import usual_radius
-from .splitting import Hills, hills, objects
-
-_BLOCK = {2: (1536, 1536), 3: (64, 256, 256)}
-_MARGIN = 5  # radii around a block, beyond which a pixel has next to no effect on it
+Kind = Literal["nuclei", "stained", "membranes", "spots"]
 
 
 @operation(Family.SEGMENTATION, "Objects", result="labels", channels="vector", volumes=True, leads=True)
 def segment_objects(
     image: Image,
     *,
+    kind: Kind = "nuclei",
+    sensitivity: Annotated[float, Limits(0, 1)] = 0.5,
     radius: Annotated[float | None, Limits(1, 200)] = None,
     dark: bool = False,
     channel: Annotated[int | None, Limits(0), Off("mean")] = None,
 ) -> Plan:
-    """Label bright objects, such as nuclei and spots, and split those that touch.
+    """Label nuclei, whole cells or spots, and part those that touch.
 
-    It takes off an uneven background, outlines each object where its brightness falls off, and parts touching ones at
-    their necks and along dark lines. An object must stand out from the noise, which it measures, so noise alone gives
-    none. It suits roundish objects whose sizes differ by less than about three times. The whole image is read before
-    any result is ready.
+    In a plane, a small network outlines nuclei and cells of 3 to 60 pixels in radius, also side by side. It is not
+    misled by a grainy stain, uneven light, hot pixels or a very bright neighbour, and an empty field gives no object.
+    Spots, and objects in a volume, must stand out from the noise, which is measured. Each frame of a movie has its own
+    objects. The whole image is read before any result is ready.
 
     Parameters
     ----------
+    kind : str
+        What the image shows. "nuclei" are bright on a dark background, as in fluorescence. "stained" nuclei are dark in
+        a section under white light, in colour or grey. "membranes" gives whole cells from their bright walls, in
+        planes only. "spots" are points of light a few pixels wide.
+    sensitivity : float
+        Raise it to keep fainter objects and to part more of those that touch. Lower it if debris is counted or objects
+        are cut up.
     radius : float
-        Of a usual object, in pixels of the finest axis. Raise it if objects are cut up, and lower it if touching ones
-        stay together or small ones are lost. Anything wider than about five radii counts as background.
+        The radius of a usual object, in pixels of the finest axis. Objects that are far smaller need more evidence.
+        Give it if the objects are below 3 or above 60 pixels in radius and the estimate is wrong.
     dark : bool
-        Look for dark objects on a bright background.
+        Look for dark objects or walls on a bright background. Stained nuclei are always dark.
     channel : int
-        The channel that shows the objects, counted from 0. Without it, the mean of all channels is used.
+        The channel that shows the objects, counted from 0. Without it, the mean of all channels is used, and for
+        "stained" also the colour of red, green and blue ones.
 
     Returns
     -------
@@ -53,9 +55,13 @@ def segment_objects(
 
     References
     ----------
-    .. [1] Lindeberg, T. (1998). Feature detection with automatic scale selection. International Journal of Computer
+    .. [1] Naylor, P., Laé, M., Reyal, F. and Walter, T. (2019). Segmentation of nuclei in histopathology images by deep
+           regression of the distance map. IEEE Transactions on Medical Imaging 38(2). doi:10.1109/TMI.2018.2865709
+    .. [2] Caicedo, J. C. and others (2019). Nucleus segmentation across imaging experiments: the 2018 Data Science
+           Bowl. Nature Methods 16. doi:10.1038/s41592-019-0612-7
+    .. [3] Lindeberg, T. (1998). Feature detection with automatic scale selection. International Journal of Computer
            Vision 30(2). doi:10.1023/A:1008045108935
-    .. [2] Malpica, N. and others (1997). Applying watershed algorithms to the segmentation of clustered nuclei.
+    .. [4] Malpica, N. and others (1997). Applying watershed algorithms to the segmentation of clustered nuclei.
            Cytometry 28(4).
 
     Examples
@@ -70,37 +76,21 @@ def segment_objects(
         raise ValueError(
             f"channel must be less than {image.channels}, the number of channels along channel_axis, not {channel}"
         )
-    grey = image.mapped(partial(_grey, channel=channel))
-    noise, spacing = _noise(grey, -1 if dark else 1), tuple(in_three_axes(image.spacing, math.inf).tolist())
-    windows = [noise.sign * window.reshape(-1, *window.shape[-2:]) for window in grey.windows]
-    if radius is None:
-        planes = [plane for window in windows for plane in window]
-        in_plane = usual_radius(planes, lambda values, sigma: noise.reach(values, (0, sigma, sigma), 1))
-        radius = float(f"{min(in_plane * math.sqrt(spacing[1] * spacing[2]), 200):.3g}")
-
-    block = _BLOCK[image.ndim]
-    margin = tuple(
-        (2 + int(_MARGIN * radius / step)) * (length > edge)
-        for step, length, edge in zip(image.spacing, image.extent, block, strict=True)
-    )
-    work = partial(_block, margin, channel, Foreground.of(windows, radius, spacing, noise))
-    with phase("Segmenting"):
-        measured = swept(image, work, margin, block)
-    found = {plane: objects(blocks, radius, image.spacing) for plane, blocks in measured.items()}
-    return painted(found, {"radius": radius})
+    if kind == "membranes" and image.ndim == 3:
+        raise ValueError('kind="membranes" outlines cells in planes, not in a volume: leave volumetric off')
+    shown = Shown(channel, -1 if dark or kind == "stained" else 1)
+    # The sensitivity only chooses among what was found, so a viewer that keeps the image need not look again.
+    key = (kind, shown, radius)
+    if image.facts.get(Survey, (None,))[0] != key:
+        image.facts[Survey] = (key, _survey(image, kind, shown, radius))
+    survey: Survey = image.facts[Survey][1]
+    found = {plane: (each.mosaic, survey.objects(each, sensitivity)) for plane, each in survey.landscapes.items()}
+    return painted(found, {"radius": survey.radius})
 
 
-def _grey(values: np.ndarray, channel: int | None) -> np.ndarray:
-    return values[channel] if channel is not None else sum(values[1:], values[0]) / len(values)
-
-
-def _noise(grey: Image, sign: int) -> Noise:
-    model = examine(grey, "poisson_gaussian").model
-    correlation = tuple(in_three_axes(model.correlation, 0.0).tolist())
-    return Noise(stabiliser(model, typical_value(grey)), correlation, sign, max(model.levels, default=1.0))
-
-
-def _block(margin: tuple[int, ...], channel: int | None, foreground: Foreground, tile: Tile) -> tuple[Pieces, Hills]:
-    place, inner = Surroundings.cut(tile, margin, (0,) * len(margin))
-    values = foreground.noise.sign * _grey(inner.values, channel).reshape(place.shape)
-    return hills(place, foreground(values), foreground)
+def _survey(image: Image, kind: Kind, shown: Shown, radius: float | None) -> Survey:
+    if kind == "spots":
+        return survey_spots(image, shown, radius)
+    if image.ndim == 3:
+        return survey_volumes(image, shown, radius or radius_in_sections(image, kind, shown))
+    return survey_planes(image, kind, shown, radius)

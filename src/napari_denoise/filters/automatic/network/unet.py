@@ -8,8 +8,19 @@ from typing import Literal
 
 import numpy as np
 
+from ....kernels.network_layers import (
+    COLUMNS,
+    FEATURES,
+    PATCH,
+    add_output,
+    add_patches,
+    add_resampled,
+    aligned,
+    aligned_zeros,
+    for_convolution,
+    residual_block,
+)
 from ....noise.conditions import Conditions
-from .layers import COLUMNS, FEATURES, PATCH, add_output, add_patches, add_resampled, aligned_zeros, residual_block
 
 Effort = Literal["normal", "high"]
 """Each has a network of its own. They differ in width alone."""
@@ -25,7 +36,6 @@ NO_DARKNESS = np.zeros((), np.float32)
 _DEPTHS = (2, 1, 1)  # residual blocks at each level, on the way down and again on the way up
 _LEVELS = len(_DEPTHS)
 _LEAST_LEVEL = 1e-6
-_WINOGRAD = np.array([[2, 0, 0], [1, 1, 1], [1, -1, 1], [0, 0, 2]], np.float32) / 2
 # The shares by which the conditions shift the first and the last layer, as in training.
 _HEAD_SHIFT, _TAIL_SHIFT = 0.1, 0.03
 
@@ -34,16 +44,6 @@ _HEAD_SHIFT, _TAIL_SHIFT = 0.1, 0.03
 def stored_weights(effort: Effort) -> dict[str, np.ndarray]:
     with files(__package__).joinpath(f"{effort}.npz").open("rb") as file:
         return {name: values.astype(np.float32) for name, values in np.load(file).items()}
-
-
-def _aligned(values: np.ndarray) -> np.ndarray:
-    out = aligned_zeros(*values.shape)
-    out[...] = values
-    return out
-
-
-def _transformed(weights: np.ndarray) -> np.ndarray:
-    return _aligned((np.kron(_WINOGRAD, _WINOGRAD) @ weights.reshape(9, -1)).reshape(16, *weights.shape[2:]))
 
 
 @dataclass(frozen=True)
@@ -72,14 +72,14 @@ def _conditioned(effort: Effort, conditions: bytes) -> _Weights:
     tail = stored["tail"] + _TAIL_SHIFT * tail.reshape(-1, PATCH**2)
     downs, ups = ([stored[f"{name}.{n}"] for n in range(_LEVELS - 1)] for name in ("downs", "ups"))
     return _Weights(
-        [_aligned(np.roll(each, 2, 0)) for each in heads],  # the guide's rows last, so that they can be left out
-        [_aligned(np.stack(np.split(each, 2, 0))) for each in downs],
-        [_aligned(np.stack(np.split(each, 2, 1))) for each in ups],
+        [aligned(np.roll(each, 2, 0)) for each in heads],  # the guide's rows last, so that they can be left out
+        [aligned(np.stack(np.split(each, 2, 0))) for each in downs],
+        [aligned(np.stack(np.split(each, 2, 1))) for each in ups],
         [
-            (_transformed(expand * (1 + gain)), _aligned(bias), _transformed(merge))
+            (for_convolution(expand * (1 + gain)), aligned(bias), for_convolution(merge))
             for expand, merge, (gain, bias) in zip(expands, merges, (np.split(s, 2) for s in shifts), strict=True)
         ],
-        _aligned(np.pad(tail, [(0, 0), (0, -(PATCH**2) % COLUMNS)])),
+        aligned(np.pad(tail, [(0, 0), (0, -(PATCH**2) % COLUMNS)])),
         offset[0],
     )
 

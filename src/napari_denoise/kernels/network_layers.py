@@ -1,4 +1,4 @@
-"""The layers of the network. A feature map is (y, x, channel) in float32, with a border of zeros one cell wide.
+"""The layers of the U-Nets. A feature map is (y, x, channel) in float32, with a border of zeros one cell wide.
 
 Every sum is taken in the same order wherever a pixel lies, so tiles that start on the same grid agree exactly.
 """
@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from ....engine import inline, kernel, span
-from ....engine.compiling.lanes import HAS_AVX_512, WIDTH, every, larger, load, root, smaller, spread, store
-from ....engine.compiling.rows import aligned_empty
+from ..engine import inline, kernel, span
+from ..engine.compiling.lanes import HAS_AVX_512, WIDTH, every, larger, load, root, smaller, spread, store
+from ..engine.compiling.rows import aligned_empty
 
 PATCH = 6
 """The network reads and writes overlapping patches this wide, one for each 2×2 square."""
@@ -26,6 +26,7 @@ _SQUARES = 24  # at a time in a convolution, so that their transforms stay in th
 _PATCHES = 96  # at a time in the first layer, likewise
 _OUTPUT_ROWS = 2  # at a time in the last layer, likewise
 _AREA = PATCH**2
+_WINOGRAD = np.array([[2, 0, 0], [1, 1, 1], [1, -1, 1], [0, 0, 2]], np.float32) / 2
 _GAP = WIDTH  # between the transforms' planes, which would otherwise share cache sets
 
 
@@ -152,6 +153,17 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     return values.reshape(shape)
 
 
+def aligned(values: np.ndarray) -> np.ndarray:
+    out = aligned_zeros(*values.shape)
+    out[...] = values
+    return out
+
+
+def for_convolution(weights: np.ndarray) -> np.ndarray:
+    """Return weights of (y, x, in, out) in the form that `residual_block` takes."""
+    return aligned((np.kron(_WINOGRAD, _WINOGRAD) @ weights.reshape(9, -1)).reshape(16, *weights.shape[2:]))
+
+
 def residual_block(x: np.ndarray, expand: np.ndarray, bias: np.ndarray, merge: np.ndarray) -> None:
     """x += merge ∗ max(expand ∗ x + bias, 0), for a map with even sides. Only six hidden rows exist at a time."""
     scratch = aligned_zeros(32 * (_SQUARES * x.shape[2] + _GAP))
@@ -244,9 +256,12 @@ def _inside(x: np.ndarray, top: int, step: int) -> tuple[int, int]:
 
 
 def add_resampled(source: np.ndarray, weights: np.ndarray, target: np.ndarray) -> None:
-    """Adds one map to another of half or twice its size. The weights are (row of a 2×2 square, in, out)."""
-    coarse = min(source, target, key=len)
-    size = (coarse.shape[0] - 2, coarse.shape[1] - 2)
+    """Adds one map to another of half or twice its size. The weights are (row of a 2×2 square, in, out).
+
+    The coarser map may have one more row and column, to make its sides even. They take no part.
+    """
+    coarse, fine = (target, source) if len(weights[0]) == 2 * source.shape[2] else (source, target)
+    size = (fine.shape[0] // 2 - 1, fine.shape[1] // 2 - 1)
     for half in range(2):
         first, to = (_inside(each, 0, 1) if each is coarse else _inside(each, half, 2) for each in (source, target))
         _multiply_rows(source, first, size, weights[half], target, to)

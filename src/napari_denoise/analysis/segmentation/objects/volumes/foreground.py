@@ -1,6 +1,5 @@
 """Tells the pixels of bright objects from an uneven, noisy background. Arrays have the axes (z, y, x)."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ....kernels.extremes import extreme_around
-from ....kernels.separable import gaussian_taps, halo_of, smooth
-from ....noise.spectrum import correlations_at
-from ....noise.stabilise import Stabiliser
+from .....kernels.extremes import extreme_around
+from .....kernels.separable import gaussian_taps, halo_of, smooth
+from ..noise import Noise
 from .trend import trend
 
 # Lengths are in radii of an object.
@@ -26,49 +24,20 @@ _DIMMEST = 0.9  # of Otsu's threshold
 _WANTED_CONTRAST = 10  # deviations of the blurred noise, at which an outline is smooth
 _SINKING = 2.0  # deviations by which the opening of noise lies below its mean
 _ABOVE_NOISE, _BEYOND_NOISE = 2.0, 6.5  # deviations above the background, of any pixel and of an object's peak
-_ROUNDING = 64  # units in the last place, within which an image without noise is flat
-
-
-@dataclass(frozen=True)
-class Noise:
-    scale: Stabiliser | None
-    correlation: tuple[float, ...]
-    """Along z, y and x."""
-    sign: int
-    """-1 if the values were negated, to make dark objects bright."""
-    strength: float = 1.0
-
-    def reach(self, values: np.ndarray, sigmas: Sequence[float], deviations: float) -> np.ndarray:
-        """How far that many deviations lead up from the values, after a Gaussian blur of those widths."""
-        least = _ROUNDING * np.finfo(values.dtype).eps * np.abs(values)
-        if self.scale is None:
-            return least
-        remaining = math.prod(map(_remaining, sigmas, self.correlation))
-        uniform = self.scale.forward(self.sign * values)
-        moved = self.scale.backward(uniform + self.sign * deviations * self.strength * remaining)
-        return np.maximum(np.abs(moved - self.scale.backward(uniform)), least)
-
-
-def _remaining(sigma: float, correlation: float) -> float:
-    """The share of the noise's deviation that a blur along one axis leaves."""
-    taps = gaussian_taps(sigma, 3)
-    distances = np.arange(1 - len(taps), len(taps))
-    return math.sqrt(np.correlate(taps, taps, "full") @ correlations_at(distances, max(correlation, 0)))
 
 
 class Lit(NamedTuple):
     mask: np.ndarray
     brightness: np.ndarray
     """Relative to that of the objects nearby."""
-    is_certain: np.ndarray
-    """Where noise alone would not reach."""
+    certainty: np.ndarray
+    """The height above the background, where 1 is more than noise alone would reach."""
 
 
 @dataclass(frozen=True)
 class Foreground:
     radius: float
     spacing: tuple[float, ...]
-    """Infinite along z for a plane."""
     noise: Noise
     blur: float = _MOST_BLUR
     threshold: float = 0.0
@@ -102,7 +71,9 @@ class Foreground:
         # Beside a border or a gap, the blur had fewer pixels and left more noise.
         margins = self._margins(self.blur)
         covered = smooth(np.pad(valid.astype(np.float32), margins), self._taps(self.blur))
-        return Lit(mask, brightness, excess * np.sqrt(covered) > self.noise.reach(background, sigmas, _BEYOND_NOISE))
+        beyond_noise = self.noise.reach(background, sigmas, _BEYOND_NOISE)
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            return Lit(mask, brightness, (excess * np.sqrt(covered) / beyond_noise).astype(np.float32))
 
     def sigmas(self, radii: float) -> list[float]:
         return [max(radii * self.radius, _NARROWEST) / step for step in self.spacing]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ....kernels.fill import filled
+from .....kernels.fill import filled
 
 _REACH = 3  # cells, beyond which one has no weight
 

@@ -84,5 +84,6 @@ nav:
       - design/automatic.md
       - design/series.md
       - design/segmentation.md
+      - design/objects.md
       - design/training.md
       - design/architecture.md

@@ -10,7 +10,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -97,14 +98,23 @@ def compared(name: str, parameters: list[str], old: Version, new: Version) -> tu
     return name, same, before / after
 
 
+@contextmanager
+def version_of(commit: str | None) -> Iterator[Version]:
+    """Run the package as it was at a commit, or as it is now, in a process of its own."""
+    with tempfile.TemporaryDirectory() as folder:
+        if commit:
+            archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(folder, filter="data")
+        version = Version(Path(folder if commit else ROOT) / "src")
+        try:
+            yield version
+        finally:
+            version()
+
+
 def main(commit: str, *names: str) -> None:
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        archive = subprocess.check_output(["git", "archive", commit, "src"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        old, new = (Version(Path(each) / "src") for each in (folder, ROOT))
-        stack.callback(old)
-        stack.callback(new)
+    with version_of(commit) as old, version_of(None) as new:
         rows = [compared(*each, old, new) for each in old("signatures").items() if each[0] in names or not names]
     header = ["operation", "result", "times as fast"]
     print(table(header, ([name, "identical" if same else "differs", f"{ratio:.2f}"] for name, same, ratio in rows)))

@@ -1,4 +1,4 @@
-"""`segment` and `segment_objects` beside tuned peers; rewrites the tables of docs/design/segmentation.md.
+"""`segment` beside tuned peers; rewrites the tables of docs/design/segmentation.md.
 
     python benchmarks/segmentation.py [scores] [speed] [growth]
 
@@ -17,8 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 from PIL import Image
-from scipy import ndimage
-from skimage import color, feature, filters, graph, segmentation
+from skimage import color, graph, segmentation
 
 import napari_denoise as nd
 from cases import DATA
@@ -60,11 +59,6 @@ def photographs(sigma: float) -> Iterator[Case]:
         yield Case.of(noisy if sigma else clean, tifffile.imread(path.with_name(f"{path.stem}_labels.tif")))
 
 
-def nuclei() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    for path in sorted((DATA / "segmentation" / "nuclei").glob("*_labels.png")):
-        yield np.asarray(Image.open(str(path).replace("_labels", ""))), np.asarray(Image.open(path))
-
-
 def for_peers(image: np.ndarray) -> np.ndarray:
     """Lab, or decibels on about the same scale."""
     return color.rgb2lab(np.clip(image, 0, 255) / 255) if image.ndim == 3 else 50 * np.log10(image.astype(float))
@@ -89,16 +83,6 @@ def slic_and_merging(image: np.ndarray, threshold: float) -> np.ndarray:
 
     regions = graph.rag_mean_color(values, parts)
     return graph.merge_hierarchical(parts, regions, threshold, False, True, merge, weight)
-
-
-def otsu_and_watershed(image: np.ndarray, sigma: float, apart: int) -> np.ndarray:
-    smooth = filters.gaussian(image.astype(float), sigma)
-    mask = ndimage.binary_fill_holes(smooth > filters.threshold_otsu(smooth))
-    depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(mask), 1)
-    peaks = feature.peak_local_max(depth, apart, exclude_border=False, labels=ndimage.label(mask)[0])
-    seeds = np.zeros(image.shape, int)
-    seeds[tuple(peaks.T)] = np.arange(len(peaks)) + 1
-    return segmentation.watershed(-depth, seeds, mask=mask)
 
 
 def settings(method: Callable[..., np.ndarray], *choices: tuple[float, ...]) -> list[Callable[..., np.ndarray]]:
@@ -143,15 +127,6 @@ def scores() -> None:
     text = f"On a real single-look scene of 500 × 500 pixels, `segment` finds {ours:,} regions"
     publish(PAGE, "real", f"{text} and `kruskal_segmentation` {kruskal:,}.")
 
-    methods = {
-        "`segment_objects`": [nd.segment_objects],
-        "Otsu's threshold, distance watershed": settings(otsu_and_watershed, (1, 2), (6, 8, 12)),
-        "`kruskal_segmentation`": [nd.kruskal_segmentation],
-    }
-    pairs = list(nuclei())
-    rows = [[name, f"{max(mean_score('object_f1', each, pairs) for each in own):.3f}"] for name, own in methods.items()]
-    publish(PAGE, "objects", table(["Method", "Nuclei (F1)"], rows))
-
 
 def speed() -> None:
     rows = []
@@ -179,13 +154,10 @@ def speed() -> None:
 
 
 def file_to_file(folder: Path, shape: tuple[int, ...]) -> dict[str, tuple[float, float]]:
-    scene, labels, spots = folder / "scene.tif", folder / "labels.tif", folder / "nuclei.tif"
-    crowded = max(nuclei(), key=lambda pair: np.mean(pair[1] > 0))[0]
-    for path, part in ((scene, np.load(REAL_SCENE)), (spots, crowded)):
-        nd.write(path, np.pad(part, [(0, n) for n in np.subtract(shape, part.shape)], "symmetric"), overwrite=True)
+    scene, labels, part = folder / "scene.tif", folder / "labels.tif", np.load(REAL_SCENE)
+    nd.write(scene, np.pad(part, [(0, n) for n in np.subtract(shape, part.shape)], "symmetric"), overwrite=True)
     commands = {
         "`segment`": ("segment", scene, labels),
-        "`segment-objects`": ("segment-objects", spots, folder / "objects.tif"),
         "`region-table`, to CSV": ("region-table", labels, folder / "table.csv", "--image", scene),
         "`region-table`, to GeoPackage": ("region-table", labels, folder / "fields.gpkg", "--image", scene),
         "`adjacency-matrix`, to GraphML": ("adjacency-matrix", labels, folder / "graph.graphml", "--image", scene),

@@ -147,3 +147,9 @@ def command(*arguments):
     with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as exit:
         main(list(map(str, arguments)))
     return SimpleNamespace(status=exit.value.code, out=out.getvalue(), err=err.getvalue())
+
+
+def convolved_map(x, weights):
+    """Convolve a network's map of (y, x, channel), with zeros around it, by weights of (3, 3, in, out)."""
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(x, [(1, 1), (1, 1), (0, 0)]), (3, 3), (0, 1))
+    return np.tensordot(windows, weights, [(3, 4, 2), (0, 1, 2)])

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from napari_denoise.filters.automatic.network.unet import GRID, REACH, predict_noise, stored_weights
 from napari_denoise.noise import spectrum
 from napari_denoise.noise.conditions import Conditions
+from support import convolved_map
 
 
 def halved(planes):
@@ -22,11 +23,6 @@ def features(planes):
     patches = (patches - patches.mean(-1, keepdims=True)) * gain
     scale = 1 / np.sqrt(1 + (patches**2).mean(-1, keepdims=True) / 100)
     return np.concatenate([*np.concatenate([patches * scale, 4 * (1 - scale)], -1), 2 * dark, np.ones_like(dark)], -1)
-
-
-def convolved(x, weights):
-    windows = sliding_window_view(np.pad(x, [(1, 1), (1, 1), (0, 0)]), (3, 3), (0, 1))
-    return np.tensordot(windows, weights, [(3, 4, 2), (0, 1, 2)])
 
 
 def forward(planes, conditions, effort):
@@ -46,8 +42,8 @@ def forward(planes, conditions, effort):
     def blocks(x, *numbers):
         for number in numbers:
             gain, bias = take(2, x.shape[-1])
-            hidden = np.maximum(convolved(x, weights[f"expands.{number}"]) * (1 + gain) + bias, 0)
-            x = x + convolved(hidden, weights[f"merges.{number}"])
+            hidden = np.maximum(convolved_map(x, weights[f"expands.{number}"]) * (1 + gain) + bias, 0)
+            x = x + convolved_map(hidden, weights[f"merges.{number}"])
         return x
 
     def down(x, level, planes):
@@ -100,5 +96,5 @@ def test_no_pixel_is_felt_beyond_the_reach():
 
 def test_the_weights_are_small():
     sizes = [path.stat().st_size for path in files("napari_denoise").rglob("*.npz")]
-    assert len(sizes) == 8
+    assert len(sizes) == 9
     assert sum(sizes) < 8e6

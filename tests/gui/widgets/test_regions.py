@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QFileDialog
 import napari_denoise as nd
 from files import gdal_file
 from napari_denoise.analysis.adjacency import counting
+from napari_denoise.analysis.segmentation.objects import hills
 from napari_denoise.analysis.segmentation.regions import segment
 from napari_denoise.gui.layers import results
 from napari_denoise.gui.layers.regions import graph
@@ -55,6 +56,24 @@ def test_the_slider_moves_through_the_scales_without_segmenting(large, viewer, o
     np.testing.assert_array_equal(layer.data[0][:] if layer.multiscale else layer.data[:], fine)
     assert len(layer.features) == fine.max() > 4
     assert layer.metadata["provenance"]["parameters"]["scale"] == 0.0312
+
+
+def test_the_slider_changes_the_sensitivity_without_the_network(viewer, open_widget, run, wait, monkeypatch):
+    y, x = np.indices((160, 160))
+    heights = np.kron(np.geomspace(0.5, 20, 64).reshape(8, 8), np.ones((20, 20)))
+    image = np.random.default_rng(0).poisson(20 + heights * (np.hypot(y % 20 - 10, x % 20 - 10) < 6)).astype(np.uint16)
+    viewer.add_image(image)
+    widget, keen = open_widget("segment_objects"), nd.segment_objects(image, sensitivity=0.95)
+    run(widget)
+    layer, before = viewer.layers[-1], viewer.layers[-1].data.max()
+    monkeypatch.setattr(widget.judge.preview, "refresh", lambda: None)
+    monkeypatch.setattr(hills, "swept", None)
+    widget.slider.value = 95
+    wait(widget)
+    assert viewer.layers[-1] is layer
+    np.testing.assert_array_equal(layer.data, keen)
+    assert len(layer.features) == keen.max() > before
+    assert layer.metadata["provenance"]["parameters"]["sensitivity"] == 0.95
 
 
 def test_the_slider_keeps_what_was_painted(viewer, open_widget, run, wait):

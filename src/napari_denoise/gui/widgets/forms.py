@@ -15,7 +15,7 @@ from .form import Form
 from .panel import Panel, Task
 from .regions.adjacency import AdjacencyWidget
 from .regions.region_table import RegionTableWidget
-from .regions.segment import ScaledSegmentWidget, SegmentWidget
+from .regions.segment import ObjectsWidget, RegionsWidget
 from .request import Request
 from .tools.compare import CompareWidget
 from .tools.measure import MeasureWidget
@@ -41,8 +41,8 @@ TOOLS = {
     "noise": Tool(NoiseWidget, "Add noise", "Add any kind of noise."),
 }
 _OWN_WIDGETS: dict[str, type[Form]] = {
-    "segment": ScaledSegmentWidget,
-    "segment_objects": SegmentWidget,
+    "segment": RegionsWidget,
+    "segment_objects": ObjectsWidget,
     "region_table": RegionTableWidget,
     "adjacency_matrix": AdjacencyWidget,
 }

@@ -1,4 +1,4 @@
-"""The widget of a segmentation whose labels come with their table, and whose scale has a slider."""
+"""The widget of a segmentation whose labels come with their table, and whose slider answers without a new run."""
 
 import math
 from collections.abc import Callable
@@ -27,10 +27,9 @@ from ..panel import Task
 from ..request import Request
 from ..saving import Writer, region_buttons
 
-_NOTCHES = 4  # of the slider, for a factor of 2
+_NOTCHES = 4  # of the slider for the scale, for a factor of 2
 _COARSEST = 256
-_CUTS = ("scale", "min_size")
-"""The parameters that need no new hierarchy."""
+_PERCENT = 100  # notches of the slider for the sensitivity
 
 
 @dataclass
@@ -51,7 +50,12 @@ class _Latest:
 
 
 class SegmentWidget(FilterWidget):
-    _FOUND = "objects"
+    _FOUND: str
+    _CUTS: tuple[str, ...]
+    """The parameters that only choose among what a run has found. The slider sets the first."""
+    _ENDS: tuple[float, float]
+    """The values at the ends of the slider."""
+    _TO_THE_RIGHT: str
 
     def __init__(self, viewer: Any, operation: Operation) -> None:
         self._latest: _Latest | None = None
@@ -59,20 +63,35 @@ class SegmentWidget(FilterWidget):
         self.table_button, self.polygons_button = region_buttons(self, self._writer)
         self._add(side_by_side(self.table_button, self.polygons_button), at=self.index(self.more))
 
+        help = tooltip(f"After a run, it changes that run's layer without segmenting again. {self._TO_THE_RIGHT}")
+        field, (low, high) = self[self._CUTS[0]], map(self._notch, self._ENDS)
+        start = self._notch(field.value)
+        self.slider = Slider(name="slider", value=start, min=low, max=high, readout=False, gui_only=True, tooltip=help)
+        self._add(self.slider, at=self.index(field) + 1)
+        self.slider.changed.connect(self._slid)
+        field.text.native.editingFinished.connect(self._cut_again)
+        for name in self._CUTS[1:]:
+            self[name].changed.connect(self._cut_again)
+
+    def _notch(self, value: float) -> int:
+        """Return the slider's position for a value of its parameter."""
+        raise NotImplementedError
+
+    def _value_at(self, notch: int) -> float:
+        raise NotImplementedError
+
     def _task(self, request: Request, then: Callable[[], None] = lambda: None, samples: Samples | None = None) -> Task:
         image, samples = request.sources()["image"], {}
-        cuts = {p.name: p.default for p in self._operation.parameters if p.name in _CUTS}
+        cuts = {p.name: p.default for p in self._operation.parameters if p.name in self._CUTS}
         self._latest = None
 
         def added() -> None:
             self._latest = _Latest(image, together(request.layers), cuts | request.arguments, samples)
             self._latest.show_in(self.results[0])
-            self._segmented(self._latest, then)
+            self._tabulate(self._latest, then)
+            self._cut_again()  # the slider may have moved meanwhile
 
         return super()._task(request, added, samples)
-
-    def _segmented(self, latest: _Latest, then: Callable[[], None]) -> None:
-        self._tabulate(latest, then)
 
     def _measuring(self, latest: _Latest) -> tuple[Labelled, dict[str, Any]]:
         step = latest.layer.metadata[ORIGIN].lineage.steps[-1]
@@ -96,40 +115,22 @@ class SegmentWidget(FilterWidget):
         is_stale = latest.is_painted or "label" not in table
         return lambda path: source.save(path, _table(source, given) if is_stale else table, given)
 
-
-class ScaledSegmentWidget(SegmentWidget):
-    _FOUND = "regions"
-
-    def __init__(self, viewer: Any, operation: Operation) -> None:
-        super().__init__(viewer, operation)
-        help = "After a run, it changes that run's layer without segmenting again. Further right gives fewer regions."
-        ends = {"min": _notch(FINEST), "max": _notch(_COARSEST)}
-        self.slider = Slider(name="slider", readout=False, gui_only=True, tooltip=tooltip(help), **ends)
-        self._add(self.slider, at=self.index(self["scale"]) + 1)
-        self.slider.changed.connect(self._slid)
-        self["scale"].text.native.editingFinished.connect(self._cut_again)
-        self["min_size"].changed.connect(self._cut_again)
-
     def cancel(self) -> None:
         if self._latest and self.running:  # the layer may not have got what was asked for
-            self._latest.arguments["scale"] = None
+            self._latest.arguments[self._CUTS[0]] = None
         super().cancel()
 
     def _slid(self, notch: int) -> None:
-        self["scale"].value = float(f"{2 ** (notch / _NOTCHES):.3g}")
+        self[self._CUTS[0]].value = self._value_at(notch)
         self._cut_again()
-
-    def _segmented(self, latest: _Latest, then: Callable[[], None]) -> None:
-        super()._segmented(latest, then)
-        self._cut_again()  # the slider may have moved meanwhile
 
     def _cut_again(self) -> None:
         try:
-            cuts = {name: self[name].value for name in _CUTS}
+            cuts = {name: self[name].value for name in self._CUTS}
         except ValueError:
             return  # the field's error is shown already
         with self.slider.changed.blocked():
-            self.slider.value = min(max(_notch(cuts["scale"]), self.slider.min), self.slider.max)
+            self.slider.value = min(max(self._notch(cuts[self._CUTS[0]]), self.slider.min), self.slider.max)
         latest = self._latest
         if latest is None or latest.layer not in self._viewer.layers or latest.arguments | cuts == latest.arguments:
             return
@@ -156,9 +157,27 @@ class ScaledSegmentWidget(SegmentWidget):
         self._start(work, finished)
 
 
+class RegionsWidget(SegmentWidget):
+    _FOUND, _CUTS, _ENDS = "regions", ("scale", "min_size"), (FINEST, _COARSEST)
+    _TO_THE_RIGHT = "Further right gives fewer regions."
+
+    def _notch(self, value: float) -> int:
+        return round(_NOTCHES * math.log2(value))
+
+    def _value_at(self, notch: int) -> float:
+        return float(f"{2 ** (notch / _NOTCHES):.3g}")
+
+
+class ObjectsWidget(SegmentWidget):
+    _FOUND, _CUTS, _ENDS = "objects", ("sensitivity",), (0, 1)
+    _TO_THE_RIGHT = "Further right keeps fainter objects, and parts more of those that touch."
+
+    def _notch(self, value: float) -> int:
+        return round(_PERCENT * value)
+
+    def _value_at(self, notch: int) -> float:
+        return notch / _PERCENT
+
+
 def _table(source: Labelled, given: dict[str, Any]) -> Table:
     return source.measure(find("region_table"), given).answer
-
-
-def _notch(scale: float) -> int:
-    return round(_NOTCHES * math.log2(scale))

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,20 +17,21 @@ from ..method import Shown, Survey, rounded, strictness
 from .contrasts import CELL, contrasts
 from .unet import logits
 
-_NATIVE_RADII = (2.5, 64)  # pixels; for objects beyond them, the image is enlarged or shrunk
+_LARGEST = 64  # pixels; for a larger radius, the image is shrunk until the radius is half of this
 _MARGIN = 112  # pixels around a block, beyond which a pixel has next to no effect on it
 _FILL = 32  # pixels from which a missing one gets its stand-in
 _FAINTEST = 0.1  # the chance of an object, below which no sensitivity finds one
 _PEAK_WINDOW = (15, 15)  # An outline lies where the chance falls to half of the highest in this window.
-_LEAST_RISE = 0.15  # of the depth, above the pass to a higher peak, for an object of its own
-_LEAST_EVIDENCE = 0.35
+_LEAST_RISE = 0.2  # of the depth, above the pass to a higher peak, for an object of its own
+_LEAST_EVIDENCE = 0.6
 _FEWEST_PIXELS = 8
 _SMALL = 0.4  # usual radii, below which an object needs more evidence
 _WITHOUT_OBJECTS = 4.0  # pixels, the radius that is reported for an image that holds none
 _SECTIONS = 16  # planes of a window, in which the objects of a volume are measured
 
 
-class _Outliner(NamedTuple):
+@dataclass(frozen=True)
+class _Outliner:
     """Draws the terrain of a plane."""
 
     kind: str
@@ -69,14 +70,11 @@ def _resized(plane: np.ndarray, shape: list[int]) -> np.ndarray:
 
 def survey_planes(image: Image, kind: str, shown: Shown, radius: float | None) -> Survey:
     def looked(zoom: float) -> dict[int, Landscape]:
-        return landscapes(image, _Outliner(kind, shown, zoom), _MARGIN / zoom, shrunk=math.ceil(zoom))
+        return landscapes(image, _Outliner(kind, shown, zoom), _MARGIN / zoom)
 
-    native = None
-    if radius is None:
-        native = looked(1)
-        radius = max(_usual_radius(native.values()), _NATIVE_RADII[0])
-    zoom = _zoom(radius)
-    return Survey(radius, native if native and zoom == 1 else looked(zoom), partial(_objects, radius))
+    found = looked(1) if radius is None or radius <= _LARGEST else {}
+    radius = radius or _usual_radius(found.values())
+    return Survey(radius, found if radius <= _LARGEST else looked(_LARGEST / 2 / radius), partial(_objects, radius))
 
 
 def radius_in_sections(image: Image, kind: str, shown: Shown) -> float:
@@ -87,11 +85,6 @@ def radius_in_sections(image: Image, kind: str, shown: Shown) -> float:
             section = window[:, z : z + 1]
             found.append(Landscape.of([measured_hills(Surroundings.whole(section.shape[1:]), outliner(section))]))
     return rounded(_usual_radius(found) * math.sqrt(math.prod(image.spacing[1:])))
-
-
-def _zoom(radius: float) -> float:
-    smallest, largest = _NATIVE_RADII
-    return 2 if radius < smallest else 1 if radius <= largest else largest / 2 / radius
 
 
 def _usual_radius(found: Iterable[Landscape]) -> float:
@@ -107,5 +100,5 @@ def _usual_radius(found: Iterable[Landscape]) -> float:
 def _objects(radius: float, landscape: Landscape, sensitivity: float) -> np.ndarray:
     objects = landscape.objects(_LEAST_RISE * strictness(sensitivity, 3))
     smallness = np.clip(1 - np.sqrt(objects.pixels / np.pi) / (_SMALL * radius), 0, 1)
-    needed = _LEAST_EVIDENCE * strictness(sensitivity, 2.4) * (1 + smallness)
+    needed = _LEAST_EVIDENCE * strictness(sensitivity, 2.4) * (1 + smallness / 3)
     return objects.chosen((objects.pixels >= min(_FEWEST_PIXELS, radius**2)) & (objects.evidence > needed))

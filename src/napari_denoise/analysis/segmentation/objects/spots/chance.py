@@ -46,9 +46,9 @@ def has_specks(windows: Sequence[np.ndarray], spot_filter: Filter) -> bool:
     smooth, rough, weak, cells = 0, 0, 0, 0.0
     for window in windows:
         seen = spot_filter(window)
-        smooth += np.count_nonzero((seen.deviation > _SMOOTH * seen.noise) & (seen.noise > 0) & ~np.isnan(window))
-        rough += np.count_nonzero(seen.deviation < _SMOOTH * seen.noise)
-        weak += np.count_nonzero(summits(seen, _WEAK[0]) & (seen.response < _WEAK[1] * seen.deviation))
+        smooth += int(np.count_nonzero((seen.deviation > _SMOOTH * seen.noise) & (seen.noise > 0) & ~np.isnan(window)))
+        rough += int(np.count_nonzero(seen.deviation < _SMOOTH * seen.noise))
+        weak += int(np.count_nonzero(summits(seen, _WEAK[0]) & (seen.response < _WEAK[1] * seen.deviation)))
         cells += spot_filter.cells(window.shape)
     return bool(smooth > rough and weak > _FEW + 1.5 * _noise_peaks(np.array(_WEAK[0]), cells))
 

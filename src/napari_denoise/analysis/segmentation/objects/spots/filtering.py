@@ -14,11 +14,12 @@ from .....kernels.fill import filled
 from .....kernels.separable import blurred, gaussian_taps, halo_of, smooth
 
 _ELONGATION = 2.0  # how much longer a spot is taken to be along z
-_HOT = 2.3  # times the range of a pixel's eight neighbours; the middle of a spot of σ 0.8 exceeds them by 2.2
+_HOT = 2.5  # times the range of a pixel's eight neighbours; the middle of a spot of σ 0.8 exceeds them by 2.2
 _MEAN_PIT = 0.32  # the mean depth of the pits of Gaussian noise, in deviations of the response
 _LEAST_COVERED = 0.1  # the share of the filter's weight that must lie on valid pixels
 _SKEW = 0.9  # (z² - 1) / 6z at the z of 5.5 deviations near which spots are told from chance
 _ROUNDING = 4  # units in the last place, within which an image without noise is flat
+_ONE_AROUND = (0, 0), (1, 1), (1, 1)
 # These lengths are in widths of the filter.
 _TEXTURE_REACH = {2: 24, 3: 10}  # in a plane and in a volume
 _NOISE_BLUR = 2.0
@@ -63,16 +64,16 @@ class Filter:
     def __call__(self, grey: np.ndarray) -> Filtered:
         valid, taps = ~np.isnan(grey), [gaussian_taps(width) for width in self.widths]
         complete = filled(grey.astype(np.float32, copy=False), 3, len(taps[-1]))
-        values = _without_hot_pixels(_mirrored(complete), self.photon)
+        values = _without_hot_pixels(np.pad(complete, _ONE_AROUND, "reflect"), self.photon)
         smoothed = blurred(values, taps)
-        response, pits = _curvatures(_mirrored(smoothed))
+        response, pits = _curvatures(np.pad(smoothed, _ONE_AROUND, "symmetric"))
         rounding = _ROUNDING * np.finfo(np.float32).eps * np.abs(smoothed)
         texture = self._local_mean(pits, valid & (pits > rounding)) / _MEAN_PIT
 
         # Second differences along both y and x leave little but noise, with 36 times its variance.
         weights = -ndimage.laplace(np.pad(np.outer(*taps[1:]), 1))
         second, third = (float((taps[0] ** power).sum() * (weights**power).sum()) for power in (2, 3))
-        squares = np.square(np.diff(np.diff(_mirrored(values), 2, 1), 2, 2))
+        squares = np.square(np.diff(np.diff(np.pad(values, _ONE_AROUND, "symmetric"), 2, 1), 2, 2))
         noise_taps = [gaussian_taps(_NOISE_BLUR * width, 3) for width in self.widths]
         noise = np.sqrt(blurred(squares, noise_taps) * (second / 36))
         # A few photons form high peaks more often than Gaussian noise does (the Cornish-Fisher correction).
@@ -97,20 +98,20 @@ def summits(seen: Filtered, least: float) -> np.ndarray:
     return is_highest & (seen.response > least * seen.deviation)
 
 
-def _mirrored(values: np.ndarray) -> np.ndarray:
-    return np.pad(values, ((0, 0), (1, 1), (1, 1)), "symmetric")
-
-
 @kernel
 def _without_hot_pixels(padded: np.ndarray, photon: float) -> np.ndarray:
-    """Replace the single pixels that lie far above or below their neighbours. A lone photon stays."""
+    """Replace the pixels that lie far above or below their neighbours. A lone photon stays.
+
+    The brightest neighbour is left out, since it may be hot too.
+    """
     out = padded[:, 1:-1, 1:-1].copy()
     for z in range(out.shape[0]):
         for y in range(out.shape[1]):
             a, b, c, row = padded[z, y], padded[z, y + 1], padded[z, y + 2], out[z, y]
             for x in range(len(row)):
-                high = max(a[x], a[x + 1], a[x + 2], b[x], b[x + 2], c[x], c[x + 1], c[x + 2])
-                low = min(a[x], a[x + 1], a[x + 2], b[x], b[x + 2], c[x], c[x + 1], c[x + 2])
+                highest, high, low = max(b[x], b[x + 2]), min(b[x], b[x + 2]), min(b[x], b[x + 2])
+                for value in (a[x], a[x + 1], a[x + 2], c[x], c[x + 1], c[x + 2]):
+                    highest, high, low = max(highest, value), max(high, min(highest, value)), min(low, value)
                 if max(row[x] - high, low - row[x]) > _HOT * (high - low + photon):
                     row[x] = (high + low) / 2
     return out

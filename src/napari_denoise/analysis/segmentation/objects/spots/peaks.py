@@ -35,7 +35,7 @@ def peaks_of(seen: Filtered, spot_filter: Filter) -> Peaks:
     places, reach = np.argwhere(summits(seen, _LEAST_EVIDENCE)), _reach(spot_filter)
     responses, deviations = seen.response[tuple(places.T)], seen.deviation[tuple(places.T)]
     prominences = _prominences(seen.response, places, reach, responses)
-    summit = float(_LEAST_SUMMIT * np.prod(spot_filter.widths[1:])) * responses
+    summit = np.maximum(_LEAST_SUMMIT * responses, _LEAST_EVIDENCE * deviations) * float(spot_filter.widths[1:].prod())
     is_summit = _prominences(seen.smoothed, places, reach, summit) >= summit
     is_prominent = prominences > np.where(is_summit, _LEAST_PROMINENCE, _CLEAR_PROMINENCE) * responses
     is_narrow = np.median(_around(seen.response, places, _steps(spot_filter, _RIM)), 0) < _MOST_AT_RIM
@@ -73,9 +73,14 @@ def _steps(spot_filter: Filter, widths: float) -> np.ndarray:
 
 
 def _around(response: np.ndarray, places: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Return the response on four sides of each peak, as (side, peak) and relative to the peak's own."""
-    sides = places[:, np.newaxis] + np.array([(0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)]) * (0, *steps)
-    return response[tuple(np.clip(sides, 0, np.array(response.shape) - 1).T)] / response[tuple(places.T)]
+    """Return the response on four sides of each peak, as (side, peak) and relative to the peak's own.
+
+    A side that lies beyond the border is replaced by the opposite one.
+    """
+    offsets = np.array([(0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)]) * (0, *steps)
+    sides, last = places[:, np.newaxis] + offsets, np.array(response.shape) - 1
+    sides = np.where((sides < 0) | (sides > last), sides - 2 * offsets, sides).clip(0, last)
+    return response[tuple(sides.T)] / response[tuple(places.T)]
 
 
 @kernel

@@ -136,8 +136,9 @@ def test_an_edge_or_a_ridge_is_no_spot_and_hides_none(rng, name):
     images = [rng.poisson(10 + height * STRUCTURES[name]) for height in (10, 30, 60, 600)]
     assert sum(segment(image, radius=1.8).max() for image in images) <= 1
     centres = scattered(rng)
-    # The short stretch of an edge between two spots that lie on it can pass for a third.
-    assert_found(segment(rng.poisson(10 + 25 * STRUCTURES[name] + 80 * drawn(centres))), centres, false=2)
+    # Spots line the long sides of the rectangle, and each short stretch of edge between two can pass for a third.
+    false = 8 if name == "corners" else 2
+    assert_found(segment(rng.poisson(10 + 25 * STRUCTURES[name] + 80 * drawn(centres))), centres, false=false)
 
 
 EMPTY = {

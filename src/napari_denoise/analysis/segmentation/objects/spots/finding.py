@@ -20,7 +20,6 @@ from .peaks import outlined, peaks_of, sigmas_of
 _RADIUS = math.sqrt(2 * math.log(2))  # that of a Gaussian at half its height, in σ
 _WIDTH = 1.2  # of the filter, in σ of a spot; a wider one sees fainter spots, and a narrower one parts closer pairs
 _FINEST = 1.4  # pixels, the width of the first filter with which the radius is sought
-_SPECK_WIDTH = 2.0  # pixels, the width of the filter that best shows the specks of a denoiser
 _OCTAVES = 3
 _SMALLEST, _LARGEST = 0.45, 1.3  # the σ of the spots that an octave measures, in widths of its filter
 _USUAL_RADIUS = 2.0  # pixels, for an image without spots
@@ -32,7 +31,7 @@ def survey_spots(image: Image, shown: Shown, radius: float | None) -> Survey:
     windows = [shown.sign * window.reshape(in_three_axes(window.shape, 1)) for window in grey.windows]
     scale = Noise.of(grey, shown.sign).scale
     finest = Filter(_FINEST, image.spacing, scale.gain if isinstance(scale, Photons) and shown.sign > 0 else 0.0)
-    specks = has_specks(windows, replace(finest, width=_SPECK_WIDTH))
+    specks = has_specks(windows, finest)
     if radius is None:
         sigmas = [sigma for window in windows for sigma in _sigmas(window, finest, specks)]
         radius = rounded(_RADIUS * float(np.median(sigmas))) if sigmas else _USUAL_RADIUS

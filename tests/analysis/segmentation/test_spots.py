@@ -7,8 +7,7 @@ import pytest
 from scipy import ndimage, spatial
 
 import napari_denoise as nd
-from napari_denoise.analysis.segmentation.objects import hills, segment_objects
-from napari_denoise.analysis.segmentation.objects.spots import finding
+from napari_denoise.analysis.segmentation.objects import hills
 
 SHAPE = (192, 192)
 Y, X = np.indices(SHAPE)
@@ -63,19 +62,11 @@ def test_spots_of_any_size_are_outlined_at_half_their_height(rng, sigma, is_nois
 
 
 @pytest.mark.parametrize("sigma", [1.2, 2.5, 5])
-def test_the_reported_radius_is_right_and_gives_the_same_labels(rng, monkeypatch, sigma):
-    radii = []
-
-    def recorded(*arguments):
-        survey = finding.survey_spots(*arguments)
-        radii.append(survey.radius)
-        return survey
-
-    monkeypatch.setattr(segment_objects, "survey_spots", recorded)
+def test_the_reported_radius_is_right_and_gives_the_same_labels(rng, sigma):
     image = rng.poisson(20 + 50 * drawn(scattered(rng, 48), sigma))
-    labels = segment(image)
-    assert radii[0] == pytest.approx(HALF_HEIGHT * sigma, rel=0.1)
-    assert np.array_equal(segment(image, radius=radii[0]), labels)
+    radius = nd.calibrate("segment_objects", image, kind="spots")["radius"]
+    assert radius == pytest.approx(HALF_HEIGHT * sigma, rel=0.1)
+    assert np.array_equal(segment(image, radius=radius), segment(image))
 
 
 @pytest.mark.parametrize(("peak", "background", "missed"), [(3, 0.05, 8), (6, 1, 1), (40, 50, 0), (1e4, 10, 0)])
@@ -164,6 +155,11 @@ def test_an_empty_field_has_no_spot(rng, name):
 def test_the_specks_that_a_denoiser_leaves_are_no_spots(rng):
     """Each field has dozens. Now and then the denoiser draws one so high that nothing tells it from a spot."""
     assert sum(segment(nd.denoise(rng.poisson(15, (256, 256)))).max() for _ in range(4)) <= 1
+
+
+def test_a_note_says_that_faint_spots_are_lost_in_a_denoised_image(rng):
+    with pytest.warns(UserWarning, match="best found in the raw image"):
+        segment(nd.denoise(rng.poisson(15, (256, 256))))
 
 
 def test_denoising_keeps_the_count_of_faint_spots(rng):

@@ -70,12 +70,15 @@ class Landscape(NamedTuple):
         return Objects(owners, np.bincount(owners, pixels, len(owners)), _largest(owners, evidence, len(owners)))
 
 
-def landscapes(image: Image, draw: Callable[[np.ndarray], Terrain], reach: float) -> dict[int, Landscape]:
+def landscapes(
+    image: Image, draw: Callable[[np.ndarray], Terrain], reach: float, shrunk: int = 1
+) -> dict[int, Landscape]:
     """Read the whole image, and return the landscape of each plane or volume.
 
     `draw` is given a block of (channel, z, y, x) with its surroundings, as far as `reach` pixels of the finest axis.
+    The edges of a block are divided by `shrunk`, for a method that needs more memory.
     """
-    block = BLOCK[image.ndim]
+    block = tuple(edge // shrunk for edge in BLOCK[image.ndim])
     margin = tuple(
         (2 + int(reach / step)) * (length > edge)
         for step, length, edge in zip(image.spacing, image.extent, block, strict=True)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....notes import Note
 from .hills import Landscape
 
 
@@ -30,6 +31,7 @@ class Survey(NamedTuple):
     """One for each plane or volume."""
     objects: Callable[[Landscape, float], np.ndarray]
     """Returns the object of each hill, or -1, for a sensitivity from 0 to 1."""
+    notes: tuple[Note, ...] = ()
 
 
 def strictness(sensitivity: float, most: float) -> float:

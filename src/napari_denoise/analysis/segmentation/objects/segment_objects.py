@@ -1,5 +1,6 @@
 """Nuclei, cells and spots, each with a label of its own."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from ....engine import Family, Image, Limits, Off, Plan, operation
@@ -39,8 +40,8 @@ def segment_objects(
         Raise it to keep fainter objects and to part more of those that touch. Lower it if debris is counted or objects
         are cut up.
     radius : float
-        The radius of a usual object, in pixels of the finest axis. Objects that are far smaller need more evidence.
-        Give it if the objects are below 3 or above 60 pixels in radius and the estimate is wrong.
+        The radius of a usual object, in pixels of the finest axis. Objects that are far smaller or larger need more
+        evidence. Give it if the objects are below 3 or above 60 pixels in radius and the estimate is wrong.
     dark : bool
         Look for dark objects or walls on a bright background. Stained nuclei are always dark.
     channel : int
@@ -85,7 +86,7 @@ def segment_objects(
         image.facts[Survey] = (key, _survey(image, kind, shown, radius))
     survey: Survey = image.facts[Survey][1]
     found = {plane: (each.mosaic, survey.objects(each, sensitivity)) for plane, each in survey.landscapes.items()}
-    return painted(found, {"radius": survey.radius})
+    return replace(painted(found, {"radius": survey.radius}), notes=survey.notes)
 
 
 def _survey(image: Image, kind: Kind, shown: Shown, radius: float | None) -> Survey:

@@ -17,15 +17,18 @@ from ..method import Shown, Survey, rounded, strictness
 from .contrasts import CELL, contrasts
 from .unet import logits
 
-_LARGEST = 64  # pixels; for a larger radius, the image is shrunk until the radius is half of this
+_SMALLEST, _LARGEST = 2.5, 64  # pixels; for a radius beyond these, the image is enlarged or shrunk
 _MARGIN = 112  # pixels around a block, beyond which a pixel has next to no effect on it
 _FILL = 32  # pixels from which a missing one gets its stand-in
 _FAINTEST = 0.1  # the chance of an object, below which no sensitivity finds one
 _PEAK_WINDOW = (15, 15)  # An outline lies where the chance falls to half of the highest in this window.
-_LEAST_RISE = 0.2  # of the depth, above the pass to a higher peak, for an object of its own
+_LEAST_RISE = {"nuclei": 0.12, "stained": 0.22, "membranes": 0.35}
+"""How far the depth must rise above the pass to a higher peak, for an object of its own. It holds at `_RISE_AT`."""
+_RISE_AT = 10  # pixels of radius; the depth within larger objects is less even, so they need a higher rise
 _LEAST_EVIDENCE = 0.6
 _FEWEST_PIXELS = 8
-_SMALL = 0.4  # usual radii, below which an object needs more evidence
+_ALIKE = 2.5  # An object that is this many times smaller or larger than the usual one starts to need more evidence.
+_STRANGE_EVIDENCE = 0.78  # what it needs if it differs by twice that factor
 _WITHOUT_OBJECTS = 4.0  # pixels, the radius that is reported for an image that holds none
 _SECTIONS = 16  # planes of a window, in which the objects of a volume are measured
 
@@ -70,11 +73,14 @@ def _resized(plane: np.ndarray, shape: list[int]) -> np.ndarray:
 
 def survey_planes(image: Image, kind: str, shown: Shown, radius: float | None) -> Survey:
     def looked(zoom: float) -> dict[int, Landscape]:
-        return landscapes(image, _Outliner(kind, shown, zoom), _MARGIN / zoom)
+        return landscapes(image, _Outliner(kind, shown, zoom), _MARGIN / zoom, shrunk=math.ceil(zoom))
 
-    found = looked(1) if radius is None or radius <= _LARGEST else {}
-    radius = radius or _usual_radius(found.values())
-    return Survey(radius, found if radius <= _LARGEST else looked(_LARGEST / 2 / radius), partial(_objects, radius))
+    native = {}
+    if radius is None:
+        native = looked(1)
+        radius = max(_usual_radius(native.values(), kind), _SMALLEST)
+    zoom = 2 if radius < _SMALLEST else 1 if radius <= _LARGEST else _LARGEST / 2 / radius
+    return Survey(radius, native if native and zoom == 1 else looked(zoom), partial(_objects, kind, radius))
 
 
 def radius_in_sections(image: Image, kind: str, shown: Shown) -> float:
@@ -84,12 +90,12 @@ def radius_in_sections(image: Image, kind: str, shown: Shown) -> float:
         for z in np.unique(np.linspace(0, window.shape[1], _SECTIONS, endpoint=False).astype(int)):
             section = window[:, z : z + 1]
             found.append(Landscape.of([measured_hills(Surroundings.whole(section.shape[1:]), outliner(section))]))
-    return rounded(_usual_radius(found) * math.sqrt(math.prod(image.spacing[1:])))
+    return rounded(_usual_radius(found, kind) * math.sqrt(math.prod(image.spacing[1:])))
 
 
-def _usual_radius(found: Iterable[Landscape]) -> float:
+def _usual_radius(found: Iterable[Landscape], kind: str) -> float:
     """Return the median radius, where each object counts by its radius so that debris counts for little."""
-    joined = (landscape.objects(_LEAST_RISE) for landscape in found)
+    joined = (landscape.objects(2 * _LEAST_RISE[kind]) for landscape in found)
     areas = np.concatenate([np.empty(0), *(each.pixels[each.evidence > _LEAST_EVIDENCE] for each in joined)])
     radii = np.sqrt(np.sort(areas[areas >= _FEWEST_PIXELS]) / np.pi)
     if not len(radii):
@@ -97,8 +103,9 @@ def _usual_radius(found: Iterable[Landscape]) -> float:
     return rounded(radii[np.searchsorted(radii.cumsum(), radii.sum() / 2)])
 
 
-def _objects(radius: float, landscape: Landscape, sensitivity: float) -> np.ndarray:
-    objects = landscape.objects(_LEAST_RISE * strictness(sensitivity, 3))
-    smallness = np.clip(1 - np.sqrt(objects.pixels / np.pi) / (_SMALL * radius), 0, 1)
-    needed = _LEAST_EVIDENCE * strictness(sensitivity, 2.4) * (1 + smallness / 3)
+def _objects(kind: str, radius: float, landscape: Landscape, sensitivity: float) -> np.ndarray:
+    objects = landscape.objects(_LEAST_RISE[kind] * min(radius / _RISE_AT, 4) ** 0.5 * strictness(sensitivity, 3))
+    octaves = np.abs(np.log2(np.maximum(objects.pixels, 1) / (np.pi * radius**2))) / 2
+    needed = np.interp(octaves, np.log2([_ALIKE, 2 * _ALIKE]), [_LEAST_EVIDENCE, _STRANGE_EVIDENCE])
+    needed **= 1 / strictness(sensitivity, 2.5)
     return objects.chosen((objects.pixels >= min(_FEWEST_PIXELS, radius**2)) & (objects.evidence > needed))

@@ -54,7 +54,7 @@ def has_specks(windows: Sequence[np.ndarray], spot_filter: Filter) -> bool:
 
 
 def _noise_peaks(heights: np.ndarray, cells: float) -> np.ndarray:
-    """Return the expected number of peaks above each height in the response to Gaussian noise (Adler, 1981)."""
+    """Return the expected number of peaks above each height in the response to Gaussian noise."""
     return 1.5 / (2 * np.pi) ** 1.5 * cells * heights * np.exp(-np.square(heights) / 2)
 
 

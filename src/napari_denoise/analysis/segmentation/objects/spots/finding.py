@@ -9,6 +9,7 @@ import numpy as np
 
 from .....engine import Image
 from .....noise.stabilise import Photons
+from .....notes import Note
 from ...pieces import in_three_axes
 from ..hills import Landscape, Terrain, landscapes
 from ..method import Shown, Survey, rounded, strictness
@@ -24,6 +25,10 @@ _OCTAVES = 3
 _SMALLEST, _LARGEST = 0.45, 1.3  # the σ of the spots that an octave measures, in widths of its filter
 _USUAL_RADIUS = 2.0  # pixels, for an image without spots
 _LEAST_RISE = 0.1  # the share by which a peak's response must rise above the pass to a higher one
+_SMOOTHED = Note(
+    "the image looks denoised or smoothed, so faint spots cannot be told from specks of noise and were left out; spots "
+    "are best found in the raw image"
+)
 
 
 def survey_spots(image: Image, shown: Shown, radius: float | None) -> Survey:
@@ -37,7 +42,7 @@ def survey_spots(image: Image, shown: Shown, radius: float | None) -> Survey:
         radius = rounded(_RADIUS * float(np.median(sigmas))) if sigmas else _USUAL_RADIUS
     matched = replace(finest, width=_WIDTH * radius / _RADIUS)
     found = landscapes(image, partial(_terrain, shown, matched), matched.reach, shrunk=2 if image.ndim == 3 else 1)
-    return Survey(radius, found, partial(_objects, Chance(matched.cells(image.extent), specks)))
+    return Survey(radius, found, partial(_objects, Chance(matched.cells(image.extent), specks)), (_SMOOTHED,) * specks)
 
 
 def _sigmas(window: np.ndarray, spot_filter: Filter, specks: bool) -> Iterator[float]:

@@ -87,6 +87,38 @@ def test_one_spot_or_a_crowd(rng, pitch):
     assert_found(segment(rng.poisson(10 + 100 * drawn(centres, 1.2))), centres)
 
 
+@pytest.mark.parametrize("sigma", [1.5, 2.5])
+def test_a_lattice_whose_spots_overlap(rng, sigma):
+    pitch = 4.6 * sigma
+    centres = np.stack(np.meshgrid(*2 * [np.arange(pitch / 2, 192 - pitch / 3, pitch)]), -1).reshape(-1, 2)
+    with pytest.warns(UserWarning, match="the spots are crowded"):
+        labels = segment(rng.poisson(10 + 100 * drawn(centres, sigma)))
+    assert_found(labels, centres, missed=len(centres) // 20)
+
+
+def test_a_raw_crowd_is_not_taken_for_denoised(rng):
+    centres = rng.uniform(0, 192, (600, 2))
+    with pytest.warns(UserWarning, match="the spots are crowded") as notes:
+        labels = segment(rng.poisson(10 + 100 * drawn(centres, 1.4)))
+    assert len(notes) == 1
+    assert_found(labels, centres, missed=255, false=2)
+
+
+@pytest.mark.filterwarnings("ignore:.*denoised or smoothed")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_light_blur_keeps_most_faint_spots_on_a_mottled_cell(seed):
+    rng = np.random.default_rng(seed)
+    centres, cell = scattered(rng, 32, (384, 384)), 12 * np.exp(0.4 * grain(rng, 10, (384, 384)))
+    spots = sum(rng.uniform(10, 40) * drawn([centre], 1.4, cell.shape) for centre in centres)
+    assert_found(segment(ndimage.gaussian_filter(1.0 * rng.poisson(cell + spots), 1)), centres, missed=20, false=6)
+    assert not segment(ndimage.gaussian_filter(1.0 * rng.poisson(cell), 1)).any()
+
+
+def test_noise_of_less_than_one_grey_level_gives_few_spots(rng):
+    """A rounded image shows no noise where it is flat. Without a floor on the noise, this one gives 50 spots."""
+    assert segment(np.rint(rng.normal(3 + 0.3 * grain(rng, 30), 0.25))).max() <= 20
+
+
 @pytest.mark.parametrize(("distance", "parts"), [(2, 1), (3.5, 1), (5, 2), (8, 2)])
 def test_pairs_are_parted_beyond_about_three_sigmas(rng, distance, parts):
     centres = scattered(rng, 32)

@@ -19,6 +19,7 @@ _MEAN_PIT = 0.32  # the mean depth of the pits of Gaussian noise, in deviations 
 _LEAST_COVERED = 0.1  # the share of the filter's weight that must lie on valid pixels
 _SKEW = 0.9  # (z² - 1) / 6z at the z of 5.5 deviations near which spots are told from chance
 _ROUNDING = 4  # units in the last place, within which an image without noise is flat
+_NOISIEST = 2.0  # the most by which the noise at one place of a blurred image exceeds that of its wider surroundings
 _ONE_AROUND = (0, 0), (1, 1), (1, 1)
 # These lengths are in widths of the filter.
 _TEXTURE_REACH = {2: 24, 3: 10}  # in a plane and in a volume
@@ -46,6 +47,10 @@ class Filter:
     spacing: tuple[float, ...]
     photon: float = 0.0
     """The value that one photon adds to a pixel, or 0 if the noise does not come from photons."""
+    noise_gain: float = 1.0
+    """How much more the noise moves the response than the differences between pixels suggest. A blur raises it."""
+    rounding_noise: float = 0.0
+    """The deviation that a pixel has from being rounded to a whole number, which a flat patch hides."""
 
     @property
     def widths(self) -> np.ndarray:
@@ -76,8 +81,12 @@ class Filter:
         squares = np.square(np.diff(np.diff(np.pad(values, _ONE_AROUND, "symmetric"), 2, 1), 2, 2))
         noise_taps = [gaussian_taps(_NOISE_BLUR * width, 3) for width in self.widths]
         noise = np.sqrt(blurred(squares, noise_taps) * (second / 36))
+        if self.noise_gain > 1:
+            # So little noise is left between blurred pixels that a spot's own curvature would pass for more.
+            noise = np.minimum(self.noise_gain * noise, _NOISIEST * texture)
+        least = np.maximum(rounding, self.rounding_noise * math.sqrt(second))
         # A few photons form high peaks more often than Gaussian noise does (the Cornish-Fisher correction).
-        deviation = np.maximum(np.maximum(texture, noise), rounding) + _SKEW * self.photon * third / second
+        deviation = np.maximum(np.maximum(texture, noise), least) + _SKEW * self.photon * third / second
         # Beside a border or a gap, the blur had fewer pixels and left more noise.
         covered = smooth(np.pad(valid.astype(np.float32), [(halo, halo) for halo in halo_of(taps)]), taps)
         is_judged = (covered > _LEAST_COVERED) & (min(grey.shape[1:]) >= 3)

@@ -12,8 +12,8 @@ import torch
 from torch import Tensor
 
 import examples
+from descent import Checkpoint, Descent
 from examples import Example
-from muon import Muon
 from simulated.pictures import Scenes
 from unet import WIDTHS, UNet
 
@@ -67,28 +67,17 @@ def train(pictures: Path, folder: Path, effort: str, steps: int, seed: int, star
     if start:
         network.start_from({name: torch.from_numpy(each).float() for name, each in np.load(start).items()})
     matrices = [*network.expands, *network.merges, *network.downs, *network.ups]
-    others = [each for each in network.parameters() if all(each is not matrix for matrix in matrices)]
-    optimisers = [Muon(matrices, _MUON_RATE, _DECAY), torch.optim.Adam(others, _ADAM_RATE, (0.9, 0.99), fused=True)]
-    parts, checkpoint, done = [network, *optimisers], folder / f"{effort}.pt", 0
-    if checkpoint.exists():
-        done, *states = torch.load(checkpoint)
-        for part, state in zip(parts, states, strict=True):
-            part.load_state_dict(state)
+    descent = Descent(network, matrices, (_MUON_RATE, _ADAM_RATE), _DECAY)
+    checkpoint = Checkpoint(folder / f"{effort}.pt", network, *descent.optimisers)
 
     started = time.monotonic()
-    for step in range(done + 1, steps + 1):
+    for step in range(checkpoint.restore() + 1, steps + 1):
         rng = np.random.default_rng([seed, step])
         count, size = _BATCHES[step % len(_BATCHES)]
-        network.zero_grad()
-        (errors(network, [examples.draw(rng, scenes, size) for _ in range(count)]) + _EASY).log().mean().backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0, error_if_nonfinite=True)
-        share = rate * min(step / _WARM_UP, (1 - (step - 1) / steps) ** _COOLING)
-        for optimiser, full in zip(optimisers, (_MUON_RATE, _ADAM_RATE), strict=True):
-            optimiser.param_groups[0]["lr"] = full * share
-            optimiser.step()
+        loss = (errors(network, [examples.draw(rng, scenes, size) for _ in range(count)]) + _EASY).log().mean()
+        descent.step(loss, rate * min(step / _WARM_UP, (1 - (step - 1) / steps) ** _COOLING), steepest=2)
         if step % _CHECKPOINT_EVERY == 0 or step == steps:
-            torch.save([step, *(part.state_dict() for part in parts)], checkpoint.with_suffix(".partial"))
-            checkpoint.with_suffix(".partial").replace(checkpoint)
+            checkpoint.save(step)
             print(f"step {step}  {time.monotonic() - started:.0f} s  {validate(network, held_out)}", flush=True)
 
 

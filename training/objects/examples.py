@@ -11,13 +11,13 @@ from napari_denoise.analysis.segmentation.objects.network.contrasts import contr
 from napari_denoise.analysis.segmentation.objects.network.unet import KINDS
 from objects import mishaps, tissue
 from objects.nuclei import nuclei, side_by_side, textured, unequal
-from objects.outlined import Outlined
+from objects.outlined import Outlined, enlarged
 from objects.scene import Scene, blur, field, means_within
 from simulated.scenes import log_uniform
 
 _SHARES = {"nuclei": 0.68, "stained": 0.21, "membranes": 0.11}
-_EMPTY = 0.06  # the share of the examples that hold no object
-_VISIBLE = 7  # standard errors of its mean brightness, below which an object counts as lost in the noise
+_EMPTY = {"nuclei": 0.09, "stained": 0.08, "membranes": 0.16}  # the share of the examples that hold no object
+_VISIBLE = 8  # standard errors of its mean brightness, below which an object counts as lost in the noise
 
 
 class Example(NamedTuple):
@@ -29,23 +29,29 @@ class Example(NamedTuple):
 
 def _radius(rng: Generator, size: int) -> float:
     """Return a radius that suits a square of that size. Large squares are mostly spent on large objects."""
-    return log_uniform(rng, 3 if rng.random() < 0.5 else size / 14, min(size / 3.3, 95))
+    return log_uniform(rng, 3 if rng.random() < 0.5 else size / 14, size / 3.7)
 
 
 def _real(rng: Generator, outlined: Outlined, kind: str, size: int) -> Scene:
-    return outlined.view(rng, kind, size, _radius(rng, size) if rng.random() < size / 420 else None)
+    radius = _radius(rng, size if kind == "fluorescent" else size * 2 // 3)  # Real sections blur when enlarged.
+    return outlined.view(rng, kind, size, radius if rng.random() < size / 380 else None)
 
 
 def _nuclei(rng: Generator, outlined: Outlined, size: int) -> tuple[Scene, bool]:
     """Return a fluorescent scene, and whether it is real and so has noise of its own."""
-    is_real = rng.random() < 0.68
-    scene = _real(rng, outlined, "fluorescent", size) if is_real else nuclei(rng, size, _radius(rng, size))
+    is_real = rng.random() < 0.7
+    if is_real:
+        scene = _real(rng, outlined, "fluorescent", size)
+    elif rng.random() < (size - 80) / 330:
+        scene = nuclei(rng, size, log_uniform(rng, max(15, size / 8), size / 4), dividing=0.55)
+    else:
+        scene = nuclei(rng, size, _radius(rng, size))
     if is_real and rng.random() < (0.6 if scene.radius > 24 else 0.15):
         scene = textured(rng, scene)
     if rng.random() < 0.08:
         other = outlined.view(rng, "fluorescent", size, _radius(rng, size))
         scene = side_by_side(*sorted((scene, other), key=lambda each: -each.radius))
-    if rng.random() < 0.2:
+    if rng.random() < 0.15:
         scene = scene._replace(values=np.maximum(scene.values + 0.15, 0) ** log_uniform(rng, 0.6, 1.5))
         scene = scene._replace(values=scene.values - np.quantile(scene.values[::4, ::4], 0.2))
     if rng.random() < 0.25:
@@ -63,14 +69,14 @@ def _fluorescence(rng: Generator, scene: Scene, is_real: bool, kind: str) -> Sce
     pedestal = log_uniform(rng, 0.1, 10)
     values = (values + pedestal) * light
     values = values - values.min() if np.ndim(light) else values - pedestal
-    if rng.random() < (0.45 if is_real else 0.9):
+    if rng.random() < (0.42 if is_real else 0.9):
         most = 0.6 if kind == "membranes" else np.clip(scene.radius / 9, 0.45, 1.5)
         deviation = log_uniform(rng, 0.02 if rng.random() < 0.6 else most / 3, most)
         values = mishaps.noisy(rng, values, deviation)
         if kind == "nuclei":
             evidence = means_within(scene.values * light, labels) * np.sqrt(np.bincount(labels.ravel())) / deviation
             labels = labels * (evidence > _VISIBLE)[labels]
-        if rng.random() < 0.13:
+        if rng.random() < 0.16:
             values = mishaps.denoised(values)
     elif is_real and rng.random() < 0.06:
         values = mishaps.denoised(values)
@@ -85,11 +91,13 @@ def _empty(rng: Generator, size: int) -> Scene:
     if rng.random() < 0.25:
         values *= np.exp(log_uniform(rng, 0.005, 0.2) * field(rng, size, log_uniform(rng, 3, 60)))
     choice = rng.random()
-    if choice < 0.6:
+    if choice < 0.55:
         values = rng.poisson(values)
+    elif choice < 0.68:
+        values = values / values.mean() + log_uniform(rng, 0.01, 1) * field(rng, size, log_uniform(rng, 0.6, 3))
     elif choice < 0.95:
         values = mishaps.noisy(rng, values / values.mean(), log_uniform(rng, 0.005, 1))
-    if rng.random() < 0.4:
+    if rng.random() < 0.5:
         values = mishaps.denoised(mishaps.with_defects(rng, values) if rng.random() < 0.5 else values)
     else:
         values = mishaps.with_defects(rng, values)
@@ -104,7 +112,7 @@ def _section(rng: Generator, outlined: Outlined, size: int) -> Scene:
     elif choice < 0.82:
         scene = tissue.section(rng, _real(rng, outlined, "fluorescent", size))
     else:
-        scene = tissue.section(rng, nuclei(rng, size, _radius(rng, size), dividing=False))
+        scene = tissue.section(rng, nuclei(rng, size, _radius(rng, size)))
     colours = np.moveaxis(np.exp(-scene.values), -1, 0)
     if rng.random() < 0.2:
         colours = blur(colours, rng.uniform(0.4, 0.6 + scene.radius / 10))
@@ -134,7 +142,7 @@ def _targets(labels: np.ndarray) -> np.ndarray:
 def recorded(rng: Generator, outlined: Outlined, size: int) -> tuple[Scene, str]:
     """Return a scene as its file holds it, with its kind. A stained one has the axes (colour, y, x)."""
     kind = rng.choice(list(_SHARES), p=list(_SHARES.values()))
-    if rng.random() < _EMPTY:
+    if rng.random() < _EMPTY[kind]:
         scene = _empty(rng, size)
         if kind == "stained":
             tints = rng.normal(0, rng.choice((0, 0.7)) * scene.values.std(), (3, size, size))
@@ -150,16 +158,19 @@ def recorded(rng: Generator, outlined: Outlined, size: int) -> tuple[Scene, str]
         scene = scene._replace(values=-scene.values.mean(0))
     else:
         scene = _fluorescence(rng, *_nuclei(rng, outlined, size), kind)
-    if rng.random() < 0.1:
-        is_blank, (low, high) = mishaps.margin(rng, size), np.quantile(scene.values[..., ::2, ::2], (0.05, 0.95))
-        step = (high - low) * log_uniform(rng, 0.1, 30)
-        blank = low - step if rng.random() < 0.85 else high + step / 10
+    if rng.random() < 0.12:
+        is_blank, (low, high) = mishaps.margin(rng, size), np.quantile(scene.values[..., ::2, ::2], (0.05, 0.99))
+        step = (high - low) * log_uniform(rng, 0.1, 15)
+        blank = low - step if rng.random() < 0.85 else high + min(step, 3 * (high - low))
         scene = Scene(np.where(is_blank, blank, scene.values), scene.labels * ~is_blank, scene.radius)
     return scene._replace(values=scene.values.astype(np.float32)), kind
 
 
 def draw(rng: Generator, outlined: Outlined, size: int) -> Example:
-    (values, labels, _), kind = recorded(rng, outlined, size)
+    # Some images were enlarged after they were taken, with their noise.
+    zoom = rng.uniform(1.5, min(4, size / 50)) if rng.random() < size / 1000 else 1
+    scene, kind = recorded(rng, outlined, round(size / zoom))
+    values, labels, _ = scene if zoom == 1 else enlarged(rng, scene, size)
     if kind == "stained":
         red, green, blue = values
         read = contrasts(-values.mean(0), np.stack([red - green, blue - green]) if rng.random() < 0.88 else ())

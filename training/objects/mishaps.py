@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 from numpy.random import Generator
 from PIL import Image
+from scipy import ndimage
 
 import napari_denoise as nd
 from objects.scene import Scene, blur, fibres, field, specks
@@ -25,6 +26,10 @@ def with_background(rng: Generator, scene: Scene) -> np.ndarray:
         if rng.random() < 0.5:
             glow = np.tanh(rng.uniform(2, 10) * glow * np.exp(0.5 * field(rng, size, radius / 2))) ** 2 / 2.5
         values = values + rng.uniform(0.1, 0.7) * glow * np.exp(rng.uniform(0, 0.3) * field(rng, size, 1 + radius / 10))
+    elif rng.random() < 0.25 and labels.any():  # The stain also fills the cells.
+        distances = ndimage.distance_transform_edt(labels == 0) * np.exp(rng.uniform(0, 0.4) * field(rng, size, radius))
+        cells = blur(distances < radius * rng.uniform(0.5, 2), rng.uniform(0.7, 2))
+        values = values + log_uniform(rng, 0.2, 1.2) * cells * np.exp(rng.uniform(0, 0.15) * field(rng, size, 2))
     if rng.random() < 0.1:
         values = values + log_uniform(rng, 0.05, 0.5) * fibres(rng, size, rng.uniform(15, 60), rng.uniform(0.7, 2))
     if radius > 9 and rng.random() < 0.25:
@@ -33,12 +38,14 @@ def with_background(rng: Generator, scene: Scene) -> np.ndarray:
 
 
 def illumination(rng: Generator, size: int) -> np.ndarray:
-    """Return the share of the light that reaches each pixel: a vignette, a slope, or the steps of a mosaic."""
+    """Return the light at each pixel, under a vignette, shadows, a slope, or the steps of a mosaic."""
     y, x = (np.linspace(-1, 1, size, dtype=np.float32) + rng.normal(0, 0.4) for _ in range(2))
     choice = rng.random()
-    if choice < 0.6:
+    if choice < 0.55:
         return np.exp(-log_uniform(rng, 0.02, 0.7) * (y[:, None] ** 2 + x**2) ** rng.choice((1, 1, 1.5)))
-    if choice < 0.85:
+    if choice < 0.7:
+        return np.exp(-rng.uniform(0.1, 0.5) * np.maximum(field(rng, size, rng.uniform(1, 4))[:1], 0)).repeat(size, 0)
+    if choice < 0.88:
         return np.exp(rng.normal(0, 0.3) * y[:, None] + rng.normal(0, 0.3) * x)
     return rng.uniform(0.8, 1, (2, 2))[(y[:, None] > 0).astype(int), (x > 0).astype(int)]
 
@@ -47,7 +54,7 @@ def noisy(rng: Generator, values: np.ndarray, deviation: float) -> np.ndarray:
     """Add noise that has about that deviation at the brightness of an object."""
     choice, size = rng.random(), len(values)
     if choice < 0.55:
-        background = log_uniform(rng, 0.02, 5)
+        background = log_uniform(rng, 0.005, 5)
         photons = (background + 0.5) / deviation**2
         counts = rng.poisson(np.maximum(values + background, 0) * photons) / photons - background
         if choice < 0.05:
@@ -64,11 +71,11 @@ def noisy(rng: Generator, values: np.ndarray, deviation: float) -> np.ndarray:
 
 def denoised(values: np.ndarray) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
-        return nd.denoise(values.astype(np.float32) + 10) - 10
+        return nd.denoise(values.astype(np.float32))
 
 
 def with_defects(rng: Generator, values: np.ndarray, height: float = np.inf) -> np.ndarray:
-    """Add what a camera and a file do: hot and dead pixels, stripes, clipping, rounding and compression.
+    """Add what a camera and a file do: hot pixels, stripes, dead columns, clipping, rounding and compression.
 
     `height` is that of a usual object above the background, if there are any.
     """
@@ -86,10 +93,13 @@ def with_defects(rng: Generator, values: np.ndarray, height: float = np.inf) -> 
         values += (
             log_uniform(rng, 0.01, 0.15) * span * rng.normal(size=size) * (rng.random(size) < rng.choice((0.03, 1)))
         )
+    if rng.random() < 0.03:
+        values[:, rng.integers(size, size=rng.integers(1, 4))] = low + span * rng.choice((-1, 0, 3))
     if rng.random() < 0.08:
         values = np.minimum(values, low + (high - low) * rng.uniform(0.5, 1))
-    if rng.random() < 0.08:
-        values = np.maximum(values, np.quantile(values[::2, ::2], rng.uniform(0.05, 0.3)))
+    if rng.random() < 0.1:
+        floor = np.quantile(values[::2, ::2], rng.uniform(0.05, 0.75))
+        values = np.maximum(values, min(floor, np.quantile(values[::2, ::2], 0.2) + 0.2 * height))
     if rng.random() < 0.12:
         step = span / log_uniform(rng, 4, 60)
         values = np.round(values / step + rng.random()) * step

@@ -25,7 +25,7 @@ def _places(rng: Generator, size: int, radius: float) -> list[tuple[np.ndarray, 
         few_large = np.full(rng.integers(1, 2 + max(1, int(0.1 * (size / high) ** 2))), high)
         radii = np.concatenate([few_large, between, np.full(rng.integers(3, 60), low)])
         radii *= rng.lognormal(0, 0.08, len(radii))
-    radii = np.sort(np.maximum(radii, 2.4))[::-1]
+    radii = np.sort(np.maximum(radii, 2.2))[::-1]
     if rng.random() < 0.06:
         steps = np.arange(rng.uniform(0, 3 * radii[0]), size, radii[0] * rng.uniform(2.1, 6))
         rows = [(np.array([y, x]), radii[0]) for y in steps for x in steps]
@@ -73,23 +73,28 @@ def _profile(name: str, out: np.ndarray, radius: float, amount: float) -> np.nda
 
 def _chromosomes(rng: Generator, out: np.ndarray, radius: float) -> np.ndarray:
     """Return the condensed chromosomes of a dividing cell, as short rods within its outline."""
-    thickness, points = max(0.8, radius * rng.uniform(0.035, 0.08)), np.zeros(out.shape, np.float32)
-    places = np.argwhere((out < 0.93) & (out > rng.choice((0, 0.35))))
-    for centre in places[rng.integers(len(places), size=rng.integers(22, 75))] if len(places) else ():
+    thickness, points = max(0.8, radius * rng.uniform(0.03, 0.08)), np.zeros(out.shape, np.float32)
+    places = np.argwhere((out < 0.95) & (out > rng.choice((0, 0.2))))
+    if not len(places):
+        return points
+    density = np.exp(-rng.uniform(0, 4) * out[tuple(places.T)].astype(float) ** 2)
+    for centre in rng.choice(places, rng.integers(22, 80), p=density / density.sum()):
         rod = centre + np.outer(np.linspace(-1, 1, 7), rng.normal(0, thickness * rng.uniform(0.3, 2), 2))
         np.add.at(points, tuple(np.clip(rod.round().astype(int), 0, np.array(out.shape) - 1).T), rng.lognormal(0, 0.35))
     rods = blur(points, thickness) * (2 * np.pi * thickness**2 / 5)
-    return rng.uniform(0.8, 2.5) * np.tanh(rods) + rng.uniform(0, 0.2) * np.exp(-(out**4))
+    return log_uniform(rng, 0.5, 3) * np.tanh(rods * rng.uniform(0.4, 1)) + log_uniform(rng, 0.01, 0.25) * np.exp(
+        -2 * out**2
+    )
 
 
-def nuclei(rng: Generator, size: int, radius: float, dividing: bool = True) -> Scene:
+def nuclei(rng: Generator, size: int, radius: float, dividing: float = 0) -> Scene:
+    """Return nuclei of about that radius. `dividing` is the share of the large ones whose chromosomes are condensed."""
     values, labels = np.zeros((size, size), np.float32), np.zeros((size, size), np.int32)
-    nearest = np.ones((size, size), np.float32)
+    nearest, condensed = np.ones_like(values), np.zeros_like(values)
     profile, amount = rng.choice(list(_PROFILES), p=list(_PROFILES.values())), rng.random()
     is_plain = rng.random() < 0.25
     longest, roughness = (1, 0) if is_plain else (rng.choice((1.4, 2, 4), p=(0.4, 0.45, 0.15)), rng.uniform(0, 0.07))
     variation, overlapping = rng.choice((0, 0.2, 0.5)), rng.random() < 0.2
-    mitotic = rng.choice((0, 0.4), p=(0.65, 0.35)) * dividing
     for number, (centre, own) in enumerate(_places(rng, size, radius), 1):
         reach = own * (2.6 if profile == "soft" else 1.4) * longest**0.5 + 2
         box = tuple(slice(int(np.clip(c - reach, 0, size)), int(np.clip(c + reach + 1, 0, size))) for c in centre)
@@ -97,9 +102,10 @@ def nuclei(rng: Generator, size: int, radius: float, dividing: bool = True) -> S
         if not (y.size and x.size):
             continue
         out = _distances(rng, y, x, longest, roughness)
-        is_dividing = own > 12 and rng.random() < mitotic
-        light = _chromosomes(rng, out, own) if is_dividing else _profile(profile, out, own, amount)
-        light = light * rng.lognormal(0, variation)
+        light = _profile(profile, out, own, amount) * rng.lognormal(0, variation)
+        if own > 14 and rng.random() < dividing:
+            condensed[box] += _chromosomes(rng, out, own)
+            light = np.zeros_like(light)
         is_own = out < nearest[box]
         if overlapping or profile == "soft":
             values[box] += light
@@ -115,6 +121,7 @@ def nuclei(rng: Generator, size: int, radius: float, dividing: bool = True) -> S
     scene = Scene(values, labels, radius)
     if rng.random() < (0.3 if is_plain else 0.85):
         scene = textured(rng, scene)
+    scene = scene._replace(values=scene.values + condensed)
     if rng.random() < (0.6 if is_plain else 0.95):
         scene = scene._replace(values=blur(scene.values, log_uniform(rng, 0.5, np.clip(radius / 7, 0.8, 4))))
     return scene

@@ -73,6 +73,14 @@ class Outlined:
         return Scene(values.squeeze(), label(_voted(picture.labels, places)).astype(np.int32), picture.radius * zoom)
 
 
+def enlarged(rng: Generator, scene: Scene, size: int) -> Scene:
+    """Return the scene resampled to that size, by the nearest pixel, linearly or cubically."""
+    old, method = len(scene.labels), rng.choice((Image.NEAREST, Image.BILINEAR, Image.BICUBIC), p=(0.15, 0.5, 0.35))
+    planes = [Image.fromarray(plane).resize((size, size), method) for plane in scene.values.reshape(-1, old, old)]
+    places = np.clip((np.indices((size, size)) + 0.5) * old / size - 0.5, 0, old - 1)
+    return Scene(np.squeeze(planes), _voted(scene.labels.astype(np.int32), places), scene.radius * size / old)
+
+
 @kernel
 def _voted(labels: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Return the label with most weight among the four around each place, which keeps enlarged outlines smooth."""

@@ -27,31 +27,44 @@ def _stroma(rng: Generator, scene: Scene) -> np.ndarray:
 
 
 def _with_red_cells(rng: Generator, scene: Scene) -> np.ndarray:
-    red = nuclei(rng, len(scene.labels), max(3, scene.radius * rng.uniform(0.5, 0.9)), dividing=False)
+    red = nuclei(rng, len(scene.labels), max(3, scene.radius * rng.uniform(0.5, 0.9)))
     room = 1 - blur(scene.labels > 0, 1)
     return scene.values + _dye(
         rng, np.minimum(red.values, 1.3) * room * rng.uniform(0.4, 1.1), np.array([0.1, 1, 0.55])
     )
 
 
+def _with_brown_cytoplasm(rng: Generator, scene: Scene) -> Scene:
+    """Add DAB to the cytoplasm of whole patches of tissue, which can make them darker than their nuclei."""
+    size, radius = len(scene.labels), scene.radius
+    patches = np.clip((field(rng, size, radius * rng.uniform(1.5, 6)) + rng.uniform(-0.5, 1)) * rng.uniform(2, 8), 0, 1)
+    room = 1 - rng.uniform(0.6, 1) * blur(scene.labels > 0, 0.7 + radius / 12)
+    brown = log_uniform(rng, 0.4, 1.8) * patches * _stroma(rng, scene) * room
+    return scene._replace(values=scene.values * rng.uniform(0.4, 1) + _dye(rng, brown, _DAB))
+
+
 def section(rng: Generator, scene: Scene) -> Scene:
     """Stain the nuclei of a fluorescent scene with haematoxylin, some perhaps with DAB, and set them in tissue."""
     chromatin, stroma = np.clip(scene.values, 0, 2) * log_uniform(rng, 0.5, 1.6), _stroma(rng, scene)
-    counterstain = rng.choice((rng.uniform(0.1, 0.7), 0), p=(0.7, 0.3))
-    is_brown = rng.random(scene.labels.max() + 1) < (0 if counterstain else rng.uniform(-0.3, 1))
+    counterstain = rng.choice((rng.uniform(0.1, 0.7), 0), p=(0.55, 0.45))
+    is_brown = rng.random(scene.labels.max() + 1) < (0 if counterstain else rng.uniform(-0.8, 1))
     brown = blur(spread_out(is_brown, scene.labels, 2), 0.7)
     density = _dye(rng, chromatin * (1 - brown) + rng.uniform(0.02, 0.25) * stroma, _HAEMATOXYLIN)
     density += _dye(rng, chromatin * brown * rng.uniform(1, 2), _DAB)
     density += _dye(rng, counterstain * stroma * (1 - rng.uniform(0, 0.7) * blur(scene.labels > 0, 1)), _EOSIN)
     scene = scene._replace(values=density)
+    if not counterstain and not is_brown.any():
+        return _with_brown_cytoplasm(rng, scene)
     return scene._replace(values=_with_red_cells(rng, scene)) if counterstain and rng.random() < 0.3 else scene
 
 
 def restained(rng: Generator, scene: Scene) -> Scene:
     """Change the colours of a real section, as another laboratory would."""
     density, choice = scene.values, rng.random()
-    if choice < 0.35:
-        amount = density.mean(-1) - np.quantile(density[::4, ::4].mean(-1), 0.05)
+    amount = density.mean(-1) - np.quantile(density[::4, ::4].mean(-1), 0.05)
+    if choice < 0.14:
+        return _with_brown_cytoplasm(rng, scene._replace(values=_dye(rng, 1.4 * amount, _HAEMATOXYLIN)))
+    if choice < 0.4:
         eosin = rng.uniform(0, 0.45) * _stroma(rng, scene) * (1 - rng.uniform(0, 0.7) * blur(scene.labels > 0, 1))
         colour = _HAEMATOXYLIN if rng.random() < 0.75 else _DAB
         density = _dye(rng, 1.6 * amount, colour) + _dye(
@@ -89,15 +102,15 @@ def _cells(rng: Generator, size: int, radius: float) -> np.ndarray:
             owners
         ]
     if rng.random() < 0.3:  # Some cells have rounded up, and press into their neighbours.
-        rounded = nuclei(rng, size, radius * rng.uniform(0.6, 1), dividing=False).labels
+        rounded = nuclei(rng, size, radius * rng.uniform(0.6, 1)).labels
         rounded *= (rng.random(rounded.max() + 1) < 0.3)[rounded]
         owners = np.where(rounded > 0, rounded + owners.max(), owners)
     return label(owners, connectivity=1).astype(np.int32)
 
 
 def membranes(rng: Generator, size: int, radius: float) -> Scene:
-    """Return cells in a sheet, or loose ones, under a stain of their walls that is uneven and also lights their insides."""
-    labels = nuclei(rng, size, radius, dividing=False).labels if rng.random() < 0.15 else _cells(rng, size, radius)
+    """Return cells in a sheet, or loose ones, under an uneven stain of their walls that also lights their insides."""
+    labels = nuclei(rng, size, radius).labels if rng.random() < 0.15 else _cells(rng, size, radius)
     is_wall = (labels != ndimage.maximum_filter(labels, 2)) | (labels != ndimage.minimum_filter(labels, 2))
     width = log_uniform(rng, 0.6, max(1, radius / 8))
     expression = rng.lognormal(0, rng.choice((0, 0.3, 0.8)), labels.max() + 1)

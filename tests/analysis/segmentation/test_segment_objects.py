@@ -115,9 +115,9 @@ def grain(shape, width, strength):
     return np.exp(strength * field / field.std())
 
 
-@pytest.mark.parametrize("radius", [3, 5, 9, 16, 28, 45, 60, 63, 66, 90])
+@pytest.mark.parametrize("radius", [3, 5, 9, 16, 28, 38, 42, 60, 95, 110])
 def test_grainy_nuclei_of_any_size_stay_whole(radius):
-    """The largest lie on either side of the size from which the image is shrunk."""
+    """The image is shrunk from a radius of 40, and further from 100."""
     clean, truth = lattice(radius, 3)
     image = photons(clean * grain(clean.shape, max(1, radius / 15), 0.25))
     labels, chosen = nd.segment_objects(image), nd.calibrate("segment_objects", image)
@@ -126,7 +126,7 @@ def test_grainy_nuclei_of_any_size_stay_whole(radius):
     np.testing.assert_array_equal(nd.segment_objects(image, **chosen), labels)
 
 
-@pytest.mark.parametrize(("radius", "given"), [(2, 2), (3, 2.4), (3, 2.6), (60, 66), (140, 140)])
+@pytest.mark.parametrize(("radius", "given"), [(2, 2), (3, 2.4), (3, 2.6), (36, 44), (140, 140)])
 def test_a_given_radius_reaches_beyond_the_native_sizes(radius, given):
     clean, truth = lattice(radius, 2)
     assert nd.segment_objects(photons(clean), radius=given).max() == truth.max()
@@ -164,6 +164,7 @@ MISHAPS = {
     "denoised": lambda clean, _: nd.denoise(photons(clean / 10)),
     "tiny values": lambda clean, _: 1e-9 * photons(clean),
     "a large offset": lambda clean, _: 30000 + photons(clean),
+    "a huge offset in double precision": lambda clean, _: 1e9 + photons(clean).astype(float),
 }
 
 
@@ -208,8 +209,15 @@ def test_cells_whose_middle_is_dark_stay_whole():
 def test_stained_nuclei_in_colour_in_one_channel_or_in_grey(options):
     chromatin, truth = balls((160, 160), 8, 30, apart=2.2)
     density = chromatin[..., np.newaxis] * (0.009, 0.011, 0.004) + grain((160, 160, 1), 2, 0.15) * (0.05, 0.35, 0.1)
-    picture = with_gaussian_noise(240 * np.exp(-density), 3).clip(0, 255).astype(np.uint8)
-    assert_objects(nd.segment_objects(picture if options else picture.mean(-1), kind="stained", **options), truth)
+    section = with_gaussian_noise(240 * np.exp(-density), 3).clip(0, 255).astype(np.uint8)
+    assert_objects(nd.segment_objects(section if options else section.mean(-1), kind="stained", **options), truth)
+
+
+def test_opacity_is_not_taken_for_a_stain():
+    section = picture("segmentation/stained/2c61fdcb.png")
+    opaque = np.dstack([section, np.full_like(section[..., 0], 255)])
+    with_opacity, without = (nd.segment_objects(each, kind="stained", channel_axis=-1) for each in (opaque, section))
+    np.testing.assert_array_equal(with_opacity, without)
 
 
 @pytest.mark.parametrize("step", [14, 36, 90])
@@ -221,6 +229,7 @@ def test_whole_cells_from_their_walls(step):
     image = photons(60 * walls * grain(walls.shape, 4, 0.3), 5)
     assert_objects(nd.segment_objects(image, kind="membranes"), truth)
     assert_objects(nd.segment_objects(255 - image, kind="membranes", dark=True), truth)
+    assert nd.segment_objects(image, kind="membranes", sensitivity=0).max() > 12
 
 
 def test_membranes_are_refused_in_a_volume():
@@ -260,3 +269,8 @@ def test_real_nuclei_with_a_grainy_stain_or_condensed_chromosomes(name, least, m
     image = np.asarray(nd.read(data_path(f"segmentation/unlabelled/xy_8bit__{name}.tif")).data)
     assert least <= nd.segment_objects(image).max() <= most
     assert least <= nd.segment_objects(nd.denoise(image)).max() <= most
+
+
+def test_a_note_names_the_other_kinds_when_nothing_is_found():
+    with pytest.warns(UserWarning, match='no bright nuclei were found.*kind="stained"'):
+        nd.segment_objects(WELLS["even"]())

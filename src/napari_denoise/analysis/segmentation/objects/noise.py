@@ -21,7 +21,7 @@ _ROUNDING = 64  # units in the last place, within which an image without noise i
 class Noise:
     scale: Stabiliser | None
     correlation: tuple[float, ...]
-    """Along z, y and x."""
+    """The correlation of neighbouring pixels along z, y and x."""
     sign: int
     """-1 if the values were negated, to make dark objects bright."""
     strength: float = 1.0
@@ -33,7 +33,7 @@ class Noise:
         return cls(stabiliser(model, typical_value(grey)), correlation, sign, max(model.levels, default=1.0))
 
     def reach(self, values: np.ndarray, sigmas: Sequence[float], deviations: float) -> np.ndarray:
-        """How far that many deviations lead up from the values, after a Gaussian blur of those widths."""
+        """Return how far that many deviations lead up from the values, after a Gaussian blur of those widths."""
         least = _ROUNDING * np.finfo(values.dtype).eps * np.abs(values)
         if self.scale is None:
             return least
@@ -44,7 +44,7 @@ class Noise:
 
 
 def _remaining(sigma: float, correlation: float) -> float:
-    """The share of the noise's deviation that a blur along one axis leaves."""
+    """Return the share of the noise's deviation that a blur along one axis leaves."""
     taps = gaussian_taps(sigma, 3)
     distances = np.arange(1 - len(taps), len(taps))
     return math.sqrt(np.correlate(taps, taps, "full") @ correlations_at(distances, max(correlation, 0)))

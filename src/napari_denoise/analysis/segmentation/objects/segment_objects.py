@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from ....engine import Family, Image, Limits, Off, Plan, operation
+from ....notes import Note
 from ..pieces import painted
 from .method import Shown, Survey
 from .network.outlining import radius_in_sections, survey_planes
@@ -11,6 +12,11 @@ from .spots.finding import survey_spots
 from .volumes.splitting import survey_volumes
 
 Kind = Literal["nuclei", "stained", "membranes", "spots"]
+_NONE_FOUND = (
+    Note("no bright nuclei were found")
+    .remedied("if they are dark in a stained section", "kind", "stained")
+    .remedied("for points of light", "kind", "spots")
+)
 
 
 @operation(Family.SEGMENTATION, "Objects", result="labels", channels="vector", volumes=True, leads=True)
@@ -41,7 +47,7 @@ def segment_objects(
         are cut up.
     radius : float
         The radius of a usual object, in pixels of the finest axis. Objects that are far smaller or larger need more
-        evidence. Give it if the objects are below 3 or above 60 pixels in radius and the estimate is wrong.
+        evidence. Give it if the estimate is wrong, which is likeliest below 3 or above 60 pixels.
     dark : bool
         Look for dark objects or walls on a bright background. Stained nuclei are always dark.
     channel : int
@@ -86,7 +92,8 @@ def segment_objects(
         image.facts[Survey] = (key, _survey(image, kind, shown, radius))
     survey: Survey = image.facts[Survey][1]
     found = {plane: (each.mosaic, survey.objects(each, sensitivity)) for plane, each in survey.landscapes.items()}
-    return replace(painted(found, {"radius": survey.radius}), notes=survey.notes)
+    is_in_vain = kind == "nuclei" and not dark and all((objects < 0).all() for _, objects in found.values())
+    return replace(painted(found, {"radius": survey.radius}), notes=(_NONE_FOUND,) if is_in_vain else survey.notes)
 
 
 def _survey(image: Image, kind: Kind, shown: Shown, radius: float | None) -> Survey:

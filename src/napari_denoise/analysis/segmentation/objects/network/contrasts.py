@@ -21,7 +21,8 @@ _RANGES = (1, 4, 16)  # cells, the widths of the Gaussian means
 _DARKEST_WITHIN = (9, 9)  # cells
 # These shares of the widest spread are added to the narrower ones, so that a flat patch is not blown up.
 _LEAST_SPREAD, _LEAST_NOISE = 0.01, 0.003
-_ROUNDING = 256  # units in the last place of float32, within which an image counts as flat
+_DEEPEST = 4  # times the range of the other values, by which a margin may lie below them
+_ROUNDING = 256  # units in the last place, within which an image counts as flat
 
 
 def contrasts(grey: np.ndarray, tints: Iterable[np.ndarray] = ()) -> np.ndarray:
@@ -30,12 +31,14 @@ def contrasts(grey: np.ndarray, tints: Iterable[np.ndarray] = ()) -> np.ndarray:
     The planes are complete, and their sides multiples of `CELL`. Objects are bright in `grey`.
     `tints` holds two differences between colour channels, if there are any.
     """
+    grey = _with_margin_raised(grey)
     means, deviations = _cells(grey)
     centres = [_smoothed(means, width) for width in _RANGES]
     *narrow, wide = (
         _smoothed(np.abs(means - centre) + deviations, width) for centre, width in zip(centres, _RANGES, strict=True)
     )
-    wide += _ROUNDING * np.finfo(np.float32).eps * np.abs(centres[-1]) + np.sqrt(np.finfo(grey.dtype).tiny)
+    precision = np.finfo(grey.dtype)
+    wide += _ROUNDING * precision.eps * np.abs(centres[-1]) + np.sqrt(precision.tiny)
     darkest, quietest = (
         _smoothed(extreme_around(each, _DARKEST_WITHIN, np.minimum), 2) for each in (means, deviations)
     )
@@ -48,6 +51,14 @@ def contrasts(grey: np.ndarray, tints: Iterable[np.ndarray] = ()) -> np.ndarray:
     for number, (values, centre, spread) in enumerate(comparisons):
         _compare(values, np.pad(centre, 1, "edge"), np.pad(spread, 1, "edge"), out, number)
     return np.arcsinh(out, out=out)
+
+
+def _with_margin_raised(grey: np.ndarray) -> np.ndarray:
+    """Raise the lowest values if they lie far below all others, as a margin of zeros does beside a camera's offset."""
+    sample = grey[::5, ::5]
+    others = sample[sample > sample.min()]
+    low, high = np.quantile(others, (0.02, 0.998)) if len(others) else (0, 0)
+    return np.maximum(grey, grey.dtype.type(low - _DEEPEST * (high - low))) if high > low else grey
 
 
 def _smoothed(cells: np.ndarray, sigma: float) -> np.ndarray:

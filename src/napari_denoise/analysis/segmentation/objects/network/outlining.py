@@ -1,111 +1,90 @@
-"""From the network's answer to objects: its depths are the terrain, and its certainty the evidence."""
+"""Chooses the magnification at which the network looks, and which of its hills are objects."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .....engine import Image
-from .....kernels.extremes import extreme_around
-from .....kernels.fill import filled
 from ...pieces import Surroundings
-from ..hills import Landscape, Terrain, landscapes, measured_hills
+from ..hills import Landscape, landscapes, measured_hills
 from ..method import Shown, Survey, rounded, strictness
-from .contrasts import CELL, contrasts
-from .unet import logits
+from .terrain import Outliner
 
-_SMALLEST, _LARGEST = 2.5, 64  # pixels; for a radius beyond these, the image is enlarged or shrunk
-_MARGIN = 112  # pixels around a block, beyond which a pixel has next to no effect on it
-_FILL = 32  # pixels from which a missing one gets its stand-in
-_FAINTEST = 0.1  # the chance of an object, below which no sensitivity finds one
-_PEAK_WINDOW = (15, 15)  # An outline lies where the chance falls to half of the highest in this window.
-_LEAST_RISE = {"nuclei": 0.12, "stained": 0.22, "membranes": 0.35}
-"""How far the depth must rise above the pass to a higher peak, for an object of its own. It holds at `_RISE_AT`."""
-_RISE_AT = 10  # pixels of radius; the depth within larger objects is less even, so they need a higher rise
-_LEAST_EVIDENCE = 0.6
-_FEWEST_PIXELS = 8
-_ALIKE = 2.5  # An object that is this many times smaller or larger than the usual one starts to need more evidence.
-_STRANGE_EVIDENCE = 0.78  # what it needs if it differs by twice that factor
+_SMALLEST, _LARGEST = 2.5, 40  # pixels; for a usual radius beyond these, the image is enlarged or shrunk
+_SHRUNK = 0.4  # the zoom for large objects
+_SEEN_SHRUNK = 0.85  # the share of the sure objects that must remain at that zoom
 _WITHOUT_OBJECTS = 4.0  # pixels, the radius that is reported for an image that holds none
+_MARGIN = 112  # pixels around a block, beyond which a pixel has next to no effect on it
 _SECTIONS = 16  # planes of a window, in which the objects of a volume are measured
+_FEWEST_PIXELS = 8
+
+_LEAST_RISE = {"nuclei": 0.12, "stained": 0.22, "membranes": 0.25}
+"""How far the depth must rise above the pass to a higher peak, for an object of its own."""
+# The depth within larger objects is less even, so the rise is multiplied by a factor that grows with the radius.
+_RISE_RADII, _RISE_FACTORS = (5, 20), (0.8, 1.5)
+_MOST_RISE = 0.45  # More would join neighbours across a clear border.
+
+# An object's evidence is its greatest depth, which is about 0.9 if the network has no doubt.
+_LEAST_EVIDENCE = 0.6
+_DOUBTFUL, _SURE = 0.78, 0.85
+_STRANGE = (2.5, 5)  # As an object's radius differs from the usual one by these factors, it must reach `_DOUBTFUL`.
 
 
-@dataclass(frozen=True)
-class _Outliner:
-    """Draws the terrain of a plane."""
+class _Census(NamedTuple):
+    radius: float
+    """The median, where an object counts by its radius and its sureness, so that debris counts for little."""
+    sure: float
+    """The number of objects that the network is sure of."""
 
-    kind: str
-    shown: Shown
-    zoom: float = 1
-
-    def __call__(self, values: np.ndarray) -> Terrain:
-        """The values have the axes (channel, z, y, x), with one plane along z."""
-        planes = self.shown.sign * self.shown.grey(values)
-        if self.kind == "stained" and self.shown.channel is None and len(values) == 3:
-            red, green, blue = values
-            planes = np.concatenate([planes, red - green, blue - green])
-        is_missing = np.isnan(planes[0])
-        if is_missing.any() and not is_missing.all():
-            planes = np.stack([filled(plane, 2, _FILL, np.nanmedian(plane[~is_missing][::7])) for plane in planes])
-        chance, depth = (special.expit(each) for each in self._logits(np.nan_to_num(planes)))
-        is_inside = (chance > np.maximum(extreme_around(chance, _PEAK_WINDOW, np.maximum) / 2, _FAINTEST)) & ~is_missing
-        return Terrain(np.where(is_inside, depth, np.float32(np.nan))[np.newaxis], depth[np.newaxis])
-
-    def _logits(self, planes: np.ndarray) -> list[np.ndarray]:
-        shape = planes.shape[1:]
-        planes = np.stack([_resized(plane, [math.ceil(self.zoom * length) for length in shape]) for plane in planes])
-        height, width = planes.shape[1:]
-        planes = np.pad(planes, [(0, 0), (0, -height % CELL), (0, -width % CELL)], "symmetric")
-        answer = logits(contrasts(planes[0], planes[1:]), self.kind)
-        return [_resized(each[:height, :width], list(shape)) for each in answer]
-
-
-def _resized(plane: np.ndarray, shape: list[int]) -> np.ndarray:
-    if list(plane.shape) == shape:
-        return plane
-    from skimage.transform import resize
-
-    return resize(plane, shape, order=1, mode="edge")
+    @classmethod
+    def of(cls, found: Iterable[Landscape], kind: str) -> "_Census":
+        joined = (landscape.objects(_LEAST_RISE[kind] * _RISE_FACTORS[-1]) for landscape in found)
+        areas, evidence = np.hstack([np.empty((2, 0)), *((each.pixels, each.evidence) for each in joined)])
+        is_object = (areas >= _FEWEST_PIXELS) & (evidence > _LEAST_EVIDENCE)
+        if not is_object.any():
+            return cls(_WITHOUT_OBJECTS, 0)
+        radii = np.sqrt(areas[is_object] / np.pi)
+        sureness = np.interp(evidence[is_object], (_DOUBTFUL, _SURE), (0.01, 1))
+        order = np.argsort(radii)
+        weights = np.cumsum((radii * sureness)[order])
+        return cls(rounded(radii[order][np.searchsorted(weights, weights[-1] / 2)]), float(sureness.sum()))
 
 
 def survey_planes(image: Image, kind: str, shown: Shown, radius: float | None) -> Survey:
+    @cache
     def looked(zoom: float) -> dict[int, Landscape]:
-        return landscapes(image, _Outliner(kind, shown, zoom), _MARGIN / zoom, shrunk=math.ceil(zoom))
+        return landscapes(image, Outliner(kind, shown, zoom), _MARGIN / zoom, shrunk=math.ceil(zoom))
 
-    native = {}
     if radius is None:
-        native = looked(1)
-        radius = max(_usual_radius(native.values(), kind), _SMALLEST)
-    zoom = 2 if radius < _SMALLEST else 1 if radius <= _LARGEST else _LARGEST / 2 / radius
-    return Survey(radius, native if native and zoom == 1 else looked(zoom), partial(_objects, kind, radius))
+        native = _Census.of(looked(1).values(), kind)
+        radius = min(max(native.radius, _SMALLEST), _LARGEST)
+        # Large objects are seen better from afar, and very large ones only so. Small ones beside them would be lost, so
+        # the image is shrunk only if the network is then sure of about as many.
+        if native.radius > _LARGEST or native.sure < 1:
+            shrunk = _Census.of(looked(_SHRUNK).values(), kind)
+            if shrunk.radius > _LARGEST and shrunk.sure > max(_SEEN_SHRUNK * native.sure, 0.5):
+                radius = shrunk.radius
+    zoom = 2 if radius < _SMALLEST else 1 if radius <= _LARGEST else min(_SHRUNK, _LARGEST / radius)
+    return Survey(radius, looked(zoom), partial(_objects, kind, radius))
 
 
 def radius_in_sections(image: Image, kind: str, shown: Shown) -> float:
     """Return the usual radius of the objects in a volume, from those that the network finds in some of its planes."""
-    outliner, found = _Outliner(kind, shown), []
+    outliner, found = Outliner(kind, shown), []
     for window in image.windows:
         for z in np.unique(np.linspace(0, window.shape[1], _SECTIONS, endpoint=False).astype(int)):
             section = window[:, z : z + 1]
             found.append(Landscape.of([measured_hills(Surroundings.whole(section.shape[1:]), outliner(section))]))
-    return rounded(_usual_radius(found, kind) * math.sqrt(math.prod(image.spacing[1:])))
-
-
-def _usual_radius(found: Iterable[Landscape], kind: str) -> float:
-    """Return the median radius, where each object counts by its radius so that debris counts for little."""
-    joined = (landscape.objects(2 * _LEAST_RISE[kind]) for landscape in found)
-    areas = np.concatenate([np.empty(0), *(each.pixels[each.evidence > _LEAST_EVIDENCE] for each in joined)])
-    radii = np.sqrt(np.sort(areas[areas >= _FEWEST_PIXELS]) / np.pi)
-    if not len(radii):
-        return _WITHOUT_OBJECTS
-    return rounded(radii[np.searchsorted(radii.cumsum(), radii.sum() / 2)])
+    return rounded(_Census.of(found, kind).radius * math.sqrt(math.prod(image.spacing[1:])))
 
 
 def _objects(kind: str, radius: float, landscape: Landscape, sensitivity: float) -> np.ndarray:
-    objects = landscape.objects(_LEAST_RISE[kind] * min(radius / _RISE_AT, 4) ** 0.5 * strictness(sensitivity, 3))
-    octaves = np.abs(np.log2(np.maximum(objects.pixels, 1) / (np.pi * radius**2))) / 2
-    needed = np.interp(octaves, np.log2([_ALIKE, 2 * _ALIKE]), [_LEAST_EVIDENCE, _STRANGE_EVIDENCE])
-    needed **= 1 / strictness(sensitivity, 2.5)
-    return objects.chosen((objects.pixels >= min(_FEWEST_PIXELS, radius**2)) & (objects.evidence > needed))
+    rise = _LEAST_RISE[kind] * float(np.interp(radius, _RISE_RADII, _RISE_FACTORS))
+    objects = landscape.objects(min(rise * strictness(sensitivity, 2.5), _MOST_RISE))
+    ratios = np.sqrt(np.maximum(objects.pixels, 1) / np.pi) / radius
+    needed = np.interp(np.maximum(ratios, 1 / ratios), _STRANGE, (_LEAST_EVIDENCE, _DOUBTFUL))
+    is_evident = objects.evidence > needed ** (1 / strictness(sensitivity, 2.5))
+    return objects.chosen(is_evident & (objects.pixels >= min(_FEWEST_PIXELS, radius**2)))

@@ -55,6 +55,7 @@ class _Batches(IterableDataset):
         self._pictures, self._seed, self._steps = pictures, seed, steps
 
     def __iter__(self) -> Iterator[Batch]:
+        torch.set_flush_denormal(False)  # `denoise` needs the smallest floats.
         recent: dict[int, deque[Example]] = {size: deque(maxlen=_REMEMBERED) for _, size in _BATCHES}
         for step in self._steps:
             rng = np.random.default_rng([self._seed, step])

@@ -97,7 +97,12 @@ def _empty(rng: Generator, size: int) -> Scene:
         values = values / values.mean() + log_uniform(rng, 0.01, 1) * field(rng, size, log_uniform(rng, 0.6, 3))
     elif choice < 0.95:
         values = mishaps.noisy(rng, values / values.mean(), log_uniform(rng, 0.005, 1))
-    if rng.random() < 0.5:
+    if rng.random() < 0.15:  # Only the peaks of the noise pass the black level, and the image was enlarged.
+        part = round(size / rng.uniform(1.5, 4))
+        peaks = blur(values[:part, :part], rng.uniform(0.1, 0.8))
+        peaks = np.maximum(peaks, np.quantile(peaks, rng.uniform(0.5, 0.95)))
+        values = enlarged(rng, Scene(peaks, np.zeros(peaks.shape, np.int32), 10), size).values
+    elif rng.random() < 0.55:
         values = mishaps.denoised(mishaps.with_defects(rng, values) if rng.random() < 0.5 else values)
     else:
         values = mishaps.with_defects(rng, values)

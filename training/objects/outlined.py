@@ -16,6 +16,7 @@ from simulated.scenes import log_uniform
 
 _HELD_OUT = 12  # One picture in this many is for validation alone.
 _ZOOMS = (0.2, 4.5)
+_ANYWHERE = 0.12  # the share of the views that are enlarged around any place, which is mostly real background
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,13 @@ class Outlined:
         """Return a square around some nucleus, zoomed to about that radius, or else near the picture's own size."""
         pictures = self.pictures[kind]
         weights = np.array([np.count_nonzero(each.labels[::8, ::8]) ** 0.5 for each in pictures])
-        if radius:
+        if is_anywhere := kind == "fluorescent" and rng.random() < _ANYWHERE:
+            weights = np.array([each.labels.size for each in pictures], float)
+        elif radius:
             weights *= [np.exp(-0.5 * np.log(radius / each.radius) ** 2) for each in pictures]
         picture = pictures[rng.choice(len(pictures), p=weights / weights.sum())]
+        if is_anywhere:
+            radius = min(picture.radius * rng.uniform(1, 4), 70)
         zoom = float(np.clip(radius / picture.radius, *_ZOOMS)) if radius else log_uniform(rng, 0.75, 1.35)
         grid = np.indices((size, size), np.float32) - size // 2
         is_exact = not radius and rng.random() < 0.5  # Interpolation would smooth the camera's own noise.
@@ -59,7 +64,7 @@ class Outlined:
             turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
             grid = np.tensordot(turn * [stretch, 1 / stretch] / zoom, grid, 1)
 
-        inside = np.argwhere(picture.labels[::4, ::4]) * 4
+        inside = np.argwhere((picture.labels[::4, ::4] > 0) | is_anywhere) * 4
         extent, half = np.array(picture.labels.shape), int(size / 2 / zoom)
         centre = inside[rng.integers(len(inside))] + rng.uniform(-0.8, 0.8, 2) * half
         centre = np.clip(centre, np.minimum(half, extent // 2), np.maximum(extent - half, extent // 2)).round()

@@ -30,7 +30,7 @@ _BATCHES = ((8, 104), (4, 152), (8, 104), (2, 232), (6, 128), (3, 180), (6, 128)
 _SHOWINGS = 3  # Drawing an example costs about as much as learning from it, so each is shown several times.
 _REMEMBERED = 300  # examples of each size
 _DEPTH_WEIGHT, _SILENCE_WEIGHT = 3, 0.03
-_PHANTOM_WEIGHT = 25  # A speck in an empty well has few pixels, and yet makes the count wrong.
+_PHANTOM_WEIGHT = 15  # A speck in an empty well has few pixels, and yet makes the count wrong.
 _EASY = 0.08  # the error of an example, above which it counts for less and less
 _AVERAGING = 0.005  # The weights that are exported are a running mean, to which each step adds this share.
 _CHECKPOINT_EVERY = 1000
@@ -110,7 +110,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("outlined", type=Path, help="a folder of pictures of nuclei, each with its labels")
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--steps", type=int, default=53_000)
+    parser.add_argument("--steps", type=int, default=66_000)
     parser.add_argument("--seed", type=int, default=0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

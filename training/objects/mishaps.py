@@ -29,7 +29,7 @@ def with_background(rng: Generator, scene: Scene) -> np.ndarray:
     elif rng.random() < 0.25 and labels.any():  # The stain also fills the cells.
         distances = ndimage.distance_transform_edt(labels == 0) * np.exp(rng.uniform(0, 0.4) * field(rng, size, radius))
         cells = blur(distances < radius * rng.uniform(0.5, 2), rng.uniform(0.7, 2))
-        values = values + log_uniform(rng, 0.2, 1.2) * cells * np.exp(rng.uniform(0, 0.15) * field(rng, size, 2))
+        values = values + log_uniform(rng, 0.2, 0.9) * cells * np.exp(rng.uniform(0, 0.15) * field(rng, size, 2))
     if rng.random() < 0.1:
         values = values + log_uniform(rng, 0.05, 0.5) * fibres(rng, size, rng.uniform(15, 60), rng.uniform(0.7, 2))
     if radius > 9 and rng.random() < 0.25:
@@ -38,13 +38,11 @@ def with_background(rng: Generator, scene: Scene) -> np.ndarray:
 
 
 def illumination(rng: Generator, size: int) -> np.ndarray:
-    """Return the light at each pixel, under a vignette, shadows, a slope, or the steps of a mosaic."""
+    """Return the light at each pixel, under a vignette, a slope, or the steps of a mosaic."""
     y, x = (np.linspace(-1, 1, size, dtype=np.float32) + rng.normal(0, 0.4) for _ in range(2))
     choice = rng.random()
-    if choice < 0.55:
+    if choice < 0.62:
         return np.exp(-log_uniform(rng, 0.02, 0.7) * (y[:, None] ** 2 + x**2) ** rng.choice((1, 1, 1.5)))
-    if choice < 0.7:
-        return np.exp(-rng.uniform(0.1, 0.5) * np.maximum(field(rng, size, rng.uniform(1, 4))[:1], 0)).repeat(size, 0)
     if choice < 0.88:
         return np.exp(rng.normal(0, 0.3) * y[:, None] + rng.normal(0, 0.3) * x)
     return rng.uniform(0.8, 1, (2, 2))[(y[:, None] > 0).astype(int), (x > 0).astype(int)]
@@ -74,7 +72,7 @@ def denoised(values: np.ndarray) -> np.ndarray:
         return nd.denoise(values.astype(np.float32))
 
 
-def with_defects(rng: Generator, values: np.ndarray, height: float = np.inf) -> np.ndarray:
+def with_defects(rng: Generator, values: np.ndarray, hot_pixels: bool, height: float = np.inf) -> np.ndarray:
     """Add what a camera and a file do: hot pixels, stripes, dead columns, clipping, rounding and compression.
 
     `height` is that of a usual object above the background, if there are any.
@@ -82,11 +80,11 @@ def with_defects(rng: Generator, values: np.ndarray, height: float = np.inf) -> 
     size, values = len(values), values.astype(np.float32)
     low, high = np.quantile(values[::2, ::2], (0.02, 0.99))
     span = np.clip(high - low, 1e-6, 1.5 * height)  # One very bright object must not set the size of the defects.
-    if rng.random() < 0.18:
+    if hot_pixels and rng.random() < 0.18:
         hot = rng.random(values.shape, np.float32) < log_uniform(rng, 5e-5, 4e-3)
         heights = log_uniform(rng, 1, 200) * span * rng.uniform(rng.choice((0.1, 1)), 1, hot.sum())
         values[hot] += heights if rng.random() < 0.9 else -np.minimum(heights, 5 * span)
-    if rng.random() < 0.06:  # A cosmic ray or a saturated speck covers a few pixels.
+    if hot_pixels and rng.random() < 0.06:  # A cosmic ray or a saturated speck covers a few pixels.
         for y, x in rng.integers(size, size=(rng.integers(1, 4), 2)):
             values[y : y + rng.integers(1, 4), x : x + rng.integers(1, 4)] = low + span * log_uniform(rng, 5, 500)
     if rng.random() < 0.05:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from objects.scene import Scene, blur, field, specks, spread_out
+from objects.scene import Scene, blur, field, means_within, specks, spread_out
 from simulated.scenes import log_uniform
 
 _SMALLEST, _LARGEST = 2.8, 64  # radii in a scene of mixed sizes
@@ -20,12 +20,13 @@ def _places(rng: Generator, size: int, radius: float) -> list[tuple[np.ndarray, 
     count = int(np.clip(cover * size**2 / (np.pi * radius**2), rng.integers(1, 5), 350))
     radii = radius * rng.lognormal(0, rng.uniform(0, 0.25), count)
     if rng.random() < 0.3:
-        low, high = sorted((radius, log_uniform(rng, _SMALLEST, min(_LARGEST, size / 3.5))))
+        other = log_uniform(rng, _SMALLEST, min(_LARGEST, size / 3.5) if radius < 15 else 8)
+        low, high = sorted((radius, other))
         between = np.exp(rng.uniform(np.log(low), np.log(high), rng.integers(6) * rng.integers(2)))
         few_large = np.full(rng.integers(1, 2 + max(1, int(0.1 * (size / high) ** 2))), high)
         radii = np.concatenate([few_large, between, np.full(rng.integers(3, 60), low)])
         radii *= rng.lognormal(0, 0.08, len(radii))
-    radii = np.sort(np.maximum(radii, 2.2))[::-1]
+    radii = np.sort(np.maximum(radii, 1.9))[::-1]
     if rng.random() < 0.06:
         steps = np.arange(rng.uniform(0, 3 * radii[0]), size, radii[0] * rng.uniform(2.1, 6))
         rows = [(np.array([y, x]), radii[0]) for y in steps for x in steps]
@@ -87,15 +88,18 @@ def _chromosomes(rng: Generator, out: np.ndarray, radius: float) -> np.ndarray:
     )
 
 
-def nuclei(rng: Generator, size: int, radius: float, dividing: float = 0) -> Scene:
-    """Return nuclei of about that radius. `dividing` is the share of the large ones whose chromosomes are condensed."""
+def nuclei(rng: Generator, size: int, radius: float, dividing: float = 0, most: int | None = None) -> Scene:
+    """Return nuclei of about that radius, and at `most` that many.
+
+    `dividing` is the share of the large ones whose chromosomes are condensed.
+    """
     values, labels = np.zeros((size, size), np.float32), np.zeros((size, size), np.int32)
     nearest, condensed = np.ones_like(values), np.zeros_like(values)
     profile, amount = rng.choice(list(_PROFILES), p=list(_PROFILES.values())), rng.random()
     is_plain = rng.random() < 0.25
     longest, roughness = (1, 0) if is_plain else (rng.choice((1.4, 2, 4), p=(0.4, 0.45, 0.15)), rng.uniform(0, 0.07))
     variation, overlapping = rng.choice((0, 0.2, 0.5)), rng.random() < 0.2
-    for number, (centre, own) in enumerate(_places(rng, size, radius), 1):
+    for number, (centre, own) in enumerate(_places(rng, size, radius)[-(most or 0) :], 1):
         reach = own * (2.6 if profile == "soft" else 1.4) * longest**0.5 + 2
         box = tuple(slice(int(np.clip(c - reach, 0, size)), int(np.clip(c + reach + 1, 0, size))) for c in centre)
         y, x = ((axis - c).astype(np.float32) / np.float32(own) for axis, c in zip(np.ogrid[box], centre, strict=True))
@@ -125,6 +129,18 @@ def nuclei(rng: Generator, size: int, radius: float, dividing: float = 0) -> Sce
     if rng.random() < (0.6 if is_plain else 0.95):
         scene = scene._replace(values=blur(scene.values, log_uniform(rng, 0.5, np.clip(radius / 7, 0.8, 4))))
     return scene
+
+
+def colony(rng: Generator, size: int, radius: float) -> Scene:
+    """Return a spheroid or an embryo: packed nuclei in a common glow, which must not be taken for one large nucleus."""
+    values, labels, _ = max((nuclei(rng, size, radius) for _ in range(4)), key=lambda each: np.mean(each.labels > 0))
+    y, x = (np.indices((size, size)) - size * rng.uniform(0.25, 0.75, (2, 1, 1))) / (size * rng.uniform(0.2, 0.5))
+    out = _distances(rng, y, x, 2.5, 0.04)
+    middles = means_within(out, labels)
+    is_kept = (middles < 1) & (middles > rng.choice((0, rng.uniform(0.3, 0.75))))
+    is_kept[0] = False
+    glow = log_uniform(rng, 0.1, 1.5) * np.exp(-((out / 1.1) ** rng.uniform(4, 14)))
+    return Scene(values * blur(spread_out(is_kept, labels, 2), 1) + glow, labels * is_kept[labels], radius)
 
 
 def textured(rng: Generator, scene: Scene) -> Scene:

@@ -16,7 +16,7 @@ from simulated.scenes import log_uniform
 
 _HELD_OUT = 12  # One picture in this many is for validation alone.
 _ZOOMS = (0.2, 4.5)
-_ANYWHERE = 0.12  # the share of the views that are enlarged around any place, which is mostly real background
+_ANYWHERE = 0.08  # the share of the views that are enlarged around any place, which is mostly real background
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,9 @@ class Outlined:
     def view(self, rng: Generator, kind: str, size: int, radius: float | None) -> Scene:
         """Return a square around some nucleus, zoomed to about that radius, or else near the picture's own size."""
         pictures = self.pictures[kind]
-        weights = np.array([np.count_nonzero(each.labels[::8, ::8]) ** 0.5 for each in pictures])
+        weights = np.array(
+            [np.count_nonzero(each.labels[::8, ::8]) ** 0.5 * each.labels.max() ** 0.3 for each in pictures]
+        )
         if is_anywhere := kind == "fluorescent" and rng.random() < _ANYWHERE:
             weights = np.array([each.labels.size for each in pictures], float)
         elif radius:

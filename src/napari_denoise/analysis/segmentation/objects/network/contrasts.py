@@ -21,7 +21,6 @@ _RANGES = (1, 4, 16)  # cells, the widths of the Gaussian means
 _DARKEST_WITHIN = (9, 9)  # cells
 # These shares of the widest spread are added to the narrower ones, so that a flat patch is not blown up.
 _LEAST_SPREAD, _LEAST_NOISE = 0.01, 0.003
-_DEEPEST = 4  # times the range of the other values, by which a margin may lie below them
 _ROUNDING = 256  # units in the last place, within which an image counts as flat
 
 
@@ -54,11 +53,11 @@ def contrasts(grey: np.ndarray, tints: Iterable[np.ndarray] = ()) -> np.ndarray:
 
 
 def _with_margin_raised(grey: np.ndarray) -> np.ndarray:
-    """Raise the lowest values if they lie far below all others, as a margin of zeros does beside a camera's offset."""
+    """Let no value lie further below the others than their own range, as zeros do beside a camera's offset."""
     sample = grey[::5, ::5]
     others = sample[sample > sample.min()]
-    low, high = np.quantile(others, (0.02, 0.998)) if len(others) else (0, 0)
-    return np.maximum(grey, grey.dtype.type(low - _DEEPEST * (high - low))) if high > low else grey
+    low, high = np.quantile(others, (0.02, 0.998), method="higher") if len(others) else (0, 0)
+    return np.maximum(grey, grey.dtype.type(low - (high - low))) if high > low else grey
 
 
 def _smoothed(cells: np.ndarray, sigma: float) -> np.ndarray:

@@ -74,7 +74,7 @@ def otsu_and_watershed(image: np.ndarray, sigma: float, apart: int) -> np.ndarra
     mask = ndimage.binary_fill_holes(smooth > filters.threshold_otsu(smooth))
     depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(mask), 1)
     peaks = feature.peak_local_max(depth, apart, exclude_border=False, labels=ndimage.label(mask)[0])
-    seeds = np.zeros(image.shape, int)
+    seeds = np.zeros(mask.shape, int)
     seeds[tuple(peaks.T)] = np.arange(len(peaks)) + 1
     return segmentation.watershed(-depth, seeds, mask=mask)
 
@@ -147,11 +147,11 @@ def crowded(edge: int) -> np.ndarray:
 
 def speed(earlier: Version | None) -> None:
     lines = []
-    for edge in (256, 1024, 4096):
+    for edge in (256, 1024, 2048):
         image = crowded(edge)
         runs = [partial(nd.segment_objects, image), partial(otsu_and_watershed, image, 1, 8)]
         runs += [partial(earlier, "seconds", "segment_objects", [image], {})] if earlier else []
-        ours, peer, *before = best(*(on_threads(1, run) for run in runs), budget=3)
+        ours, peer, *before = best(*(on_threads(1, run) for run in runs), budget=1.5)
         lines.append([f"{edge}²", f"{image.size / ours / 1e6:.1f}", f"{peer / ours:.1f}"])
         for seconds in before:
             print(f"{edge}²: {seconds / ours:.2f} times as fast as the commit")

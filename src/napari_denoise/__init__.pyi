@@ -3850,8 +3850,8 @@ def segment_objects(image: NDArray[Any], *, kind: Literal['nuclei', 'stained', '
         counted or objects are cut up.
     radius : a finite number from 1 to 200 or None (auto), default None
         The radius of a usual object, in pixels of the finest axis. Objects that are far smaller or
-        larger need more evidence. Give it if the estimate is wrong, which is likeliest below 3 or above
-        60 pixels.
+        larger need more evidence. Give it if the estimate is wrong. In a plane, nuclei of radius 3 or
+        less are sought as spots.
     dark : True or False, default False
         Look for dark objects or walls on a bright background. Stained nuclei are always dark.
     channel : an integer of at least 0 or None (mean), default None

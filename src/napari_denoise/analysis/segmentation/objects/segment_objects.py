@@ -7,7 +7,7 @@ from ....engine import Family, Image, Limits, Off, Plan, operation
 from ....notes import Note
 from ..pieces import painted
 from .method import Shown, Survey
-from .network.outlining import radius_in_sections, survey_planes
+from .network.outlining import SMALLEST, radius_in_sections, survey_planes
 from .spots.finding import survey_spots
 from .volumes.splitting import survey_volumes
 
@@ -47,7 +47,7 @@ def segment_objects(
         are cut up.
     radius : float
         The radius of a usual object, in pixels of the finest axis. Objects that are far smaller or larger need more
-        evidence. Give it if the estimate is wrong, which is likeliest below 3 or above 60 pixels.
+        evidence. Give it if the estimate is wrong. In a plane, nuclei of radius 3 or less are sought as spots.
     dark : bool
         Look for dark objects or walls on a bright background. Stained nuclei are always dark.
     channel : int
@@ -101,4 +101,6 @@ def _survey(image: Image, kind: Kind, shown: Shown, radius: float | None) -> Sur
         return survey_spots(image, shown, radius)
     if image.ndim == 3:
         return survey_volumes(image, shown, radius or radius_in_sections(image, kind, shown))
+    if kind == "nuclei" and radius is not None and radius < SMALLEST:  # Objects that small have no shape to go by.
+        return survey_spots(image, shown, radius)
     return survey_planes(image, kind, shown, radius)

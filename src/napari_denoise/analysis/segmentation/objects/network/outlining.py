@@ -13,7 +13,9 @@ from ..hills import Landscape, landscapes, measured_hills
 from ..method import Shown, Survey, rounded, strictness
 from .terrain import Outliner
 
-_SMALLEST, _LARGEST = 2.5, 40  # pixels; for a usual radius beyond these, the image is enlarged or shrunk
+SMALLEST = 3.1
+"""The least usual radius that the network is used for, and reports, in pixels."""
+_LARGEST = 40  # pixels; for a larger usual radius, the image is shrunk
 _SHRUNK = 0.4  # the zoom for large objects
 _SEEN_SHRUNK = 0.85  # the share of the sure objects that must remain at that zoom
 _WITHOUT_OBJECTS = 4.0  # pixels, the radius that is reported for an image that holds none
@@ -56,18 +58,18 @@ class _Census(NamedTuple):
 def survey_planes(image: Image, kind: str, shown: Shown, radius: float | None) -> Survey:
     @cache
     def looked(zoom: float) -> dict[int, Landscape]:
-        return landscapes(image, Outliner(kind, shown, zoom), _MARGIN / zoom, shrunk=math.ceil(zoom))
+        return landscapes(image, Outliner(kind, shown, zoom), _MARGIN / zoom)
 
     if radius is None:
         native = _Census.of(looked(1).values(), kind)
-        radius = min(max(native.radius, _SMALLEST), _LARGEST)
+        radius = min(max(native.radius, SMALLEST), _LARGEST)
         # Large objects are seen better from afar, and very large ones only so. Small ones beside them would be lost, so
         # the image is shrunk only if the network is then sure of about as many.
         if native.radius > _LARGEST or native.sure < 1:
             shrunk = _Census.of(looked(_SHRUNK).values(), kind)
             if shrunk.radius > _LARGEST and shrunk.sure > max(_SEEN_SHRUNK * native.sure, 0.5):
                 radius = shrunk.radius
-    zoom = 2 if radius < _SMALLEST else 1 if radius <= _LARGEST else min(_SHRUNK, _LARGEST / radius)
+    zoom = 1 if radius <= _LARGEST else min(_SHRUNK, _LARGEST / radius)
     return Survey(radius, looked(zoom), partial(_objects, kind, radius))
 
 
@@ -87,4 +89,4 @@ def _objects(kind: str, radius: float, landscape: Landscape, sensitivity: float)
     ratios = np.sqrt(np.maximum(objects.pixels, 1) / np.pi) / radius
     needed = np.interp(np.maximum(ratios, 1 / ratios), _STRANGE, (_LEAST_EVIDENCE, _DOUBTFUL))
     is_evident = objects.evidence > needed ** (1 / strictness(sensitivity, 2.5))
-    return objects.chosen(is_evident & (objects.pixels >= min(_FEWEST_PIXELS, radius**2)))
+    return objects.chosen(is_evident & (objects.pixels >= _FEWEST_PIXELS))

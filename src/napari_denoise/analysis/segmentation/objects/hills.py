@@ -31,7 +31,7 @@ class Hills(NamedTuple):
     evidence: np.ndarray
     """The strongest within each hill."""
     ends: np.ndarray
-    """For each two hills that touch, their numbers from 0."""
+    """Each row holds the numbers of two hills that touch, counted from 0."""
     passes: np.ndarray
     """The highest point of their border, in falling order."""
 

@@ -1,4 +1,4 @@
-"""From a plane to its terrain: the network's depths, wherever it sees an object."""
+"""Draws the terrain of a plane, which is the network's depth wherever it sees an object."""
 
 import math
 from dataclasses import dataclass

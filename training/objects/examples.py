@@ -16,7 +16,7 @@ from objects.scene import Scene, blur, field, means_within
 from simulated.scenes import log_uniform
 
 _SHARES = {"nuclei": 0.68, "stained": 0.21, "membranes": 0.11}
-_EMPTY = {"nuclei": 0.09, "stained": 0.08, "membranes": 0.16}  # the share of the examples that hold no object
+_EMPTY = {"nuclei": 0.12, "stained": 0.11, "membranes": 0.2}  # the share of the examples that hold no object
 _SPARSE = 0.03  # the share of a scene that its objects cover, below which they count for more
 _VISIBLE = 5  # standard errors of its mean brightness, below which an object counts as lost in the noise
 
@@ -46,7 +46,7 @@ def _nuclei(rng: Generator, outlined: Outlined, size: int) -> tuple[Scene, bool]
     elif rng.random() < (size - 80) / 800:
         scene = nuclei(rng, size, log_uniform(rng, max(15, size / 8), size / 4), dividing=0.55)
     else:
-        scene = nuclei(rng, size, _radius(rng, size) if rng.random() < 0.72 else log_uniform(rng, 2, 4))
+        scene = nuclei(rng, size, _radius(rng, size) if rng.random() < 0.72 else log_uniform(rng, 2.4, 4.5))
     if size > 140 and rng.random() < 0.16:
         scene, is_real = colony(rng, size, log_uniform(rng, 3.5, size / 22)), False
     if is_real and rng.random() < (0.6 if scene.radius > 24 else 0.15):
@@ -89,7 +89,7 @@ def _fluorescence(rng: Generator, scene: Scene, is_real: bool, kind: str, hot_pi
 
 def _empty(rng: Generator, size: int, hot_pixels: bool) -> Scene:
     """Return a well without cells."""
-    values = np.full((size, size), log_uniform(rng, 0.03, 3000), np.float32)
+    values = np.full((size, size), log_uniform(rng, 0.02, rng.choice((3, 3000), p=(0.2, 0.8))), np.float32)
     if rng.random() < 0.5:
         values *= mishaps.illumination(rng, size)
     if rng.random() < 0.25:
@@ -115,11 +115,11 @@ def _empty(rng: Generator, size: int, hot_pixels: bool) -> Scene:
 
 def _nearly_empty(rng: Generator, size: int) -> Scene:
     """Return a well with a few small, faint objects, which must not be mistaken for the specks of an empty one."""
-    radius, level = log_uniform(rng, 2, 4.5), log_uniform(rng, 2, 300)
+    radius, level = log_uniform(rng, 2.8, 5.5), log_uniform(rng, 2, 300)
     values, labels, _ = nuclei(rng, size, radius, most=rng.integers(1, 6))
     if rng.random() < 0.5:
         values = blur(values, radius / 2.5)
-    height = log_uniform(rng, 9, 35) * np.sqrt(level * max(labels.max(), 1) / max(np.square(values).sum(), 1))
+    height = log_uniform(rng, 10, 45) * np.sqrt(level * max(labels.max(), 1) / max(np.square(values).sum(), 1))
     mottle = log_uniform(rng, 0.05, 0.4) * np.sqrt(level) * field(rng, size, log_uniform(rng, 3, 20))
     counts = rng.poisson(np.maximum(level + mottle + height * values, 0))
     return Scene(mishaps.denoised(counts) if rng.random() < 0.5 else counts, labels, radius)
@@ -169,7 +169,7 @@ def recorded(rng: Generator, outlined: Outlined, size: int, hot_pixels: bool) ->
         scene = _empty(rng, size, hot_pixels)
         if kind == "stained":
             tints = rng.normal(0, rng.choice((0, 0.7)) * scene.values.std(), (3, size, size))
-            scene = scene._replace(values=tints - scene.values)
+            scene = scene._replace(values=tints + rng.choice((1, -1)) * scene.values)
     elif kind == "stained":
         scene = _section(rng, outlined, size)
     elif kind == "membranes":
@@ -198,7 +198,7 @@ def draw(rng: Generator, outlined: Outlined, size: int) -> Example:
     scene, kind = recorded(rng, outlined, round(size / zoom), hot_pixels=zoom == 1)
     values, labels, _ = scene if zoom == 1 else enlarged(rng, scene, size)
     if kind == "stained":
-        red, green, blue = values
+        red, green, blue = values if rng.random() < 0.9 else values[::-1]  # OpenCV holds them as blue, green and red.
         read = contrasts(-values.mean(0), np.stack([red - green, blue - green]) if rng.random() < 0.88 else ())
     else:
         read = contrasts(values)

@@ -38,6 +38,7 @@ _MISHAPS = {
     "few_photons": "at 4 photons a pixel",
     "enlarged": "three times as large, and grainy",
 }
+_BACKGROUND = 101  # pixels, the width above which the peer takes brightness for background
 _NEAR = 2  # pixels, within which a spot counts as found
 
 Pairs = list[tuple[np.ndarray, np.ndarray]]
@@ -69,9 +70,15 @@ def rows() -> Iterator[Row]:
         yield Row(name, kind, [SCENES[scene](np.random.default_rng(seed)) for seed in range(8)])
 
 
-def otsu_and_watershed(image: np.ndarray, sigma: float, apart: int) -> np.ndarray:
-    smooth = filters.gaussian(-image.mean(-1) if image.ndim == 3 else image.astype(float), sigma)
-    mask = ndimage.binary_fill_holes(smooth > filters.threshold_otsu(smooth))
+def otsu_and_watershed(image: np.ndarray, sigma: float, apart: int, share: float | None = None) -> np.ndarray:
+    """With `share`, hot pixels and the background are removed first, and the threshold is that share of Otsu's."""
+    grey = -image.mean(-1) if image.ndim == 3 else image.astype(float)
+    if share:
+        smooth = ndimage.white_tophat(filters.gaussian(ndimage.median_filter(grey, 3), sigma), _BACKGROUND)
+    else:
+        smooth = filters.gaussian(grey, sigma)
+    mask = ndimage.binary_opening(smooth > (share or 1) * filters.threshold_otsu(smooth), morphology.disk(2))
+    mask = ndimage.binary_fill_holes(mask)
     depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(mask), 1)
     peaks = feature.peak_local_max(depth, apart, exclude_border=False, labels=ndimage.label(mask)[0])
     seeds = np.zeros(mask.shape, int)
@@ -93,7 +100,7 @@ def blob_log(image: np.ndarray, sigma: float, threshold: float) -> np.ndarray:
     return labels
 
 
-_THRESHOLDING = ("Otsu, watershed", settings(otsu_and_watershed, (1, 2), (5, 8, 12, 24)))
+_THRESHOLDING = ("Otsu, watershed", settings(otsu_and_watershed, (0.5, 1.5), (6, 12, 24), (None, 0.75)))
 _PEERS = {
     "nuclei": _THRESHOLDING,
     "stained": _THRESHOLDING,
@@ -149,7 +156,7 @@ def speed(earlier: Version | None) -> None:
     lines = []
     for edge in (256, 1024, 2048):
         image = crowded(edge)
-        runs = [partial(nd.segment_objects, image), partial(otsu_and_watershed, image, 1, 8)]
+        runs = [partial(nd.segment_objects, image), partial(otsu_and_watershed, image, 0.5, 6, 0.75)]
         runs += [partial(earlier, "seconds", "segment_objects", [image], {})] if earlier else []
         ours, peer, *before = best(*(on_threads(1, run) for run in runs), budget=1.5)
         lines.append([f"{edge}²", f"{image.size / ours / 1e6:.1f}", f"{peer / ours:.1f}"])

@@ -55,7 +55,6 @@ class _Batches(IterableDataset):
         self._pictures, self._seed, self._steps = pictures, seed, steps
 
     def __iter__(self) -> Iterator[Batch]:
-        torch.set_flush_denormal(False)  # `denoise` needs the smallest floats.
         recent: dict[int, deque[Example]] = {size: deque(maxlen=_REMEMBERED) for _, size in _BATCHES}
         for step in self._steps:
             rng = np.random.default_rng([self._seed, step])
@@ -110,7 +109,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("outlined", type=Path, help="a folder of pictures of nuclei, each with its labels")
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--steps", type=int, default=60_000)
+    parser.add_argument("--steps", type=int, default=134_000)
     parser.add_argument("--seed", type=int, default=0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

@@ -247,12 +247,13 @@ class Complex(Image):
 
 
 def remembered(estimate: F) -> F:
-    """Keep an estimate with its image, for a preview that calibrates anew at each change of a parameter."""
+    """Keep the last answer with its image, for a viewer that runs an operation anew at each change of a parameter."""
 
     @wraps(estimate)
-    def once(image: Image) -> Any:
-        if estimate not in image.facts:
-            image.facts[estimate] = estimate(image)
-        return image.facts[estimate]
+    def once(image: Image, *arguments: Any) -> Any:
+        key = repr(arguments)
+        if image.facts.get(estimate, (None,))[0] != key:
+            image.facts[estimate] = key, estimate(image, *arguments)
+        return image.facts[estimate][1]
 
     return cast(F, once)

@@ -38,6 +38,7 @@ _FAINT_WIDTH = 1.7  # pixels: the deviation of the window that keeps faint thing
 _MOST_EXCESS = 12  # deviations; beyond them a pixel is detail, and says nothing of the mean
 _OWN_NOISE = 0.1  # deviations by which an estimate may follow its own noise
 _LEAST_WEIGHT = 0.02  # of a window; a few valid pixels in it do not set its mean
+_LEAST_SLOPE = 1e-35  # Its product with that weight must survive in a process that flushes denormal floats to zero.
 _RANGE_WINDOW = 5  # pixels across, whose range bounds a result that the sample does not
 # A point target is this many times brighter than its surroundings, and more than speckle is with this chance.
 _POINT_RATIO = 10
@@ -244,7 +245,7 @@ class Channel:
         if self.is_speckled:
             estimate = self.scale.forward(clean * speckle_scene.scatterer_gain(values, clean, _NEIGHBOURS))
             clean = backward(estimate)
-        slope = np.maximum((backward(estimate + 0.1) - clean) * 10, np.finfo(np.float32).tiny)
+        slope = np.maximum((backward(estimate + 0.1) - clean) * 10, _LEAST_SLOPE)
         if self.is_speckled:
             # It is the mean ratio that counts. An estimate follows its own noise a little, so within that little its
             # neighbours set its weight.

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from ....engine import Family, Image, Limits, Off, Plan, operation
+from ....engine.image import remembered
 from ....notes import Note
 from ..pieces import painted
 from .method import Shown, Survey
@@ -85,17 +86,13 @@ def segment_objects(
         )
     if kind == "membranes" and image.ndim == 3:
         raise ValueError('kind="membranes" outlines cells in planes, not in a volume: leave volumetric off')
-    shown = Shown(channel, -1 if dark or kind == "stained" else 1)
-    # The sensitivity only chooses among what was found, so a viewer that keeps the image need not look again.
-    key = (kind, shown, radius)
-    if image.facts.get(Survey, (None,))[0] != key:
-        image.facts[Survey] = (key, _survey(image, kind, shown, radius))
-    survey: Survey = image.facts[Survey][1]
+    survey = _survey(image, kind, Shown(channel, -1 if dark or kind == "stained" else 1), radius)
     found = {plane: (each.mosaic, survey.objects(each, sensitivity)) for plane, each in survey.landscapes.items()}
     is_in_vain = kind == "nuclei" and not dark and all((objects < 0).all() for _, objects in found.values())
-    return replace(painted(found, {"radius": survey.radius}), notes=(_NONE_FOUND,) if is_in_vain else survey.notes)
+    return replace(painted(found, {"radius": survey.radius}), notes=survey.notes + (_NONE_FOUND,) * is_in_vain)
 
 
+@remembered  # The sensitivity only chooses among what was found.
 def _survey(image: Image, kind: Kind, shown: Shown, radius: float | None) -> Survey:
     if kind == "spots":
         return survey_spots(image, shown, radius)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ....engine import Family, Image, Limits, Off, Plan, Stencil, Tile, kernel, operation, span, unchanged
+from ....engine.image import remembered
 from ....engine.stencil import per_axis, without_halo
 from ....engine.tiling.progress import phase
 from ....filters.automatic.denoise import NOISE
@@ -83,14 +84,11 @@ def segment(
     [[1 2]
      [3 4]] 4
     """
-    # The scale and the size only cut the hierarchy, so a viewer that keeps the image need not make it again.
-    key = (denoise, str(noise), modality)
-    if image.facts.get(Hierarchy, (None,))[0] != key:
-        image.facts[Hierarchy] = (key, *_hierarchies(image, denoise, noise, modality))
-    _, planes, chosen = image.facts[Hierarchy]
+    planes, chosen = _hierarchies(image, denoise, noise, modality)
     return painted({plane: (each.mosaic, each.regions(scale, min_size)) for plane, each in planes.items()}, chosen)
 
 
+@remembered  # The scale and the size only cut the hierarchy.
 def _hierarchies(
     image: Image, denoise: bool, noise: NoiseSpecification | None, modality: str | None
 ) -> tuple[dict[int, Hierarchy], dict[str, Any]]:

@@ -121,6 +121,8 @@ def inputs_and_options(op, shape):
         images = [(each * np.exp(0.3j * np.arange(shape[-1]))).astype("c8") for each in images]
     if op.channels == "matrix":
         images[0][..., 1:3, :, :] /= 9
+    if op.changes_labels:
+        images[0] = (images[0] // 60).astype("u2")
     if op.measures_regions:
         images[0] = (images[0][..., 0, :, :] // 60).astype("u2")
     options = {"seed": 1, "volumetric": True} | ({"domain": "intensity"} if op.assumes_domain else {})
@@ -130,7 +132,7 @@ def inputs_and_options(op, shape):
 
 
 def takes_any_image(op):
-    return not op.needs_phase and op.channels != "matrix"
+    return not op.needs_phase and op.channels != "matrix" and not op.changes_labels
 
 
 def limiting_files(size):

@@ -16,7 +16,7 @@ from sar_files import inputs_for
 from support import assert_same, takes_any_image
 
 pytestmark = pytest.mark.parametrize(
-    "op", [op for op in catalogue().values() if not takes_any_image(op)], ids=lambda op: op.name
+    "op", [op for op in catalogue().values() if not (takes_any_image(op) or op.changes_labels)], ids=lambda op: op.name
 )
 
 

@@ -23,6 +23,7 @@ _EXPORTS = {
     "operations": "running.functions",
     "process": "running.processing",
     "read": "io.reading",
+    "read_polygons": "io.regions.polygon_labels",
     "read_recipe": "running.recipes.recipe",
     "run_recipe": "running.recipes.batch",
     "tune": "running.tuning",

@@ -19,6 +19,7 @@ from .running.functions import calibrate as calibrate
 from .running.functions import operations as operations
 from .running.processing import process as process
 from .io.reading import read as read
+from .io.regions.polygon_labels import read_polygons as read_polygons
 from .running.recipes.recipe import read_recipe as read_recipe
 from .running.recipes.batch import run_recipe as run_recipe
 from .running.tuning import tune as tune
@@ -3393,6 +3394,60 @@ def peer_group(image: _Chunked | Raster, *, size: int = 3, peers: int | None = N
 @overload
 def peer_group(image: ArrayLike, *, size: int = 3, peers: int | None = None, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
+def subtract_background(image: NDArray[Any], *, radius: float | Sequence[float] | None = None, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+    r"""Subtract a smooth floor that is wider than the objects, such as haze or the camera's offset.
+
+    The floor is fitted to the background between the objects, so they keep their height, and the noise of what is left
+    lies around zero. Each plane has its own floor. The whole image is read before any result is ready.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
+    radius : a finite number above 0 or None (auto), default None
+        Whatever is bright and wider than a disc of this radius counts as background, so it must exceed
+        that of the largest object or clump. It is in the unit of `pixel_size`, as in µm, or else in
+        pixels. Left out, it is about twice that of the widest object that has a clear edge, and at
+        least 16 pixels.
+    pixel_size : a size, or one for each of (z,) y and x, with or without a unit, such as "10 m" or None (auto), default None
+        The size of a pixel. A file gives its own; without either, lengths are in pixels.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+
+    Returns
+    -------
+    array
+        The image less its floor, in the same units. Noise makes some values negative. It is a NumPy
+        array or a `DataArray` if the input is one, and otherwise a lazy dask array.
+
+    References
+    ----------
+    .. [1] Sternberg, S. R. (1983). Biomedical image processing. Computer 16(1).
+           doi:10.1109/MC.1983.1654163
+    .. [2] Knutsson, H. and Westin, C.-F. (1993). Normalized and differential convolution. Proceedings
+           of the IEEE Conference on Computer Vision and Pattern Recognition.
+
+    Examples
+    --------
+    >>> y, x = np.indices((96, 96))
+    >>> flat = nd.subtract_background(200.0 + 2 * x + 50 * (np.hypot(y - 48, x - 48) < 9))
+    >>> print(round(flat[48, 48]), round(flat[5, 90]))
+    50 0
+    """
+@overload
+def subtract_background(image: _Labelled, *, radius: float | Sequence[float] | None = None, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+@overload
+def subtract_background(image: _Chunked | Raster, *, radius: float | Sequence[float] | None = None, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+@overload
+def subtract_background(image: ArrayLike, *, radius: float | Sequence[float] | None = None, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+@overload
 def vector_median(image: NDArray[Any], *, size: int = 3, distance: Literal['euclidean', 'cosine', 'fuzzy'] = 'euclidean', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Replace each pixel by the colour of its window that has the least summed distance to the others.
 
@@ -3906,6 +3961,61 @@ def segment_objects(image: _Chunked | Raster, *, kind: Literal['nuclei', 'staine
 @overload
 def segment_objects(image: ArrayLike, *, kind: Literal['nuclei', 'stained', 'membranes', 'spots'] = 'nuclei', sensitivity: float = 0.5, radius: float | Sequence[float] | None = None, dark: bool = False, channel: int | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
+def grow_objects(labels: NDArray[Any], *, distance: float | Sequence[float] | None = None, ring: bool = False, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+    r"""Grow each object into the background, or make a ring around it, as for the cytoplasm around a nucleus.
+
+    Each pixel within the distance of an object joins the nearest, so objects never overlap and none loses a pixel. Make
+    rings before you leave any objects out, or a ring may cover an object that was left out.
+
+    Parameters
+    ----------
+    labels : array
+        Whole numbers, with 0 for the background.
+    distance : a finite number of at least 0 or None (auto), default None
+        How far to grow, in the unit of `pixel_size`, as in µm, or else in pixels. Left out, it is 3
+        pixels.
+    ring : True or False, default False
+        Keep only the pixels that were added.
+    pixel_size : a size, or one for each of (z,) y and x, with or without a unit, such as "10 m" or None (auto), default None
+        The size of a pixel. A file gives its own; without either, lengths are in pixels.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    volumetric : True or False, default False
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
+    spacing : a positive pixel size for each spatial axis or None (equal), default None
+        Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
+
+    Returns
+    -------
+    array
+        The grown objects or their rings, under the objects' own numbers, with 0 elsewhere and at
+        missing pixels. It is a NumPy array or a `DataArray` if the input is one, and otherwise a lazy
+        dask array.
+
+    References
+    ----------
+    .. [1] Saito, T. and Toriwaki, J. (1994). New algorithms for Euclidean distance transformation of an
+           n-dimensional digitized picture with applications. Pattern Recognition 27(11).
+
+    Examples
+    --------
+    >>> print(nd.grow_objects(np.array([[0, 0, 0, 4, 0, 0, 7, 0]]), distance=2, ring=True))
+    [[0 4 4 0 4 7 0 7]]
+    """
+@overload
+def grow_objects(labels: _Labelled, *, distance: float | Sequence[float] | None = None, ring: bool = False, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+@overload
+def grow_objects(labels: _Chunked | Raster, *, distance: float | Sequence[float] | None = None, ring: bool = False, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+@overload
+def grow_objects(labels: ArrayLike, *, distance: float | Sequence[float] | None = None, ring: bool = False, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+@overload
 def kruskal_segmentation(image: NDArray[Any], *, threshold: float | Sequence[float] | None = None, min_size: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Label the connected regions within which neighbouring pixels are alike.
 
@@ -3960,6 +4070,60 @@ def kruskal_segmentation(image: _Chunked | Raster, *, threshold: float | Sequenc
 @overload
 def kruskal_segmentation(image: ArrayLike, *, threshold: float | Sequence[float] | None = None, min_size: int = 1, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
+def label_mask(mask: NDArray[Any], *, connectivity: Literal[4, 8, 6, 26] = 4, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+    r"""Give each connected piece of a mask a label of its own.
+
+    Use it after `threshold`, or on a black and white mask from another program, so that each object can be counted and
+    measured. Objects that touch become one; `segment_objects` parts them. The whole image is read before any result is
+    ready.
+
+    Parameters
+    ----------
+    mask : array
+        Any image in which the objects are not 0.
+    connectivity : one of 4, 8, 6, 26, default 4
+        With 4, pixels touch along their sides; with 8, at their corners too. In a volume that makes 6
+        and 26 neighbours, and either spelling serves.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    volumetric : True or False, default False
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
+    spacing : a positive pixel size for each spatial axis or None (equal), default None
+        Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
+
+    Returns
+    -------
+    array
+        A label for each piece, from 1 in the reading order of their first pixels, with 0 for the
+        background and missing pixels, and no channel axis. In a stack, the numbers go on from plane to
+        plane. It is a NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask
+        array.
+
+    References
+    ----------
+    .. [1] Rosenfeld, A. and Pfaltz, J. L. (1966). Sequential operations in digital picture processing.
+           Journal of the ACM 13(4). doi:10.1145/321356.321357
+
+    Examples
+    --------
+    >>> print(nd.label_mask(np.array([[255, 255, 0, 255], [0, 0, 0, 255]])))
+    [[1 1 0 2]
+     [0 0 0 2]]
+    """
+@overload
+def label_mask(mask: _Labelled, *, connectivity: Literal[4, 8, 6, 26] = 4, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+@overload
+def label_mask(mask: _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+@overload
+def label_mask(mask: ArrayLike, *, connectivity: Literal[4, 8, 6, 26] = 4, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
+@overload
 def quantize(image: NDArray[Any], *, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Give pixels of similar value or colour the same label, numbered from dark to bright.
 
@@ -4009,6 +4173,65 @@ def quantize(image: _Labelled, *, levels: int = 255, axes: Any = None, channel_a
 def quantize(image: _Chunked | Raster, *, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def quantize(image: ArrayLike, *, levels: int = 255, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+@overload
+def select_objects(labels: NDArray[Any], *, min_area: float | None = None, max_area: float | None = None, drop_edge: bool = False, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]:
+    r"""Leave out the objects that are too small, too large, or cut by the edge of the image.
+
+    An object is judged by the `area` or `volume` and the `touches_edge` that `region_table` gives it. Each plane is
+    judged by itself, or with `volumetric` each volume.
+
+    Parameters
+    ----------
+    labels : array
+        Whole numbers, with 0 for the background.
+    min_area : a finite number of at least 0 or None (none), default None
+        The least area to keep, or with `volumetric` the least volume. It is in the unit of
+        `pixel_size`, as in µm², or else in pixels.
+    max_area : a finite number of at least 0 or None (none), default None
+        The greatest to keep, in the same unit.
+    drop_edge : True or False, default False
+        Leave out each object that has a pixel in the first or last row or column, or in a volume the
+        first or last slice. Large objects are cut more often than small ones, so this favours the small
+        a little.
+    pixel_size : a size, or one for each of (z,) y and x, with or without a unit, such as "10 m" or None (auto), default None
+        The size of a pixel. A file gives its own; without either, lengths are in pixels.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+    volumetric : True or False, default False
+        Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
+    spacing : a positive pixel size for each spatial axis or None (equal), default None
+        Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
+
+    Returns
+    -------
+    array
+        The objects that pass, under their own numbers, with 0 elsewhere. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
+
+    References
+    ----------
+    .. [1] Gundersen, H. J. G. (1977). Notes on the estimation of the numerical density of arbitrary
+           profiles: the edge effect. Journal of Microscopy 111(2).
+
+    Examples
+    --------
+    >>> labels = np.array([[4, 0, 0, 0, 0, 0], [4, 0, 7, 7, 9, 0], [0, 0, 0, 0, 0, 0]])
+    >>> print(nd.select_objects(labels, min_area=2, drop_edge=True)[1])
+    [0 0 7 7 0 0]
+    """
+@overload
+def select_objects(labels: _Labelled, *, min_area: float | None = None, max_area: float | None = None, drop_edge: bool = False, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Any: ...
+@overload
+def select_objects(labels: _Chunked | Raster, *, min_area: float | None = None, max_area: float | None = None, drop_edge: bool = False, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> _DaskArray: ...
+@overload
+def select_objects(labels: ArrayLike, *, min_area: float | None = None, max_area: float | None = None, drop_edge: bool = False, pixel_size: float | Sequence[float] | str | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NDArray[Any]: ...
 @overload
 def spectral_segmentation(image: NDArray[Any], *, classes: int = 4, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Sort the values or colours into classes that touch each other as little as possible.
@@ -4064,6 +4287,61 @@ def spectral_segmentation(image: _Labelled, *, classes: int = 4, levels: int = 1
 def spectral_segmentation(image: _Chunked | Raster, *, classes: int = 4, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def spectral_segmentation(image: ArrayLike, *, classes: int = 4, levels: int = 160, labelled: bool = False, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+@overload
+def threshold(image: NDArray[Any], *, level: float | Sequence[float] | None = None, dark: bool = False, domain: Literal['intensity', 'amplitude', 'db'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+    r"""Mark the pixels above a level, or below it, as for water in a SAR scene.
+
+    The estimate is Otsu's where the two classes are both common. It allows for their sizes where one is rare, down to
+    well under 1% of the image, and lone hot pixels do not sway it. One level serves all planes. Denoise first, and use
+    `subtract_background` if the light is uneven. `label_mask` turns the result into separate objects.
+
+    Parameters
+    ----------
+    image : array
+        A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed.
+    level : a finite number or None (auto), default None
+        The level in the image's own values, which for SAR are those of its `domain`.
+    dark : True or False, default False
+        Mark the pixels below the level instead.
+    domain : one of 'intensity', 'amplitude', 'db' or None (auto), default None
+        What the values of a SAR image are, so that the level is estimated in decibels. Left out, it is
+        found if the image plainly has speckle. Give it for a despeckled one.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+
+    Returns
+    -------
+    array
+        Labels of 1 beyond the level, and 0 elsewhere and at missing pixels. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
+
+    References
+    ----------
+    .. [1] Otsu, N. (1979). A threshold selection method from gray-level histograms. IEEE Transactions
+           on Systems, Man, and Cybernetics 9(1). doi:10.1109/TSMC.1979.4310076
+    .. [2] Kurita, T., Otsu, N. and Abdelmalek, N. (1992). Maximum likelihood thresholding based on
+           population mixture models. Pattern Recognition 25(10).
+
+    Examples
+    --------
+    >>> lake = np.full((100, 100), -8.0)
+    >>> lake[:10, :20] = -20
+    >>> print(nd.threshold(nd.add_gaussian_noise(lake, sigma=1, seed=0), dark=True).sum())
+    200
+    """
+@overload
+def threshold(image: _Labelled, *, level: float | Sequence[float] | None = None, dark: bool = False, domain: Literal['intensity', 'amplitude', 'db'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+@overload
+def threshold(image: _Chunked | Raster, *, level: float | Sequence[float] | None = None, dark: bool = False, domain: Literal['intensity', 'amplitude', 'db'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+@overload
+def threshold(image: ArrayLike, *, level: float | Sequence[float] | None = None, dark: bool = False, domain: Literal['intensity', 'amplitude', 'db'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
 def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Mark with 1 the pixels where `gradient_magnitude` exceeds a threshold.
@@ -4248,7 +4526,7 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _
     connectivity : one of 4, 8, 6, 26, default 4
         With 4, pixels touch along their sides; with 8, at their corners too. In a volume that makes 6
         and 26 neighbours, and either spelling serves.
-    radius : a finite number from 1 to 16 or None (none), default None
+    radius : a finite number from 1 to 100000 or None (none), default None
         Count all pairs up to this many pixels apart instead, each weighted by a Gaussian of its
         distance with a standard deviation of half the radius. Larger links regions across gaps, and
         takes longer.
@@ -4537,11 +4815,11 @@ def psnr(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     """
 @overload
 def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]]:
-    r"""Measure each region: its area, its centroid, the mean and deviation of each channel, and its neighbours.
+    r"""Measure each region: its size, its shape, its place, the values of each channel, and its neighbours.
 
     A label has a row for each plane that it lies in, or with `volumetric` for each volume, so a movie gives a row at
     each time. The figures are exact for an image of any size. Missing pixels of the image count towards the area, and
-    not towards the mean.
+    not towards its values. On a map, sizes are those on the ground.
 
     Parameters
     ----------
@@ -4554,7 +4832,7 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
     connectivity : one of 4, 8, 6, 26, default 4
         With 4, pixels touch along their sides; with 8, at their corners too. In a volume that makes 6
         and 26 neighbours, and either spelling serves.
-    radius : a finite number from 1 to 16 or None (none), default None
+    radius : a finite number from 1 to 100000 or None (none), default None
         Count the regions up to this many pixels away as neighbours, for objects that do not touch.
         Where the sides of a voxel differ, these are pixels of the shortest.
     pixel_size : a size, or one for each of (z,) y and x, with or without a unit, such as "10 m" or None (auto), default None
@@ -4588,8 +4866,10 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
         `label`; in a stack, `plane`, the index along each named axis such as `t`, and `time`,
         `time_unit` and `date` where they are known; `pixels`; `area` or `volume`, and its `unit`;
         `centroid_y` and `centroid_x` in the file's coordinates, and `row` and `column` in pixels, with
-        `centroid_z` and `slice` in a volume; `mean` and `deviation`, over N, with the name of the
-        channel if there are several; `values`, which says "linear intensity" for SAR; and `neighbours`.
+        `centroid_z` and `slice` in a volume; `mean` and `deviation`, over N; `values`, which says
+        "linear intensity" for SAR; `neighbours`; `sum`, `minimum` and `maximum`; `major_axis`,
+        `minor_axis` and, in a plane, `perimeter`, as scikit-image defines them; and `touches_edge`.
+        Where there are several channels, the columns of values end in their names.
 
     References
     ----------

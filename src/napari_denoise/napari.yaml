@@ -185,6 +185,9 @@ contributions:
   - id: napari-denoise.peer_group
     title: Peer group
     python_name: napari_denoise.gui.hooks.widgets:peer_group
+  - id: napari-denoise.subtract_background
+    title: Subtract background
+    python_name: napari_denoise.gui.hooks.widgets:subtract_background
   - id: napari-denoise.vector_median
     title: Vector median
     python_name: napari_denoise.gui.hooks.widgets:vector_median
@@ -209,15 +212,27 @@ contributions:
   - id: napari-denoise.segment_objects
     title: Objects
     python_name: napari_denoise.gui.hooks.widgets:segment_objects
+  - id: napari-denoise.grow_objects
+    title: Grow objects
+    python_name: napari_denoise.gui.hooks.widgets:grow_objects
   - id: napari-denoise.kruskal_segmentation
     title: Kruskal regions
     python_name: napari_denoise.gui.hooks.widgets:kruskal_segmentation
+  - id: napari-denoise.label_mask
+    title: Label a mask
+    python_name: napari_denoise.gui.hooks.widgets:label_mask
   - id: napari-denoise.quantize
     title: Quantize
     python_name: napari_denoise.gui.hooks.widgets:quantize
+  - id: napari-denoise.select_objects
+    title: Select objects
+    python_name: napari_denoise.gui.hooks.widgets:select_objects
   - id: napari-denoise.spectral_segmentation
     title: Spectral classes
     python_name: napari_denoise.gui.hooks.widgets:spectral_segmentation
+  - id: napari-denoise.threshold
+    title: Threshold
+    python_name: napari_denoise.gui.hooks.widgets:threshold
   - id: napari-denoise.edges
     title: Edges
     python_name: napari_denoise.gui.hooks.widgets:edges
@@ -266,6 +281,9 @@ contributions:
   - id: napari-denoise.measure
     title: Scores and regions
     python_name: napari_denoise.gui.hooks.widgets:measure
+  - id: napari-denoise.read_polygons
+    title: Read polygons
+    python_name: napari_denoise.gui.hooks.widgets:read_polygons
   - id: napari-denoise.open_raw
     title: Open RAW file
     python_name: napari_denoise.gui.hooks.widgets:open_raw
@@ -413,6 +431,8 @@ contributions:
     display_name: 'Rank: Mode'
   - command: napari-denoise.peer_group
     display_name: 'Rank: Peer group'
+  - command: napari-denoise.subtract_background
+    display_name: 'Rank: Subtract background'
   - command: napari-denoise.vector_median
     display_name: 'Rank: Vector median'
   - command: napari-denoise.frequency_filter
@@ -429,12 +449,20 @@ contributions:
     display_name: 'Segment: Regions'
   - command: napari-denoise.segment_objects
     display_name: 'Segment: Objects'
+  - command: napari-denoise.grow_objects
+    display_name: 'Segment: Grow objects'
   - command: napari-denoise.kruskal_segmentation
     display_name: 'Segment: Kruskal regions'
+  - command: napari-denoise.label_mask
+    display_name: 'Segment: Label a mask'
   - command: napari-denoise.quantize
     display_name: 'Segment: Quantize'
+  - command: napari-denoise.select_objects
+    display_name: 'Segment: Select objects'
   - command: napari-denoise.spectral_segmentation
     display_name: 'Segment: Spectral classes'
+  - command: napari-denoise.threshold
+    display_name: 'Segment: Threshold'
   - command: napari-denoise.edges
     display_name: 'Detect: Edges'
   - command: napari-denoise.gradient_magnitude
@@ -467,6 +495,8 @@ contributions:
     display_name: Compare filters
   - command: napari-denoise.measure
     display_name: 'Measure: Scores and regions'
+  - command: napari-denoise.read_polygons
+    display_name: Read polygons
   - command: napari-denoise.open_raw
     display_name: Open RAW file
   - command: napari-denoise.open_series
@@ -583,6 +613,7 @@ contributions:
     - command: napari-denoise.midpoint
     - command: napari-denoise.mode
     - command: napari-denoise.peer_group
+    - command: napari-denoise.subtract_background
     - command: napari-denoise.vector_median
     frequency:
     - command: napari-denoise.frequency_filter
@@ -594,9 +625,13 @@ contributions:
     napari/layers/segment:
     - command: napari-denoise.segment
     - command: napari-denoise.segment_objects
+    - command: napari-denoise.grow_objects
     - command: napari-denoise.kruskal_segmentation
+    - command: napari-denoise.label_mask
     - command: napari-denoise.quantize
+    - command: napari-denoise.select_objects
     - command: napari-denoise.spectral_segmentation
+    - command: napari-denoise.threshold
     detection:
     - command: napari-denoise.edges
     - command: napari-denoise.gradient_magnitude
@@ -616,6 +651,7 @@ contributions:
     - command: napari-denoise.measure
     napari/layers/data:
     - command: napari-denoise.noise
+    - command: napari-denoise.read_polygons
     - command: napari-denoise.open_raw
     - command: napari-denoise.open_series
     - command: napari-denoise.open_sentinel

@@ -171,7 +171,7 @@ def test_a_wrong_recipe_is_refused_before_any_work(steps, cause, folder, tmp_pat
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"napari_denoise_recipe": 2}', "newer"),
+        ('{"napari_denoise_recipe": 3}', "newer"),
         ("[1]", "not a recipe"),
         ('{"a": 1, "a": 2}', "twice"),
         ("{", "line 1"),

@@ -19,6 +19,7 @@ _OTHER_COMMANDS = {
     "Parameters": {"tune": "Find a filter's best parameters for an image."},
     "Files": {
         "info": "Say what image files hold.",
+        "read-polygons": "Turn outlines from ImageJ or a GIS program into labels.",
         "run": "Run a recipe, which is a chain of operations, on many images.",
     },
 }
@@ -31,7 +32,7 @@ def _index() -> dict[str, dict[str, str]]:
 
 class _Operations(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return ["info", "run", "tune", *(name for family in _index().values() for name in family)]
+        return ["info", "read-polygons", "run", "tune", *(name for family in _index().values() for name in family)]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         name = cmd_name.replace("_", "-")
@@ -39,6 +40,10 @@ class _Operations(click.Group):
             from .info import info
 
             return info
+        if name == "read-polygons":
+            from .polygons import read_polygons
+
+            return read_polygons
         if name == "run":
             from .recipe import run
 

@@ -3,7 +3,7 @@
 import click
 
 from ..io.formats.registry import local_path
-from ..running.recipes.batch import Batch, summary
+from ..running.recipes.batch import Batch, tally
 from ..running.recipes.recipe import checked
 from .options import running_options
 from .terminal import complain, say, tell
@@ -36,7 +36,8 @@ def run(
 ) -> int:
     """Run a recipe on files, or on the images in folders. Each step's result and a report on each image go to FOLDER.
 
-    An image that fails does not stop the rest, and one that is done already is skipped.
+    So do one table of all images, and a page with their outlines and estimates. An image that fails does not stop the
+    rest, and one that is done already is skipped.
     """
     steps, outcomes = checked(recipe), []
     with running(workers, scheduler):
@@ -49,6 +50,11 @@ def run(
                 complain(f"Error: {image.name}: {outcome.error}")
             elif not quiet:
                 say(f"{image.name}: {outcome.status}: {', '.join(path.name for path in outcome.outputs)}")
+        with progress_bar("Summary", quiet):
+            summary, notes = batch.summarise(outcomes)
+    tell(folder, notes)
+    if summary and not quiet:
+        say(f"To look them over, open {summary.page}")
     if not quiet:
-        say(f"{summary(outcomes)}.")
+        say(f"{tally(outcomes)}.")
     return int(any(outcome.error for outcome in outcomes))

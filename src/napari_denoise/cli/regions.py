@@ -18,7 +18,7 @@ from .terminal import as_flags, tell
 def parameters(operation: Operation) -> list[click.Parameter]:
     own: list[click.Parameter] = [click.Argument(["labels"])]
     if operation.returns is not Adjacency:
-        return [*own, click.Argument(["output"], metavar="OUTPUT.{csv,gpkg,geojson}")]
+        return [*own, click.Argument(["output"], metavar="OUTPUT.{csv,gpkg,geojson,zip}")]
     return [
         *own,
         click.Argument(["output"], metavar="OUTPUT.{csv,npz,graphml}"),

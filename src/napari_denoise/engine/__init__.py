@@ -6,9 +6,9 @@ This module holds all that an operation needs; docs/design/architecture.md shows
 from ..notes import Note
 from .compiling.jit import inline, kernel, scratch_rows, span
 from .declaring.operation import Family, operation
-from .declaring.parameters import Help, Limits, Off, Parser, Switch
+from .declaring.parameters import Help, InUnits, Limits, Off, Parser, Switch
 from .declaring.vocabulary import Domain, Iterations, Looks, NoiseLevel, Seed, Size, Threshold
-from .image import Complex, Image, Labels
+from .image import Complex, Image, Labels, Mask
 from .stencil import Plan, Stencil, Tile, in_rounds, unchanged
 
 __all__ = [
@@ -17,10 +17,12 @@ __all__ = [
     "Family",
     "Help",
     "Image",
+    "InUnits",
     "Iterations",
     "Labels",
     "Limits",
     "Looks",
+    "Mask",
     "NoiseLevel",
     "Note",
     "Off",

@@ -54,6 +54,7 @@ def looks_like_channels(shape: tuple[int, ...]) -> bool:
 def _spreads_zeros(operation: Operation, job: Job) -> bool:
     # `denoise` leaves a border of zeros alone, but decibels would give it a value that looks like water.
     takes_zeros = operation.family is not Family.AUTOMATIC or job.source.options.output_domain == "db"
+    takes_zeros &= not operation.changes_labels
     return operation.result != "noisy" and takes_zeros and (any(job.passes[0].halo) or bool(job.shrink))
 
 

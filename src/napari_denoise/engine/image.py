@@ -12,6 +12,7 @@ import numpy as np
 
 from .broadcast import broadcast
 from .layout import Region
+from .prepare import Encoding, result_dtype
 from .sample import glimpse, read_runs, read_sample
 from .source import Source
 from .stencil import FitKey, Fits, Halo, Stencil, Tile, per_axis, without_halo
@@ -195,6 +196,11 @@ class Image:
                 models = execute(graph, name, [(name, *key) for key in keys[start : start + batch]])
             yield from models
 
+    def as_worked(self, value: float) -> float:
+        """Return a stored value as a tile would hold it, to the last digit."""
+        stored = np.full((1, 1), value, result_dtype(self.dtype))
+        return float(Encoding(domain=self.domain).prepare(stored, ())[0].item())
+
     def check_domain(self) -> None:
         """Refuse decibels that were not declared, and what was declared as decibels but cannot be."""
         domain = self._encoding.domain
@@ -236,10 +242,21 @@ class Image:
 class Labels(Image):
     """A label image. Its tiles are 64-bit integers, and masked arrays unless they are complete."""
 
+    @property
+    def whole_dtype(self) -> type:
+        """The type of integer that holds these labels, which is their own if they have one."""
+        if self.dtype.kind == "f":
+            return np.int32 if self.dtype.itemsize <= 4 else np.int64
+        return np.uint8 if self.dtype.kind == "b" else self.dtype.type
+
     def over(self, image: Image) -> "Labels":
         """Return these labels with the planes of the image, since one plane of labels may serve many."""
         own, shape = self._source, image._source.layout.lengths
         return Labels(Source.of(broadcast(own.array, shape), own.options, own.cutter.encoding, "separate", False))
+
+
+class Mask(Labels):
+    """A label image or any other, of which it only matters where it is 0. Its tiles are those of an `Image`."""
 
 
 class Complex(Image):

@@ -125,6 +125,14 @@ def per_axis(halo: Halo, ndim: int) -> tuple[int, ...]:
     return halo if isinstance(halo, tuple) else (halo,) * ndim
 
 
+def within_image(tile: Tile, halo: tuple[int, ...]) -> tuple[slice, ...]:
+    """Return the part of a tile with its halo that is no mirror image of what lies inside the border."""
+    return tuple(
+        slice(max(0, margin - start), length - start + margin)
+        for margin, start, length in zip(halo, tile.origin, tile.extent, strict=True)
+    )
+
+
 def without_halo(values: np.ndarray, halo: tuple[int, ...]) -> np.ndarray:
     lengths = values.shape[-len(halo) :]
     index: tuple[Any, ...] = (..., *(slice(h, n - h) for h, n in zip(halo, lengths, strict=True)))

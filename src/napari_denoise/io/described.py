@@ -42,10 +42,16 @@ class Described:
     position: Position | None = None
     times: Sequence[float] = ()
     """When each frame was taken, where no single step says so."""
+    fields: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The user's own columns about the labels that it holds, with `label` among them, or none."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(int, self.levels[0].shape))
+
+    @property
+    def plane_shape(self) -> tuple[int, ...]:
+        return tuple(self.shape[axis] for axis in self.metadata.plane)
 
     @property
     def dtype(self) -> np.dtype:

@@ -2,7 +2,8 @@
 
 import csv
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from .storage.output import staged
 
 MATRIX_EXTENSIONS = (".csv", ".npz")
 GRAPH_EXTENSIONS = (".graphml", ".csv")
-POLYGON_EXTENSIONS = (".gpkg", ".geojson")
+POLYGON_EXTENSIONS = (".gpkg", ".geojson", ".zip")
 _ROWS_AT_ONCE = 2**12
 
 
@@ -62,7 +63,7 @@ def write_table(path: PathName, table: Mapping[str, Any], *, overwrite: bool = F
         A name that ends in ".csv".
     table : dict
         Columns of equal length by their names, as from `region_table` or in the `features` of a Labels layer. A value
-        that is not finite leaves its cell empty.
+        that is missing or not finite leaves its cell empty.
     overwrite : bool
         Whether an existing file may be replaced.
 
@@ -93,7 +94,7 @@ def named_for(content: str, path: PathName, extensions: Sequence[str]) -> Path:
 def columns_of(table: Mapping[str, Any], labelled: bool = False) -> dict[str, np.ndarray]:
     if not hasattr(table, "keys"):
         raise TypeError(f"table must be a dictionary of columns, as from region_table, not {type(table).__name__}")
-    columns = {str(name): np.asarray(column) for name, column in table.items()}
+    columns = {str(name): _column(values) for name, values in table.items()}
     if len({column.shape for column in columns.values()}) != 1 or any(column.ndim != 1 for column in columns.values()):
         raise ValueError("table must have columns of one value a row, all equally long")
     if labelled and "label" not in columns:
@@ -101,26 +102,67 @@ def columns_of(table: Mapping[str, Any], labelled: bool = False) -> dict[str, np
     return columns
 
 
+def _column(values: Any) -> np.ndarray:
+    """In a list of texts, NumPy would spell out the NaN that stands for a missing one."""
+    column = np.asarray(values)
+    return np.asarray(values, object) if column.dtype.kind == "U" and not hasattr(values, "dtype") else column
+
+
+def is_blank(column: np.ndarray) -> np.ndarray:
+    """Return where a column has no value: None, a number that is not finite, or any of pandas' marks for that."""
+    if column.dtype.kind in "OM":
+        import pandas
+
+        return pandas.isna(column)
+    return ~np.isfinite(column) if column.dtype.kind == "f" else np.zeros(column.shape, bool)
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """Return the name, with a number added if it is among those taken. Case does not count, as in a GeoPackage."""
+    folded = {each.casefold() for each in taken}
+    candidates = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+    return next(each for each in candidates if each.casefold() not in folded)
+
+
+def with_free_names(table: Mapping[str, np.ndarray], further: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Add further columns to a table. One whose name is taken gets a number after it."""
+    joined = dict(table)
+    for name, column in further.items():
+        joined[free_name(name, [*joined, *further]) if name in joined else name] = column
+    return joined
+
+
+def with_own_columns(table: Mapping[str, np.ndarray], own: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Add the user's own columns to a table, in the rows of their labels, and of their planes if they have any."""
+    if not own.keys() - {"label", "plane"}:
+        return dict(table)
+    import pandas
+
+    is_by_plane = "plane" in table and "plane" in own and len(np.unique(own["label"])) < len(own["label"])
+    keys = ["label", "plane"] if is_by_plane else ["label"]
+    wanted = pandas.DataFrame({key: table[key] for key in keys})
+    rows = wanted.merge(pandas.DataFrame(own).drop_duplicates(keys), "left", keys)
+    return with_free_names(table, {name: rows[name].to_numpy() for name in own if name not in ("label", "plane")})
+
+
 def rows_in(columns: Mapping[str, np.ndarray]) -> Iterator[tuple[Any, ...]]:
-    """As plain values, with None for a number that is not finite. It reports its progress."""
+    """As plain values, with None where there is none. It reports its progress."""
     count = len(next(iter(columns.values())))
     for start in range(0, count, _ROWS_AT_ONCE):
         with phase("Writing"):
             report(start, count)
         parts = (column[start : start + _ROWS_AT_ONCE] for column in columns.values())
-        plain = (
-            np.where(np.isfinite(part), part, np.array(None)) if part.dtype.kind == "f" else part for part in parts
-        )
+        plain = (np.where(is_blank(part), np.array(None), part.astype(object)) for part in parts)
         yield from zip(*(part.tolist() for part in plain), strict=True)
 
 
 def write_csv(path: Path, headings: Sequence[Any], rows: Iterable[Iterable[Any]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(map(_as_text, headings))
-        writer.writerows(map(_as_text, row) for row in rows)
+        writer.writerow(map(as_text, headings))
+        writer.writerows(map(as_text, row) for row in rows)
 
 
-def _as_text(cell: Any) -> Any:
+def as_text(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -113,6 +113,9 @@ def _arguments(
             implied = implied_options(operation, main, given, measured)
         elif operation.result == "labels":
             notes.append(Note(f"it has no z, so regions were joined along {depth} as if that were the depth"))
+    if (size := given.get("pixel_size")) and size.has_doubtful_comma:
+        note = Note(f"the pixel size {size} was taken for two sizes, one along y and one along x")
+        notes.append(note.remedied("if its comma is a decimal one", "pixel_size", str(size).replace(",", ".")))
     return with_given(implied, given, main.metadata), notes
 
 

@@ -32,15 +32,17 @@ def implied_options(
     as_sar = is_sar(metadata) or given.get("domain") or given.get("modality") == "sar"
     if as_sar or operation.family is not Family.AUTOMATIC:
         implied["channel_kinds"] = kinds_of(metadata)
-    if labels is not None:
-        implied |= _for_regions(image, labels, given)
+    if labels is not None or operation.changes_labels:
+        implied |= _for_regions(image, labels or image, given)
+    elif "pixel_size" in operation.by_name:
+        implied["pixel_size"] = geometry_of(image)
     return {name: value for name, value in implied.items() if name in operation.by_name and value is not None}
 
 
 def _for_regions(image: Described, labels: Described, given: Mapping[str, Any]) -> dict[str, Any]:
     is_segmented_volume = _is_segmented_volume(labels.metadata) and depth_name(image) is not None
     volumetric = bool(given.get("volumetric", is_segmented_volume))
-    geometry = next(filter(None, (geometry_of(each.metadata, volumetric) for each in (image, labels))), None)
+    geometry = next(filter(None, (geometry_of(each, volumetric) for each in (image, labels))), None)
     stated = Geometry.of(given["pixel_size"]) if given.get("pixel_size") is not None else geometry
     steps = stated.steps[-3 if volumetric else -2 :] if stated else ()
     names = image.metadata.channel_names if image is not labels and image.metadata.channel_axis is not None else ()

@@ -51,7 +51,8 @@ class Result:
         metadata = with_axis_order(metadata, job.order) if job.order else metadata
         mask = None if job.shrink or self.operation.result == "moved" else source.mask
         times = source.times if metadata.names.count("t") == source.metadata.names.count("t") else ()
-        return Described([job], metadata, mask, files=source.files, times=times)
+        fields = source.fields if self.operation.keeps_numbers else {}
+        return Described([job], metadata, mask, files=source.files, times=times, fields=fields)
 
     @property
     def lost_axis(self) -> int | None:

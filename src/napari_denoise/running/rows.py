@@ -1,18 +1,21 @@
 """Ties the rows of a table of regions to the image's axes: their times, their notes, and their polygons."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..analysis.adjacency.adjacency import Adjacency
+from ..analysis.adjacency.regions import labels_of
 from ..analysis.adjacency.table import Table
+from ..analysis.labels.masks import notes_on_mask
 from ..engine.broadcast import broadcast
 from ..engine.declaring.catalogue import find
 from ..io.described import Described
 from ..io.formats.sar.dates import dates_of
-from ..io.metadata import Metadata
+from ..io.metadata import Axis, Metadata
 from ..io.raster import Raster
 from ..io.regions.polygons import write_polygons
 from ..io.storage.arrays import taken
@@ -51,22 +54,29 @@ def _times(image: Described, frames: np.ndarray) -> Table:
     return columns
 
 
-def save_table(path: Path, table: Table, images: Inputs, given: Mapping[str, Any], overwrite: bool) -> None:
+def save_table(path: Path, table: Table | None, images: Inputs, given: Mapping[str, Any], overwrite: bool) -> None:
     """Write a table of regions as CSV, or as polygons in the planes in which those inputs were measured."""
     if path.suffix.lower() == ".csv":
-        write_table(path, table, overwrite=overwrite)
+        write_table(path, table or {}, overwrite=overwrite)
         return
     call = settle(find("region_table"), images, given)
-    shape = [call.main.shape[axis] for axis in call.order if axis != call.main.metadata.channel_axis]
+    labels = plain_labels(call)
+    if path.suffix.lower() != ".zip":  # ImageJ shows an outline that has no position in every plane.
+        shape = tuple(call.main.shape[axis] for axis in call.order if axis != call.main.metadata.channel_axis)
+        labels = replace(labels, levels=[broadcast(labels.array, shape)])
+    scene = call.main.metadata if call.main.metadata.geo else images["labels"].metadata
+    background = given.get("background", 0)
+    write_polygons(path, Raster(labels), table=table, metadata=scene, background=background, overwrite=overwrite)
+
+
+def plain_labels(call: Call) -> Described:
+    """Return the labels of a measure in working order, with no channels, and length 1 along the axes that they lack."""
     labels, nodata = call.arrays["labels"], None
     if call.main_name == "labels":
         channel_axis, nodata = call.working_arguments.get("channel_axis"), call.arguments.get("nodata")
         labels = labels if channel_axis is None else taken(labels, {channel_axis: 0})
-    labels = Raster(Described([broadcast(labels, tuple(shape))], Metadata.plain(len(shape), nodata=nodata)))
-    scene = call.main.metadata if call.main.metadata.geo else images["labels"].metadata
-    write_polygons(
-        path, labels, table=table, metadata=scene, background=given.get("background", 0), overwrite=overwrite
-    )
+    names = [call.main.metadata.names[axis] for axis in call.order if axis != call.main.metadata.channel_axis]
+    return Described([labels], Metadata(tuple(map(Axis, names)), nodata=nodata))
 
 
 def notes_on_regions(answer: Table | Adjacency, call: Call, labels: Described) -> Iterator[Note]:
@@ -83,6 +93,9 @@ def notes_on_regions(answer: Table | Adjacency, call: Call, labels: Described) -
         if may_be_volume and _spans_planes(answer, call.main.shape[leading[-1]]):
             note = Note("some labels lie in several planes, and have a row for each")
             yield note.remedied("to measure their volumes", "volumetric", True)
+    plain = plain_labels(call)
+    measured = labels_of(plain.array, bool(call.arguments.get("volumetric")), plain.metadata.nodata)
+    yield from notes_on_mask(measured, answer.ids if isinstance(answer, Adjacency) else answer["label"])
     stated = (labels.metadata.provenance or {}).get("parameters", {}).get("domain")
     if stated and call.main_name == "image" and not is_sar:
         note = Note(f"the labels were made from SAR {stated}, but the image was measured as it is")

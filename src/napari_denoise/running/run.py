@@ -13,6 +13,7 @@ from ..engine.doubts import doubts
 from ..engine.tiling.job import Job
 from ..io.described import Described
 from ..io.storage.unpacking import unpacked
+from ..io.tables import with_own_columns
 from ..noise.specification import speckle_domain
 from ..notes import Note
 from .call import Call, Inputs, settle
@@ -54,7 +55,11 @@ def _applied(operation: Operation, call: Call, images: Inputs, samples: Samples 
         from .rows import notes_on_regions, with_named_planes  # which loads SciPy
 
         notes += notes_on_regions(answer, call, images["labels"])
-        answer = with_named_planes(answer, call) if isinstance(answer, dict) else answer
+        answer = (
+            with_own_columns(with_named_planes(answer, call), images["labels"].fields)
+            if isinstance(answer, dict)
+            else answer
+        )
     return Result(operation, call, answer, tuple(notes))
 
 

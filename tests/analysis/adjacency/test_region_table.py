@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 import rasterio
 from PIL import Image
+from pyproj import Geod, Transformer
 from rasterio.control import GroundControlPoint
+from scipy import ndimage, spatial
 from skimage.measure import regionprops_table
 
 import napari_denoise as nd
@@ -113,3 +115,111 @@ def test_what_does_not_fit_is_refused():
         nd.region_table(LABELS, pixel_size="-1 m")
     with pytest.raises(ValueError, match="one size or three"):
         nd.region_table(LABELS[None], pixel_size=(1, 2), volumetric=True)
+
+
+def blobs(shape, seed=0):
+    """Return labels of ragged shapes, with holes, lines and lone pixels, some of which touch."""
+    field = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 1.2)
+    return ndimage.label(field > 0.4 * field.std())[0] + 500 * (field < -2 * field.std())
+
+
+@pytest.mark.parametrize("tile", [None, 13])
+@pytest.mark.parametrize(("shape", "spacing"), [((70, 90), (0.5, 0.5)), ((70, 90), (2, 3)), ((12, 30, 40), (3, 1, 1))])
+def test_shapes_and_values_against_scikit_image(shape, spacing, tile):
+    labels, image = blobs(shape), scene(shape).astype(float)
+    table = nd.region_table(labels, image, volumetric=len(shape) == 3, pixel_size=spacing, tile=tile, modality="ct")
+    names = {"major_axis": "axis_major_length", "minimum": "intensity_min", "maximum": "intensity_max"}
+    names |= {"perimeter": "perimeter"} if len(set(spacing)) == 1 else {}
+    expected = regionprops_table(labels, image, [*names.values(), "inertia_tensor_eigvals"], spacing=spacing)
+    for ours, theirs in names.items():
+        np.testing.assert_allclose(table[ours], expected[theirs], atol=1e-6, err_msg=ours)
+    least = [
+        np.linalg.eigvalsh(np.cov(np.argwhere(labels == n).T * np.c_[list(spacing)], bias=True))[0]
+        for n in table["label"]
+    ]
+    np.testing.assert_allclose(table["minor_axis"] ** 2, 4 * (len(shape) + 2) * np.array(least), atol=1e-6)
+    np.testing.assert_allclose(table["sum"], ndimage.sum_labels(image, labels, table["label"]))
+    inside = labels[(slice(1, -1),) * len(shape)]
+    assert table["touches_edge"].tolist() == [(inside == n).sum() < (labels == n).sum() for n in table["label"]]
+
+
+def test_the_perimeter_of_pixels_that_are_not_square():
+    assert nd.region_table(np.pad(np.ones((5, 9), int), 2), pixel_size=(2, 3))["perimeter"].tolist() == [
+        2 * (4 * 2 + 8 * 3)
+    ]
+
+
+def test_a_region_without_valid_pixels_has_no_sum():
+    table = nd.region_table([[1, 1, 2]], [[3, np.nan, np.nan]])
+    np.testing.assert_array_equal([table[name] for name in ("sum", "minimum", "maximum")], [[3, np.nan]] * 3)
+
+
+@pytest.mark.parametrize("radius", [1, 2.5, 16, 17, 40, 5000])
+@pytest.mark.parametrize("speckled", [False, True])
+@pytest.mark.parametrize(("shape", "spacing"), [((30, 44), (1, 1)), ((5, 14, 18), (2.5, 1, 1))])
+def test_neighbours_at_any_distance(shape, spacing, speckled, radius, monkeypatch):
+    monkeypatch.setattr("napari_denoise.analysis.adjacency.counting._BLOCK", {2: (16, 16), 3: (3, 8, 8)})
+    labels = np.random.default_rng(0).integers(0, 5, shape) if speckled else blobs(shape)
+    ids, places = np.unique(labels[labels > 0], return_inverse=True)
+    distances = spatial.distance.squareform(spatial.distance.pdist(np.argwhere(labels > 0) * spacing))
+    weights, owners = (
+        np.exp(-2 * (distances / radius) ** 2) * (distances > 0) * (distances <= radius),
+        np.eye(len(ids))[places],
+    )
+    expected, options = (
+        owners.T @ weights @ owners,
+        {"radius": radius, "volumetric": len(shape) == 3, "spacing": spacing},
+    )
+    np.testing.assert_allclose(
+        nd.adjacency_matrix(labels, background=0, **options).counts.toarray(), expected, rtol=1e-6
+    )
+    np.fill_diagonal(expected, 0)
+    assert nd.region_table(labels, **options)["neighbours"].tolist() == np.count_nonzero(expected, 1).tolist()
+
+
+def on_ellipsoid(crs, transform, shape):
+    """Return the area and the perimeter of a whole image, from PROJ's geodesics along its outline."""
+    along = np.linspace(0, 1, 2000, endpoint=False)
+    x, y = np.r_[along, 1 + 0 * along, 1 - along, 0 * along], np.r_[0 * along, along, 1 + 0 * along, 1 - along]
+    places = Transformer.from_crs(crs, 4326, always_xy=True).transform(*(transform * (x * shape[1], y * shape[0])))
+    return np.abs(Geod(ellps="WGS84").polygon_area_perimeter(*places))
+
+
+@pytest.mark.parametrize(
+    ("crs", "left", "top", "step"),
+    [
+        *[("EPSG:3857", 1e6, top, 20) for top in (0, 1e5, 1e6, 8.4e6, 1.6e7)],
+        ("EPSG:3857", 0, 1.5e7, 40_000),  # a region over which the scale changes fivefold
+        ("EPSG:3413", -2e4, 1.5e4, 100),  # around the pole
+        ("EPSG:4326", 170, 90, 0.1),
+        ("EPSG:4326", 179, -60, 0.01),
+        *[("EPSG:32633", left, 4e6, 10) for left in (5e5, 8e5, 9e5, 1e6, 2e6)],
+    ],
+)
+def test_areas_are_those_on_the_ground(crs, left, top, step, tmp_path):
+    transform = rasterio.Affine(step, 0, left, 0, -step, top)
+    with gdal_file(tmp_path / "map.tif", np.ones((300, 400), "u1"), crs=crs, transform=transform):
+        pass
+    table, (area, perimeter) = nd.region_table(nd.read(tmp_path / "map.tif")), on_ellipsoid(crs, transform, (300, 400))
+    assert (table["area"][0], table["unit"][0]) == (pytest.approx(area, rel=2.5e-3 if step == 10 else 1e-4), "m²")
+    if 0.1 != step < 1000:
+        assert table["perimeter"][0] == pytest.approx(perimeter, rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("latitude", "longitude"), [(50, 10), (-17, 180), (75, -179.9), (85, 180), (90, 0), (-89.5, 30)]
+)
+def test_control_points_across_the_antimeridian_and_around_a_pole(latitude, longitude, tmp_path):
+    to_degrees = Transformer.from_crs(f"+proj=laea +lat_0={latitude} +lon_0={longitude}", 4326, always_xy=True)
+    nodes = [(y, x) for y in range(0, 49, 8) for x in range(0, 61, 10)]
+    points = [GroundControlPoint(y, x, *to_degrees.transform(3000 * (x - 29), 3000 * (23 - y))) for y, x in nodes]
+    table = table_of(tmp_path / "scene.tif", crs="EPSG:4326", transform=None, gcps=points)
+    np.testing.assert_allclose(table["area"], table["pixels"] * 3000**2, rtol=5e-3)
+    true = to_degrees.transform(3000 * (table["column"] - 28.5), 3000 * (22.5 - table["row"]))
+    assert Geod(ellps="WGS84").inv(*true, table["centroid_x"], table["centroid_y"])[2].max() < 300
+
+
+def test_a_comma_in_the_pixel_size():
+    assert nd.region_table([[1]], pixel_size="0,5 µm")["area"].tolist() == [0.25]
+    with pytest.warns(UserWarning, match='taken for two sizes.*give pixel_size="1.5 µm"'):
+        assert nd.region_table([[1]], pixel_size="1,5 µm")["area"].tolist() == [5]

@@ -20,8 +20,8 @@ AXES = {"t": Axis("t", 2.5, "s"), "z": Axis("z", 300, "nm"), "y": Axis("y", 0.11
 LENGTHS = {"t": 2, "z": 4, "c": 3, "y": 600, "x": 310}
 
 
-def by_imagej(*paths):
-    command = ["java", "-Djava.awt.headless=true", "-cp", JAR, Path(__file__).with_name("Probe.java"), *paths]
+def by_imagej(*paths, program="Probe.java"):
+    command = ["java", "-Djava.awt.headless=true", "-cp", JAR, Path(__file__).with_name(program), *paths]
     said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return [json.loads(line[6:]) for line in said.splitlines() if line.startswith("PROBE ")]
 
@@ -77,3 +77,39 @@ def test_calibration_functions(tmp_path):
         tifffile.imwrite(path, values, description="\n".join(lines), metadata=None, photometric=shown)
     for case, path, found in zip(cases, paths, by_imagej(*paths), strict=True):
         assert pixels(path).sum(dtype=float) == pytest.approx(found["sums"][0], rel=1e-5), case
+
+
+@pytest.mark.parametrize(
+    ("axes", "place"),
+    [("yx", [0, 0, 0]), ("?yx", [2, 0, 2]), ("zyx", [0, 0, 2]), ("tyx", [0, 2, 0]), ("tzyx", [0, 2, 2])],
+)
+def test_our_outlines_cover_the_same_pixels_in_the_same_planes(axes, place, tmp_path):
+    plane = np.random.default_rng(0).choice([0, 1, 2, 5], (30, 40), p=[0.1, 0.6, 0.2, 0.1])  # with holes and islands
+    plane[:6, :9], plane[20, 30] = 9, 70_000
+    labels = np.zeros((2,) * (len(axes) - 2) + plane.shape, int)
+    labels[(1,) * (len(axes) - 2)] = plane
+    nd.write_polygons(tmp_path / "RoiSet.zip", labels, axes=axes)
+    found = by_imagej(tmp_path / "RoiSet.zip", program="Rois.java")
+    assert [int(roi["name"].split()[-1]) for roi in found] == [1, 2, 5, 9, 70_000]
+    for roi, label in zip(found, [1, 2, 5, 9, 70_000], strict=True):
+        assert (roi["area"], roi["position"]) == (np.count_nonzero(plane == label), place)
+        assert sorted(roi["pixels"]) == np.argwhere(plane == label).tolist()
+
+
+def test_an_outline_beyond_16_bits(tmp_path):
+    labels = np.zeros((3, 70_000), np.uint8)
+    labels[1, 40_000:40_003], labels[2, 69_998:] = 1, 2
+    nd.write_polygons(tmp_path / "RoiSet.zip", labels)
+    found = by_imagej(tmp_path / "RoiSet.zip", program="Rois.java")
+    assert [pixel for roi in found for pixel in roi["pixels"]] == np.argwhere(labels).tolist()
+    np.testing.assert_array_equal(nd.read_polygons(tmp_path / "RoiSet.zip", labels)[0], labels)
+
+
+def test_we_read_the_outlines_that_imagej_draws(tmp_path):
+    *areas, _ = by_imagej(tmp_path / "RoiSet.zip", program="Rois.java")
+    with pytest.warns(UserWarning) as told:
+        labels, table = nd.read_polygons(tmp_path / "RoiSet.zip", np.zeros((3, 100, 100)))
+    assert ["label 7 got no pixel" in str(told[0].message), "flatten=True" in str(told[1].message)] == [True, True]
+    assert (table["name"].tolist(), labels.any((1, 2)).tolist()) == ([f"cell {n}" for n in range(7)], [0, 1, 0])
+    for label, roi in enumerate(areas, 1):
+        assert np.argwhere(labels[1] == label).tolist() == sorted(roi["pixels"])

@@ -123,7 +123,7 @@ def test_bad_requests_lose_nothing(files):
     (files / "old.gpkg").write_text("old")
     for words, reason in (
         (["region-table", "labels.tif", "old.gpkg"], "exists"),
-        (["region-table", "labels.tif", "out.shp"], ".csv, .gpkg or .geojson"),
+        (["region-table", "labels.tif", "out.shp"], ".csv, .gpkg, .geojson or .zip"),
         (["region-table", "scene.tif", "out.gpkg"], "whole numbers"),
         (["adjacency-matrix", "labels.tif", "out.npz", "--values", "contrast"], "--image"),
     ):

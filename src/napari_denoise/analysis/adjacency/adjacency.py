@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 from scipy import sparse
 
-from ...engine import Family, Image, Labels, Limits, Off, operation
+from ...engine import Family, Image, Labels, Off, operation
 from ...noise.estimate.estimate import Modality
-from .counting import Connectivity, between_labels, neighbour_counts, pair_counts
+from .counting import Connectivity, Radius, between_labels, neighbour_counts, pair_counts
 from .geometry import Geometry, PixelSize
 from .sums import MeasuredDomain, RegionSums, region_sums
 
@@ -60,7 +60,7 @@ def adjacency_matrix(
     image: Image | None = None,
     *,
     connectivity: Connectivity = 4,
-    radius: Annotated[float | None, Limits(1, 16), Off()] = None,
+    radius: Radius = None,
     background: Annotated[int | None, Off()] = None,
     pixel_size: PixelSize = None,
     domain: MeasuredDomain = None,

@@ -1,7 +1,7 @@
 """How large an image's pixels are and where they lie, for measuring in the file's own units."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,6 +18,8 @@ class Geometry(Record):
     """The steps along the last axes, of which one stands for all. A step is negative where coordinates fall."""
     unit: str = "pixel"
     origin: tuple[float, ...] = (0.0,)
+    has_doubtful_comma: bool = field(default=False, compare=False)
+    """Whether it was typed as in "1,5", which was taken for two sizes."""
 
     @classmethod
     def of(cls, value: Any) -> "Geometry":
@@ -27,15 +29,18 @@ class Geometry(Record):
         if isinstance(value, str):
             found = re.fullmatch(r"(.*[\d.])\s*([^\W\d]*)", value.strip())
             value, unit = found.groups() if found else (value, "")
+        # A size cannot be 0, so the comma of "0,5" is a decimal one.
+        value = value.replace(",", ".") if isinstance(value, str) and re.fullmatch(r"0,\d+", value) else value
         steps = number_sequence([value] if np.ndim(value) == 0 and not isinstance(value, str) else value)
         if unit.endswith(("²", "³")):
             raise ValueError("its unit is one of length")
         if not 0 < len(steps) <= 3 or min(steps) <= 0:
             raise ValueError("it takes one to three sizes above 0")
-        return cls(steps, unit or "unit")
+        is_doubtful = isinstance(value, str) and re.fullmatch(r"\d+,\d+", value)
+        return cls(steps, unit or "unit", has_doubtful_comma=bool(is_doubtful))
 
     def __str__(self) -> str:
-        return f"{to_text(self.steps)} {self.unit}"
+        return f"{to_text(self.steps).replace(' ', ',' if self.has_doubtful_comma else ' ')} {self.unit}"
 
     @property
     def is_even(self) -> bool:
@@ -48,14 +53,22 @@ class Geometry(Record):
     def coordinates(self, points: np.ndarray) -> np.ndarray:
         return points * self._along(self.steps, points) + self._along(self.origin, points)
 
+    def vectors(self, points: np.ndarray) -> np.ndarray:
+        """Return where one pixel leads along each axis, as (point, axis, direction), or with one point for all."""
+        return np.diag(np.abs(self._along(self.steps, points)))[np.newaxis]
+
+    def pixel_lengths(self, ndim: int) -> np.ndarray:
+        """Return the length of a usual pixel along each axis."""
+        return np.abs(self._along(self.steps, np.zeros((1, ndim))))
+
     def sizes(self, points: np.ndarray) -> np.ndarray:
         """The area or volume of a pixel at each point, or one for all."""
         return np.abs(self._along(self.steps, points).prod(keepdims=True))
 
     def sides(self, points: np.ndarray) -> np.ndarray:
         """(point, axis): the length or area of a pixel's side across each axis, or one row for all."""
-        steps = np.abs(self._along(self.steps, points))
-        return np.array([[np.delete(steps, axis).prod() for axis in range(len(steps))]])
+        lengths = np.linalg.norm(self.vectors(points), axis=2)
+        return np.stack([np.delete(lengths, axis, 1).prod(1) for axis in range(points.shape[1])], 1)
 
     def even_side(self, ndim: int) -> float | None:
         """That of every side of every pixel, if they are all the same."""

@@ -4,10 +4,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ...engine import Family, Image, Labels, Limits, Off, Parser, operation
+from ...engine import Family, Image, Labels, Off, Parser, operation
 from ...noise.estimate.estimate import Modality
-from .counting import Connectivity, between_labels, neighbour_counts
+from .counting import Connectivity, Radius, between_labels, neighbour_counts
 from .geometry import Geometry, PixelSize
+from .shapes import axis_lengths, perimeters
 from .sums import MeasuredDomain, region_sums
 
 Table = dict[str, np.ndarray]
@@ -27,17 +28,17 @@ def region_table(
     *,
     background: Annotated[int | None, Off()] = 0,
     connectivity: Connectivity = 4,
-    radius: Annotated[float | None, Limits(1, 16), Off()] = None,
+    radius: Radius = None,
     pixel_size: PixelSize = None,
     channel_names: Annotated[tuple[str, ...] | None, Parser(_names, "names between commas"), Off("auto")] = None,
     domain: MeasuredDomain = None,
     modality: Modality = None,
 ) -> Table:
-    """Measure each region: its area, its centroid, the mean and deviation of each channel, and its neighbours.
+    """Measure each region: its size, its shape, its place, the values of each channel, and its neighbours.
 
     A label has a row for each plane that it lies in, or with `volumetric` for each volume, so a movie gives a row at
     each time. The figures are exact for an image of any size. Missing pixels of the image count towards the area, and
-    not towards the mean.
+    not towards its values. On a map, sizes are those on the ground.
 
     Parameters
     ----------
@@ -58,10 +59,11 @@ def region_table(
     dict
         A NumPy array for each column, ready for `write_table` or `pandas.DataFrame`. The columns are `label`; in a
         stack, `plane`, the index along each named axis such as `t`, and `time`, `time_unit` and `date` where they are
-        known; `pixels`; `area` or `volume`, and its `unit`; `centroid_y`
-        and `centroid_x` in the file's coordinates, and `row` and `column` in pixels, with `centroid_z` and `slice` in a
-        volume; `mean` and `deviation`, over N, with the name of the channel if there are several; `values`, which
-        says "linear intensity" for SAR; and `neighbours`.
+        known; `pixels`; `area` or `volume`, and its `unit`; `centroid_y` and `centroid_x` in the file's coordinates,
+        and `row` and `column` in pixels, with `centroid_z` and `slice` in a volume; `mean` and `deviation`, over N;
+        `values`, which says "linear intensity" for SAR; `neighbours`; `sum`, `minimum` and `maximum`; `major_axis`,
+        `minor_axis` and, in a plane, `perimeter`, as scikit-image defines them; and `touches_edge`. Where there are
+        several channels, the columns of values end in their names.
 
     References
     ----------
@@ -79,26 +81,33 @@ def region_table(
     if image and channel_names and len(channel_names) != count:
         raise ValueError(f"channel_names must have a name for each of {count} channels, not {len(channel_names)}")
     geometry = pixel_size or Geometry(labels.spacing)
-    geometry.sizes(np.zeros((1, labels.ndim)))  # a size that does not fit is refused before the work
     labels = labels.over(image) if image else labels
-    sums = region_sums(labels, image, background, modality, by_plane=bool(labels.planes))
+    sums = region_sums(labels, image, background, modality, by_plane=True, geometry=geometry)
 
     table = {"label": sums.ids}
     if labels.planes:
-        table["plane"] = sums.boxes[:, 0, 0]
+        table["plane"] = sums.planes
     table["pixels"] = sums.pixels
-    table["area" if labels.ndim == 2 else "volume"] = sums.pixels * geometry.sizes(sums.centres)
+    table["area" if labels.ndim == 2 else "volume"] = sums.sizes
     table["unit"] = np.full(len(sums.ids), geometry.unit_to(labels.ndim))
     for names, points in (
         (("centroid_z", "centroid_y", "centroid_x"), geometry.coordinates(sums.centres)),
         (("slice", "row", "column"), sums.centres),
     ):
         table |= dict(zip(names[-labels.ndim :], points.T, strict=True))
-    for number, own in enumerate(sums.channels):
-        ending = f"_{channel_names[number] if channel_names else number}" * (count > 1)
-        table[f"mean{ending}"] = own.means
-        table[f"deviation{ending}"] = np.sqrt(own.squares / np.where(own.counts > 0, own.counts, np.nan))
+    endings = [f"_{name}" * (count > 1) for name in channel_names or range(count)]
+    later = {}  # Programs may count on the places of the columns up to `neighbours`.
+    for ending, (own, least, greatest) in zip(endings, sums.channels, strict=False):
+        counts = np.where(own.counts > 0, own.counts, np.nan)
+        table |= {f"mean{ending}": own.means, f"deviation{ending}": np.sqrt(own.squares / counts)}
+        later[f"sum{ending}"] = np.where(own.counts > 0, own.sums, np.nan)
+        later |= {f"minimum{ending}": least, f"maximum{ending}": greatest}
     if sums.is_sar:
         table["values"] = np.full(len(sums.ids), "linear intensity")
-    neighbours = between_labels(neighbour_counts(labels, connectivity, radius, background, bool(labels.planes))[1])
-    return table | {"neighbours": np.diff(neighbours.indptr).astype(np.int64)}
+    neighbours = between_labels(neighbour_counts(labels, connectivity, radius, background, by_plane=True)[1])
+    table |= {"neighbours": np.diff(neighbours.indptr).astype(np.int64)} | later
+    vectors = geometry.vectors(sums.centres)
+    table["major_axis"], table["minor_axis"] = axis_lengths(sums.spreads, vectors)
+    if labels.ndim == 2:
+        table["perimeter"] = perimeters(labels, background, vectors)
+    return table | {"touches_edge": sums.touch_edge(labels.extent)}

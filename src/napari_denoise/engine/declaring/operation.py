@@ -139,7 +139,17 @@ class Operation:
         return name in self.inputs or name in self.optional_inputs
 
     def takes_labels(self, name: str) -> bool:
-        return (self.inputs | self.optional_inputs).get(name) is Labels
+        return issubclass((self.inputs | self.optional_inputs).get(name, Image), Labels)
+
+    @property
+    def changes_labels(self) -> bool:
+        """Whether it makes labels from other labels, or from a mask."""
+        return self.result == "labels" and self.takes_labels(next(iter(self.inputs)))
+
+    @property
+    def keeps_numbers(self) -> bool:
+        """Whether an object in its result has the label that it had in its input."""
+        return self.result == "labels" and Labels in self.inputs.values()
 
     def takes_phase(self, arguments: Mapping[str, Any]) -> bool:
         return self.needs_phase or bool(arguments.get("keep_phase"))
@@ -212,7 +222,8 @@ class Operation:
             return self.declared(*pair, **{p.name: checked[p.name] for p in self.parameters})
         phase = self.takes_phase(checked)
         encoding = Encoding(options.nodata, None if phase else checked.get("domain"), phase=phase)
-        labels = Encoding(options.nodata, labels=True)
+        # In labels that go on to become others, a 0 is background even if the file also marks its gaps with it.
+        labels = Encoding(options.nodata or None if self.changes_labels else options.nodata, labels=True)
         sources = [
             Source.of(array, options, labels if kind is Labels else encoding, self.channels, alpha, letters)
             for array, kind in zip(arrays, self.inputs.values(), strict=True)

@@ -60,6 +60,13 @@ class Switch:
     off: str
 
 
+@dataclass(frozen=True)
+class InUnits:
+    """Marks a length, or with `is_size` an area or a volume, in the unit that `pixel_size` has."""
+
+    is_size: bool = False
+
+
 class Record(ABC):
     """An argument that has fields. It passes between layers as it is, and is text only to users and in files."""
 
@@ -101,6 +108,7 @@ class Parameter:
     parser: Parser | None = None
     off: Off | None = None
     switch: Switch | None = None
+    in_units: InUnits | None = None
 
     @classmethod
     def from_annotation(cls, name: str, annotation: Any, default: Any, help: str | None) -> "Parameter":
@@ -121,6 +129,7 @@ class Parameter:
             parser=found.get(Parser),
             off=found.get(Off),
             switch=found.get(Switch),
+            in_units=found.get(InUnits),
         )
 
     @property

@@ -120,7 +120,8 @@ class Apply:
         self, shape: tuple[int, ...], halo: tuple[int, ...], tile: Tile, original: np.ndarray | None, others: list[Any]
     ) -> np.ndarray:
         stencil = self.stencils[tile.channel]
-        if tile.complete or stencil.shrink or stencil.moves or isinstance(stencil.kernel, Streamed):
+        marks_gaps = self.source.encoding.labels or stencil.shrink or stencil.moves
+        if tile.complete or marks_gaps or isinstance(stencil.kernel, Streamed):
             return stencil(tile, *others).reshape(shape)
 
         blank = np.nan if self.dtype.kind in "fc" else 0

@@ -21,6 +21,12 @@ def source_of(layer: Any, layers: Iterable[Any]) -> Any:
     return next((each for each in layers if each.unique_id in ids), None)
 
 
+def image_under(labels: Any, layers: Iterable[Any]) -> tuple[Any, Any]:
+    """Return the image in which those labels were found, if it is still there, and the labels that were found."""
+    source = source_of(labels, layers)
+    return (source, labels) if source is None or isinstance(source, Image) else image_under(source, layers)
+
+
 def images_made_from(sources: Sequence[Any], layers: Iterable[Any]) -> list[Any]:
     images = (each for each in layers if isinstance(each, Image) and PREVIEW not in each.metadata)
     return [each for each in images if source_of(each, sources) is not None]

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ...io.formats.registry import CALIBRATION
-from ...running.recipes.recipe import Instruction
+from ...running.recipes.editing import Draft
+from ...running.recipes.steps import FROM_SOURCE, Instruction, action_of
 
 Taken = tuple[int, tuple[int, ...]]
 """The axis of an image's channels, and the numbers of some of them."""
@@ -50,12 +51,38 @@ class Lineage:
 
     @property
     def recipe(self) -> list[Instruction]:
-        """It is empty if a step had a further input, which a recipe cannot give."""
-        if any(step.others for step in self.steps):
+        """The steps that make it, or none if one of them had an input that a recipe cannot give."""
+        if not self.steps:
             return []
-        steps = [Instruction(step.operation, step.given, step.taken[1] if step.taken else ()) for step in self.steps]
-        return [replace(first, reading=self.calibration) for first in steps[:1]] + steps[1:]
+        step = self.steps[-1]
+        main = replace(self, steps=self.steps[:-1], taken=step.taken)
+        return recipe_for(step.operation, step.given, {_main_input(step.operation): main, **step.others})
 
     @property
     def calibration(self) -> dict[str, Any]:
         return {name: value for name, value in self.reading.items() if name in CALIBRATION}
+
+
+def recipe_for(operation: str, given: Mapping[str, Any], inputs: Mapping[str, Lineage]) -> list[Instruction]:
+    """Return the steps that make those inputs and then run the operation on them.
+
+    There are none if the inputs come from different files, or if any but the image has only some of its channels.
+    """
+    first, *others = inputs.values()
+    with_channels = "image" if "image" in inputs else next(iter(inputs))
+    if any((each.path or each.name, each.reading) != (first.path or first.name, first.reading) for each in others):
+        return []
+    if any(each.taken and key != with_channels for key, each in inputs.items()):
+        return []
+    draft, wires = Draft(), {}
+    for key, each in inputs.items():
+        if each.steps and not (steps := each.recipe):
+            return []
+        wires[key] = draft.add_all(steps) if each.steps else FROM_SOURCE
+    taken = inputs[with_channels].taken
+    draft.add(Instruction(operation, given, taken[1] if taken else ()), wires)
+    return draft.steps(first.calibration)
+
+
+def _main_input(operation: str) -> str:
+    return next(iter(action_of(operation).inputs))

@@ -17,7 +17,7 @@ _FOR_NOISE = {
 }
 _FOR_DEFECTS = {"hot pixels": "remove_hot_pixels", "pickup": "remove_pickup", "stripes": "remove_stripes"}
 _FOR_FILTERED = ("segment", "segment_objects", "edges")
-FOR_LABELS = ("region_table", "adjacency_matrix")
+FOR_LABELS = ("region_table", "select_objects", "grow_objects", "label_mask", "adjacency_matrix")
 _MODALITIES = {"sar": "SAR", "ct": "CT", "mr": "MR", "oct": "OCT", "x-ray": "X-ray"}
 
 

@@ -1,14 +1,14 @@
 """The controls of an operation, derived from its declaration."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox
 from napari.layers import Image, Labels
-from psygnal import Signal
 
+from ...analysis.adjacency.geometry import Geometry
 from ...engine import Labels as LabelsInput
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import Parameter
@@ -17,8 +17,7 @@ from ...io.metadata.naming import letters_of
 from ...notes import Note
 from ...running.axes import with_names
 from ...running.options import implied_options
-from ...running.recipes.chain import Chain
-from ...running.recipes.recipe import Instruction
+from ...running.recipes.steps import Instruction
 from ...running.result import Result
 from ...running.run import note_on_domain
 from ..layers.channels import alike, siblings, together
@@ -50,13 +49,10 @@ _RARE = (
 
 
 def _layer_types(kind: type) -> tuple[type, ...]:
-    return (Labels, Image) if kind is LabelsInput else (Image,)
+    return (Labels, Image) if issubclass(kind, LabelsInput) else (Image,)
 
 
 class Form(Panel):
-    ran = Signal(object)
-    """It is emitted with the steps that lead to a new result."""
-
     def __init__(self, viewer: Any, operation: Operation) -> None:
         self._fields: dict[str, Any] = {}
         super().__init__(viewer)
@@ -66,6 +62,7 @@ class Form(Panel):
         self._implied: dict[str, Any] = {}
         self._found_domain: str | None = None
         self._letters = ""
+        self._pixel_size: Geometry | None = None
         self._summary = Message("summary")
         self._inputs = {
             name: self._layer_choice(name, _layer_types(kind), f"The layer to take as the {name}.")
@@ -112,14 +109,14 @@ class Form(Panel):
     def instruction(self) -> Instruction:
         return self.current().instruction()
 
-    def perform(self, step: Instruction, chain: Chain[tuple[Any, ...]]) -> None:
+    def perform(self, step: Instruction, layers_of_inputs: Callable[[], dict[str, tuple[Any, ...]]]) -> None:
         """Run a step of a recipe. The controls only show it, so that it means what it does on a folder."""
 
         def task() -> Task:
-            inputs = chain.inputs(step)
+            inputs = layers_of_inputs()
             self.together.value = not step.channels or len(step.channels) > 1
-            for name, layers in inputs.items():
-                self[name].value = layers[0]
+            for name, choice in (self._inputs | self._optional_inputs).items():
+                choice.value = inputs[name][0] if name in inputs else None
             self.adopt(self.layer, step.parameters)
             return self._task(Request(self._operation, inputs, dict(step.parameters)))
 
@@ -194,7 +191,20 @@ class Form(Panel):
         )
         for name in self._fields.keys() & {"axes", "volumetric"}:
             self._fields[name].changed.connect(self._follow_axes)
+        if "pixel_size" in self._fields:
+            self._fields["pixel_size"].changed.connect(self._show_units)
         self._follow_layer()
+
+    def _show_units(self) -> None:
+        """Put its unit in the label of each length and area."""
+        with suppress(ValueError):  # The size may be half typed.
+            for name, parameter in self._parameters.items():
+                if parameter.in_units:
+                    geometry = self._fields["pixel_size"].value or self._pixel_size or Geometry((1.0,))
+                    power = 2 + self._fields["volumetric"].value if parameter.in_units.is_size else 1
+                    unit = "pixels" if geometry.unit == "pixel" else geometry.unit_to(power)
+                    self._fields[name].label = f"{name.replace('_', ' ')} ({unit})"
+                    self._line_up()
 
     def _fold(self) -> None:
         for widget in [*self._rare, *(self._fields[name] for name in self._fields.keys() & _RARE)]:
@@ -207,7 +217,7 @@ class Form(Panel):
         self._followed = self._layers_of(layer)
         self.together.visible = layer is not None and len(siblings(layer, self._viewer.layers)) > 1
         self._fields["axes"].value = None
-        self._preset(*_FROM_LAYER)
+        self._preset(*_FROM_LAYER, *["volumetric"] * self._operation.changes_labels)
         self._show_chosen({})
         self._fold()
         self._edited()
@@ -237,6 +247,8 @@ class Form(Panel):
         for name in self._fields.keys() & names:
             self._fields[name].value = (self._implied | own).get(name, self._parameters[name].default)
         self._fields["channel_axis"].enabled = not (source.rgb or source.parts)
+        self._pixel_size = implied.get("pixel_size")
+        self._show_units()
 
     def _show_chosen(self, parameters: dict[str, Any]) -> None:
         parameters = parameters | {"axes": parameters.get("axes") or self._letters or None}

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from ...engine.declaring.catalogue import catalogue
 from ...engine.declaring.operation import Operation
 from ...io import tables
-from ...running.recipes.recipe import can_be_step
 from ...running.result import Result
 from ...running.run import run
 from ..layers.snapshot import images_of
@@ -14,6 +13,7 @@ from .filtering.filter_widget import FilterWidget, NoiseWidget
 from .form import Form
 from .panel import Panel, Task
 from .regions.adjacency import AdjacencyWidget
+from .regions.read_polygons import ReadPolygonsWidget
 from .regions.region_table import RegionTableWidget
 from .regions.segment import ObjectsWidget, RegionsWidget
 from .request import Request
@@ -38,6 +38,9 @@ TOOLS = {
     "open_sentinel": Tool(
         OpenSentinelWidget, "Open Sentinel-1 product", "Open a GRD or SLC as calibrated backscatter."
     ),
+    "read_polygons": Tool(
+        ReadPolygonsWidget, "Read polygons", "Turn outlines from ImageJ or a GIS program into labels."
+    ),
     "noise": Tool(NoiseWidget, "Add noise", "Add any kind of noise."),
 }
 _OWN_WIDGETS: dict[str, type[Form]] = {
@@ -57,12 +60,12 @@ class FigureWidget(Form):
 
     def _task(self, request: Request) -> Task:
         operation, sources = self._operation, request.sources()
-        steps = [request.instruction()] if can_be_step(operation) else []
+        steps = request.recipe()
 
         def finished(result: Result) -> None:
             self._show_chosen(result.parameters)
             self.message.say("\n".join([tables.describe(operation.name, result.answer), *self._notes(result)]))
-            self.ran.emit([*sources["image"].lineage.recipe, *steps])
+            self.ran.emit(steps)
 
         return functools.partial(run, operation, images_of(sources), request.arguments), finished
 

@@ -48,6 +48,8 @@ class _Scroll(QScrollArea):
 
 class Panel(Container):
     input_changed = Signal()
+    ran = Signal(object)
+    """It is emitted with the steps that lead to a new result."""
     busy = Signal(bool)
     idle = Signal()
     """A run has ended in any way, and has started no other."""

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...engine.declaring.operation import Operation
-from ...running.recipes.recipe import Instruction, can_be_step
+from ...running.recipes.steps import Instruction
 from ..layers.channels import together
+from ..layers.lineage import recipe_for
 from ..layers.origin import full_size
 from ..layers.snapshot import Snapshot
 
@@ -62,11 +63,21 @@ class Request:
     def instruction(self) -> Instruction:
         """Return it as a step of a recipe, in which a SAR domain cannot be left to be found."""
         operation, layers = self.operation, self.inputs.get("image", self.layers)
-        if not can_be_step(operation) or (operation.needs_phase and len(self.inputs) > 1):
-            raise ValueError(f"{operation.title} has a second image, which a recipe cannot give it")
+        if len(operation.inputs) > 1 or (operation.needs_phase and len(self.inputs) > 1):
+            raise ValueError(
+                f"{operation.title} has a second image: run it, and the recipe takes both from their layers"
+            )
         taken = together(layers).lineage.taken if layers else None
-        chosen = {name: value for name, value in self.arguments.items() if (name, value) != ("domain", None)}
-        return Instruction(operation.name, chosen, taken[1] if taken else ())
+        return Instruction(operation.name, self._chosen, taken[1] if taken else ())
+
+    def recipe(self) -> list[Instruction]:
+        """Return it with all the steps that made its layers, or nothing if a recipe cannot make those."""
+        lineages = {name: together(layers).lineage for name, layers in self.inputs.items()}
+        return recipe_for(self.operation.name, self._chosen, lineages) if self.layers else []
+
+    @property
+    def _chosen(self) -> dict[str, Any]:
+        return {name: value for name, value in self.arguments.items() if (name, value) != ("domain", None)}
 
     def key(self, without: str | None = None, **found: Any) -> tuple[Any, ...]:
         """`found` are values that have since been put in the controls."""

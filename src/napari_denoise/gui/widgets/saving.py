@@ -17,7 +17,7 @@ from .fields import button
 from .panel import Panel, Task
 
 TABLE = {".csv": "CSV"}
-POLYGONS = {".gpkg": "GeoPackage", ".geojson": "GeoJSON"}
+POLYGONS = {".gpkg": "GeoPackage", ".geojson": "GeoJSON", ".zip": "ImageJ RoiSet"}
 IMAGES = {".tif": "TIFF or GeoTIFF"} | {
     each.extensions[0]: each.name for each in FORMATS if each.writer and each.name != "TIFF"
 }
@@ -79,5 +79,7 @@ def save_button(panel: Panel, what: str, formats: dict[str, str], writer: Callab
 def region_buttons(panel: Panel, writer: Callable[[], Writer]) -> list[Any]:
     return [
         save_button(panel, "table", TABLE, writer, "A row for each region, as CSV."),
-        save_button(panel, "polygons", POLYGONS, writer, "The outlines with the table's columns, for QGIS."),
+        save_button(
+            panel, "polygons", POLYGONS, writer, "The outlines for ImageJ, or with the table's columns for QGIS."
+        ),
     ]

@@ -1,4 +1,4 @@
-"""Regions as polygons on the ground, for QGIS and other GIS programs."""
+"""Regions as polygons on the ground for GIS programs, or as outlines for ImageJ."""
 
 import io
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from ...analysis.adjacency.outlines import Outlines, outlines
 from ...analysis.adjacency.regions import labels_of
 from ...engine.declaring.catalogue import find
+from ..described import Described
 from ..errors import FileError
 from ..formats.registry import PathName
 from ..metadata import Metadata, channel_count, working_order
@@ -20,10 +21,11 @@ from ..metadata.channels import with_channels
 from ..metadata.naming import renamed, with_letters, with_plane
 from ..raster import described
 from ..storage.output import check_output, staged
-from ..tables import POLYGON_EXTENSIONS, columns_of, named_for
+from ..tables import POLYGON_EXTENSIONS, columns_of, free_name, is_blank, named_for
 from .ground import Ground
+from .roi_sets import write_roi_set
 
-_DRIVERS = dict(zip(POLYGON_EXTENSIONS, ("GPKG", "GeoJSON"), strict=True))
+_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON"}
 _POLYGON, _MULTIPOLYGON = 3, 6  # their codes in well-known binary
 
 
@@ -44,7 +46,7 @@ def write_polygons(
     background: int | None = 0,
     overwrite: bool = False,
 ) -> None:
-    """Save each region as a polygon in the scene's coordinate system, for QGIS.
+    """Save each region as a polygon in the scene's coordinate system, for QGIS, or as an outline for ImageJ.
 
     The outlines follow the sides of the pixels, so that neighbours fit exactly. A region in several parts is one
     feature. A stack has a feature for each region in each plane. Without georeferencing, the coordinates are pixels
@@ -54,7 +56,8 @@ def write_polygons(
     ----------
     path : str or path
         A name that ends in ".gpkg" gives a GeoPackage, and one in ".geojson" GeoJSON. GeoJSON holds only CRS84 or a
-        coordinate system that has an EPSG code.
+        coordinate system that has an EPSG code. One in ".zip", such as "RoiSet.zip", gives outlines for ImageJ's ROI
+        Manager, each in its plane, without the table.
     labels : array
         A NumPy, dask or Zarr array of whole numbers, or a `Raster` or `DataArray`, which brings its georeferencing.
     table : dict, optional
@@ -86,18 +89,19 @@ def write_polygons(
     columns = {} if table is None else columns_of(table, labelled=True)
     given = described(labels, "labels")
     metadata = metadata or (given.metadata if any(given.metadata.names) else None)
-    ground, driver = Ground.under(metadata.geo if metadata else None), _DRIVERS[target.suffix.lower()]
-    crs = _crs_text(target, ground)
-    check_output(target, overwrite)
-    if metadata is None and not np.array_equal(columns.get("centroid_x", ()), columns.get("column", ())):
+    ground = Ground.under(metadata.geo if metadata else None, given.plane_shape)
+    driver = _DRIVERS.get(target.suffix.lower())
+    crs = driver and _crs_text(target, ground)
+    check_output(target, overwrite, given.files)
+    if driver and metadata is None and not np.array_equal(columns.get("centroid_x", ()), columns.get("column", ())):
         warnings.warn("write_polygons: the coordinates are pixels; for a map, give the scene's metadata", stacklevel=2)
-    given, letters = given.indices or given, operation.by_name["axes"].check(axes)
-    given = with_letters(given, letters) if letters else renamed(given, with_plane(given.metadata.names))
-    if channel_count(given.metadata, given.shape) > 1:
-        raise ValueError("labels must have one channel: make a label image first, with a segmentation")
-    given = with_channels(given, [0])
-    image = labels_of(given.transposed(working_order(given.metadata.names)).array, nodata=given.metadata.nodata)
+    given = _in_working_order(given.indices or given, operation.by_name["axes"].check(axes))
+    image = labels_of(given.array, nodata=given.metadata.nodata)
     found = outlines(image, operation.by_name["background"].check(background))
+    if not driver:
+        with staged(target, overwrite) as (partial, _):
+            write_roi_set(partial, found, image.planes, given.metadata.names[:-2])
+        return
     rows_for, features = _by_plane(columns, image.planes), []
     for some in found:
         ids, shapes = _shapes(some, ground)
@@ -107,6 +111,14 @@ def write_polygons(
     content = _encoded(target, features, driver=driver, crs=crs, layer="regions" if driver == "GPKG" else target.stem)
     with staged(target, overwrite) as (partial, _):
         partial.write_bytes(content)
+
+
+def _in_working_order(labels: Described, letters: str | None) -> Described:
+    labels = with_letters(labels, letters) if letters else renamed(labels, with_plane(labels.metadata.names))
+    if channel_count(labels.metadata, labels.shape) > 1:
+        raise ValueError("labels must have one channel: make a label image first, with a segmentation")
+    labels = with_channels(labels, [0])
+    return labels.transposed(working_order(labels.metadata.names))
 
 
 def _by_plane(columns: dict[str, np.ndarray], planes: tuple[int, ...]) -> Callable[[int], dict[str, np.ndarray]]:
@@ -180,7 +192,11 @@ def _encoded(target: Path, features: list[_Features], **options: Any) -> memoryv
     geometry = np.array([shape for some in features for shape in some.shapes], object)
     columns = [np.ma.concatenate([some.fields[name] for some in features]) for name in names]
     data = [column.data.astype(object) if column.dtype.kind == "U" else column.data for column in columns]
-    masks = [np.ma.getmaskarray(column) for column in columns]
+    masks = [np.ma.getmaskarray(column) | is_blank(column.data) for column in columns]
+    if options["driver"] == "GPKG":  # Its names ignore case, and it has two columns of its own.
+        for place, name in enumerate(names):
+            names[place] = free_name(name, names[:place])
+        options["layer_options"] = {"FID": free_name("fid", names), "GEOMETRY_NAME": free_name("geom", names)}
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")

@@ -5,18 +5,24 @@ import time
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from os.path import realpath
 from pathlib import Path
 
 from ...engine.tiling.progress import share
+from ...io.described import Described
 from ...io.errors import EXPLAINED, FileError, one_line, printable
 from ...io.formats import registry
 from ...io.reading import Paths, open_image, paths_of
+from ...io.regions.gis_files import files_of
+from ...io.regions.polygon_labels import polygon_file
 from ...io.storage.output import check_output, is_one_image, witnessed
-from .chain import in_recipe, run_steps, targets_of
+from .chain import for_image, in_recipe, run_steps, targets_of
 from .inputs import Input, inputs_in
-from .recipe import Instruction, Steps, checked
+from .recipe import Steps, checked
 from .reports import Outcome, Report
+from .steps import READ_POLYGONS, Instruction
+from .summary.summary import Entry, Summary
 
 
 class Batch:
@@ -28,7 +34,8 @@ class Batch:
         self._extension = extension and extension.lstrip(".")
         registry.for_writing(Path(f"result.{self._extension or 'tif'}"))
         endings = {paths[0].stem for paths in targets_of(steps, folder, "", "tif")}
-        self.inputs = inputs_in(paths_of(sources), folder, endings)
+        self.inputs = inputs_in(paths := paths_of(sources), folder, endings)
+        self._is_collection = len(self.inputs) > 1 or self.inputs[0].source not in paths
         # Unlike `Path.resolve`, `realpath` puts up with a link that leads to itself, which then fails in its own turn.
         self._sources = {Path(realpath(file)) for each in self.inputs for file in each.files or [each.source]}
         if stores := self._sources & {folder.resolve(), *folder.resolve().parents}:
@@ -47,28 +54,46 @@ class Batch:
                 logging.getLogger(__name__).exception("a recipe failed")
             return Outcome(image.source, image.name, "failed", error=one_line(error, in_recipe))
 
-    def _unless_done(self, image: Input) -> Outcome:
-        path = self._folder / f"{image.name}_{self._steps[-1].operation}.report.json"
-        report, started = (
-            Report(path, image.source, [step.as_data() for step in self._steps], self._overwrite),
-            time.monotonic(),
-        )
+    def summarise(self, outcomes: Sequence[Outcome]) -> tuple[Summary | None, list[str]]:
+        """Write the tables and the page of a run on a folder or on several images. Return them, and any notes."""
+        if not self._is_collection or all(outcome.error for outcome in outcomes):
+            return None, []
+        pairs = zip(outcomes, self.inputs, strict=True)
+        entries = [Entry(outcome, self._report_on(image), partial(self._open, image)) for outcome, image in pairs]
         try:
-            opened = open_image(image.files or image.source, **self._steps[0].reading)
+            found = Summary(self._steps, self._folder, entries)
+            found.write(self._overwrite)
+        except EXPLAINED as error:
+            return None, [one_line(error, in_recipe)]
+        return found, found.apart
+
+    def _report_on(self, image: Input) -> Path:
+        return self._folder / f"{image.name}_{self._steps[-1].name or self._steps[-1].operation}.report.json"
+
+    def _open(self, image: Input) -> Described:
+        return open_image(image.files or image.source, **self._steps[0].reading)
+
+    def _unless_done(self, image: Input) -> Outcome:
+        recipe, started = [step.as_data() for step in self._steps], time.monotonic()
+        report = Report(self._report_on(image), image.source, recipe, self._overwrite)
+        try:
+            opened, steps = self._open(image), [for_image(step, image.name) for step in self._steps]
+            polygons = (polygon_file(step.parameters["path"]) for step in steps if step.action is READ_POLYGONS)
+            files = (*opened.files, *(file for path in polygons for file in files_of(path)))
             extension = self._extension or registry.usual_extension(opened.metadata)
             targets = targets_of(self._steps, self._folder, image.name, extension)
             outputs = tuple(path for paths in targets for path in paths)
-            report.opened(opened.files, outputs, [note.worded(in_recipe) for note in opened.notes])
+            report.opened(files, outputs, [note.worded(in_recipe) for note in opened.notes])
             if report.is_done():
                 report.skip()
                 return Outcome(image.source, image.name, "skipped", outputs)
             for path in outputs:
                 if path.resolve() in self._sources:
                     raise FileError(f"{path}: it is an input, and is never replaced")
-                check_output(path, overwrite=True, inputs=opened.files)
+                check_output(path, overwrite=True, inputs=files)
             report.check_free()
             with witnessed(report.add_output):
-                for step, made in zip(self._steps, run_steps(self._steps, opened, targets), strict=True):
+                for step, made in zip(steps, run_steps(steps, opened, targets), strict=True):
                     report.add_step(step.operation, made.parameters, made.notes)
         except Exception as error:
             with suppress(*EXPLAINED):
@@ -78,7 +103,7 @@ class Batch:
         return Outcome(image.source, image.name, "done", outputs, tuple(report.notes))
 
 
-def summary(outcomes: Sequence[Outcome]) -> str:
+def tally(outcomes: Sequence[Outcome]) -> str:
     statuses = [outcome.status for outcome in outcomes]
     words = {"done": "done", "skipped": "skipped as done before", "failed": "failed"}
     return ", ".join(f"{statuses.count(status):,} {word}" for status, word in words.items() if status in statuses)
@@ -93,6 +118,10 @@ def run_recipe(
     overwrite: bool = False,
 ) -> list[Outcome]:
     """Run a chain of operations on many images, in flat memory, and write each step's result and a report for each.
+
+    A run on a folder or on several images ends with one table of them all, and a page in HTML with each one's
+    outlines, count, estimates and notes. They are named after their steps, as in "region_table.csv". A warning tells of
+    an image whose estimates stand apart from the others'.
 
     An image that fails is told in a warning and does not stop the rest. One that an earlier run of the same recipe has
     done is skipped, unless the content of the image or of a result has changed. The work goes to the active
@@ -129,4 +158,6 @@ def run_recipe(
     for outcome in outcomes:
         if outcome.error:
             warnings.warn(printable(f"run_recipe: {outcome.name} failed: {outcome.error}"), stacklevel=2)
+    for note in batch.summarise(outcomes)[1]:
+        warnings.warn(f"run_recipe: {note}", stacklevel=2)
     return outcomes

@@ -1,46 +1,22 @@
 """A recipe as checked data, and as a file. Later versions must read its format, in docs/reference/recipes.md."""
 
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
-from ...engine.declaring.catalogue import find
-from ...engine.declaring.operation import Operation
-from ...engine.declaring.parameters import plain
 from ...io.errors import FileError
 from ...io.formats.registry import CALIBRATION, PathName, local_path
 from ...io.reading import checked_options
 from ...io.storage.output import staged
+from .steps import READ_POLYGONS, Instruction, action_of, wiring
 
-_KEY, _FORMAT_VERSION = "napari_denoise_recipe", 1
-_FIELDS = ("operation", "parameters", "channels", "reading")
+_KEY, _FORMAT_VERSION = "napari_denoise_recipe", 2
+_FIELDS = ("operation", "parameters", "name", "inputs", "channels", "reading")
 _MOST_BYTES = 2**26  # so that an image chosen by mistake is not read whole
 
 Steps = Sequence[str | Callable[..., Any] | Mapping[str, Any]]
-
-
-@dataclass(frozen=True)
-class Instruction:
-    """One step of a recipe."""
-
-    operation: str
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    """Only those that were chosen. The rest are estimated for each image, or come from its file."""
-    channels: tuple[int, ...] = ()
-    """Those that it takes, if not all."""
-    reading: Mapping[str, Any] = field(default_factory=dict)
-    """How a Sentinel-1 product is calibrated. Only a first step has it."""
-
-    def as_data(self) -> dict[str, Any]:
-        data = {"operation": self.operation, "parameters": plain(self.parameters)}
-        further = {"channels": self.channels, "reading": dict(self.reading)}
-        return json.loads(json.dumps(data | {key: value for key, value in further.items() if value}))
-
-
-def can_be_step(operation: Operation) -> bool:
-    return len(operation.inputs) == 1
 
 
 def checked(recipe: Steps | PathName) -> list[Instruction]:
@@ -57,15 +33,18 @@ def checked(recipe: Steps | PathName) -> list[Instruction]:
                 raise ValueError('only the first step reads a file, so only it can have "reading"')
         except (TypeError, ValueError, OverflowError) as error:
             raise ValueError(f"step {number}: {error}") from None
+    wiring(steps)
     return steps
 
 
 def _instruction(step: Mapping[str, Any]) -> Instruction:
     if unknown := step.keys() - _FIELDS:
         raise ValueError(f"a step has no entry {unknown.pop()!r}; it takes {', '.join(_FIELDS)}")
-    operation, given, channels = find(step.get("operation", "")), step.get("parameters", {}), step.get("channels", ())
-    if not can_be_step(operation):
-        raise ValueError(f"{operation.name} needs a second image, which a recipe cannot give it")
+    operation, given, channels = (
+        action_of(step.get("operation", "")),
+        step.get("parameters", {}),
+        step.get("channels", ()),
+    )
     if not isinstance(given, Mapping):
         raise ValueError('"parameters" must map names to values, as in {"size": 5}')
     is_list = isinstance(channels, list | tuple) and all(type(each) is int and each >= 0 for each in channels)
@@ -79,7 +58,18 @@ def _instruction(step: Mapping[str, Any]) -> Instruction:
     reading = step.get("reading", {})
     if not isinstance(reading, Mapping) or reading.keys() - CALIBRATION:
         raise ValueError(f'"reading" takes {" and ".join(CALIBRATION)}, as in {{"backscatter": "sigma0"}}')
-    return Instruction(operation.name, parameters, tuple(channels), checked_options(reading))
+    if operation is READ_POLYGONS and "path" not in parameters:
+        raise ValueError('read_polygons needs a file, as in "parameters": {"path": "fields.gpkg"}')
+    return Instruction(operation.name, parameters, tuple(channels), checked_options(reading), *_connections(step))
+
+
+def _connections(step: Mapping[str, Any]) -> tuple[dict[str, str | None], str]:
+    inputs, name = step.get("inputs", {}), step.get("name", "")
+    if not isinstance(inputs, Mapping) or not all(isinstance(each, str | None) for each in inputs.values()):
+        raise ValueError('"inputs" must map inputs to the names of earlier steps, as in {"image": "source"}')
+    if not isinstance(name, str) or not re.fullmatch(r"(\w[\w-]{0,39})?", name):  # It becomes part of a file's name.
+        raise ValueError(f'"name" must be at most 40 letters, digits, "_" and "-", not {name!r}')
+    return dict(inputs), name
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -107,7 +97,7 @@ def read_recipe(path: PathName) -> list[dict[str, Any]]:
     Returns
     -------
     list
-        A dictionary for each step, with its "operation", its "parameters", and its "channels" if it takes only some.
+        A dictionary for each step, with its "operation", its "parameters", and whichever further entries it has.
 
     Examples
     --------
@@ -144,8 +134,10 @@ def write_recipe(path: PathName, steps: Steps, *, overwrite: bool = False) -> No
     path : str or path
         The JSON file to make.
     steps : list
-        Each is an operation or its name, or a dictionary with the "operation", its "parameters", and perhaps the
-        numbers of the "channels" to take. The first may have "reading", with `backscatter` and `thermal_noise`.
+        Each is an operation or its name, or a dictionary with the "operation" and its "parameters". A step takes the
+        latest result, unless its "inputs" name the source or an earlier step, as in `{"image": "source"}`. It may have
+        a "name" of its own, and the numbers of the "channels" to take. The first may have "reading", with
+        `backscatter` and `thermal_noise`.
     overwrite : bool
         Whether an existing file may be replaced.
 

@@ -58,7 +58,7 @@ def _stamp(paths: Iterable[Path]) -> list[int]:
     return [len(facts), sum(each.st_size for each in facts), max((each.st_mtime_ns for each in facts), default=0)]
 
 
-def _checksum(paths: Iterable[Path]) -> str:
+def checksum(paths: Iterable[Path]) -> str:
     """Hash the files in or at those paths. It stays the same when they are copied or moved."""
     digest = hashlib.sha256()
     with phase("Checking what is done"), share(0, 0):
@@ -83,7 +83,7 @@ class Report:
     """
 
     def __init__(self, path: Path, source: Path, recipe: list[dict[str, Any]], overwrite: bool) -> None:
-        self.path, self._earlier, self._overwrite = path, _read(path), overwrite
+        self.path, self._earlier, self._overwrite = path, read_report(path), overwrite
         self.notes: list[str] = []
         self._outputs: Sequence[Path] = ()
         self._entries: dict[str, Any] = {
@@ -96,7 +96,7 @@ class Report:
     def opened(self, files: Sequence[Path], outputs: Sequence[Path], notes: Iterable[str]) -> None:
         self.notes += notes
         self._outputs = outputs
-        self._entries |= {"source_stamp": _stamp(files), "source_checksum": _checksum(files), "notes": self.notes}
+        self._entries |= {"source_stamp": _stamp(files), "source_checksum": checksum(files), "notes": self.notes}
         if self._earlier and "checksums" not in self._earlier:
             self._add_earlier_checksums()
         self._entries["checksums"] = dict(self._earlier["checksums"]) if self._is_the_same_run else {}
@@ -105,7 +105,7 @@ class Report:
         """A report without checksums vouches only for files that still have its places, sizes and times."""
         stamps = self._earlier["outputs"]
         untouched = [path for path in self._outputs if stamps.get(path.name) == _stamp([path])]
-        self._earlier["checksums"] = {path.name: [_checksum([path])] for path in untouched}
+        self._earlier["checksums"] = {path.name: [checksum([path])] for path in untouched}
         if self._agrees("source") and self._agrees("source_stamp"):
             self._earlier["source_checksum"] = self._entries["source_checksum"]
 
@@ -125,7 +125,7 @@ class Report:
     def _owns(self, output: Path) -> bool:
         """Whether the same run made it, and nobody has changed it since."""
         return (
-            output.name in self._entries["checksums"] and _checksum([output]) in self._entries["checksums"][output.name]
+            output.name in self._entries["checksums"] and checksum([output]) in self._entries["checksums"][output.name]
         )
 
     def is_done(self) -> bool:
@@ -139,7 +139,7 @@ class Report:
     def skip(self) -> None:
         """Record where the image is now, so that a namesake in its old place is not taken for it."""
         self._entries = self._earlier | {key: self._entries[key] for key in ("source", "source_stamp")}
-        if self._entries != _read(self.path):
+        if self._entries != read_report(self.path):
             with suppress(OSError):  # results that are kept in a read-only folder
                 self._write()
 
@@ -165,7 +165,7 @@ class Report:
         for file in (content, *own_sidecars(content)):
             self._entries["outputs"][file.name.replace(content.name, output.name, 1)] = _stamp([file])
         checksums = self._entries["checksums"]
-        checksums[output.name] = [_checksum([content]), *checksums.get(output.name, ())]
+        checksums[output.name] = [checksum([content]), *checksums.get(output.name, ())]
         self._write()
 
     def add_step(self, operation: str, parameters: dict[str, Any], notes: Iterable[str]) -> None:
@@ -189,7 +189,7 @@ class Report:
             partial.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_report(path: Path) -> dict[str, Any]:
     """It is empty if there is none of ours."""
     try:
         report = json.loads(path.read_bytes())

@@ -1,4 +1,4 @@
-"""A Labels layer, with the image under it, as the input of a measure; and the table as its features."""
+"""A Labels layer, with the image under it, as the input of a measure."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,13 +15,11 @@ from ....io.metadata.channels import at_indices
 from ....io.storage.masks import WithoutValue
 from ....io.storage.output import check_output
 from ....running.axes import with_names
+from ....running.recipes.steps import action_of
 from ....running.result import Result
 from ....running.rows import save_table
 from ....running.run import run_whole
 from ..snapshot import Snapshot
-
-_COLUMNS = "napari_denoise_columns"
-"""The key, in a layer's metadata, of the names of the features that we measured."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +30,11 @@ class Labelled:
     @property
     def repeated_axis(self) -> int | None:
         """A segmentation of several channels is repeated along their axis, so that it shows on each."""
-        steps = self.labels.lineage.steps
-        return (
-            self.labels.image.metadata.channel_axis
-            if steps and find(steps[-1].operation).channels == "vector"
-            else None
+        actions = (action_of(step.operation) for step in self.labels.lineage.steps)
+        is_repeated = any(
+            isinstance(each, Operation) and (each.result, each.channels) == ("labels", "vector") for each in actions
         )
+        return self.labels.image.metadata.channel_axis if is_repeated else None
 
     @property
     def images(self) -> dict[str, Described]:
@@ -73,18 +70,12 @@ class Labelled:
                 raise ValueError("a label image has no channels: set the channel axis to none, under more options")
             return result
 
-    def save(self, path: Path, table: Table, given: Mapping[str, Any]) -> None:
-        """Write a table or polygons. A dialog has asked before an existing file is replaced."""
+    def save(self, path: Path, own: Table, given: Mapping[str, Any]) -> None:
+        """Write a table or polygons, with the user's `own` columns. A dialog has asked before a file is replaced.
+
+        The labels are measured afresh, since they may have been painted.
+        """
         tables.named_for("the regions' file", path, (".csv", *tables.POLYGON_EXTENSIONS))
         check_output(path, True, [file for each in self.images.values() for file in each.files])
+        table = tables.with_own_columns(self.measure(find("region_table"), given).answer, own)
         save_table(path, table, self.images, given, overwrite=True)
-
-
-def set_features(layer: Any, table: Table) -> None:
-    """Replace any earlier table. Columns that the layer has from elsewhere stay, in the rows of their labels."""
-    features, earlier = layer.features, layer.metadata.get(_COLUMNS, ())
-    by_label = features.drop_duplicates("index").set_index("index") if "index" in features else features
-    own = [name for name in by_label if name not in table and name not in earlier]
-    kept = {name: by_label[name].reindex(table["label"]).to_numpy() for name in own}
-    layer.features = table | {"index": table["label"]} | kept  # napari finds a label's row by that column
-    layer.metadata[_COLUMNS] = tuple(table)

@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QApplication
 from ....engine.declaring.catalogue import find
 from ....engine.declaring.parameters import plain, to_text
 from ....io.formats import registry
+from ....running.recipes.steps import READ_POLYGONS
 from ...layers.descent import last_operation
 from ...layers.lineage import Lineage, Step
 from ...layers.origin import ORIGIN
@@ -22,7 +23,10 @@ def copy_first_result(layers: Iterable[Any], code: Callable[[Lineage], str]) -> 
     """Put its code on the clipboard, and return a sentence that says so."""
     if (layer := next((each for each in layers if each is not None and last_operation(each)), None)) is None:
         raise ValueError("Run first, or select a result layer.")
-    QApplication.clipboard().setText(code(layer.metadata[ORIGIN].lineage))
+    lineage = layer.metadata[ORIGIN].lineage
+    if any(step.operation == READ_POLYGONS.name for step in lineage.steps):
+        raise ValueError("it was made from a file of polygons: save a recipe in the workbench instead")
+    QApplication.clipboard().setText(code(lineage))
     return f"Copied the code for “{layer.name}”."
 
 

@@ -21,6 +21,7 @@ from ...layers.channels import together
 from ...layers.files.saving import save_image
 from ...layers.lineage import Lineage
 from ...layers.origin import ORIGIN
+from ...layers.regions.features import own_columns, set_own_columns
 from ...layers.removed import Histogram, Removed, has_removal
 from ...layers.results import LayerData, run_to_layers
 from ...layers.snapshot import images_of
@@ -148,6 +149,8 @@ class FilterWidget(Form):
             judge.retire()
             judge.preview.forget()
             self.results = self._added(new)
+            if operation.keeps_numbers:
+                set_own_columns(self.results[0], own_columns(request.layers[0]))
             found = {"domain": result.parameters["domain"]} if "domain" in request.arguments else {}
             self._results_key = request.key(**found)
             if self._layers_of(self._main_input.value) == request.layers:

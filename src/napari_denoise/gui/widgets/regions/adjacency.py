@@ -87,7 +87,7 @@ class AdjacencyWidget(RegionsForm):
 
     def _task(self, request: Request) -> Task:
         source, arguments, values = self._labelled(request), request.arguments, self["values"].value
-        extent, steps = request.layers[0].extent, self._recipe(source, request)
+        extent, steps = request.layers[0].extent, request.recipe()
         corners = extent.world[:, -2:] + [[-0.5], [0.5]] * extent.step[-2:]
 
         def work() -> tuple[_Counted, LayerData]:

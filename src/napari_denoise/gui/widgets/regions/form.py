@@ -7,8 +7,7 @@ from ....engine.declaring.operation import Operation
 from ....io.described import Described
 from ....noise.specification import speckle_domain
 from ....running.options import implied_options
-from ....running.recipes.recipe import Instruction
-from ...layers.descent import source_of
+from ...layers.descent import image_under
 from ...layers.regions.labelled import Labelled
 from ...layers.snapshot import Snapshot
 from ..form import Form
@@ -29,12 +28,11 @@ class RegionsForm(Form):
     def _follow_labels(self) -> None:
         if (labels := self._main_input.value) is None:
             return
-        source = Snapshot.of(labels)
         self["image"].reset_choices()
-        self["image"].value = source_of(labels, filter(None, self["image"].choices))
+        self["image"].value, first = image_under(labels, self._viewer.layers)
         self._preset("volumetric")
-        if self["image"].value is not None and source.lineage.steps:
-            step = source.lineage.steps[-1]
+        if self["image"].value is not None and (steps := Snapshot.of(first).lineage.steps):
+            step = steps[-1]
             self.adopt(labels, {name: step.given[name] for name in step.given.keys() & {"axes", "channel_axis"}})
             self["domain"].value = speckle_domain(step.parameters) or self["domain"].value
 
@@ -45,6 +43,3 @@ class RegionsForm(Form):
     def _labelled(self, request: Request) -> Labelled:
         sources = request.sources()
         return Labelled(sources["labels"], sources.get("image"))
-
-    def _recipe(self, source: Labelled, request: Request) -> list[Instruction]:
-        return [*source.labels.lineage.recipe, request.instruction()]

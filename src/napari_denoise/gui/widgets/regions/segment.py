@@ -18,7 +18,8 @@ from ....noise.specification import speckle_domain
 from ....running.run import Samples, run_whole
 from ...layers.channels import together
 from ...layers.origin import ORIGIN
-from ...layers.regions.labelled import Labelled, set_features
+from ...layers.regions.features import own_columns, set_features
+from ...layers.regions.labelled import Labelled
 from ...layers.results import LayerData, run_to_layers
 from ...layers.snapshot import Snapshot
 from ..fields import side_by_side, tooltip
@@ -110,10 +111,8 @@ class SegmentWidget(FilterWidget):
     def _writer(self) -> Writer:
         if (latest := self._latest) is None or self.running:
             raise ValueError("there are no regions yet: press Run, and wait for it")
-        (source, given), features = self._measuring(latest), latest.layer.features
-        table = {name: features[name].to_numpy() for name in features if name != "index"}
-        is_stale = latest.is_painted or "label" not in table
-        return lambda path: source.save(path, _table(source, given) if is_stale else table, given)
+        source, given = self._measuring(latest)
+        return partial(source.save, own=own_columns(latest.layer), given=given)
 
     def cancel(self) -> None:
         if self._latest and self.running:  # the layer may not have got what was asked for

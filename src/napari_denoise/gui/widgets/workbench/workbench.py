@@ -8,9 +8,9 @@ from napari.layers import Image, Labels
 from qtpy.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
 from ....engine.declaring.catalogue import catalogue
-from ....running.recipes.recipe import Instruction
+from ....running.recipes.steps import Instruction
 from ...layers.channels import siblings, together
-from ...layers.descent import last_operation, source_of
+from ...layers.descent import image_under, last_operation
 from ..advice import FOR_LABELS, Advice, in_words, is_denoiser
 from ..background import Worker
 from ..choices import first_choice
@@ -21,6 +21,7 @@ from ..form import Form
 from ..forms import widget_class
 from ..judging.stage import Mode
 from ..panel import Panel
+from ..regions.read_polygons import ReadPolygonsWidget
 from ..request import Request
 from ..tools.compare import CompareWidget
 from .picker import Picker
@@ -41,7 +42,7 @@ class Workbench(QWidget):
         self.line = Message("line")
         self.denoise_button = button("Denoise", self.denoise, "Find the noise of this image, and remove it.")
         self.denoise_button.native.setStyleSheet("QPushButton { font-weight: bold; padding: 6px }")
-        self.picker, self.recipe = Picker(), RecipePanel(self._viewer, self._current_step, self.apply)
+        self.picker, self.recipe = Picker(), RecipePanel(self._viewer, self._current_request, self.apply)
         self.tabs, self._holder = QTabWidget(), QWidget()
         QVBoxLayout(self._holder).setContentsMargins(0, 0, 0, 0)
         for page, title in ((self.picker, "Pick"), (self._holder, "Adjust"), (self.recipe.native, "Recipe")):
@@ -102,8 +103,7 @@ class Workbench(QWidget):
         form.idle.connect(self._playback.go_on)
         form.busy.connect(self._show_busy)
         form.input_changed.connect(self._describe)
-        if isinstance(form, Form):
-            form.ran.connect(self._ran)
+        form.ran.connect(self._ran)
         if isinstance(form, FilterWidget):
             form.judge.set_mode(Mode.CURTAIN if self._mode in (Mode.BEFORE, Mode.REMOVED) else self._mode)
         if isinstance(form, CompareWidget):
@@ -145,12 +145,12 @@ class Workbench(QWidget):
 
     def _ran(self, steps: Sequence[Instruction]) -> None:
         self.recipe.follow(steps)
-        self._playback.succeeded(self.form.operation, self.form.results if isinstance(self.form, FilterWidget) else ())
+        self._playback.succeeded(self.form.results if isinstance(self.form, FilterWidget | ReadPolygonsWidget) else ())
 
-    def _current_step(self) -> Instruction:
+    def _current_request(self) -> Request:
         if not isinstance(self.form, Form):
             raise ValueError("this tool is no step: pick an operation first")
-        return self.form.instruction()
+        return self.form.current()
 
     def _show_busy(self, busy: bool) -> None:
         self.denoise_button.enabled = not busy
@@ -165,7 +165,7 @@ class Workbench(QWidget):
     def _layer(self) -> Any:
         """The one that the open form takes."""
         layer = first_choice(self._viewer.layers, [Image]) if self.form.layer is None else self.form.layer
-        source = source_of(layer, self._viewer.layers) if isinstance(layer, Labels) else None
+        source = image_under(layer, self._viewer.layers)[0] if isinstance(layer, Labels) else None
         return layer if source is None else source
 
     def _describe(self, *_: Any) -> None:

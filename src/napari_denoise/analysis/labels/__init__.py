@@ -1,0 +1,1 @@
+"""Operations that make label images from masks and from other labels."""

@@ -1,0 +1,1 @@
+"""Subtracts a smooth floor from under the objects of an image."""

@@ -56,6 +56,8 @@ nav:
       - tutorials/medical.md
       - tutorials/segmentation.md
       - tutorials/nuclei.md
+      - tutorials/treated.md
+      - tutorials/volumes.md
   - How to:
       - how-to/install.md
       - how-to/choosing.md
@@ -85,5 +87,6 @@ nav:
       - design/series.md
       - design/segmentation.md
       - design/objects.md
+      - design/measuring.md
       - design/training.md
       - design/architecture.md

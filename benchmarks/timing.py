@@ -32,7 +32,7 @@ def suited(name: str, values: np.ndarray) -> tuple[np.ndarray, dict[str, int]]:
         return np.stack([values[::2, ::2]] * 4), {}
     if operation.channels == "matrix":
         return np.stack([values] * 9), {"channel_axis": 0}
-    return np.round(values / 20) if name in ("adjacency_matrix", "region_table") else values, {}
+    return np.round(values / 20) if operation.measures_regions or operation.changes_labels else values, {}
 
 
 def best(*runs: Run, budget: float = 1.0, clock: Callable[[], float] = time.perf_counter) -> list[float]:

@@ -35,6 +35,13 @@ def pick(workbench: Any, name: str) -> Any:
     return workbench.form
 
 
+def run(viewer: napari.Viewer, workbench: Any, name: str, **values: Any) -> Any:
+    """Run an operation with those settings, and return the top layer."""
+    pick(workbench, name).update(values)
+    press(workbench.form)
+    return viewer.layers[-1]
+
+
 def show(form: Any, mode: Mode) -> None:
     form.judge.buttons[mode].native.click()
     wait()
@@ -172,6 +179,36 @@ def nuclei() -> napari.Viewer:
     return viewer
 
 
+def treated() -> napari.Viewer:
+    viewer = open_viewer("nuclei")
+    raw, workbench = viewer.layers[-1], dock(viewer)
+    press(workbench.form)
+    found = run(viewer, workbench, "segment_objects")
+    nuclei = run(viewer, workbench, "select_objects", drop_edge=True)
+    run(viewer, workbench, "region_table", image=raw)
+    run(viewer, workbench, "grow_objects", labels=found, ring=True, distance=2)
+    run(viewer, workbench, "region_table", image=raw)
+    found.visible = nuclei.visible = False
+    workbench.tabs.setCurrentIndex(2)
+    save(viewer, "rings")
+    return viewer
+
+
+def volumes() -> napari.Viewer:
+    viewer = open_viewer("fluorescence")
+    workbench = dock(viewer)
+    workbench.form["volumetric"].value = True
+    press(workbench.form)
+    run(viewer, workbench, "subtract_background")
+    mask = run(viewer, workbench, "threshold")
+    pieces = run(viewer, workbench, "label_mask", volumetric=True)
+    run(viewer, workbench, "select_objects", min_area=5)
+    run(viewer, workbench, "region_table")
+    mask.visible = pieces.visible = False
+    save(viewer, "volumes")
+    return viewer
+
+
 def recipe() -> napari.Viewer:
     viewer = open_viewer("nuclei")
     image, workbench = viewer.layers[-1].data, dock(viewer)
@@ -209,7 +246,8 @@ def click(viewer: napari.Viewer, world: Any) -> None:
 
 if __name__ == "__main__":
     tutorials = {
-        each.__name__: each for each in (first_steps, sar, microscopy, calcium, medical, segmentation, nuclei, recipe)
+        each.__name__: each
+        for each in (first_steps, sar, microscopy, calcium, medical, segmentation, nuclei, treated, volumes, recipe)
     }
     for name in sys.argv[1:] or tutorials:
         with TemporaryDirectory() as folder, chdir(folder):

@@ -71,7 +71,8 @@ def test_control_against_treated(folders):
 
 def test_calcium_traces(folders):
     (images, results), rng = folders, np.random.default_rng(0)
-    centres, frames = [(y, x) for y in (24, 48, 72) for x in (24, 48, 72)], np.arange(120)
+    centres = [(y, x) for y in (22, 48, 74) for x in (22, 48, 74)] + rng.integers(-5, 6, (9, 2))
+    frames = np.arange(120)
     starts = 10 + 11 * np.arange(9)[:, None]
     traces = 6 + 14 * (frames >= starts) * np.exp(np.minimum(starts - frames, 0) / 10)
     cells = [np.hypot(*(np.indices((96, 96)).T - centre).T) < 6 for centre in centres]
@@ -81,7 +82,7 @@ def test_calcium_traces(folders):
     steps = [
         "denoise",
         "align",
-        "project",
+        {"operation": "project", "parameters": {"how": "deviation"}},
         "segment_objects",
         {"operation": "region_table", "inputs": {"image": "align"}},
     ]
@@ -96,7 +97,9 @@ def test_calcium_traces(folders):
 
     steady = nd.align(nd.denoise(nd.read(images / "mouse.ome.tif").to_xarray()))
     np.testing.assert_allclose(
-        nd.region_table(nd.segment_objects(nd.project(steady)), steady)["mean"], table["mean"], rtol=1e-4
+        nd.region_table(nd.segment_objects(nd.project(steady, how="deviation")), steady)["mean"],
+        table["mean"],
+        rtol=1e-4,
     )
 
 

@@ -94,7 +94,9 @@ def _in_pixels(corners: np.ndarray, parts: np.ndarray, crs: Any, ground: Ground)
     starts = np.flatnonzero(np.diff(parts, prepend=-1))
     if crs is not None:
         transformer = Transformer.from_crs(crs, ground.crs.to_wkt(), always_xy=True)
-        if crs.is_geographic and not ground.in_degrees:  # A projection may fold the far side of the Earth over the scene.
+        if (
+            crs.is_geographic and not ground.in_degrees
+        ):  # A projection may fold the far side of the Earth over the scene.
             in_degrees = np.transpose(transformer.transform(*scene.T, direction="INVERSE"))
             in_degrees = in_degrees[np.isfinite(in_degrees).all(1)]
             in_degrees[:, 0] = near_longitude(in_degrees[:, 0], in_degrees[0, 0])
@@ -109,7 +111,9 @@ def _in_pixels(corners: np.ndarray, parts: np.ndarray, crs: Any, ground: Ground)
     return pixels
 
 
-def _near_scene(corners: np.ndarray, parts: np.ndarray, starts: np.ndarray, scene: np.ndarray, is_turning: bool) -> np.ndarray:
+def _near_scene(
+    corners: np.ndarray, parts: np.ndarray, starts: np.ndarray, scene: np.ndarray, is_turning: bool
+) -> np.ndarray:
     """Return the corners, with NaN for those of each polygon whose box misses that of the scene's points.
 
     If x is a longitude, each polygon is first moved by whole turns to where the scene lies.

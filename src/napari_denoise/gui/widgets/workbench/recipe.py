@@ -20,7 +20,7 @@ from ..panel import Panel, Task
 from ..request import Request
 from ..saving import IMAGES, ask_for_path, saving
 
-_LIST_HEIGHT = 96  # pixels
+_LIST_HEIGHT = 130  # pixels
 _OUTLINES = "End the recipe with a RoiSet.zip of the objects that it measures first, or else finds last."
 
 

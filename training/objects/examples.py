@@ -17,7 +17,6 @@ from simulated.scenes import log_uniform
 
 _SHARES = {"nuclei": 0.68, "stained": 0.21, "membranes": 0.11}
 _EMPTY = {"nuclei": 0.12, "stained": 0.11, "membranes": 0.2}  # the share of the examples that hold no object
-_SPARSE = 0.03  # the share of a scene that its objects cover, below which they count for more
 _VISIBLE = 5  # standard errors of its mean brightness, below which an object counts as lost in the noise
 
 
@@ -64,7 +63,7 @@ def _nuclei(rng: Generator, outlined: Outlined, size: int) -> tuple[Scene, bool]
     return scene, is_real
 
 
-def _fluorescence(rng: Generator, scene: Scene, is_real: bool, kind: str, hot_pixels: bool) -> Scene:
+def _fluorescence(rng: Generator, scene: Scene, is_real: bool, kind: str) -> Scene:
     """Return the scene as a microscope records it."""
     size, labels = len(scene.labels), scene.labels
     values = mishaps.with_background(rng, scene) if rng.random() < (0.35 if is_real else 0.7) else scene.values
@@ -84,10 +83,10 @@ def _fluorescence(rng: Generator, scene: Scene, is_real: bool, kind: str, hot_pi
             values = mishaps.denoised(values)
     elif is_real and rng.random() < 0.06:
         values = mishaps.denoised(values)
-    return Scene(mishaps.with_defects(rng, values, hot_pixels, height=1), labels, scene.radius)
+    return Scene(mishaps.with_defects(rng, values, height=1), labels, scene.radius)
 
 
-def _empty(rng: Generator, size: int, hot_pixels: bool) -> Scene:
+def _empty(rng: Generator, size: int) -> Scene:
     """Return a well without cells."""
     values = np.full((size, size), log_uniform(rng, 0.02, rng.choice((3, 3000), p=(0.2, 0.8))), np.float32)
     if rng.random() < 0.5:
@@ -107,9 +106,9 @@ def _empty(rng: Generator, size: int, hot_pixels: bool) -> Scene:
         peaks = np.maximum(peaks, np.quantile(peaks, rng.uniform(0.5, 0.8)))
         values = enlarged(rng, Scene(peaks, np.zeros(peaks.shape, np.int32), 10), size).values
     elif rng.random() < 0.55:
-        values = mishaps.denoised(mishaps.with_defects(rng, values, hot_pixels) if rng.random() < 0.5 else values)
+        values = mishaps.denoised(mishaps.with_defects(rng, values) if rng.random() < 0.5 else values)
     else:
-        values = mishaps.with_defects(rng, values, hot_pixels)
+        values = mishaps.with_defects(rng, values)
     return Scene(values, np.zeros((size, size), np.int32), 10)
 
 
@@ -154,19 +153,17 @@ def _targets(labels: np.ndarray) -> np.ndarray:
     np.maximum.at(deepest, labels.ravel(), depths.ravel())
     # Small objects have few pixels, and would otherwise count for too little. So would the line between two objects.
     weights = np.clip(9 / deepest, 1, 2.5)
-    if inside.any():  # A missed object in a nearly empty well is as bad as a phantom in an empty one.
-        weights *= np.clip(_SPARSE / inside.mean(), 1, 5)
     weights[0] = 1
     lowest = ndimage.minimum_filter(np.where(inside, labels, labels.max() + 1), 5)
     between = ndimage.maximum_filter(labels, 5) > lowest
     return np.stack([inside, depths / deepest[labels], ndimage.maximum_filter(weights[labels], 5) + between], -1)
 
 
-def recorded(rng: Generator, outlined: Outlined, size: int, hot_pixels: bool) -> tuple[Scene, str]:
+def recorded(rng: Generator, outlined: Outlined, size: int) -> tuple[Scene, str]:
     """Return a scene as its file holds it, with its kind. A stained one has the axes (colour, y, x)."""
     kind = rng.choice(list(_SHARES), p=list(_SHARES.values()))
     if rng.random() < _EMPTY[kind]:
-        scene = _empty(rng, size, hot_pixels)
+        scene = _empty(rng, size)
         if kind == "stained":
             tints = rng.normal(0, rng.choice((0, 0.7)) * scene.values.std(), (3, size, size))
             scene = scene._replace(values=tints + rng.choice((1, -1)) * scene.values)
@@ -174,7 +171,7 @@ def recorded(rng: Generator, outlined: Outlined, size: int, hot_pixels: bool) ->
         scene = _section(rng, outlined, size)
     elif kind == "membranes":
         scene = _fluorescence(
-            rng, tissue.membranes(rng, size, max(_radius(rng, size), rng.uniform(4, 12))), False, kind, hot_pixels
+            rng, tissue.membranes(rng, size, max(_radius(rng, size), rng.uniform(4, 12))), False, kind
         )
     elif rng.random() < 0.1:
         scene = _nearly_empty(rng, size)
@@ -182,7 +179,7 @@ def recorded(rng: Generator, outlined: Outlined, size: int, hot_pixels: bool) ->
         scene = _section(rng, outlined, size)
         scene = scene._replace(values=-scene.values.mean(0))
     else:
-        scene = _fluorescence(rng, *_nuclei(rng, outlined, size), kind, hot_pixels)
+        scene = _fluorescence(rng, *_nuclei(rng, outlined, size), kind)
     if rng.random() < 0.12:
         is_blank, (low, high) = mishaps.margin(rng, size), np.quantile(scene.values[..., ::2, ::2], (0.05, 0.99))
         step = (high - low) * log_uniform(rng, 0.1, 15)
@@ -194,8 +191,7 @@ def recorded(rng: Generator, outlined: Outlined, size: int, hot_pixels: bool) ->
 def draw(rng: Generator, outlined: Outlined, size: int) -> Example:
     # Some images were enlarged after they were taken, with their noise.
     zoom = rng.uniform(1.5, min(4, size / 50)) if rng.random() < size / 1000 else 1
-    # An enlarged hot pixel would look just like a small nucleus.
-    scene, kind = recorded(rng, outlined, round(size / zoom), hot_pixels=zoom == 1)
+    scene, kind = recorded(rng, outlined, round(size / zoom))
     values, labels, _ = scene if zoom == 1 else enlarged(rng, scene, size)
     if kind == "stained":
         red, green, blue = values if rng.random() < 0.9 else values[::-1]  # OpenCV holds them as blue, green and red.

@@ -72,7 +72,7 @@ def denoised(values: np.ndarray) -> np.ndarray:
         return nd.denoise(values.astype(np.float32))
 
 
-def with_defects(rng: Generator, values: np.ndarray, hot_pixels: bool, height: float = np.inf) -> np.ndarray:
+def with_defects(rng: Generator, values: np.ndarray, height: float = np.inf) -> np.ndarray:
     """Add what a camera and a file do: hot pixels, stripes, dead columns, clipping, rounding and compression.
 
     `height` is that of a usual object above the background, if there are any.
@@ -80,11 +80,11 @@ def with_defects(rng: Generator, values: np.ndarray, hot_pixels: bool, height: f
     size, values = len(values), values.astype(np.float32)
     low, high = np.quantile(values[::2, ::2], (0.02, 0.99))
     span = np.clip(high - low, 1e-6, 1.5 * height)  # One very bright object must not set the size of the defects.
-    if hot_pixels and rng.random() < 0.18:
+    if rng.random() < 0.18:
         hot = rng.random(values.shape, np.float32) < log_uniform(rng, 5e-5, 4e-3)
         heights = log_uniform(rng, 1, 200) * span * rng.uniform(rng.choice((0.1, 1)), 1, hot.sum())
         values[hot] += heights if rng.random() < 0.9 else -np.minimum(heights, 5 * span)
-    if hot_pixels and rng.random() < 0.06:  # A cosmic ray or a saturated speck covers a few pixels.
+    if rng.random() < 0.06:  # A cosmic ray or a saturated speck covers a few pixels.
         for y, x in rng.integers(size, size=(rng.integers(1, 4), 2)):
             values[y : y + rng.integers(1, 4), x : x + rng.integers(1, 4)] = low + span * log_uniform(rng, 5, 500)
     if rng.random() < 0.05:

@@ -79,7 +79,8 @@ def test_a_stored_recipe_means_the_same(recipe, tmp_path):
     (smooth,) = stored.glob("*_denoise.tif")
     np.testing.assert_allclose(nd.read(tmp_path / smooth.name).data, nd.read(smooth).data, rtol=0.15)
     for path in stored.glob("*.csv"):
-        assert (tmp_path / path.name).read_text("utf-8").splitlines()[0] == path.read_text("utf-8").splitlines()[0]
+        now, then = (each.read_text("utf-8").splitlines()[0].split(",") for each in (tmp_path / path.name, path))
+        assert now[: len(then)] == then  # New columns come last.
     # The noise that the report recorded can be stated again.
     step = report["steps"][0]
     again = nd.process(

@@ -151,7 +151,31 @@ def test_a_later_run_takes_in_what_was_done_and_spares_an_edited_table(tmp_path)
         ("b.tif", False, True),
         ("c.tif", True, False),
     ]
+    nd.run_recipe(steps, nd.write(folder / "c.tif", 30.0 * DISCS, overwrite=True).path, table.parent)
+    nd.run_recipe(steps, folder, table.parent)
+    assert rows(table)[-1]["mean"] == "30.0"
     table.write_text("my own figures")
     with pytest.warns(UserWarning, match="region_table.csv: it was changed"):
         nd.run_recipe(steps, folder, table.parent)
     assert table.read_text() == "my own figures"
+
+
+def test_tables_of_different_selections_keep_their_rows(tmp_path):
+    steps = [*COUNTING[:2], {"operation": "select_objects", "parameters": {"max_area": 5}}, "region_table"]
+    nd.run_recipe(
+        [*steps, {"operation": "region_table", "inputs": {"labels": "label_mask"}}],
+        wells(tmp_path / "in", {"a": 20}),
+        tmp_path / "out",
+    )
+    assert [len(rows(tmp_path / "out" / f"region_table{end}.csv")) for end in ("", "_2")] == [0, 4]
+
+
+def test_other_units_are_told_and_an_image_that_now_fails_loses_its_rows(tmp_path):
+    folder, table = wells(tmp_path / "in", {"a": 20}), tmp_path / "out" / "region_table.csv"
+    nd.write(folder / "b.tif", 20.0 * DISCS, like=nd.Metadata((nd.Axis("y", 2, "nm"), nd.Axis("x", 2, "nm"))))
+    with pytest.warns(UserWarning, match="different units .pixel² in a.tif, nm² in b.tif"):
+        nd.run_recipe(COUNTING, folder, table.parent)
+    (folder / "b.tif").write_text("damaged")
+    with pytest.warns(UserWarning, match="b failed"):
+        nd.run_recipe(COUNTING, folder, table.parent)
+    assert {row["file"] for row in rows(table)} == {"a.tif"}

@@ -55,7 +55,11 @@ def _spreads_zeros(operation: Operation, job: Job) -> bool:
     # `denoise` leaves a border of zeros alone, but decibels would give it a value that looks like water.
     takes_zeros = operation.family is not Family.AUTOMATIC or job.source.options.output_domain == "db"
     takes_zeros &= not operation.changes_labels
-    return operation.result != "noisy" and takes_zeros and (any(job.passes[0].halo) or bool(job.shrink))
+    return (
+        operation.result != "noisy"
+        and takes_zeros
+        and (any(job.passes[0].halo) or bool(job.shrink) or operation.surveys)
+    )
 
 
 def _window(source: Source, edge: int, places: tuple[float, ...]) -> Region:

@@ -134,15 +134,27 @@ def with_free_names(table: Mapping[str, np.ndarray], further: Mapping[str, np.nd
 
 def with_own_columns(table: Mapping[str, np.ndarray], own: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Add the user's own columns to a table, in the rows of their labels, and of their planes if they have any."""
-    if not own.keys() - {"label", "plane"}:
+    if not (names := [name for name in own if name not in ("label", "plane")]):
         return dict(table)
+    rows, _ = own_rows(table, own)
+    return with_free_names(table, {name: rows[name].to_numpy() for name in names})
+
+
+def own_rows(table: Mapping[str, np.ndarray], own: Mapping[str, np.ndarray]) -> tuple[Any, np.ndarray]:
+    """Return a `DataFrame` of the user's row for each of the table's, and which of their rows are in it.
+
+    A row of the table for which they have several that differ gets none.
+    """
     import pandas
 
     is_by_plane = "plane" in table and "plane" in own and len(np.unique(own["label"])) < len(own["label"])
     keys = ["label", "plane"] if is_by_plane else ["label"]
-    wanted = pandas.DataFrame({key: table[key] for key in keys})
-    rows = wanted.merge(pandas.DataFrame(own).drop_duplicates(keys), "left", keys)
-    return with_free_names(table, {name: rows[name].to_numpy() for name in own if name not in ("label", "plane")})
+    wanted, given = pandas.DataFrame({key: table[key] for key in keys}), pandas.DataFrame(own)
+    content = [name for name in own if name in keys or name != "plane"]
+    distinct = given[~given[content].astype(str).duplicated()]
+    rows = wanted.merge(distinct[~distinct.duplicated(keys, keep=False)], "left", keys, indicator=" is matched")
+    matched = rows.loc[rows.pop(" is matched") == "both", keys]
+    return rows, pandas.MultiIndex.from_frame(given[keys]).isin(pandas.MultiIndex.from_frame(matched))
 
 
 def rows_in(columns: Mapping[str, np.ndarray]) -> Iterator[tuple[Any, ...]]:

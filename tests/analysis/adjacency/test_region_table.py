@@ -158,7 +158,7 @@ def test_a_region_without_valid_pixels_has_no_sum():
 @pytest.mark.parametrize("speckled", [False, True])
 @pytest.mark.parametrize(("shape", "spacing"), [((30, 44), (1, 1)), ((5, 14, 18), (2.5, 1, 1))])
 def test_neighbours_at_any_distance(shape, spacing, speckled, radius, monkeypatch):
-    monkeypatch.setattr("napari_denoise.analysis.adjacency.counting._BLOCK", {2: (16, 16), 3: (3, 8, 8)})
+    monkeypatch.setattr("napari_denoise.analysis.adjacency.neighbours._BLOCK", {2: (16, 16), 3: (3, 8, 8)})
     labels = np.random.default_rng(0).integers(0, 5, shape) if speckled else blobs(shape)
     ids, places = np.unique(labels[labels > 0], return_inverse=True)
     distances = spatial.distance.squareform(spatial.distance.pdist(np.argwhere(labels > 0) * spacing))

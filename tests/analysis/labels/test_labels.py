@@ -96,6 +96,8 @@ def test_objects_do_not_grow_over_missing_pixels():
     assert nd.grow_objects(labels, nodata=-1).tolist() == [[5, 5, 0, 5, 0]]
     assert nd.grow_objects(np.where(labels < 0, np.nan, labels)).tolist() == [[5, 5, 0, 5, 0]]
     assert nd.grow_objects(labels.clip(0), nodata=0).tolist() == [[5, 5, 5, 5, 0]]
+    with pytest.warns(UserWarning, match="no background but its missing pixels"):
+        assert nd.grow_objects(np.where(labels > 0, labels, np.nan)).tolist() == [[5, 5, 5, 5, 0]]
 
 
 @pytest.mark.parametrize(("function", "options"), OPERATIONS)

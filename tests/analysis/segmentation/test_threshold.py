@@ -76,3 +76,13 @@ def test_a_real_flood():
     truth = tifffile.imread(data_path("instruments/s1_grd_spain_flood_labels.tif"))
     smooth = nd.denoise(tifffile.imread(data_path("sar/s1_grd_spain_vv_vh_db.tif"))[0])
     assert overlap(nd.threshold(smooth, dark=True, domain="db")[truth >= 0] > 0, truth[truth >= 0] > 0) > 0.6
+
+
+@pytest.mark.parametrize("level", [150, 200, 500, 5000])
+@pytest.mark.parametrize("width", [1, 20])
+def test_a_margin_of_zeros_does_not_hide_the_objects(width, level):
+    truth = np.roll(band(0.07), 100, 0)
+    image = RNG(0).normal(level + 100 * truth, 5)
+    image[:width] = 0
+    with pytest.warns(UserWarning, match="nodata=0"):
+        assert overlap(nd.threshold(image) > 0, truth) > 0.99

@@ -52,3 +52,20 @@ def test_each_plane_has_its_floor_and_the_radius_is_in_the_files_unit(tmp_path):
     )
     flat = nd.subtract_background(nd.read(tmp_path / "in.tif"), radius=6).compute()
     np.testing.assert_allclose(flat, [nd.subtract_background(plane, radius=24) for plane in stack], atol=1e-3)
+
+
+def test_hot_pixels_do_not_shrink_the_radius():
+    image = noisy(100 + 50 * discs(30), 3)
+    image[np.random.default_rng(1).random(image.shape) < 4e-4] = 4095
+    assert np.median(nd.subtract_background(image)[discs(30)]) == pytest.approx(50, abs=1)
+
+
+def test_what_is_lit_only_for_a_moment_is_kept():
+    movie = np.full((12, *X.shape), 100.0)
+    movie[3] += 100 * discs(35)
+    assert nd.subtract_background(noisy(movie, 3))[3][discs(35)].mean() == pytest.approx(100, abs=2)
+
+
+def test_a_margin_of_zeros_is_told():
+    with pytest.warns(UserWarning, match="nodata=0"):
+        nd.subtract_background(np.pad(noisy(FLOORS["ramp"], 3), 3))

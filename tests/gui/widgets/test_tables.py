@@ -109,3 +109,34 @@ def test_the_recipe_does_what_was_done_to_nuclei_and_their_rings(viewer, plugins
     wait(workbench)
     np.testing.assert_allclose(viewer.layers[-1].features["deviation"], rings.features["deviation"])
     workbench.shut()
+
+
+def test_undoing_withdraws_the_table_and_loses_no_row_of_the_users(viewer, open_widget, run):
+    layer = viewer.add_labels(LABELS.copy(), features={"index": list(PHASES), "phase": list(PHASES.values())})
+    layer.fill((5, 5), 0)
+    run(widget := open_widget("region_table"))
+    layer.undo()
+    assert "area" not in layer.features
+    run(widget)
+    assert phases(layer) == PHASES
+
+
+@pytest.mark.parametrize("name", ["frame", "visit"])
+def test_a_users_rows_for_each_frame_are_never_mixed_up(name, viewer, open_widget, run):
+    own = {"label": [1, 1, 2, 2], name: [0, 1, 0, 1], "phase": list("abcd")}
+    layer = viewer.add_labels(np.stack([LABELS % 3] * 2), features=own)
+    run(open_widget("region_table"))
+    assert layer.features["phase"].fillna("-").tolist() == list("abcd" if name == "frame" else "----")
+    layer.paint((0, 0, 0), 1)
+    assert layer.features["phase"].tolist() == list("abcd")
+
+
+def test_a_corrected_pixel_size_and_axes_reach_the_recipe(viewer, open_widget, run, tmp_path):
+    (raw,) = viewer.open(nd.write(tmp_path / "in.tif", np.stack([LABELS * 1.0] * 2)).path, plugin="napari-denoise")
+    raw.scale, raw.units, raw.axis_labels = (1, 0.5, 0.5), ("pixel", "um", "um"), ("t", "y", "x")
+    run(open_widget("label_mask"))
+    run(widget := open_widget("region_table"))
+    (outcome,) = nd.run_recipe(
+        [step.as_data() for step in widget.current().recipe()], tmp_path / "in.tif", tmp_path / "out"
+    )
+    assert pd.read_csv(outcome.outputs[-1])[["t", "area"]].to_numpy().tolist() == [[0, 9]] * 3 + [[1, 9]] * 3

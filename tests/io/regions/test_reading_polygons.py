@@ -212,3 +212,51 @@ def test_any_name_of_the_users_goes_into_a_geopackage(name, tmp_path):
     nd.write_polygons(tmp_path / "a.gpkg", EXPECTED, table=nd.region_table(EXPECTED) | {name: own})
     about, _, _, columns = pyogrio.raw.read(tmp_path / "a.gpkg")
     assert (about["fields"][-1], columns[-1].tolist()) == (name.replace("Area", "Area_2"), ["a", None, "c"])
+
+
+@pytest.mark.parametrize(
+    ("crs", "place", "box", "columns"),
+    [
+        ("EPSG:3857", (1000, 0, 19_980_000, 0, -1000, 0), (-179.95, -9, -179.85, 9), range(63, 74)),
+        ("EPSG:4326", (4.5, 0, 0, 0, -1, 30), (-9, -80, 9, 80), [0, 1, 78, 79]),
+        ("EPSG:4326", (0.01, 0, 179.6, 0, -0.01, 0), (-180, -23, 180, 23), range(80)),
+    ],
+)
+def test_polygons_on_the_seam_of_a_map(crs, place, box, columns, tmp_path):
+    with gdal_file(tmp_path / "map.tif", np.ones(SHAPE, "u1"), crs=crs, transform=rasterio.Affine(*place)):
+        pass
+    path = save(tmp_path / "a.gpkg", [shapely.box(*box)], "EPSG:4326", n=[1])
+    assert np.flatnonzero(nd.read_polygons(path, nd.read(tmp_path / "map.tif"))[0][5].compute()).tolist() == list(
+        columns
+    )
+
+
+@pytest.mark.parametrize("name", ["a.zip", "a.gpkg"])
+@pytest.mark.parametrize("planes", [(), (2,)])
+def test_the_outlines_of_a_movie_are_not_merged_unasked(planes, name, tmp_path):
+    nd.write_polygons(tmp_path / name, np.eye(3, dtype=int)[:, np.newaxis].repeat(6, 1).repeat(2, 2))
+    with pytest.raises(ValueError, match=r"planes that the image does not have.*flatten"):
+        nd.read_polygons(tmp_path / name, np.zeros((*planes, 6, 6)))
+
+
+def test_an_outline_that_is_added_in_imagej(tmp_path):
+    nd.write_polygons(tmp_path / "a.zip", np.tile([4, 9, 0, 0, 0, 0], (5, 1, 1)), axes="tyx")
+    roifile.roiwrite(
+        tmp_path / "a.zip", roifile.ImagejRoi.frompoints([(3, 0), (4, 0), (4, 1), (3, 1)], name="new", z=3, t=1)
+    )
+    labels, _ = nd.read_polygons(tmp_path / "a.zip", np.zeros((5, 1, 6)), axes="tyx")
+    assert labels[:3, 0, :4].tolist() == [[4, 9, 0, 0], [4, 9, 0, 10], [4, 9, 0, 0]]
+
+
+def test_a_zipped_folder_and_a_bare_list_of_features(scene, tmp_path):
+    (tmp_path / "farm").mkdir()
+    save("farm/f.shp", on_map(in_utm, 4326, 32633), "EPSG:4326")
+    np.testing.assert_array_equal(nd.read_polygons(shutil.make_archive("farm", "zip", ".", "farm"), scene)[0], EXPECTED)
+    features = [
+        {"type": "Feature", "properties": {"n": n}, "geometry": json.loads(shapely.to_geojson(field))}
+        for n, field in zip([7, None, 9], FIELDS, strict=True)
+    ]
+    (tmp_path / "a.geojson").write_text(json.dumps(features))
+    with pytest.warns(UserWarning, match="not taken for degrees"):
+        labels, table = nd.read_polygons("a.geojson", np.zeros(SHAPE))
+    assert (labels.tolist(), list(map(str, table["n"]))) == (EXPECTED.tolist(), ["7", "None", "9"])

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from ...engine import Family, Image, Labels, Off, operation
 from ...noise.estimate.estimate import Modality
-from .counting import Connectivity, Radius, between_labels, neighbour_counts, pair_counts
+from .counting import Connectivity, between_labels, pair_counts
 from .geometry import Geometry, PixelSize
+from .neighbours import Radius, neighbour_counts
 from .sums import MeasuredDomain, RegionSums, region_sums
 
 

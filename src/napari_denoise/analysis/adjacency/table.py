@@ -6,8 +6,9 @@ import numpy as np
 
 from ...engine import Family, Image, Labels, Off, Parser, operation
 from ...noise.estimate.estimate import Modality
-from .counting import Connectivity, Radius, between_labels, neighbour_counts
+from .counting import Connectivity, between_labels
 from .geometry import Geometry, PixelSize
+from .neighbours import Radius, neighbour_counts
 from .shapes import axis_lengths, perimeters
 from .sums import MeasuredDomain, region_sums
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ...engine import Family, InUnits, Labels, Limits, Plan, Stencil, Tile, kernel, operation, span
+from ...engine import Family, InUnits, Labels, Limits, Note, Plan, Stencil, Tile, kernel, operation, span
 from ...engine.stencil import without_halo
 from ..adjacency.counting import numbered
 from ..adjacency.geometry import Geometry, PixelSize
@@ -61,11 +61,18 @@ def grow_objects(
             f"distance must be at least one pixel, which is {steps.min():g} {geometry.unit}, not {distance:g}"
         )
     halo = tuple(int(min(reach / step, length - 1)) for step, length in zip(steps, labels.extent, strict=True))
-    arguments = (halo, tuple(steps), reach, ring)
-    return Stencil(_grown, halo, arguments, {"distance": distance}, labels.whole_dtype, block=_BLOCK[labels.ndim])
+    # GIS programs mark all that lies outside their polygons as missing.
+    has_gaps = any(map(np.ma.is_masked, labels.windows))
+    gaps_are_background = has_gaps and not any(np.ma.filled(window == 0, False).any() for window in labels.windows)
+    notes = (Note("it has no background but its missing pixels, so the objects grew into those"),) * gaps_are_background
+    arguments = (halo, tuple(steps), reach, ring, gaps_are_background)
+    chosen, block = {"distance": distance}, _BLOCK[labels.ndim]
+    return Stencil(_grown, halo, arguments, chosen, labels.whole_dtype, block=block, notes=notes)
 
 
-def _grown(tile: Tile, halo: tuple[int, ...], steps: tuple[float, ...], reach: float, ring: bool) -> np.ndarray:
+def _grown(
+    tile: Tile, halo: tuple[int, ...], steps: tuple[float, ...], reach: float, ring: bool, fills_gaps: bool
+) -> np.ndarray:
     ids, numbers = numbered(tile.values, 0)
     nearest, squares = numbers, np.where(numbers > 0, 0, np.nextafter(reach**2, np.inf))
     for axis, (margin, step) in enumerate(zip(halo, steps, strict=True)):
@@ -73,7 +80,7 @@ def _grown(tile: Tile, halo: tuple[int, ...], steps: tuple[float, ...], reach: f
         rows = math.prod(before), -1
         found = _nearest(nearest.reshape(rows), squares.reshape(rows), math.prod(after), margin, step)
         nearest, squares = (each.reshape(*before, -1, *after) for each in found)
-    is_left_out = without_halo(np.ma.getmaskarray(tile.values) | (ring & (numbers > 0)), halo)
+    is_left_out = without_halo((np.ma.getmaskarray(tile.values) & (not fills_gaps)) | (ring & (numbers > 0)), halo)
     return np.insert(ids, 0, 0)[np.where(is_left_out, 0, nearest)]
 
 

@@ -29,7 +29,7 @@ Domain = Annotated[
 ]
 
 
-@operation(Family.SEGMENTATION, "Threshold", result="labels")
+@operation(Family.SEGMENTATION, "Threshold", result="labels", surveys=True)
 def threshold(
     image: Image, *, level: Annotated[float | None, Limits()] = None, dark: bool = False, domain: Domain = None
 ) -> Plan:
@@ -130,4 +130,9 @@ def _best_level(ordered: np.ndarray, dark: bool) -> tuple[float, bool]:
     rarity = max(0, 1 - min(below[first], 1 - below[first]) / _BALANCED)
     is_near = np.abs(below - below[first]) < 0.5
     cut = cuts[np.argmax(np.where(is_near, explained - rarity * entropy, -np.inf))]
+    # A few values far off on the other side, as in a margin of zeros, hide the objects among the rest.
+    rest = ordered[:cut] if dark else ordered[cut:]
+    is_margin = 2 * len(rest) > len(ordered) and 2 * (ordered[cut] - ordered[cut - 1]) > np.ptp(rest)
+    if is_margin and (inner := _best_level(rest, dark))[1]:
+        return inner
     return float(ordered[cut - 1] + ordered[cut]) / 2, bool(gains[first] > _CLEAR)

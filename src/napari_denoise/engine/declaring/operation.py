@@ -88,15 +88,11 @@ class Operation:
         volumes: bool,
         picks: Picks = None,
         leads: bool = False,
+        surveys: bool = False,
     ) -> None:
-        self.declared, self.family, self.title, self.result, self.channels = (
-            declared,
-            family,
-            title,
-            result,
-            channels,
-        )
-        self.name, self.picks, self.leads = declared.__name__, picks, leads
+        self.declared, self.family, self.title, self.result = declared, family, title, result
+        self.name, self.channels, self.picks, self.leads = declared.__name__, channels, picks, leads
+        self.surveys = surveys
         hints = typing.get_type_hints(declared, include_extras=True)
         documentation = Documentation.of(declared.__doc__)
         self._described = {name: entry.text for name, entry in documentation.parameters.items()}
@@ -129,7 +125,7 @@ class Operation:
     @property
     def reads_everything(self) -> bool:
         """Whether even a small part of its result may need the whole image, or all its planes."""
-        return self.result in ("labels", "moved", "projected")
+        return self.surveys or self.result in ("labels", "moved", "projected")
 
     @property
     def needs_phase(self) -> bool:
@@ -168,7 +164,7 @@ class Operation:
     @property
     def share_of_calibration(self) -> float:
         """Roughly the share of a run that `apply` takes. It is most of a segmentation or an alignment."""
-        return 0.8 if self.family is Family.SEGMENTATION or self.result == "moved" else 0.05
+        return 0.8 if self.family is Family.SEGMENTATION or self.result == "moved" or self.surveys else 0.05
 
     @property
     def measures_regions(self) -> bool:
@@ -335,10 +331,12 @@ def operation(
     volumes: bool = False,
     picks: Picks = None,
     leads: bool = False,
+    surveys: bool = False,
 ) -> Callable[[Callable[..., Any]], Operation]:
     """Declare an operation; `volumes` says that it has a 3-D form, and `leads` that it comes first in its family.
 
+    `surveys` says that each pixel of the result depends on the values of the whole image, though it has no halo.
     The function takes an `Image` and keyword-only parameters, already checked against their annotations,
     and returns a `Plan`. The public function takes any image, the same parameters and the common options.
     """
-    return lambda declared: Operation(declared, family, title, result, channels, volumes, picks, leads)
+    return lambda declared: Operation(declared, family, title, result, channels, volumes, picks, leads, surveys)

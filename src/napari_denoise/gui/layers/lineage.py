@@ -48,6 +48,8 @@ class Lineage:
     """The further files of a stack."""
     taken: Taken | None = None
     """The channels that it holds, if not all."""
+    pixel_size: str | None = None
+    """The size that the user gave the first layer in place of its file's."""
 
     @property
     def recipe(self) -> list[Instruction]:
@@ -79,7 +81,9 @@ def recipe_for(operation: str, given: Mapping[str, Any], inputs: Mapping[str, Li
         if each.steps and not (steps := each.recipe):
             return []
         wires[key] = draft.add_all(steps) if each.steps else FROM_SOURCE
-    taken = inputs[with_channels].taken
+    action, taken, size = action_of(operation), inputs[with_channels].taken, inputs[with_channels].pixel_size
+    if size and "pixel_size" in getattr(action, "by_name", ()):
+        given = {"pixel_size": size, **given}
     draft.add(Instruction(operation, given, taken[1] if taken else ()), wires)
     return draft.steps(first.calibration)
 

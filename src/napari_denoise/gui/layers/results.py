@@ -158,6 +158,7 @@ def as_layers(
 
     steps = (*source.lineage.steps, _step(result, source, given, others or {}))
     lineage = replace(source.lineage, steps=steps, taken=None)
+    lineage = replace(lineage, pixel_size=None) if job.shrink else lineage
     if job.shrink:
         blocks = dict(zip(main.metadata.plane, job.shrink, strict=True))
         source = source.coarser([blocks.get(axis, 1) for axis in range(len(main.shape))])
@@ -199,8 +200,7 @@ def _lined_up(image: Described, main: Described, source: Snapshot) -> Described:
 
 def _step(result: Result, source: Snapshot, given: Mapping[str, Any], others: Mapping[str, Snapshot]) -> Step:
     job, main, order = result.answer, result.call.main.metadata, result.call.order
-    opened = source.origin.image.metadata.names if source.origin and source.lineage.path else None
-    if opened and opened != (source.parts or [source])[0].image.metadata.names:  # the user has relabelled the layer
+    if source.is_relabelled:
         given = {"axes": letters_of(main), **given}
     return Step(
         result.operation.name,

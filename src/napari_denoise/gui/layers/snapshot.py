@@ -8,6 +8,7 @@ from ...engine.declaring.operation import Operation
 from ...io.described import Described
 from ...io.formats.sar.bands import is_scan
 from ...io.metadata.channels import joined
+from ...io.regions.ground import geometry_of
 from .describing import described_layer
 from .lineage import Lineage
 from .origin import Origin, full_size, origin_of
@@ -37,7 +38,18 @@ class Snapshot:
         look, rgb = {name: getattr(layer, name) for name in names}, getattr(layer, "rgb", False)
         image, origin, extra = described_layer(layer), origin_of(layer.metadata, full_size(layer)), dict(layer.metadata)
         lineage = (origin and origin.lineage) or Lineage(layer.name, layer.multiscale)
+        if origin and lineage.path and not lineage.steps and image.metadata.axes != origin.image.metadata.axes:
+            stated, now = (
+                geometry_of(each, "z" in each.metadata.names) or geometry_of(each) for each in (origin.image, image)
+            )
+            lineage = replace(lineage, pixel_size=str(now) if now and str(now) != str(stated) else None)
         return cls(layer.name, image, origin, rgb, Placement.of(layer), look, extra, lineage, (layer.unique_id,))
+
+    @property
+    def is_relabelled(self) -> bool:
+        """Whether the user has named its axes otherwise than its file does."""
+        opened = self.origin.image.metadata.names if self.origin and self.lineage.path else None
+        return bool(opened and opened != (self.parts or [self])[0].image.metadata.names)
 
     @property
     def _complex(self) -> Any:

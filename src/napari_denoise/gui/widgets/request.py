@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.declaring.operation import Operation
+from ...io.metadata.naming import letters_of
 from ...running.recipes.steps import Instruction
 from ..layers.channels import together
 from ..layers.lineage import recipe_for
@@ -72,8 +73,12 @@ class Request:
 
     def recipe(self) -> list[Instruction]:
         """Return it with all the steps that made its layers, or nothing if a recipe cannot make those."""
-        lineages = {name: together(layers).lineage for name, layers in self.inputs.items()}
-        return recipe_for(self.operation.name, self._chosen, lineages) if self.layers else []
+        if not self.layers:
+            return []
+        sources, given = {name: together(layers) for name, layers in self.inputs.items()}, self._chosen
+        if (main := sources.get("image", sources[list(self.operation.inputs)[-1]])).is_relabelled:
+            given = {"axes": letters_of(main.image.metadata)} | given
+        return recipe_for(self.operation.name, given, {name: each.lineage for name, each in sources.items()})
 
     @property
     def _chosen(self) -> dict[str, Any]:

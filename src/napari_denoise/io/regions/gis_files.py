@@ -2,7 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+import zipfile
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +16,11 @@ from .drawing import EVERY, Drawing
 from .ground import Ground
 
 # GDAL goes by the content, and some of its other formats would make it open further files or addresses.
-_STARTS = {".gpkg": b"SQLite format 3", ".geojson": b"{", ".json": b"{", ".shp": b"\0\0\x27\x0a", ".zip": b"PK"}
+_JSON = (b"{", b"[")
+_STARTS = {".gpkg": (b"SQLite",), ".geojson": _JSON, ".json": _JSON, ".shp": (b"\0\0\x27\x0a",), ".zip": (b"PK",)}
 GIS_EXTENSIONS = tuple(_STARTS)
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_TURNS = ((-360, 0), (0, 0), (360, 0))
 _AROUND = 0.05  # of a scene's size; beyond this margin no polygon is placed, since a polynomial may fold back there
 
 
@@ -30,11 +34,7 @@ def read_gis_file(path: Path, ground: Ground | None, planes: Sequence[int], laye
     import pyogrio.raw
     import shapely
 
-    with path.open("rb") as file:
-        if not file.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(_STARTS[path.suffix.lower()]):
-            raise ValueError(f"it is not what a name that ends in {path.suffix} says")
-    # pyogrio would take "!" in a path for a zip file.
-    source = path.absolute() if path.suffix.lower() in (".shp", ".zip") else path.read_bytes()
+    source = _source(path)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # GDAL's remarks on its file in memory
         number, notes = _chosen_layer(pyogrio.list_layers(source), layer)
         about, _, shapes, columns = pyogrio.raw.read(source, layer=number, force_2d=True, datetime_as_string=True)
@@ -45,14 +45,43 @@ def read_gis_file(path: Path, ground: Ground | None, planes: Sequence[int], laye
     corners, ring_of_corner = shapely.get_coordinates(rings, return_index=True)
 
     crs, doubt = _crs_of(about["crs"], path.suffix.lower() in (".geojson", ".json"), corners, ground)
-    pixels = _in_pixels(corners, part_of_ring[ring_of_corner], crs, ground) if ground and len(corners) else corners
-    polygons: dict[int, list[np.ndarray]] = {}
-    for part, ring in zip(part_of_ring, np.split(pixels, np.flatnonzero(np.diff(ring_of_corner)) + 1), strict=False):
-        if np.isfinite(ring).all():
-            polygons.setdefault(part, []).append(ring)
-    fields = dict(zip(about["fields"].tolist(), columns, strict=True))
+    copies = _in_pixels(corners, part_of_ring[ring_of_corner], crs, ground) if ground and len(corners) else [corners]
+    found = defaultdict(list)
+    for number, pixels in enumerate(copies):
+        for part, ring in zip(
+            part_of_ring, np.split(pixels, np.flatnonzero(np.diff(ring_of_corner)) + 1), strict=False
+        ):
+            if np.isfinite(ring).all():
+                found[part, number].append(ring)
+    polygons, placed = [found[key] for key in sorted(found)], [part for part, _ in sorted(found)]
+    fields = {
+        name: _with_gaps(*each) for name, *each in zip(about["fields"].tolist(), columns, about["dtypes"], strict=True)
+    }
     positions = _positions(fields, len(shapes), planes)
-    return Drawing(fields, positions, list(polygons.values()), owners[within][is_area][list(polygons)], notes + doubt)
+    return Drawing(fields, positions, polygons, owners[within][is_area][placed], notes + doubt)
+
+
+def _source(path: Path) -> str | bytes:
+    """Return what GDAL is to open. It gets the bytes where it can, since pyogrio takes "!" in a path for a zip file."""
+    suffix = path.suffix.lower()
+    with path.open("rb") as file:
+        content = file.read(16 if suffix in (".shp", ".zip") else -1).lstrip(b"\xef\xbb\xbf \t\r\n")
+    if not content.startswith(_STARTS[suffix]):
+        raise ValueError(f"it is not what a name that ends in {suffix} says")
+    if suffix == ".zip":
+        with zipfile.ZipFile(path) as archive:
+            member = next(name for name in archive.namelist() if name.lower().endswith(".shp") and "/._" not in name)
+        return f"/vsizip/{path.absolute()}/{member.rpartition('/')[0]}"
+    if content.startswith(b"["):  # QuPath writes a bare list of features.
+        return b'{"type": "FeatureCollection", "features": %b}' % content
+    return str(path.absolute()) if suffix == ".shp" else content
+
+
+def _with_gaps(column: np.ndarray, dtype: str) -> np.ndarray:
+    """pyogrio turns whole numbers and truth values into floats if any is missing."""
+    if column.dtype.kind != "f" or not dtype.startswith(("int", "bool")):
+        return column
+    return np.where(np.isnan(column), np.array(None), np.nan_to_num(column).astype(dtype).astype(object))
 
 
 def _chosen_layer(layers: np.ndarray, wanted: str | None) -> tuple[int, tuple[Note, ...]]:
@@ -85,46 +114,44 @@ def _crs_of(
     return None, (Note("the image has no coordinate system, so the polygons were not taken for degrees"),) * is_doubtful
 
 
-def _in_pixels(corners: np.ndarray, parts: np.ndarray, crs: Any, ground: Ground) -> np.ndarray:
-    """Return (x, y) from the upper left corner of the image, or NaN for the corners of a polygon far outside it."""
+def _in_pixels(corners: np.ndarray, parts: np.ndarray, crs: Any, ground: Ground) -> Iterator[np.ndarray]:
+    """Yield (x, y) from the upper left corner of the image, or NaN for the corners of a polygon far outside it.
+
+    A longitude may be off by a whole turn, and a polygon on the seam of a map of the world shows at both of its ends.
+    So there are the corners for each turn that brings any near the image.
+    """
     from pyproj import Transformer
 
     around = np.linspace(-_AROUND, 1 + _AROUND, 33)
     scene = ground.coordinates(np.stack(np.meshgrid(around, around), -1).reshape(-1, 2) * ground.extent)[:, ::-1]
     starts = np.flatnonzero(np.diff(parts, prepend=-1))
-    if crs is not None:
-        transformer = Transformer.from_crs(crs, ground.crs.to_wkt(), always_xy=True)
-        if (
-            crs.is_geographic and not ground.in_degrees
-        ):  # A projection may fold the far side of the Earth over the scene.
-            in_degrees = np.transpose(transformer.transform(*scene.T, direction="INVERSE"))
-            in_degrees = in_degrees[np.isfinite(in_degrees).all(1)]
-            in_degrees[:, 0] = near_longitude(in_degrees[:, 0], in_degrees[0, 0])
-            corners = _near_scene(corners, parts, starts, in_degrees, is_turning=True)
-        corners = np.transpose(transformer.transform(*corners.T))
-        corners[~np.isfinite(corners)] = np.nan
-        if ground.in_degrees and not crs.is_geographic:  # Its inverse jumps at the antimeridian.
-            corners[:, 0] = near_longitude(corners[:, 0], corners[starts, 0][parts])
-    pixels = _near_scene(corners, parts, starts, scene, ground.in_degrees)
-    is_placed = ~np.isnan(pixels[:, 0])
-    pixels[is_placed] = ground.pixels_at(pixels[is_placed, ::-1])[:, ::-1] + 0.5
-    return pixels
+    transformer = crs and Transformer.from_crs(crs, ground.crs.to_wkt(), always_xy=True, force_over=True)
 
+    def converted(points: np.ndarray, direction: str = "FORWARD") -> np.ndarray:
+        found = (
+            np.transpose(transformer.transform(points[:, 0], points[:, 1], direction=direction))
+            if transformer
+            else points
+        )
+        return np.where(np.isfinite(found), found, np.nan)
 
-def _near_scene(
-    corners: np.ndarray, parts: np.ndarray, starts: np.ndarray, scene: np.ndarray, is_turning: bool
-) -> np.ndarray:
-    """Return the corners, with NaN for those of each polygon whose box misses that of the scene's points.
+    def near(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+        low, high = np.minimum.reduceat(points, starts), np.maximum.reduceat(points, starts)
+        is_near = ((low <= np.nanmax(others, 0)) & (high >= np.nanmin(others, 0))).all(1, keepdims=True)
+        return np.where(is_near[parts], points, np.nan)
 
-    If x is a longitude, each polygon is first moved by whole turns to where the scene lies.
-    """
-    low, high = np.minimum.reduceat(corners, starts), np.maximum.reduceat(corners, starts)
-    shifts = np.zeros(low.shape)
-    if is_turning:
-        middles = (low[:, 0] + high[:, 0]) / 2
-        shifts[:, 0] = near_longitude(middles, (scene[:, 0].min() + scene[:, 0].max()) / 2) - middles
-    is_near = ((low + shifts <= scene.max(0)) & (high + shifts >= scene.min(0))).all(1, keepdims=True)
-    return corners + np.where(is_near, shifts, np.nan)[parts]
+    copies = [converted(corners)]
+    if ground.in_degrees:
+        if crs and not crs.is_geographic:  # A projection's inverse jumps at the antimeridian.
+            copies[0][:, 0] = near_longitude(copies[0][:, 0], copies[0][starts, 0][parts])
+        copies = [copies[0] + turn for turn in _TURNS]
+    elif crs and crs.is_geographic:  # A projection may fold the far side of the Earth over the scene.
+        in_degrees = converted(scene, "INVERSE")
+        copies = [converted(near(corners + turn, in_degrees)) for turn in _TURNS]
+    for pixels in (near(each, scene) for each in copies):
+        if (is_placed := ~np.isnan(pixels[:, 0])).any():
+            pixels[is_placed] = ground.pixels_at(pixels[is_placed, ::-1])[:, ::-1] + 0.5
+            yield pixels
 
 
 def _positions(fields: dict[str, np.ndarray], count: int, planes: Sequence[int]) -> np.ndarray:

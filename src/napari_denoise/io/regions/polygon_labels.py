@@ -91,11 +91,16 @@ def polygon_labels(
     planes = [like.shape[axis] for axis in leading]
     with blaming(source):
         if holds_rois(source):
-            drawing = read_roi_set(source, planes, channel_count(like.metadata, like.shape))
+            drawing = read_roi_set(
+                source,
+                planes,
+                [like.metadata.names[axis] for axis in leading],
+                channel_count(like.metadata, like.shape),
+            )
         else:
             drawing = read_gis_file(source, Ground.under(like.metadata.geo, like.plane_shape), planes, layer)
-        kept = [] if flatten else _axes_with_positions(drawing, planes)
-    fields, is_numbered = _numbered(drawing)
+        fields, is_numbered = _numbered(drawing)
+        kept = [] if flatten else _axes_with_positions(drawing, planes, is_numbered)
     order = [*(leading[each] for each in kept), y, x]
     labels = Rasterised(drawing, fields["label"], [like.shape[axis] for axis in order], kept)
     notes = [*drawing.notes, *_notes(labels, fields["label"])]
@@ -121,8 +126,9 @@ def _with_names(like: Described, letters: str | None) -> Described:
     return renamed(like, with_plane(like.metadata.names))
 
 
-def _axes_with_positions(drawing: Drawing, planes: list[int]) -> list[int]:
-    if (drawing.positions >= planes).any():
+def _axes_with_positions(drawing: Drawing, planes: list[int], is_numbered: bool) -> list[int]:
+    are_of_a_stack = is_numbered and len(set(drawing.fields.get("plane", ()))) > 1
+    if (drawing.positions >= planes).any() or (are_of_a_stack and (drawing.positions == EVERY).all()):
         note = Note("some of its outlines lie in planes that the image does not have")
         raise ValueError(note.remedied("to let each serve all planes", "flatten", True))
     return np.flatnonzero((drawing.positions != EVERY).any(0) & np.greater(planes, 1)).tolist()

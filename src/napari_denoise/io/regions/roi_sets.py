@@ -75,7 +75,7 @@ def holds_rois(path: Path) -> bool:
         return not any(name.lower().endswith(".shp") for name in archive.namelist())
 
 
-def read_roi_set(path: Path, planes: Sequence[int], channels: int) -> Drawing:
+def read_roi_set(path: Path, planes: Sequence[int], letters: Sequence[str], channels: int) -> Drawing:
     """Read the outlines for an image with those leading axes, in working order, and that many channels."""
     from roifile import ImagejRoi
 
@@ -86,15 +86,21 @@ def read_roi_set(path: Path, planes: Sequence[int], channels: int) -> Drawing:
     fields = {"name": np.array(names, str)}
     properties = [dict(line.partition(": ")[::2] for line in roi.props.splitlines()) for roi in rois]
     for key, column in _OURS.items():
-        if rois and all(each.get(key, "").isdecimal() for each in properties):
-            fields[column] = np.array([int(each[key]) for each in properties])
+        known = np.array([int(each[key]) if each.get(key, "").isdecimal() else EVERY for each in properties])
+        if (is_new := known == EVERY).all():
+            continue
+        if column == "label":  # An outline that the user has added is numbered after ours.
+            known[is_new] = known.max() + 1 + np.arange(np.count_nonzero(is_new))
+        fields[column] = known
     if any(roi.group for roi in rois):
         fields["group"] = np.array([roi.group for roi in rois])
     for key in dict.fromkeys(key for each in properties for key in each if key not in (*_OURS, *fields)):
         fields[key] = np.array([each.get(key) for each in properties], object)
 
     polygons = {number: rings for number, roi in enumerate(rois) if (rings := _rings(roi))}
-    positions = np.reshape([_position(roi, planes, channels) for roi in rois], (len(rois), len(planes))).astype(int)
+    positions = np.reshape(
+        [_position(roi, planes, letters, channels) for roi in rois], (len(rois), len(planes))
+    ).astype(int)
     notes = (Note("outlines that were fitted with a spline were taken as straight between their handles"),)
     has_splines = any(rois[number].options & rois[number].options.SPLINE_FIT for number in polygons)
     return Drawing(fields, positions, list(polygons.values()), np.array(list(polygons), int), notes * has_splines)
@@ -132,9 +138,11 @@ def _rings(roi: Any) -> Rings:
     return [np.vstack([ring, ring[:1]]).astype(float) for ring in roi.coordinates(multi=True) if len(ring) > 2]
 
 
-def _position(roi: Any, planes: Sequence[int], channels: int) -> list[int]:
+def _position(roi: Any, planes: Sequence[int], letters: Sequence[str], channels: int) -> list[int]:
     if roi.t_position or roi.z_position:
-        along = [max(roi.t_position, roi.z_position)] if len(planes) == 1 else [roi.t_position, roi.z_position]
+        along = [roi.t_position, roi.z_position]
+        if len(planes) == 1:
+            along = [dict(zip("tz", along, strict=True)).get(letters[0]) or max(along)]
         return [EVERY] * (len(planes) - len(along)) + [each - 1 for each in along[: len(planes)]]
     if not (roi.position and planes):
         return [EVERY] * len(planes)

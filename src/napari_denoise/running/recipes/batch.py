@@ -22,7 +22,8 @@ from .inputs import Input, inputs_in
 from .recipe import Steps, checked
 from .reports import Outcome, Report
 from .steps import READ_POLYGONS, Instruction
-from .summary.summary import Entry, Summary
+from .summary.results import Entry, Results
+from .summary.summary import Summary, write_summary
 
 
 class Batch:
@@ -31,6 +32,7 @@ class Batch:
     ) -> None:
         """It raises for what would make every image fail, and then has made nothing."""
         self._steps, self._folder, self._overwrite = steps, folder, overwrite
+        self._in_the_way: set[Input] = set()
         self._extension = extension and extension.lstrip(".")
         registry.for_writing(Path(f"result.{self._extension or 'tif'}"))
         endings = {paths[0].stem for paths in targets_of(steps, folder, "", "tif")}
@@ -50,6 +52,8 @@ class Batch:
             with share(number / len(self.inputs), (number + 1) / len(self.inputs)):
                 return self._unless_done(image)
         except Exception as error:
+            if isinstance(error, FileExistsError):
+                self._in_the_way.add(image)
             if not isinstance(error, EXPLAINED):
                 logging.getLogger(__name__).exception("a recipe failed")
             return Outcome(image.source, image.name, "failed", error=one_line(error, in_recipe))
@@ -59,13 +63,18 @@ class Batch:
         if not self._is_collection or all(outcome.error for outcome in outcomes):
             return None, []
         pairs = zip(outcomes, self.inputs, strict=True)
-        entries = [Entry(outcome, self._report_on(image), partial(self._open, image)) for outcome, image in pairs]
+        entries = [
+            Entry(outcome, self._report_on(image), partial(self._open, image), image in self._in_the_way)
+            for outcome, image in pairs
+        ]
+        results = Results(self._steps, entries)
         try:
-            found = Summary(self._steps, self._folder, entries)
-            found.write(self._overwrite)
+            return write_summary(results, self._folder, self._overwrite), [
+                *results.notes_on_units(),
+                *results.notes_on_estimates(),
+            ]
         except EXPLAINED as error:
             return None, [one_line(error, in_recipe)]
-        return found, found.apart
 
     def _report_on(self, image: Input) -> Path:
         return self._folder / f"{image.name}_{self._steps[-1].name or self._steps[-1].operation}.report.json"

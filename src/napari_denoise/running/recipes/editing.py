@@ -92,7 +92,8 @@ def _measures_another_form(table: Sequence[Instruction], latest: Sequence[Instru
     ends = [draft.add_all(each) for each in (table, latest)]
     wired = wiring(steps := draft.steps({}))
     first, second = (numbered_by(steps, wired, end) for end in ends)
-    is_replaced = steps[ends[1]].operation == "region_table" and wired[ends[0]]["labels"] == wired[ends[1]]["labels"]
+    earlier, later = ((steps[end].operation, steps[end].channels, wired[end].get("labels")) for end in ends)
+    is_replaced = earlier == later
     # Selecting anew from the same objects replaces the earlier selection, and so its table.
     rivals = [(steps[place].operation, wired[place]) for place in range(len(steps)) if place not in ends[:1]]
     return first == second != ends[1] and not is_replaced and all(rivals.count(each) == 1 for each in rivals)
@@ -103,11 +104,9 @@ def _needed_for(steps: Sequence[Instruction], last: int) -> list[Instruction]:
     wired, draft = wiring(steps), Draft()
 
     def add(place: int) -> int:
-        return (
-            place
-            if place == FROM_SOURCE
-            else draft.add(steps[place], {key: add(at) for key, at in wired[place].items()})
-        )
+        if place == FROM_SOURCE:
+            return place
+        return draft.add(steps[place], {key: add(earlier) for key, earlier in wired[place].items()})
 
     add(last)
     return draft.steps(steps[0].reading)

@@ -51,7 +51,8 @@ def widest_object(planes: Sequence[np.ndarray]) -> float:
     if not len(rises := _rises(planes)):
         return 0
     rounding = 1e-6 * max(np.nanmax(np.abs(plane)) for plane in planes)
-    steep = max(_STEEP * np.quantile(rises, 0.999), _USUAL_RISES * np.median(rises), rounding)
+    without_specks = _rises([_opening(plane, (1, 1)) for plane in planes])
+    steep = max(_STEEP * np.quantile(without_specks, 0.999), _USUAL_RISES * np.median(rises), rounding)
     reaches = np.unique(np.geomspace(1, max(1, min(planes[0].shape) / 3), 16).round().astype(int))
     edges = []
     for reach in reaches:
@@ -63,7 +64,8 @@ def widest_object(planes: Sequence[np.ndarray]) -> float:
 
 def _heights(rest: np.ndarray, cells: Cells) -> np.ndarray:
     """Return the height of the highest object near each cell."""
-    return extreme_around(cells.means(rest), (2 * _REACH + 1,) * 2, np.maximum)
+    without_specks = extreme_around(rest, (1, 3), np.minimum)
+    return extreme_around(cells.means(without_specks), (2 * _REACH + 1,) * 2, np.maximum)
 
 
 def _rises(planes: Sequence[np.ndarray]) -> np.ndarray:

@@ -22,13 +22,13 @@ _NODES_IN_RADIUS = 3
 _WIDEST_IN_BLOCK = 128  # pixels of radius; what is wider is removed afterwards, from the floor of the whole plane
 _LEAST_RADIUS = 16  # pixels, for the estimate
 _ROOM = 2.4  # The estimate is this many times the reach of the widest square that fits into an object.
-_SURVEYED_PLANES, _SURVEYED_CELLS = 3, 2**16
+_SURVEYED_PLANES, _SURVEYED_CELLS = 64, 2**16
 
 Reduction = Callable[[np.ndarray, list[np.ndarray]], np.ndarray]
 """Gives a value for each of some cells, from the pixels around them and the cells' borders among those."""
 
 
-@operation(Family.RANK, "Subtract background", result="map")
+@operation(Family.RANK, "Subtract background", result="map", surveys=True)
 def subtract_background(
     image: Image,
     *,
@@ -92,7 +92,9 @@ def _estimated_radius(image: Image, steps: np.ndarray) -> float:
     surveyed = {(2 * number + 1) * count // (2 * _SURVEYED_PLANES) for number in range(_SURVEYED_PLANES)}
     with phase("Finding the radius"):
         planes = _in_cells(image, cells, _means, cells.edges + 1, surveyed)
-    widest = widest_object(list(planes.values())) * (cells.edges * steps).max()
+    # The brightest of all planes shows what is lit only now and then.
+    shown = [list(planes.values())[len(planes) // 2], *[np.fmax.reduce(list(planes.values()))] * (len(planes) > 1)]
+    widest = widest_object(shown) * (cells.edges * steps).max()
     return float(f"{max(_ROOM * widest, _LEAST_RADIUS * steps.max()):.3g}")
 
 

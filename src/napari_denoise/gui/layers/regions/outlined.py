@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ....engine.broadcast import broadcast
@@ -18,14 +17,12 @@ from ..results import LayerData, computed, on_source
 from ..snapshot import Snapshot
 
 
-def outlined_layer(labels: Described, source: Snapshot, given: Mapping[str, Any]) -> LayerData:
+def outlined_layer(labels: Described, source: Snapshot, given: Mapping[str, Any], name: str) -> LayerData:
     image = replace(_lined_up(labels, source), notes=(), fields={})
     levels, scratch = computed(Copy(image.array, reading_edges(image.array)), image.metadata)
     step = Step(READ_POLYGONS.name, dict(given), True, None, False, None, given)
     lineage = replace(source.lineage, steps=(*source.lineage.steps, step), taken=None)
-    (layer,) = on_source(
-        source, Origin(replace(image, levels=levels), lineage), Path(given["path"]).stem, lambda *_: {}
-    )
+    (layer,) = on_source(source, Origin(replace(image, levels=levels), lineage), name, lambda *_: {})
     layer.keywords["metadata"].update(scratch)
     return layer
 

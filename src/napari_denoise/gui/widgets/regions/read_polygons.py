@@ -1,6 +1,8 @@
 """The widget that turns the user's own outlines into a Labels layer on an image."""
 
+import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import FileEdit
@@ -15,6 +17,7 @@ from ...layers.channels import together
 from ...layers.regions.features import set_own_columns
 from ...layers.regions.outlined import outlined_layer
 from ...layers.results import LayerData
+from ...layers.snapshot import Snapshot
 from ...wording import note_lines
 from ..fields import Message, field_for, tooltip
 from ..panel import Panel, Task
@@ -45,16 +48,19 @@ class ReadPolygonsWidget(Panel):
         if self.layer is None or not self["file"].line_edit.value.strip():
             raise ValueError("choose the file of the outlines, and the image that they lie on")
         given = {name: field.value for name, field in self._fields.items() if field.value}
-        given["path"] = str(polygon_file(self["file"].value).absolute())
+        path, stem = polygon_file(self["file"].value).absolute(), _stem(together([self.layer]))
+        # Outlines that are named after their image are its own, so a recipe looks for those of each image.
+        own = re.sub(rf"^{re.escape(stem)}(?=[\W_])", "{name}", path.name)
+        given["path"] = str(path.with_name(own))
         return self._task(self.layer, Instruction(READ_POLYGONS.name, given))
 
     def _task(self, layer: Any, step: Instruction) -> Task:
         source = together([layer])
-        stem = stem_of(source.lineage.path) if source.lineage.path else source.name
+        path = for_image(step, _stem(source)).parameters["path"]
 
         def work() -> tuple[Described, LayerData]:
-            labels = polygon_labels(like=source.image, **for_image(step, stem).parameters)
-            return labels, outlined_layer(labels, source, step.parameters)
+            labels = polygon_labels(like=source.image, **{**step.parameters, "path": path})
+            return labels, outlined_layer(labels, source, step.parameters, Path(path).stem)
 
         def finished(answer: tuple[Described, LayerData]) -> None:
             self.results = self._added([answer[1]])
@@ -63,3 +69,7 @@ class ReadPolygonsWidget(Panel):
             self.ran.emit(together(self.results).lineage.recipe)
 
         return work, finished
+
+
+def _stem(source: Snapshot) -> str:
+    return stem_of(source.lineage.path) if source.lineage.path else source.name

@@ -56,7 +56,9 @@ class RecipePanel(Panel):
         help = "Replace files that this recipe did not make. An input never is."
         self._add(
             Message(
-                "summary", "The steps behind your latest result. Values left on auto are estimated for each image."
+                "summary",
+                "The steps behind your latest result, without any painting. "
+                "Values left on auto are estimated for each image.",
             ),
             hosting(self.list),
             side_by_side(self.add_button, self.remove_button, self.clear_button),
@@ -79,6 +81,9 @@ class RecipePanel(Panel):
         """A run has ended. A recipe that the user has opened or edited stays as it is."""
         if not self._is_edited:
             self._show(with_tables_of(self.steps, steps))
+            self.message.say(
+                "" if steps else "No recipe can make the latest result, whose layers are not from one file."
+            )
 
     def set_steps(self, steps: Sequence[Instruction]) -> None:
         self._is_edited = bool(steps)

@@ -6,21 +6,37 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ....io.tables import as_text, free_name
-from ..steps import WRITE_POLYGONS, Instruction, numbered_by, wiring
+from ..steps import FROM_SOURCE, WRITE_POLYGONS, Instruction, numbered_by, wiring
 
 _KEYS = ("label", "plane")
-_SHARED = (*_KEYS, "t", "b", "z", "time", "time_unit", "date", "unit", "values")
+_SHARED = (*_KEYS, "t", "b", "z", "time", "time_unit", "date")
 """The columns that are the same in every table of the same objects."""
 
 
 def groups_of(steps: Sequence[Instruction]) -> list[list[int]]:
-    """Return the places of the steps that give tables. Those of the same objects on the same image form a group."""
-    wired, groups = wiring(steps), dict[object, list[int]]()
-    for place, step in enumerate(steps):
-        if step.action.result == "measure" and step.action is not WRITE_POLYGONS:
-            objects = numbered_by(steps, wired, place), wired[place].get("image"), step.parameters.get("volumetric")
-            groups.setdefault(objects if step.operation == "region_table" else place, []).append(place)
-    return list(groups.values())
+    """Return the place of each step that gives a table, followed by those of the later tables to put beside it.
+
+    These measure the same objects on the same image, but grown or as rings.
+    """
+    wired = wiring(steps)
+    tables = [
+        at for at, step in enumerate(steps) if step.action.result == "measure" and step.action is not WRITE_POLYGONS
+    ]
+
+    def growth(place: int) -> list[int]:
+        if place == FROM_SOURCE or "labels" not in wired[place]:
+            return []
+        return [place] * (steps[place].operation == "grow_objects") + growth(wired[place]["labels"])
+
+    def belong_together(*places: int) -> bool:
+        objects = {
+            (numbered_by(steps, wired, at), wired[at].get("image"), steps[at].parameters.get("volumetric"))
+            for at in places
+        }
+        are_of_regions = all(steps[at].operation == "region_table" for at in places)
+        return are_of_regions and len(objects) == 1 and growth(places[0]) != growth(places[1])
+
+    return [[first, *(at for at in tables if at > first and belong_together(first, at))] for first in tables]
 
 
 @contextmanager

@@ -109,7 +109,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("outlined", type=Path, help="a folder of pictures of nuclei, each with its labels")
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--steps", type=int, default=148_000)
+    parser.add_argument("--steps", type=int, default=60_000)
     parser.add_argument("--seed", type=int, default=0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)

@@ -194,7 +194,7 @@ def draw(rng: Generator, outlined: Outlined, size: int) -> Example:
     scene, kind = recorded(rng, outlined, round(size / zoom))
     values, labels, _ = scene if zoom == 1 else enlarged(rng, scene, size)
     if kind == "stained":
-        red, green, blue = values if rng.random() < 0.9 else values[::-1]  # OpenCV holds them as blue, green and red.
+        red, green, blue = values
         read = contrasts(-values.mean(0), np.stack([red - green, blue - green]) if rng.random() < 0.88 else ())
     else:
         read = contrasts(values)

@@ -199,6 +199,14 @@ def test_an_empty_well_has_no_object_before_or_after_denoising(well, kind):
     assert not nd.segment_objects(nd.denoise(image), kind=kind).any()
 
 
+@pytest.mark.parametrize(("seed", "photons"), [(136, 10), (139, 1000)])
+def test_a_lone_speck_that_denoising_leaves_in_an_empty_well_is_no_nucleus(seed, photons):
+    rng = np.random.default_rng(seed)
+    well = np.round(2 * rng.poisson(photons, (512, 512)) + 100 + rng.normal(0, 2, (512, 512)))
+    with pytest.warns(UserWarning, match="no bright nuclei"):
+        assert not nd.segment_objects(nd.denoise(well)).any()
+
+
 def test_cells_whose_middle_is_dark_stay_whole():
     clean, truth = lattice(20, 3)
     middles = ndimage.gaussian_filter(1.0 * (ndimage.distance_transform_edt(truth) > 7), 1)

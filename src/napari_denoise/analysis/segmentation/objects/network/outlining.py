@@ -31,8 +31,9 @@ _MOST_RISE = 0.45  # More would join neighbours across a clear border.
 
 # An object's evidence is its greatest depth, which is about 0.9 if the network has no doubt.
 _LEAST_EVIDENCE = 0.6
-_DOUBTFUL, _SURE = 0.78, 0.85
+_CONVINCING, _DOUBTFUL, _SURE = 0.7, 0.78, 0.85
 _STRANGE = (2.5, 5)  # As an object's radius differs from the usual one by these factors, it must reach `_DOUBTFUL`.
+_SPECKS = (4, 8)  # pixels of radius, between which an object ceases to look like a speck
 
 
 class _Census(NamedTuple):
@@ -86,7 +87,10 @@ def radius_in_sections(image: Image, kind: str, shown: Shown) -> float:
 def _objects(kind: str, radius: float, landscape: Landscape, sensitivity: float) -> np.ndarray:
     rise = _LEAST_RISE[kind] * float(np.interp(radius, _RISE_RADII, _RISE_FACTORS))
     objects = landscape.objects(min(rise * strictness(sensitivity, 2.5), _MOST_RISE))
-    ratios = np.sqrt(np.maximum(objects.pixels, 1) / np.pi) / radius
-    needed = np.interp(np.maximum(ratios, 1 / ratios), _STRANGE, (_LEAST_EVIDENCE, _DOUBTFUL))
-    is_evident = objects.evidence > needed ** (1 / strictness(sensitivity, 2.5))
-    return objects.chosen(is_evident & (objects.pixels >= _FEWEST_PIXELS))
+    radii = np.sqrt(np.maximum(objects.pixels, 1) / np.pi)
+    evidence = objects.evidence.clip(0) ** strictness(sensitivity, 2.5)
+    needed = np.interp(np.maximum(radii / radius, radius / radii), _STRANGE, (_LEAST_EVIDENCE, _DOUBTFUL))
+    is_object = (evidence > needed) & (objects.pixels >= _FEWEST_PIXELS)
+    # A denoiser leaves a few specks in an empty well, so a plane that holds only doubtful specks is empty.
+    is_convincing = evidence > np.interp(radii, _SPECKS, (_CONVINCING, _LEAST_EVIDENCE))
+    return objects.chosen(is_object & (is_object & is_convincing).any())

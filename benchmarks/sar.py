@@ -45,7 +45,7 @@ print(min(times))
 """
 
 
-def _numbers(shape: tuple[int, int], polarisation: int, top: int, count: int) -> np.ndarray:
+def numbers_with_border(shape: tuple[int, int], polarisation: int, top: int, count: int) -> np.ndarray:
     """With a slanting border on both sides."""
     values = speckled_fields(top, count, shape[1]) // (1 + polarisation) + 1
     left = np.arange(top, top + count)[:, None] * 200 // shape[0] + 100
@@ -55,7 +55,7 @@ def _numbers(shape: tuple[int, int], polarisation: int, top: int, count: int) ->
 
 def _whole_runs(folder: Path, shape: tuple[int, int]) -> dict[str, np.ndarray]:
     """For each input, the seconds and the peak MiB of two runs."""
-    product = write_product(folder, shape, partial(_numbers, shape))
+    product = write_product(folder, shape, partial(numbers_with_border, shape))
     archive, out = zipped(product), folder / "out.tif"
     # The same pixels with no description, and with control points, so that the output is the same kind of file.
     bare, image = folder / "bare.tif", nd.read(product)

@@ -44,6 +44,8 @@ def widgets() -> Iterator[tuple[str, str, str, str]]:
             yield operation.name, operation.title, prefix + operation.title, MENUS.get(family, family.name.lower())
     yield "compare", "Compare filters", "Compare filters", "napari/layers/measure"
     yield "measure", "Scores and regions", "Measure: Scores and regions", "napari/layers/measure"
+    yield "area", "Take an area", "Take an area", "napari/layers/data"
+    yield "geocode", "Geocode", "Geocode", "napari/layers/data"
     yield "read_polygons", "Read polygons", "Read polygons", "napari/layers/data"
     yield "open_raw", "Open RAW file", "Open RAW file", "napari/layers/data"
     yield "open_series", CHOOSER, CHOOSER, "napari/layers/data"

@@ -3,6 +3,8 @@
 import numpy as np
 import tifffile
 
+import napari_denoise as nd
+
 ELEMENTS = ("11", "12_real", "12_imag", "13_real", "13_imag", "22", "23_real", "23_imag", "33")
 C2 = {"C11": "intensity", "C12_real": "real", "C12_imag": "imaginary", "C22": "intensity"}
 
@@ -57,6 +59,32 @@ def snap_tiff(folder, bands, units, **options):
     layout = {"photometric": "minisblack", "planarconfig": "separate" if len(bands) > 1 else None, "metadata": None}
     tifffile.imwrite(folder / "scene.tif", np.float32(bands).squeeze(), extratags=[tag], **layout)
     return folder / "scene.tif"
+
+
+def dated_files(folder, dates, domain="intensity"):
+    """A GeoTIFF of 10 m pixels for each date, twelve days apart. Two channels are VV and VH."""
+    folder.mkdir(exist_ok=True)
+    place, is_dual = nd.Georeference("EPSG:32633", (10, 0, 500_000, 0, -10, 4_650_000)), dates.ndim == 4
+    like = nd.Metadata.plain(
+        dates.ndim - 1, 0 if is_dual else None, geo=place, channel_names=("VV", "VH")[: 1 + is_dual]
+    )
+    days = np.datetime64("2024-01-01") + 12 * np.arange(len(dates))
+    return [
+        nd.write(folder / f"S1A_{day}.tif", date, like=like, domain=domain).path
+        for day, date in zip(days, dates, strict=True)
+    ]
+
+
+def hilly_points(shape, pixel=10, middle=(15.0, 42.0), relief=3):
+    """Control points of a turned scene, each out of line by some pixels, as hills put those of a real product."""
+    from pyproj import Transformer
+
+    rows, columns = np.mgrid[0 : shape[0] : 6j, 0 : shape[1] : 7j].reshape(2, -1)
+    across = columns - shape[1] / 2 + np.random.default_rng(0).normal(0, relief, rows.shape)
+    places = pixel * (across - 1j * (rows - shape[0] / 2)) * np.exp(0.2j)
+    local = Transformer.from_crs(f"+proj=aeqd +lon_0={middle[0]} +lat_0={middle[1]}", 4326, always_xy=True)
+    points = np.transpose([rows, columns, *local.transform(places.real, places.imag), 0 * rows])
+    return nd.Georeference("EPSG:4326", gcps=tuple(map(tuple, points.tolist())))
 
 
 def inputs_for(op, shape):

@@ -131,8 +131,12 @@ def inputs_and_options(op, shape):
     return named, {name: value for name, value in options.items() if name in op.by_name}
 
 
+def compares_dates(op):
+    return op.name in ("log_ratio", "detect_change")
+
+
 def takes_any_image(op):
-    return not op.needs_phase and op.channels != "matrix" and not op.changes_labels
+    return not op.needs_phase and op.channels != "matrix" and not op.changes_labels and not compares_dates(op)
 
 
 def limiting_files(size):

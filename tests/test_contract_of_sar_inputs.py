@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 import napari_denoise as nd
 from napari_denoise.engine.declaring.catalogue import catalogue
 from sar_files import inputs_for
-from support import assert_same, takes_any_image
+from support import assert_same
 
 pytestmark = pytest.mark.parametrize(
-    "op", [op for op in catalogue().values() if not (takes_any_image(op) or op.changes_labels)], ids=lambda op: op.name
+    "op", [op for op in catalogue().values() if op.needs_phase or op.channels == "matrix"], ids=lambda op: op.name
 )
 
 

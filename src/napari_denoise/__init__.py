@@ -20,6 +20,7 @@ _EXPORTS = {
     "Tuning": "analysis.tuning.tuning",
     "Written": "io.writing",
     "calibrate": "running.functions",
+    "geocode": "running.geocoding",
     "operations": "running.functions",
     "process": "running.processing",
     "read": "io.reading",

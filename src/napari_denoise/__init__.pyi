@@ -16,6 +16,7 @@ from .analysis.metrics.speckle import SpeckleStatistics as SpeckleStatistics
 from .analysis.tuning.tuning import Tuning as Tuning
 from .io.writing import Written as Written
 from .running.functions import calibrate as calibrate
+from .running.geocoding import geocode as geocode
 from .running.functions import operations as operations
 from .running.processing import process as process
 from .io.reading import read as read
@@ -1462,6 +1463,9 @@ def rabasar(image: NDArray[Any], *, looks: float | Sequence[float] | None = None
     ratio to u is flat except where the scene changed, so `denoise` removes its speckle well, and the result is that
     ratio times u. It is cleaner than `multitemporal`, and takes about as long as `denoise` on each date. A single
     date is simply denoised.
+
+    What is small and bright on no more than half of the dates, such as a ship, is left out of the mean, so that it
+    leaves no ghost on the others. What is there on most dates can still show on those that lack it.
 
     Parameters
     ----------
@@ -4343,6 +4347,67 @@ def threshold(image: _Chunked | Raster, *, level: float | Sequence[float] | None
 @overload
 def threshold(image: ArrayLike, *, level: float | Sequence[float] | None = None, dark: bool = False, domain: Literal['intensity', 'amplitude', 'db'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
+def detect_change(dates: NDArray[Any], *, looks: float | Sequence[float] | None = None, significance: float = 0.0001, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+    r"""Find where co-registered SAR dates have changed, as by a flood, a harvest or a building, and on which date first.
+
+    The omnibus test asks whether a pixel's intensity is the same on all dates, in all polarisations. If it is not, the
+    dates are tested in turn against those before them. Should none stand out by itself, the one that differs most is
+    named. Each pixel is tested on the dates that it has, and an intensity that is not positive counts as missing.
+
+    Give it dates that were not despeckled, since the test knows only the law of speckle. To find fainter changes, give
+    them more looks with `multilook`.
+
+    Parameters
+    ----------
+    dates : array
+        Two or more dates of one scene, in the order of time, with any polarisations as channels.
+    looks : a finite number from 0.01 to 1000000 or None (auto), default None
+        Equivalent number of looks of one date. Left out, it is measured in the ratios between the
+        dates. A value that is a tenth too high can double the false changes.
+    significance : a finite number from 1e-12 to 0.1, default 0.0001
+        The share of unchanged pixels that are marked by chance. Larger finds fainter changes.
+    domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
+        What the values are. The test is made on linear intensity.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+
+    Returns
+    -------
+    array
+        Labels of 0 for no change, and otherwise the index of the first date that differs, counted from
+        0. A pixel with fewer than two dates is 0. It is a NumPy array or a `DataArray` if the input is
+        one, and otherwise a lazy dask array.
+
+    References
+    ----------
+    .. [1] Conradsen, K., Nielsen, A. A. and Skriver, H. (2016). Determining the points of change in
+           time series of polarimetric SAR data. IEEE Transactions on Geoscience and Remote Sensing
+           54(5). doi:10.1109/TGRS.2015.2510160
+    .. [2] Barndorff-Nielsen, O. E. (1986). Inference on full or partial parameters based on the
+           standardized signed log likelihood ratio. Biometrika 73(2).
+
+    Examples
+    --------
+    >>> scene = np.ones((6, 64, 64), np.float32)
+    >>> scene[4:, :16] = 0.02  # a flood on the fifth date
+    >>> change = nd.detect_change(nd.add_speckle_noise(scene, looks=4.4, seed=0), domain="intensity")
+    >>> print(np.median(change[:16]), np.mean(change[16:] > 0) < 0.001)
+    4.0 True
+    """
+@overload
+def detect_change(dates: _Labelled, *, looks: float | Sequence[float] | None = None, significance: float = 0.0001, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+@overload
+def detect_change(dates: _Chunked | Raster, *, looks: float | Sequence[float] | None = None, significance: float = 0.0001, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+@overload
+def detect_change(dates: ArrayLike, *, looks: float | Sequence[float] | None = None, significance: float = 0.0001, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+@overload
 def edges(image: NDArray[Any], *, method: Literal['sobel', 'roberts', 'canny'] = 'sobel', threshold: float | Sequence[float] | None = None, sigma_spatial: float | Sequence[float] | None = None, low_ratio: float = 0.5, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
     r"""Mark with 1 the pixels where `gradient_magnitude` exceeds a threshold.
 
@@ -4505,6 +4570,55 @@ def isolated_points(image: _Labelled, *, method: Literal['minimum', 'laplacian']
 def isolated_points(image: _Chunked | Raster, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
 @overload
 def isolated_points(image: ArrayLike, *, method: Literal['minimum', 'laplacian'] = 'minimum', threshold: float | Sequence[float] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
+@overload
+def log_ratio(first: NDArray[Any], second: NDArray[Any], *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]:
+    r"""Show how much brighter a second SAR image is than the first, in decibels, as for a flood or a harvest.
+
+    It is 10·log₁₀ of the second intensity over the first, so what became darker is negative. The speckle of both dates
+    is in the ratio, so despeckle them first. An intensity that is not positive has no logarithm, and counts as 40 dB
+    below the median of the first image.
+
+    Parameters
+    ----------
+    first : array
+        The earlier image.
+    second : array
+        The later one, on the same grid and in the same domain.
+    domain : one of 'intensity', 'amplitude', 'db', default 'intensity'
+        What the values of both images are.
+    axes : a letter for each axis, such as "tzcyx" or None (auto), default None
+        What each axis is: t for time or dates, z for depth, c for channels, b for many bands, y and x
+        for the plane, and ? for any other. A file, a DataArray and a labelled layer bring their own.
+    channel_axis : an integer from -32 to 31 or None (none), default None
+        The axis that holds colours or bands. Without it, leading axes go plane by plane.
+    nodata : a number or None (none), default None
+        A value that marks missing pixels, as NaN and infinity always do.
+    tile : an integer from 1 to 1000000 or None (auto), default None
+        Edge of a tile in pixels. It affects speed and memory, never the result.
+
+    Returns
+    -------
+    array
+        The change in decibels, which is missing where either image is. It is a NumPy array or a
+        `DataArray` if the input is one, and otherwise a lazy dask array.
+
+    References
+    ----------
+    .. [1] Rignot, E. J. M. and van Zyl, J. J. (1993). Change detection techniques for ERS-1 SAR data.
+           IEEE Transactions on Geoscience and Remote Sensing 31(4). doi:10.1109/36.239913
+
+    Examples
+    --------
+    >>> before = np.full((2, 2), 0.1)
+    >>> print(nd.log_ratio(before, 2 * before, domain="intensity")[0].round(4))
+    [3.0103 3.0103]
+    """
+@overload
+def log_ratio(first: _Labelled, second: _Labelled, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> Any: ...
+@overload
+def log_ratio(first: _Chunked | Raster, second: _Chunked | Raster, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> _DaskArray: ...
+@overload
+def log_ratio(first: ArrayLike, second: ArrayLike, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
 def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency:
     r"""Count, for each two labels, the ordered pairs of neighbouring pixels that carry them.
@@ -4868,8 +4982,9 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
         `centroid_y` and `centroid_x` in the file's coordinates, and `row` and `column` in pixels, with
         `centroid_z` and `slice` in a volume; `mean` and `deviation`, over N; `values`, which says
         "linear intensity" for SAR; `neighbours`; `sum`, `minimum` and `maximum`; `major_axis`,
-        `minor_axis` and, in a plane, `perimeter`, as scikit-image defines them; and `touches_edge`.
-        Where there are several channels, the columns of values end in their names.
+        `minor_axis` and, in a plane, `perimeter`, as scikit-image defines them; `touches_edge`; and for
+        SAR `decibels`, which is the mean intensity in dB. Where there are several channels, the columns
+        of values end in their names.
 
     References
     ----------

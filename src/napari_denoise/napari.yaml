@@ -233,6 +233,9 @@ contributions:
   - id: napari-denoise.threshold
     title: Threshold
     python_name: napari_denoise.gui.hooks.widgets:threshold
+  - id: napari-denoise.detect_change
+    title: Detect change
+    python_name: napari_denoise.gui.hooks.widgets:detect_change
   - id: napari-denoise.edges
     title: Edges
     python_name: napari_denoise.gui.hooks.widgets:edges
@@ -242,6 +245,9 @@ contributions:
   - id: napari-denoise.isolated_points
     title: Isolated points
     python_name: napari_denoise.gui.hooks.widgets:isolated_points
+  - id: napari-denoise.log_ratio
+    title: Log ratio
+    python_name: napari_denoise.gui.hooks.widgets:log_ratio
   - id: napari-denoise.adjacency_matrix
     title: Adjacency matrix
     python_name: napari_denoise.gui.hooks.widgets:adjacency_matrix
@@ -281,6 +287,12 @@ contributions:
   - id: napari-denoise.measure
     title: Scores and regions
     python_name: napari_denoise.gui.hooks.widgets:measure
+  - id: napari-denoise.area
+    title: Take an area
+    python_name: napari_denoise.gui.hooks.widgets:area
+  - id: napari-denoise.geocode
+    title: Geocode
+    python_name: napari_denoise.gui.hooks.widgets:geocode
   - id: napari-denoise.read_polygons
     title: Read polygons
     python_name: napari_denoise.gui.hooks.widgets:read_polygons
@@ -463,12 +475,16 @@ contributions:
     display_name: 'Segment: Spectral classes'
   - command: napari-denoise.threshold
     display_name: 'Segment: Threshold'
+  - command: napari-denoise.detect_change
+    display_name: 'Detect: Detect change'
   - command: napari-denoise.edges
     display_name: 'Detect: Edges'
   - command: napari-denoise.gradient_magnitude
     display_name: 'Detect: Gradient magnitude'
   - command: napari-denoise.isolated_points
     display_name: 'Detect: Isolated points'
+  - command: napari-denoise.log_ratio
+    display_name: 'Detect: Log ratio'
   - command: napari-denoise.adjacency_matrix
     display_name: 'Measure: Adjacency matrix'
   - command: napari-denoise.estimate_noise
@@ -495,6 +511,10 @@ contributions:
     display_name: Compare filters
   - command: napari-denoise.measure
     display_name: 'Measure: Scores and regions'
+  - command: napari-denoise.area
+    display_name: Take an area
+  - command: napari-denoise.geocode
+    display_name: Geocode
   - command: napari-denoise.read_polygons
     display_name: Read polygons
   - command: napari-denoise.open_raw
@@ -633,9 +653,11 @@ contributions:
     - command: napari-denoise.spectral_segmentation
     - command: napari-denoise.threshold
     detection:
+    - command: napari-denoise.detect_change
     - command: napari-denoise.edges
     - command: napari-denoise.gradient_magnitude
     - command: napari-denoise.isolated_points
+    - command: napari-denoise.log_ratio
     napari/layers/measure:
     - command: napari-denoise.adjacency_matrix
     - command: napari-denoise.estimate_noise
@@ -651,6 +673,8 @@ contributions:
     - command: napari-denoise.measure
     napari/layers/data:
     - command: napari-denoise.noise
+    - command: napari-denoise.area
+    - command: napari-denoise.geocode
     - command: napari-denoise.read_polygons
     - command: napari-denoise.open_raw
     - command: napari-denoise.open_series

@@ -12,12 +12,14 @@ from typing import NoReturn
 import click
 
 from ..io.errors import EXPLAINED, one_line
+from .options import with_joined_areas
 from .terminal import as_flags, complain, guarded
 
 _INTERRUPTED = 130  # the status that shells give to Ctrl-C
 _OTHER_COMMANDS = {
     "Parameters": {"tune": "Find a filter's best parameters for an image."},
     "Files": {
+        "geocode": "Put a scene on a north-up map.",
         "info": "Say what image files hold.",
         "read-polygons": "Turn outlines from ImageJ or a GIS program into labels.",
         "run": "Run a recipe, which is a chain of operations, on many images.",
@@ -32,10 +34,14 @@ def _index() -> dict[str, dict[str, str]]:
 
 class _Operations(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return ["info", "read-polygons", "run", "tune", *(name for family in _index().values() for name in family)]
+        return [name for family in (_OTHER_COMMANDS | _index()).values() for name in family]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         name = cmd_name.replace("_", "-")
+        if name == "geocode":
+            from .geocode import geocode
+
+            return geocode
         if name == "info":
             from .info import info
 
@@ -87,9 +93,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit with 0 on success, 1 if a file failed, and 2 for a bad argument."""
     # A polite kill then unwinds like Ctrl-C, and temporary files go at once.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    words = with_joined_areas(sys.argv[1:] if arguments is None else arguments)
     try:
         with guarded():
-            status = _cli.main(arguments, "napari-denoise", standalone_mode=False) or 0
+            status = _cli.main(words, "napari-denoise", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
         status = 0

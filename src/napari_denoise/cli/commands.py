@@ -18,7 +18,7 @@ from ..io.formats import registry
 from ..io.reading import open_image
 from ..io.storage.output import check_output, is_one_image
 from ..running.processing import measure, open_inputs, run_to_file
-from .options import flag_of, option_for, reading_arguments, reading_options, running_options
+from .options import flag_of, option_for, parsed_options, reading_arguments, reading_options, running_options
 from .terminal import as_flags, complain, say, tell
 from .workers import progress_bar, running
 
@@ -42,6 +42,10 @@ def command_for(name: str) -> click.Command:
             ),
             overwrite,
         ]
+        if "domain" in operation.by_name:
+            own.append(
+                click.Option(["--geocode"], is_flag=True, help="Put the result on a north-up map, as geocode does.")
+            )
     elif operation.measures_regions:
         from . import regions  # which loads SciPy
 
@@ -53,10 +57,11 @@ def command_for(name: str) -> click.Command:
     own += [
         click.Option([flag_of(each)], metavar="FILE", help=operation.input_help(each).replace("`", ""))
         for each in operation.optional_inputs
+        if not operation.measures_regions
     ]
 
     def run(workers: int | None, scheduler: str | None, quiet: bool, **given: Any) -> int:
-        reading, arguments = reading_arguments(given), parsed_options(operation, given)
+        reading, arguments = reading_arguments(given), parsed_options(operation.by_name.values(), given)
         further = {each: given.pop(each) for each in operation.optional_inputs}
         todo = steps(operation, reading, arguments, further, **given)
         with running(workers, scheduler):
@@ -67,18 +72,6 @@ def command_for(name: str) -> click.Command:
     cited = "\n\n".join(("References:", *documentation.references))
     parameters = [*map(option_for, operation.by_name.values()), *own, *reading_options(), *running_options()]
     return click.Command(flag_of(name)[2:], callback=run, params=parameters, help=text, epilog=cited)
-
-
-def parsed_options(operation: Operation, given: dict[str, Any]) -> dict[str, Any]:
-    """Take the operation's own options out of `given`, checked before any file is opened."""
-    typed = {name: text for name in operation.by_name if (text := given.pop(name)) is not None}
-    try:
-        return {
-            name: text if isinstance(text, bool) else operation.by_name[name].parse(text)
-            for name, text in typed.items()
-        }
-    except (TypeError, ValueError) as error:
-        raise click.UsageError(str(error)) from None
 
 
 def _run_all(steps: Sequence[Step], quiet: bool, silent: bool) -> int:
@@ -110,6 +103,7 @@ def _image_steps(
     extension: str | None,
     stack: bool,
     overwrite: bool,
+    geocode: bool = False,
 ) -> list[Step]:
     if len(paths) < 2:
         raise click.UsageError("give an input and an output, or several inputs and a folder")
@@ -140,7 +134,7 @@ def _image_steps(
         check_output(target, overwrite, every_input() if target.exists() else folders)
         registry.for_writing(target)
         images = open_inputs(operation, stacked or names[number], further, reading)
-        written, _ = run_to_file(operation, images, arguments, target, dtype, overwrite, as_flags)
+        written, _ = run_to_file(operation, images, arguments, target, dtype, overwrite, as_flags, geocode)
         tell(names[number], written.notes)
         chosen = operation.estimates(arguments, written.parameters)
         clipped = [f"{written.clipped:,} values clipped"] if dtype or written.clipped else []

@@ -1,5 +1,7 @@
 """Command-line options: those made from an operation's parameters, and those for files and workers."""
 
+import re
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -29,6 +31,15 @@ def option_for(parameter: "Parameter") -> click.Option:
     return click.Option([flag], metavar=metavar, help=f"{text} [{parameter.allowed}; default: {default}]")
 
 
+def parsed_options(parameters: Iterable["Parameter"], given: dict[str, Any]) -> dict[str, Any]:
+    """Take the options of those parameters out of `given`, checked before any file is opened."""
+    typed = [(each, text) for each in parameters if (text := given.pop(each.name)) is not None]
+    try:
+        return {each.name: text if isinstance(text, bool) else each.parse(text) for each, text in typed}
+    except (TypeError, ValueError) as error:
+        raise click.UsageError(str(error)) from None
+
+
 def _shape(text: str) -> tuple[int, ...]:
     from ..io.formats.raw import parse_shape
 
@@ -54,6 +65,26 @@ def calibration_options() -> list[click.Option]:
     ]
 
 
+def area_options() -> list[click.Option]:
+    from ..io.maps.area import AREA
+
+    metavars = {"window": "TOP,BOTTOM,LEFT,RIGHT", "bounds": "WEST,SOUTH,EAST,NORTH"}
+    return [
+        click.Option([flag_of(name)], type=each.check, metavar=metavars[name], help=each.help)
+        for name, each in AREA.items()
+    ]
+
+
+def with_joined_areas(arguments: Sequence[str]) -> list[str]:
+    """Take the four numbers of an area as separate words too, since that is how GDAL's programs take them."""
+    words = list(arguments)
+    for place in [place for place, word in enumerate(words) if word in ("--window", "--bounds")][::-1]:
+        numbers = words[place + 1 : place + 5]
+        if len(numbers) == 4 and all(re.fullmatch(r"[-+−]?\d[\d.,]*", each) for each in numbers):
+            words[place + 1 : place + 5] = [" ".join(numbers)]
+    return words
+
+
 def reading_options() -> list[click.Option]:
     return [
         click.Option(
@@ -62,6 +93,7 @@ def reading_options() -> list[click.Option]:
             metavar="N|NAME",
             help="Which image of a file that holds several; info lists them.",
         ),
+        *area_options(),
         *calibration_options(),
         click.Option(["--raw-shape"], type=_shape, metavar="[Z,]Y,X", help="Read headerless RAW of this shape."),
         click.Option(["--raw-dtype"], metavar="TYPE", help="Its type, such as uint16."),

@@ -1,11 +1,15 @@
 """`napari-denoise run`."""
 
+from dataclasses import replace
+from typing import Any
+
 import click
 
 from ..io.formats.registry import local_path
+from ..io.maps.area import area_in
 from ..running.recipes.batch import Batch, tally
 from ..running.recipes.recipe import checked
-from .options import running_options
+from .options import area_options, running_options
 from .terminal import complain, say, tell
 from .workers import progress_bar, running
 
@@ -21,6 +25,10 @@ from .workers import progress_bar, running
             help="The images' extension. [default: nii.gz for scans, else tif]",
         ),
         click.Option(["--overwrite"], is_flag=True, help="Replace files that this recipe did not make."),
+        click.Option(
+            ["--stack"], is_flag=True, help="Take the files, or those of each folder, for dates of one scene."
+        ),
+        *area_options(),
         *running_options(),
     ]
 )
@@ -33,13 +41,17 @@ def run(
     workers: int | None,
     scheduler: str | None,
     quiet: bool,
+    stack: bool,
+    **area: Any,
 ) -> int:
     """Run a recipe on files, or on the images in folders. Each step's result and a report on each image go to FOLDER.
 
     So do one table of all images, and a page with their outlines and estimates. An image that fails does not stop the
-    rest, and one that is done already is skipped.
+    rest, and one that is done already is skipped. An area takes the place of the recipe's own.
     """
     steps, outcomes = checked(recipe), []
+    reading = {name: value for name, value in steps[0].reading.items() if name not in area or not area_in(area)}
+    steps[0] = replace(steps[0], reading=reading | area_in(area) | ({"stack": True} if stack else {}))
     with running(workers, scheduler):
         batch = Batch(steps, sources, local_path(folder), extension, overwrite)
         for number, image in enumerate(batch.inputs):

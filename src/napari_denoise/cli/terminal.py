@@ -16,8 +16,10 @@ _SPECIAL = {"shape": "give --raw-shape and --raw-dtype"}
 
 
 def as_flags(remedy: Remedy) -> str:
-    flag = "--" + remedy.option.replace("_", "-")
-    value = "" if remedy.value is ... or remedy.value is True else f" {shlex.quote(str(remedy.value).lower())}"
+    flag = ("--no-" if remedy.value is False else "--") + remedy.option.replace("_", "-")
+    value = (
+        "" if remedy.value is ... or isinstance(remedy.value, bool) else f" {shlex.quote(str(remedy.value).lower())}"
+    )
     return _SPECIAL.get(remedy.option, f"give {flag}{value}")
 
 

@@ -15,8 +15,7 @@ from ..io.formats.registry import local_path
 from ..io.reading import open_image
 from ..io.storage.output import check_output
 from ..running.tuning import tune_images
-from .commands import parsed_options
-from .options import flag_of, option_for, reading_arguments, reading_options, running_options
+from .options import flag_of, option_for, parsed_options, reading_arguments, reading_options, running_options
 from .terminal import as_flags, tell
 from .workers import progress_bar, running
 
@@ -69,7 +68,7 @@ def _run(
     quiet: bool,
     **given: Any,
 ) -> None:
-    reading, typed = reading_arguments(given), parsed_options(operation, given)
+    reading, typed = reading_arguments(given), parsed_options(operation.by_name.values(), given)
     try:
         check_tunable(operation, metric, reference is not None)
     except ValueError as error:

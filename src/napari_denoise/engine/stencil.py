@@ -55,7 +55,10 @@ class Fits(Protocol):
 
 
 class Fold(NamedTuple):
-    """How all the planes along one axis become one. Each channel is folded by itself."""
+    """How all the planes along one axis become one.
+
+    Each channel is folded by itself. A stencil whose result has no `channels` then gets a list of their summaries.
+    """
 
     axis: int | None
     """It counts among the leading axes, and is None for an image that has none."""

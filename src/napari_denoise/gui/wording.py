@@ -19,7 +19,8 @@ def in_viewer(remedy: Remedy) -> str | None:
         return _ELSEWHERE.get(remedy.option)
     if remedy.value is True:
         return f"tick {field}"
-    return f"set {field}" if remedy.value is ... else f"set {field} to {remedy.value}"
+    value = "no" if remedy.value is False else remedy.value
+    return f"set {field}" if value is ... else f"set {field} to {value}"
 
 
 def note_lines(notes: Iterable[Note]) -> list[str]:

@@ -10,7 +10,9 @@ from .described import Described, Several, choice_note
 from .errors import blaming, printable
 from .formats import registry
 from .formats.sar.bands import stated_domain
+from .formats.sar.dates import with_dates_of_labels
 from .formats.sar.product import with_complex_bands
+from .maps.area import AREA, Bounds, area_in, part_of
 from .raster import Raster
 from .storage.arrays import byte_count
 
@@ -42,38 +44,54 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
             raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {options[name]!r}")
     if options.get("thermal_noise") == "remove" and not options.get("backscatter"):
         raise ValueError('thermal_noise="remove" is part of calibration, so it needs backscatter too')
-    given = {name: value for name, value in options.items() if value is not None}
+    given = {name: value for name, value in options.items() if value is not None} | area_in(options)
     return {name: value for name, value in given.items() if name != "thermal_noise" or value != "keep"}
 
 
 def open_image(source: Paths, *, series: int | str | None = None, browsing: bool = False, **layout: Any) -> Described:
-    """`layout` is for the format's reader. One who is `browsing` sees the first image where a run must name one."""
+    """`layout` has any area, and the options of the format's reader.
+
+    One who is `browsing` sees the first image where a run must name one.
+    """
     path, *others = paths = paths_of(source)
     layout = checked_options(layout)
+    area = {name: layout.pop(name) for name in layout.keys() & AREA}
     with blaming(path):
         form = format_of(path, layout)
         if others or form is registry.STACK:
-            return _stack(paths, series, layout)
+            return part_of(_stack(paths, series, layout, area.get("bounds")), area.get("window"))
         for option in (each for each in layout if each not in form.reading):
             hint = "; it needs a whole Sentinel-1 product" * (option in registry.CALIBRATION)
             raise ValueError(f"{option} does not apply to a {form.name} file{hint}")
         image = _chosen(form.module(form.reader).read(path, **layout), series, browsing)
         if not 0 < byte_count(image.levels[0]) < _ABSURD:
             raise ValueError(f"its header claims the impossible shape {image.shape}")
-    image = with_complex_bands(image)
+        image = part_of(with_complex_bands(image), **area)
     domain = image.metadata.domain or (image.metadata.provenance or {}).get("domain") or stated_domain(image.metadata)
     files = tuple(file.absolute() for file in (path, *image.files))
-    return replace(image, metadata=replace(image.metadata, domain=domain), files=files)
+    image = replace(image, metadata=replace(image.metadata, domain=domain), files=files)
+    return with_dates_of_labels(image)
 
 
-def _stack(paths: list[Path], series: int | str | None, layout: dict[str, Any]) -> Described:
+def open_beside(source: Paths, image: Described, reading: Mapping[str, Any]) -> Described:
+    """Open labels or a coherence, which were made apart from the image and so share only its area.
+
+    One that has the size of that area has been cut already.
+    """
+    whole = open_image(source)
+    return whole if whole.plane_shape == image.plane_shape else open_image(source, **area_in(reading))
+
+
+def _stack(paths: list[Path], series: int | str | None, layout: dict[str, Any], bounds: Bounds | None) -> Described:
+    """Each file is cut to the `bounds` by itself, so that dates which overlap there make a stack."""
     from .formats import stack
 
     if len(paths) == 1:
-        paths = stack.in_natural_order(registry.tiffs_in(paths[0]))
+        paths = stack.in_order_of_dates(registry.tiffs_in(paths[0]))
     elif not layout and all(registry.for_reading(path) is registry.DICOM and path.is_file() for path in paths):
-        return _chosen(registry.DICOM.module(registry.DICOM.reader).read_files(paths), series, False)
-    return stack.read_stack(paths, lambda path: open_image(path, series=series, **layout))
+        volume = _chosen(registry.DICOM.module(registry.DICOM.reader).read_files(paths), series, False)
+        return part_of(volume, bounds=bounds)
+    return stack.read_stack(paths, lambda path: open_image(path, series=series, bounds=bounds, **layout))
 
 
 def _chosen(held: Described | Several, series: int | str | None, browsing: bool) -> Described:
@@ -112,6 +130,8 @@ def read(
     offset: int | None = None,
     backscatter: Backscatter | None = None,
     thermal_noise: ThermalNoise = "keep",
+    window: Sequence[Sequence[int]] | None = None,
+    bounds: Sequence[float] | None = None,
 ) -> Raster:
     """Open an image file. Where the format allows, pixels are read only when they are needed.
 
@@ -131,6 +151,11 @@ def read(
         For a Sentinel-1 product: calibrate it to this, as linear intensity. Left out, the values are digital numbers.
     thermal_noise : "keep" or "remove"
         Whether calibration subtracts the product's noise tables. Negative results stay.
+    window : ((top, bottom), (left, right)), optional
+        Read only these rows and columns of any image. As in a slice, the bottom and the right are not included.
+    bounds : (west, south, east, north), optional
+        Read only the part that covers this box of longitudes and latitudes, in degrees of WGS 84. Like a window, it
+        keeps its place on the ground, its calibration and its missing pixels.
 
     Returns
     -------
@@ -147,6 +172,7 @@ def read(
      [3 4 5]]
     """
     layout = {"shape": shape, "dtype": dtype, "byte_order": byte_order, "offset": offset}
+    layout |= {"window": window, "bounds": bounds}
     image = open_image(path, series=series, backscatter=backscatter, thermal_noise=thermal_noise, **layout)
     for note in image.notes:
         warnings.warn(printable(f"{paths_of(path)[0].name}: {note}"), stacklevel=2)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..engine.declaring.operation import Operation
 from ..io.described import Described
+from ..io.formats.sar.dates import difference_in_values
 from ..io.metadata import channel_count, with_axis_order
 from ..io.metadata.naming import letters_of, renamed
 from ..io.storage.arrays import taken, transposed
@@ -147,6 +148,8 @@ def _fitted(
         raise ValueError("labels must have one channel: make a label image first, with a segmentation")
     if partners is None:
         raise ValueError(f"the shapes differ: {name} is {_shape_of(image)}, and {main_name} is {_shape_of(main)}")
+    if operation.assumes_domain and name in operation.inputs and (difference := difference_in_values(image, main)):
+        raise ValueError(f"{name} cannot be compared with {main_name}: its {difference}")
     pairs = [{image.metadata.names[axis], main.metadata.names[other]} for axis, other in partners.items()]
     if {"t", "z"} in pairs and not given.get("axes"):
         note = Note(f"{name} is {_shape_of(image)} and {main_name} is {_shape_of(main)}, so one has time for depth")

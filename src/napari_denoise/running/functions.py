@@ -64,7 +64,8 @@ def _like(given: Any, result: Result, lazily: bool) -> Any:
     if is_data_array(given):
         return like_data_array(given, values, result.image, result.source_axes)
     if lazily:
-        vars(values)["made_by"] = result.answer  # or `write` would describe it as it does its source
+        # These tell `write` how the result differs from its source, and `geocode` where it lies.
+        vars(values).update(made_by=result.answer, made_as=result.image)
     return values
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,8 @@ import numpy as np
 
 from ..engine.declaring.catalogue import find_image_maker
 from ..engine.declaring.operation import Operation
+from ..engine.declaring.parameters import plain
+from ..engine.tiling.progress import share
 from ..io.described import Described
 from ..io.encoding import packed_type
 from ..io.errors import printable
@@ -18,12 +21,17 @@ from ..io.formats import registry
 from ..io.formats.sar.bands import bands_of, kinds_of
 from ..io.metadata.channels import with_channels
 from ..io.raster import Raster, described
-from ..io.reading import Paths, open_image, paths_of
+from ..io.reading import Paths, open_beside, open_image, paths_of
+from ..io.storage.making import computed_aside
 from ..io.storage.output import check_output
+from ..io.storage.unpacking import unpacked
 from ..io.writing import Written, write_image
 from ..notes import Note, Wording, in_python
 from .call import Inputs
+from .geocoding import chosen_for, geocode, geocoded, placing_of
 from .run import run_whole
+
+_BEFORE_GEOCODING = 0.7  # of the progress
 
 
 def process(
@@ -43,7 +51,7 @@ def process(
     Parameters
     ----------
     operation : function or str
-        An operation that makes an image, such as `lee`, or its name.
+        An operation that makes an image, such as `lee` or `geocode`, or its name.
     source, target : str or path
         What to read, as for `read`, and the file to write in the format that its extension says.
     dtype : "same" or NumPy type, optional
@@ -70,14 +78,17 @@ def process(
     >>> print(written.parameters["size"], nd.read("filtered.tif").data.max().compute())
     3 10.0
     """
-    found = find_image_maker(operation)
+    found = None if operation in ("geocode", geocode) else find_image_maker(operation)
     path, keywords = registry.local_path(target), reading or {}
     registry.for_writing(path)
-    further = {name: arguments.pop(name) for name in list(arguments) if found.is_input(name)}
-    images = open_inputs(found, source, further, keywords)
-    written, assumed = run_to_file(found, images, arguments, path, dtype, overwrite)
+    if found is None:
+        written, assumed = geocode_to_file(open_image(source, **keywords), arguments, path, dtype, overwrite)
+    else:
+        further = {name: arguments.pop(name) for name in list(arguments) if found.is_input(name)}
+        images = open_inputs(found, source, further, keywords)
+        written, assumed = run_to_file(found, images, arguments, path, dtype, overwrite)
     for note in assumed:
-        warnings.warn(printable(f"{found.name}: {note}"), stacklevel=2)
+        warnings.warn(printable(f"{found.name if found else 'geocode'}: {note}"), stacklevel=2)
     return written
 
 
@@ -94,7 +105,7 @@ def open_inputs(
         if isinstance(value, str | PathLike):
             # A label image or a coherence is made apart from the image, so its series or RAW layout is not the image's.
             is_apart = name not in others and (operation.takes_labels(name) or operation.needs_phase)
-            images[name] = open_image(value, **({} if is_apart else reading))
+            images[name] = open_beside(value, images[first], reading) if is_apart else open_image(value, **reading)
         elif value is not None:
             images[name] = value._image if isinstance(value, Raster) else described(value, name)
     return images
@@ -121,17 +132,48 @@ def run_to_file(
     dtype: Any,
     overwrite: bool,
     wording: Wording = in_python,
+    on_map: bool = False,
 ) -> tuple[Written, tuple[Note, ...]]:
-    """Return what was written, and those of its notes that tell what was assumed of the inputs."""
+    """Return what was written, and those of its notes that tell what was assumed of the inputs.
+
+    With `on_map`, the result is geocoded before it is written.
+    """
     check_output(target, overwrite, [file for image in images.values() for file in image.files])
-    with run_whole(operation, images, arguments, folder=target.parent) as result:
+    if on_map:  # An image that has no place is refused before the work.
+        placing_of(next(iter(images.values())))
+    with run_whole(operation, images, arguments, folder=target.parent) as result, ExitStack() as scratch:
         if isinstance(dtype, str) and dtype == "same":
             dtype = packed_type(result.image.metadata, registry.for_writing(target)) or _same_type(
                 result.call.main, result.image
             )
-        written = write_image(target, result.image, dtype=dtype, overwrite=overwrite, wording=wording)
-    notes = (note.worded(wording) for note in (*notes_of(images), *result.notes))
-    return replace(written, notes=(*notes, *written.notes)), (*notes_of(images), *result.assumed)
+        image = result.image
+        if on_map:
+            with share(0, _BEFORE_GEOCODING):
+                image = geocoded(computed_aside(image, target.parent, scratch))
+        with share(_BEFORE_GEOCODING * on_map, 1):
+            written = write_image(target, image, dtype=dtype, overwrite=overwrite, wording=wording)
+    notes = (note.worded(wording) for note in (*notes_of(images), *result.notes, *image.notes))
+    written = replace(written, parameters=plain(result.parameters), notes=(*notes, *written.notes))
+    return written, (*notes_of(images), *result.assumed)
+
+
+def geocode_to_file(
+    image: Described,
+    arguments: Mapping[str, Any],
+    target: Path,
+    dtype: Any,
+    overwrite: bool,
+    wording: Wording = in_python,
+) -> tuple[Written, tuple[Note, ...]]:
+    """This is `run_to_file` for `geocode`."""
+    check_output(target, overwrite, image.files)
+    with unpacked(image.array, target.parent) as array:
+        on_map = geocoded(replace(image, levels=[array], mask=None), **arguments)
+        dtype = _same_type(image, on_map) if isinstance(dtype, str) and dtype == "same" else dtype
+        written = write_image(target, on_map, dtype=dtype, overwrite=overwrite, wording=wording)
+    assumed = (*image.notes, *on_map.notes)
+    notes = (*(note.worded(wording) for note in assumed), *written.notes)
+    return replace(written, parameters=chosen_for(on_map), notes=notes), assumed
 
 
 def _same_type(source: Described, result: Described) -> np.dtype:

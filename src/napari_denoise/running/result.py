@@ -1,5 +1,6 @@
 """What a run gives. The faces differ only in where they put it."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +13,9 @@ from ..engine.layout import Region
 from ..engine.tiling.grid import enlarged
 from ..engine.tiling.job import Job
 from ..io.described import Described
+from ..io.formats.sar.dates import dates_of, in_words, with_dates_of_labels
 from ..io.metadata import with_axis_order
+from ..io.metadata.naming import CHANGE_DATES, renamed
 from ..io.metadata.results import result_metadata
 from ..notes import Note
 from .call import Call
@@ -52,7 +55,10 @@ class Result:
         mask = None if job.shrink or self.operation.result == "moved" else source.mask
         times = source.times if metadata.names.count("t") == source.metadata.names.count("t") else ()
         fields = source.fields if self.operation.keeps_numbers else {}
-        return Described([job], metadata, mask, files=source.files, times=times, fields=fields)
+        image = Described([job], metadata, mask, files=source.files, times=times, fields=fields)
+        if self.operation.folds and metadata.is_labels and (dates := _date_words(source, self.lost_axis)):
+            image = with_dates_of_labels(image.with_metadata(tags={**metadata.tags, CHANGE_DATES: json.dumps(dates)}))
+        return image
 
     @property
     def lost_axis(self) -> int | None:
@@ -66,7 +72,7 @@ class Result:
         """
         job, order = self.answer, self.call.order
         layout, steps = job.source.layout, job.passes[0].steps
-        if self.operation.result == "projected":
+        if self.operation.folds:
             along = _working_axes(job, order)
             values = job.part(tuple(index[axis] for axis in job.layout.without_whole(along) if axis is not None))
             cut = job.layout.without_whole(along)
@@ -79,6 +85,13 @@ class Result:
             region.append(slice(start, max(start + 1, part.stop // step)))
         covered = layout.index(enlarged(tuple(region), steps))
         return job.part(tuple(region)), tuple(covered[axis].start for axis in np.argsort(order))
+
+
+def _date_words(image: Described, axis: int | None) -> list[str]:
+    """Return what the dates along that axis are called. Bands that were taken for dates have names of their own."""
+    names = ["t" if at == axis else name for at, name in enumerate(image.metadata.names)]
+    dates = dates_of(renamed(image, names))
+    return [] if dates is None else in_words(dates).tolist()
 
 
 def _working_axes(job: Job, order: Sequence[int]) -> tuple[int | None, ...]:

@@ -14,7 +14,7 @@ from ..analysis.labels.masks import notes_on_mask
 from ..engine.broadcast import broadcast
 from ..engine.declaring.catalogue import find
 from ..io.described import Described
-from ..io.formats.sar.dates import dates_of
+from ..io.formats.sar.dates import dates_of, in_words
 from ..io.metadata import Axis, Metadata
 from ..io.raster import Raster
 from ..io.regions.polygons import write_polygons
@@ -50,7 +50,7 @@ def _times(image: Described, frames: np.ndarray) -> Table:
         if axis.unit:
             columns["time_unit"] = np.full(len(frames), axis.unit)
     if (dates := dates_of(image)) is not None:
-        columns["date"] = (np.datetime_as_string(dates, "auto") if dates.dtype.kind == "M" else dates)[frames]
+        columns["date"] = in_words(dates)[frames]
     return columns
 
 

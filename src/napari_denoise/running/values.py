@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.change.omnibus import DESPECKLED
 from ..engine.declaring.operation import Operation
 from ..engine.kinds import COPIED
 from ..engine.prepare import result_dtype
@@ -13,6 +14,8 @@ from ..io.described import Described
 from ..io.formats.palette import is_class_map
 from ..io.formats.sar.bands import coherence_bands, is_scan, kinds_of, polarisation_of, pooled_with
 from ..io.metadata.channels import with_channels
+from ..io.metadata.naming import SMOOTHED
+from ..io.records.provenance import was_smoothed
 from ..io.storage.arrays import Mapped
 from ..notes import Note
 
@@ -55,8 +58,12 @@ def notes_on_bands(operation: Operation, image: Described, arguments: Mapping[st
         what = "reduced as plain values" if operation.result in ("reduced", "projected") else "copied unchanged"
         yield Note(f"{', '.join(titles)} {verb} {what}")
     polarisations = {polarisation_of(name) for name in names} - {None}
-    if operation.channels == "dates" and arguments.get("channel_axis") is None and len(polarisations) > 1:
+    if "t" in operation.core_axes and arguments.get("channel_axis") is None and len(polarisations) > 1:
         note = Note(f"its bands {', '.join(names)} were taken for dates")
         yield note.remedied("if the dates are separate files", "stack", True)
+    if operation.channels == "dates and channels" and (
+        SMOOTHED in image.metadata.tags or was_smoothed(image.metadata.provenance)
+    ):
+        yield DESPECKLED
     if operation.channels == "matrix" and len(polarisations) == len(names) > 0:
         yield Note(f"its bands {', '.join(names)} were taken for the elements of a matrix, which they hardly are")

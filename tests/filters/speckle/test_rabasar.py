@@ -22,6 +22,22 @@ def test_it_beats_the_others_without_bias_and_keeps_a_change_in_its_date(looks):
     np.testing.assert_allclose((result / TRUTH)[2:5, 76:104, 76:104].mean((1, 2)), 1, atol=0.12)
 
 
+@pytest.mark.parametrize("looks", [1, 4.4])
+@pytest.mark.parametrize(("count", "present"), [(2, [1]), (6, [2]), (6, [0, 4])])
+def test_ships_of_any_size_leave_no_ghost_and_keep_their_brightness(looks, count, present):
+    sea, ships = np.full((count, 150, 120), 0.01, np.float32), []
+    for row, (height, width) in enumerate([(1, 1), (2, 2), (4, 12)]):
+        for column, decibels in enumerate([20, 30]):
+            top, left = 20 + 50 * row, 20 + 50 * column
+            ships.append(np.s_[..., top : top + height, left : left + width])
+            sea[present, *ships[-1][1:]] *= 10 ** (decibels / 10)
+    dates = np.where(sea > 0.1, sea, nd.add_speckle_noise(sea, looks=looks, seed=0))
+    result = nd.rabasar(dates, domain="intensity")
+    for ship in ships:
+        assert np.delete(result, present, 0)[ship].mean() < 0.01 * 10**0.1
+        assert result[present][ship].mean() == pytest.approx(dates[present][ship].mean(), rel=0.25)
+
+
 def test_each_date_has_its_own_gaps_and_tiles_do_not_show():
     dates = DATES[:4].copy()
     dates[0], dates[1, :, :40], dates[:, :10] = np.nan, np.nan, np.nan

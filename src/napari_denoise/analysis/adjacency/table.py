@@ -63,8 +63,9 @@ def region_table(
         known; `pixels`; `area` or `volume`, and its `unit`; `centroid_y` and `centroid_x` in the file's coordinates,
         and `row` and `column` in pixels, with `centroid_z` and `slice` in a volume; `mean` and `deviation`, over N;
         `values`, which says "linear intensity" for SAR; `neighbours`; `sum`, `minimum` and `maximum`; `major_axis`,
-        `minor_axis` and, in a plane, `perimeter`, as scikit-image defines them; and `touches_edge`. Where there are
-        several channels, the columns of values end in their names.
+        `minor_axis` and, in a plane, `perimeter`, as scikit-image defines them; `touches_edge`; and for SAR
+        `decibels`, which is the mean intensity in dB. Where there are several channels, the columns of values end in
+        their names.
 
     References
     ----------
@@ -111,4 +112,7 @@ def region_table(
     table["major_axis"], table["minor_axis"] = axis_lengths(sums.spreads, vectors)
     if labels.ndim == 2:
         table["perimeter"] = perimeters(labels, background, vectors)
-    return table | {"touches_edge": sums.touch_edge(labels.extent)}
+    table["touches_edge"] = sums.touch_edge(labels.extent)
+    for ending, means in zip(endings, sums.means, strict=False) if sums.is_sar else ():
+        table[f"decibels{ending}"] = 10 * np.log10(np.where(means > 0, means, np.nan))
+    return table

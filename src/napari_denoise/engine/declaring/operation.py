@@ -14,6 +14,7 @@ import numpy as np
 
 from ..broadcast import broadcast
 from ..image import Complex, Image, Labels
+from ..output import output_encoding
 from ..prepare import Encoding
 from ..source import Source
 from ..tiling.blocks import Channels
@@ -68,7 +69,6 @@ measure
 Picks = Literal["commonest", "middle"] | None
 """How a filter chooses one of the values that it got, if it does, so that a class map stays one."""
 
-_FAINTEST = 1e-4  # of the median: the intensity that stands in, in decibels, for one that is not positive
 _ANY_ARRAY = "A NumPy, dask or Zarr array, a `DataArray` or a `Raster`. It is never changed."
 _SAME_KIND = "It is a NumPy array or a `DataArray` if the input is one, and otherwise a lazy dask array."
 OPTIONS = {
@@ -128,6 +128,11 @@ class Operation:
         return self.surveys or self.result in ("labels", "moved", "projected")
 
     @property
+    def folds(self) -> bool:
+        """Whether its result lacks one of the input's leading axes."""
+        return self.result == "projected" or self.channels == "dates and channels"
+
+    @property
     def needs_phase(self) -> bool:
         return Complex in self.inputs.values()
 
@@ -179,7 +184,7 @@ class Operation:
     @property
     def core_axes(self) -> str:
         """The axes that its kernel can get together, with z only if `volumetric`. It goes through any others."""
-        together = {"separate": "", "dates": "t"}.get(self.channels, "c")
+        together = {"separate": "", "dates": "t", "dates and channels": "tc"}.get(self.channels, "c")
         return together + ("zyx" if "volumetric" in self.by_name else "yx")
 
     def input_help(self, name: str) -> str:
@@ -246,9 +251,9 @@ class Operation:
         answers = [found.get(channel, found[worked[0]]) for channel in channels]
         if self.result == "measure":
             return answers[0] if len(answers) == 1 else tuple(answers)
-        if self.result == "projected":
+        if self.folds:
             return FoldJob.folding(self.name, sources[0], answers[0], checked)
-        output = _output(options.output_domain, leading[0], phase)
+        output = output_encoding(options.output_domain, leading[0], phase)
         job = Job.of(self.name, [*sources, *further.values()], answers, checked, self.keeps_values, output)
         changed = [p for p in self.parameters if checked[p.name] != p.default]
         job.check_room({p.name: p.in_brief(checked[p.name]) if p.is_long else checked[p.name] for p in changed})
@@ -303,19 +308,6 @@ def _labelled(labels: Any, data: Any, options: Options, domain: str | None, alph
     image.check_domain()
     plain = dataclasses.replace(options, channel_axis=None, nodata=None)
     return Labels(Source.of(labels, plain, Encoding(labels=True), "separate", False)), image
-
-
-def _output(domain: str | None, image: Image, phase: bool) -> Encoding | None:
-    if domain is None:
-        return None
-    if phase or "off-diagonal" in image.kinds:
-        raise ValueError("output_domain does not apply to a complex result or to a matrix")
-    if image.domain is None:
-        raise ValueError("output_domain needs the domain too")
-    if domain != "db":
-        return Encoding(domain=domain)
-    values = image.values()
-    return Encoding(domain=domain, least=_FAINTEST * float(np.median(values[values > 0])) if (values > 0).any() else 0)
 
 
 def _for_channel(parameter: Parameter, value: Any, channel: int) -> Any:

@@ -13,7 +13,7 @@ from ..prepare import Encoding, Margins
 from ..stencil import Tile, without_halo
 from .grid import grow, relative, shape_of
 
-Channels = Literal["separate", "vector", "matrix", "joint", "dates"]
+Channels = Literal["separate", "vector", "matrix", "joint", "dates", "dates and channels"]
 """How a method takes channels.
 
 separate
@@ -27,6 +27,8 @@ joint
     Together, each value valid or missing by itself.
 dates
     Axis 0 as in "joint", and channels as in "separate".
+dates and channels
+    Channels as in "joint", with the dates on the first other axis, for a stencil that has a `fold`.
 """
 
 

@@ -68,7 +68,9 @@ class Collapse(Apply):
                 continue
             encoding = self.source.encoding_of(kinds[index[0]])
             stored = raw[index] if kinds[index[0]] == "same" else raw[index].real
-            values = (encoding if self.keeps_values else replace(encoding, domain=None)).prepare(stored, ())[0]
+            values = (replace(encoding, domain=None) if self.stencils[0].detail_only else encoding).prepare(stored, ())[
+                0
+            ]
             if any(map(any, margins)):
                 values = np.pad(values, margins, constant_values=np.nan)
             found[index] = fold.summarise(values)
@@ -82,6 +84,10 @@ class Collapse(Apply):
         layout, kinds, stencil = self.result.layout, self.source.rows(0), self.stencils[0]
         if out is None:
             out = np.empty(shape_of(layout.index(region)), self.dtype)
+        if stencil.channels == 0:
+            for index in np.ndindex(out.shape[:-2]):
+                out[index] = stencil.kernel([summaries[row, *index] for row in range(len(kinds))], *stencil.args)
+            return out
         planes = out[np.newaxis] if layout.whole_axis is None else np.moveaxis(out, layout.whole_axis, 0)
         for index, summary in summaries.items():
             if index[0] == len(kinds):
@@ -184,11 +190,12 @@ class FoldJob(Job):
 
     @classmethod
     def folding(cls, name: str, source: Source, stencil: Stencil, arguments: dict[str, Any]) -> "FoldJob":
-        stored, keeps_values = source.cutter, not stencil.detail_only
+        stored, keeps_values = source.cutter, not (stencil.detail_only or stencil.dtype)
         assert stencil.fold is not None
-        layout = source.layout.without(stencil.fold.axis)
+        layout = source.layout.without(stencil.fold.axis).after(stencil.channels, False)
         result = Cutter(layout, Encoding(domain=stored.encoding.domain), stored.channels, stored.kinds)
-        work = Collapse(stored, (stencil,), result, stored.encoding.working_dtype(source.array.dtype), keeps_values)
+        dtype = np.dtype(stencil.dtype or stored.encoding.working_dtype(source.array.dtype))
+        work = Collapse(stored, (stencil,), result, dtype, keeps_values)
         return cls(name, source, (work,), chosen_parameters(arguments, [[stencil]]))
 
     @cached_property
@@ -226,7 +233,7 @@ class FoldJob(Job):
         """Cut the folded axis into whole chunks of the input, as many as one task can hold."""
         if (axis := self.lost_axis) is None:
             return Grid((1,), (1,))
-        span = _SPAN_VALUES // (math.prod(grid.edges) * self.layout.whole_length)
+        span = _SPAN_VALUES // (math.prod(grid.edges) * self.source.layout.whole_length)
         chunks = [int(np.max(sizes)) for sizes in getattr(array, "chunks", None) or (1,) * len(array.shape)]
         if dask.is_dask_collection(array):
             span = min(span, chunks[axis] * (_HELD_VALUES // math.prod(chunks)))

@@ -251,6 +251,12 @@ class Copy:
     def dtype(self) -> np.dtype:
         return np.dtype(self.array.dtype).newbyteorder("=")
 
+    def compute(self) -> np.ndarray:
+        if not shares_memory():
+            return np.asarray(self.array)
+        self.store((out := np.empty(self.shape, self.dtype)).__setitem__)
+        return out
+
     def store(self, sink: Sink, allocate: Allocate | None = None) -> list[Any]:
         name, ndim = f"copy-{uuid.uuid4().hex}", len(self.shape)
         roles: tuple[Role, ...] = ("space",)

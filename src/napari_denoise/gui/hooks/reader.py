@@ -38,6 +38,7 @@ def _read(source: str | Sequence[str]) -> list[Any]:
     load_operations()
     from ...io.formats.registry import SENTINEL, for_reading
     from ...io.reading import open_image, paths_of
+    from ..layers.files.dates import show_dates
     from ..layers.files.opening import layers_of
     from ..layers.files.world import in_current_units
 
@@ -52,6 +53,8 @@ def _read(source: str | Sequence[str]) -> list[Any]:
     image, layers, offer = patiently("Opening the file…", read)
     for note in image.notes:
         show_warning(printable(f"{path.name}: {note.worded(in_viewer)}"))
+    if (viewer := napari.current_viewer()) is not None:
+        show_dates(viewer)
     if offer:
         _offer(offer, path)
     return list(map(tuple, in_current_units(layers)))

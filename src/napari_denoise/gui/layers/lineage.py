@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ...io.formats.registry import CALIBRATION
 from ...running.recipes.editing import Draft
+from ...running.recipes.recipe import READING
 from ...running.recipes.steps import FROM_SOURCE, Instruction, action_of
 
 Taken = tuple[int, tuple[int, ...]]
@@ -50,6 +50,8 @@ class Lineage:
     """The channels that it holds, if not all."""
     pixel_size: str | None = None
     """The size that the user gave the first layer in place of its file's."""
+    has_dates: bool = False
+    """Whether its files, or those of its folder, are the dates of one scene."""
 
     @property
     def recipe(self) -> list[Instruction]:
@@ -61,31 +63,35 @@ class Lineage:
         return recipe_for(step.operation, step.given, {_main_input(step.operation): main, **step.others})
 
     @property
-    def calibration(self) -> dict[str, Any]:
-        return {name: value for name, value in self.reading.items() if name in CALIBRATION}
+    def reading_in_recipe(self) -> dict[str, Any]:
+        reading = {name: value for name, value in self.reading.items() if name in READING}
+        return reading | ({"stack": True} if self.has_dates else {})
 
 
 def recipe_for(operation: str, given: Mapping[str, Any], inputs: Mapping[str, Lineage]) -> list[Instruction]:
     """Return the steps that make those inputs and then run the operation on them.
 
-    There are none if the inputs come from different files, or if any but the image has only some of its channels.
+    The inputs must come from one file, except that the second of two images may be another file as it is. They must
+    have all their channels, or the same ones, except for the image of an operation. Otherwise there are no steps.
     """
-    first, *others = inputs.values()
-    with_channels = "image" if "image" in inputs else next(iter(inputs))
-    if any((each.path or each.name, each.reading) != (first.path or first.name, first.reading) for each in others):
+    action, first = action_of(operation), next(iter(inputs.values()))
+    taken, size = (main := inputs.get("image", first)).taken, main.pixel_size
+    if any(each.taken != (None if "image" in inputs else taken) for each in inputs.values() if each is not main):
         return []
-    if any(each.taken and key != with_channels for key, each in inputs.items()):
-        return []
-    draft, wires = Draft(), {}
+    draft, wires, files = Draft(), {}, {}
     for key, each in inputs.items():
-        if each.steps and not (steps := each.recipe):
+        if each.reading != first.reading or (each.steps and not (steps := each.recipe)):
             return []
-        wires[key] = draft.add_all(steps) if each.steps else FROM_SOURCE
-    action, taken, size = action_of(operation), inputs[with_channels].taken, inputs[with_channels].pixel_size
+        if (each.path or each.name) == (first.path or first.name):
+            wires[key] = draft.add_all(steps) if each.steps else FROM_SOURCE
+        elif key in action.inputs and len(action.inputs) > 1 and each.path and not (each.steps or each.others):
+            files[key] = str(each.path)
+        else:
+            return []
     if size and "pixel_size" in getattr(action, "by_name", ()):
         given = {"pixel_size": size, **given}
-    draft.add(Instruction(operation, given, taken[1] if taken else ()), wires)
-    return draft.steps(first.calibration)
+    draft.add(Instruction(operation, given, taken[1] if taken else (), files=files), wires)
+    return draft.steps(first.reading_in_recipe)
 
 
 def _main_input(operation: str) -> str:

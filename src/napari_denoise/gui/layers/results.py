@@ -105,7 +105,7 @@ def run_to_layers(
 def computed(work: Job | Copy, metadata: Metadata) -> tuple[list[Any], dict[str, Any]]:
     """The levels of a layer, and the entry for its metadata that ties any files to it."""
     if fits_in_memory(work, metadata):
-        return [work.compute() if isinstance(work, Job) else np.asarray(work.array)], {}
+        return [work.compute()], {}
     workspace = Workspace()
     try:
         with share(0, _STORING):
@@ -128,7 +128,7 @@ def as_layers(
 ) -> list[LayerData]:
     job, main = result.answer, result.call.main
     image = replace(result.image, levels=levels, mask=None)
-    is_projected = result.operation.result == "projected"
+    is_projected = result.operation.folds
     if is_projected:
         image, source = _over_its_source(image, result, source)
     else:
@@ -175,13 +175,14 @@ def _over_its_source(image: Described, result: Result, source: Snapshot) -> tupl
     if axis is None or axis == (1 if source.parts and main.metadata.channel_axis == 0 else 0):
         return image, source
     count, axes, lost = main.shape[axis], list(image.metadata.axes), main.metadata.axes[axis]
+    place = sum(each is not None and each < axis for each in result.source_axes)
     axes.insert(
-        axis,
+        place,
         replace(lost, step=lost.step * count, origin=lost.origin + lost.step * (count - 1) / 2) if lost.step else lost,
     )
-    levels = [transposed(_repeated(level, 1), moved(len(axes), 0, axis)) for level in image.levels]
+    levels = [transposed(_repeated(level, 1), moved(len(axes), 0, place)) for level in image.levels]
     slab = replace(image.with_metadata(axes=tuple(axes)), levels=levels)
-    return slab, source.coarser([count if each == axis else 1 for each in range(len(axes))])
+    return slab, source.coarser([count if each == axis else 1 for each in range(len(main.shape))])
 
 
 def _lined_up(image: Described, main: Described, source: Snapshot) -> Described:

@@ -17,7 +17,9 @@ from .regions.read_polygons import ReadPolygonsWidget
 from .regions.region_table import RegionTableWidget
 from .regions.segment import ObjectsWidget, RegionsWidget
 from .request import Request
+from .tools.area import AreaWidget
 from .tools.compare import CompareWidget
+from .tools.geocode import GeocodeWidget
 from .tools.measure import MeasureWidget
 from .tools.open_raw import OpenRawWidget
 from .tools.open_sentinel import OpenSentinelWidget
@@ -33,6 +35,8 @@ class Tool(NamedTuple):
 TOOLS = {
     "compare": Tool(CompareWidget, "Compare filters", "Run several filters on the view, and see them side by side."),
     "measure": Tool(MeasureWidget, "Scores and regions", "Score an image against a reference, or measure its speckle."),
+    "area": Tool(AreaWidget, "Take an area", "Crop an image to a rectangle, or to a box of degrees."),
+    "geocode": Tool(GeocodeWidget, "Geocode", "Put a SAR scene on a north-up map, or reproject an image."),
     "open_raw": Tool(OpenRawWidget, "Open RAW file", "Open a file that has no header."),
     "open_series": Tool(OpenSeriesWidget, "Open one image of several", "Choose among the images of one file."),
     "open_sentinel": Tool(

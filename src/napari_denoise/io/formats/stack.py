@@ -1,6 +1,7 @@
 """A folder or a list of files as one stack."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -27,6 +28,14 @@ def in_natural_order(files: Iterable[Path]) -> list[Path]:
     return natsorted(files, alg=ns.PATH | ns.IGNORECASE)
 
 
+def in_order_of_dates(files: Iterable[Path]) -> list[Path]:
+    """Sort radar scenes by their dates, since their names begin with the satellite, and other files by their names."""
+    ordered = in_natural_order(files)
+    found = dates.dates_in([file.name for file in ordered])
+    is_radar = all(re.search(r"(?i)(?<![a-z\d])S1[A-D]?(?![a-z\d])", file.name) for file in ordered)
+    return [ordered[place] for place in found.argsort(kind="stable")] if is_radar and found is not None else ordered
+
+
 def read_stack(files: Sequence[Path], open_one: Callable[[Path], Described]) -> Described:
     """Along a new first axis, which has no name unless they are dates. The parts of a movie are joined instead."""
     images = [open_one(files[0])]
@@ -38,7 +47,10 @@ def read_stack(files: Sequence[Path], open_one: Callable[[Path], Described]) -> 
     if any(map(dates.is_date, images)):
         _check_shapes(files, images)
         stack = dates.as_dates(files, images)
-        if "t" in stack.metadata.names[:1] and _is_alphabetical(files) and in_natural_order(files) != list(files):
+        found = dates.dates_in([file.name for file in files])
+        if found is not None and (found[1:] < found[:-1]).any():
+            stack = stack.noting("the dates keep the order that was given, which is not that of time")
+        elif "t" in stack.metadata.names[:1] and _is_alphabetical(files) and in_natural_order(files) != list(files):
             stack = stack.noting(
                 "the dates keep the order that was given, in which a name with 10 comes before one with 2"
             )

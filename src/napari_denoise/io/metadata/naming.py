@@ -10,6 +10,10 @@ from .units import LENGTHS, TIMES
 
 DATES = "DATE_FILES"
 """The tag that lists the dates of a time series, or the names of their files, in JSON."""
+CHANGE_DATES = "CHANGE_DATES"
+"""The same for a map of change, whose labels count those dates."""
+SMOOTHED = "SMOOTHED"
+"""The tag of a time series of which some date was smoothed, since it does not keep the records of its files."""
 _WORDS = {
     "t": "time date frame",
     "z": "depth slice",

@@ -9,15 +9,21 @@ from ...engine.tiling.job import Job
 from ...noise.specification import speckle_domain
 from ..formats.sar.bands import in_domain
 from ..records import provenance
-from .coarser import coarser
 from .model import Axis, Metadata
-from .naming import DATES
+from .naming import CHANGE_DATES, DATES
+from .regridding import coarser
 
 
 def result_metadata(operation: Operation, job: Job, source: Metadata) -> Metadata:
     """Both the source's axes and the result's are in working order."""
     before, after = job.source.layout, job.layout
-    source = without_axis(source, job.lost_axis)
+    if not operation.keeps_numbers:
+        source = replace(source, tags={key: text for key, text in source.tags.items() if key != CHANGE_DATES})
+    if operation.folds and after.whole_axis is None and before.whole_axis is not None:
+        earlier, later = sorted((before.whole_axis, job.lost_axis or 0))
+        source = without_axis(without_axis(source, later), earlier)
+    else:
+        source = without_axis(source, job.lost_axis)
     axes = source.axes
     if len(after.shape) != len(axes):
         added = Axis("c" if after.whole_axis == len(after.shape) - 1 and "c" not in source.names else "")

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+from ...engine.declaring.catalogue import named
+
 KEY = "napari_denoise"
 _FORMAT_VERSION = 1
 
@@ -23,6 +25,16 @@ def record(
         "package_version": version("napari-denoise"),
         "previous": previous,
     }
+
+
+def was_smoothed(latest: Mapping[str, Any] | None) -> bool:
+    """Tell whether a filter is among the steps of a record. One with a size of 1 has only converted the values."""
+    while latest := parse(latest):
+        operation = named(str(latest.get("operation")))
+        if operation and operation.result == "smoothed" and latest["parameters"].get("size") != 1:
+            return True
+        latest = latest.get("previous")
+    return False
 
 
 def parse(stored: Any) -> dict[str, Any] | None:

@@ -1,7 +1,8 @@
-"""Places the pixels of a scene that has ground control points, by GDAL's polynomial through them."""
+"""Places the pixels of a scene that has ground control points, by GDAL's polynomial or spline through them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,13 @@ def near_longitude(longitudes: np.ndarray, middle: float | np.ndarray) -> np.nda
 
 def transformed(transformer: Any, pixels: np.ndarray, height: float = 0) -> np.ndarray:
     """Return the (y, x) that one of rasterio's transformers gives to pixels, counted from the centre of the first."""
-    with transformer:
-        found = transformer.xy(*pixels.T, np.full(len(pixels), height)) if len(pixels) else ((), ())
+    found = transformer.xy(*pixels.T, np.full(len(pixels), height)) if len(pixels) else ((), ())
     return np.stack(found[::-1], 1)
 
 
 def transformed_back(transformer: Any, coordinates: np.ndarray, height: float = 0) -> np.ndarray:
-    with transformer:
-        heights = np.full(len(coordinates), height)
-        found = transformer.rowcol(*coordinates.T[::-1], heights, op=np.positive) if len(heights) else ((), ())
+    heights = np.full(len(coordinates), height)
+    found = transformer.rowcol(*coordinates.T[::-1], heights, op=np.positive) if len(heights) else ((), ())
     return np.stack(found, 1) - 0.5
 
 
@@ -38,6 +37,8 @@ class ControlPoints:
     in_degrees: bool
     pole: int = 0
     """1 or -1 if the polynomial is fitted in a plane around the north or the south pole, and else 0."""
+    by_spline: bool = False
+    """Whether a thin-plate spline goes through every point, as with `gdalwarp -tps`."""
 
     @classmethod
     def of(cls, gcps: Sequence[Sequence[float]], in_degrees: bool) -> "ControlPoints":
@@ -73,8 +74,17 @@ class ControlPoints:
         )
 
     def _through(self, transform: Callable[[Any, np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
-        from rasterio.control import GroundControlPoint
-        from rasterio.transform import GCPTransformer
+        ties = np.hstack([self.pixels, self._flat(self.places)[:, ::-1]])
+        return transform(_transformer(ties.tobytes(), self.by_spline), points)
 
-        ties = np.hstack([self.pixels, self._flat(self.places)[:, ::-1]]).tolist()
-        return transform(GCPTransformer([GroundControlPoint(*tie) for tie in ties]), points)
+
+@lru_cache(8)
+def _transformer(ties: bytes, by_spline: bool) -> Any:
+    """`ties` has the row, column, x and y of each point. A spline takes longer to fit than to use, so it is kept."""
+    from rasterio import Env
+    from rasterio.control import GroundControlPoint
+    from rasterio.transform import GCPTransformer
+
+    points = [GroundControlPoint(*tie) for tie in np.frombuffer(ties).reshape(-1, 4).tolist()]
+    with Env():
+        return GCPTransformer(points, tps=by_spline)

@@ -35,6 +35,8 @@ class Ground(Geometry):
 
     geo: Georeference = field(default_factory=Georeference)
     extent: tuple[int, ...] = (1, 1)
+    by_spline: bool = False
+    """Whether control points are joined by a spline, and not by the polynomial that GIS programs draw them with."""
 
     @classmethod
     def under(cls, geo: Georeference | None, extent: tuple[int, ...]) -> "Ground | None":
@@ -110,7 +112,7 @@ class Ground(Geometry):
 
     @cached_property
     def _control_points(self) -> ControlPoints:
-        return ControlPoints.of(self.geo.gcps, self.in_degrees)
+        return replace(ControlPoints.of(self.geo.gcps, self.in_degrees), by_spline=self.by_spline)
 
     def _by_rpcs(self, points: np.ndarray) -> tuple[Any, np.ndarray, float]:
         from rasterio.rpc import RPC

@@ -116,6 +116,22 @@ def with_leading_axes(array: Any, count: int) -> Any:
     return array[(np.newaxis,) * count] if is_indexable(array) else Stacked([array], [1] * count)
 
 
+def cropped(array: Any, region: Region) -> Any:
+    """Return a region of an array, without reading it."""
+    return array[region] if is_indexable(array) else _Cropped(array, region)
+
+
+class _Cropped(LazyArray):
+    def __init__(self, base: Any, region: Region) -> None:
+        ranges = [range(length)[part] for length, part in zip(base.shape, region, strict=True)]
+        super().__init__(list(map(len, ranges)), base.dtype, grain_of(base))
+        self._base, self._starts = base, [each.start for each in ranges]
+
+    def _read(self, region: Region) -> np.ndarray:
+        pairs = zip(region, self._starts, strict=True)
+        return np.asanyarray(self._base[tuple(slice(start + part.start, start + part.stop) for part, start in pairs)])
+
+
 def flipped(array: Any, axes: tuple[int, ...]) -> Any:
     if not axes:
         return array

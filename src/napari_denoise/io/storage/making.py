@@ -1,7 +1,8 @@
 """The two ways from the blocks of a result to its file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,11 @@ from ..metadata import Metadata
 from .arrays import Sliced, byte_count
 from .cast import Cast, Losses
 from .gathering import can_gather, pyramid
-from .pyramid import Rounds, ZarrLevels, halved, in_memory, store, store_in, with_reductions
+from .pyramid import Rounds, ZarrLevels, block_edges, halved, in_memory, store, store_in, with_reductions
 from .workspace import Workspace
 
 _IN_MEMORY = 2**26  # bytes
+_KEPT_IN_MEMORY = 2**28  # bytes of a result that a later step needs
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,16 @@ def set_aside(work: Job | Copy, metadata: Metadata, workspace: Workspace) -> tup
     allocate = ZarrLevels(workspace.path / "result.zarr", metadata.plane)
     with Workspace(workspace.path) as rounds:
         return store(work, Cast(work.dtype, None), allocate, Rounds(rounds.path))[0], allocate
+
+
+def computed_aside(image: Described, folder: Path, scratch: ExitStack) -> Described:
+    """Compute a job's or a lazy image into memory, or into that folder for as long as `scratch` lasts."""
+    work = image.levels[0]
+    work = work if isinstance(work, Job) else Copy(work, block_edges(image.shape, image.metadata))
+    if byte_count(work) <= _KEPT_IN_MEMORY and shares_memory():
+        return replace(image, levels=[work.compute()])
+    array, _ = set_aside(work, image.metadata, scratch.enter_context(Workspace(folder)))
+    return replace(image, levels=[Sliced(array, array.chunks)])
 
 
 def _room_for(source: Job | Copy, dtype: np.dtype, copies: int) -> float:

@@ -18,7 +18,7 @@ from ...io.regions.gis_files import files_of
 from ...io.regions.polygon_labels import polygon_file
 from ...io.storage.output import check_output, is_one_image, witnessed
 from .chain import for_image, in_recipe, run_steps, targets_of
-from .inputs import Input, inputs_in
+from .inputs import Input, inputs_in, stacks_in
 from .recipe import Steps, checked
 from .reports import Outcome, Report
 from .steps import READ_POLYGONS, Instruction
@@ -36,8 +36,10 @@ class Batch:
         self._extension = extension and extension.lstrip(".")
         registry.for_writing(Path(f"result.{self._extension or 'tif'}"))
         endings = {paths[0].stem for paths in targets_of(steps, folder, "", "tif")}
-        self.inputs = inputs_in(paths := paths_of(sources), folder, endings)
-        self._is_collection = len(self.inputs) > 1 or self.inputs[0].source not in paths
+        self._reading, paths = dict(steps[0].reading), paths_of(sources)
+        as_stacks = self._reading.pop("stack", False)
+        self.inputs = (stacks_in if as_stacks else inputs_in)(paths, folder, endings)
+        self._is_collection = len(self.inputs) > 1 or not (as_stacks or self.inputs[0].source in paths)
         # Unlike `Path.resolve`, `realpath` puts up with a link that leads to itself, which then fails in its own turn.
         self._sources = {Path(realpath(file)) for each in self.inputs for file in each.files or [each.source]}
         if stores := self._sources & {folder.resolve(), *folder.resolve().parents}:
@@ -80,7 +82,7 @@ class Batch:
         return self._folder / f"{image.name}_{self._steps[-1].name or self._steps[-1].operation}.report.json"
 
     def _open(self, image: Input) -> Described:
-        return open_image(image.files or image.source, **self._steps[0].reading)
+        return open_image(image.files or image.source, **self._reading)
 
     def _unless_done(self, image: Input) -> Outcome:
         recipe, started = [step.as_data() for step in self._steps], time.monotonic()
@@ -88,7 +90,11 @@ class Batch:
         try:
             opened, steps = self._open(image), [for_image(step, image.name) for step in self._steps]
             polygons = (polygon_file(step.parameters["path"]) for step in steps if step.action is READ_POLYGONS)
-            files = (*opened.files, *(file for path in polygons for file in files_of(path)))
+            further = {path: open_image(path, **self._reading) for step in steps for path in step.files.values()}
+            files = (
+                *(file for each in (opened, *further.values()) for file in each.files),
+                *(file for path in polygons for file in files_of(path)),
+            )
             extension = self._extension or registry.usual_extension(opened.metadata)
             targets = targets_of(self._steps, self._folder, image.name, extension)
             outputs = tuple(path for paths in targets for path in paths)
@@ -102,7 +108,7 @@ class Batch:
                 check_output(path, overwrite=True, inputs=files)
             report.check_free()
             with witnessed(report.add_output):
-                for step, made in zip(steps, run_steps(steps, opened, targets), strict=True):
+                for step, made in zip(steps, run_steps(steps, opened, further, targets), strict=True):
                     report.add_step(step.operation, made.parameters, made.notes)
         except Exception as error:
             with suppress(*EXPLAINED):

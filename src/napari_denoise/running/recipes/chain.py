@@ -1,6 +1,6 @@
 """The steps of a recipe on one image: what each takes, and how their results go to files."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,26 +10,23 @@ from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import Operation
 from ...engine.declaring.parameters import plain
 from ...engine.tiling.progress import share
-from ...engine.tiling.scheduling import shares_memory
 from ...io import tables
 from ...io.described import Described
 from ...io.metadata.channels import with_channels
 from ...io.regions.matrices import write_graph, write_matrix
 from ...io.regions.polygon_labels import polygon_labels
-from ...io.storage.arrays import Sliced, byte_count
-from ...io.storage.making import set_aside
-from ...io.storage.workspace import Workspace
+from ...io.storage.making import computed_aside
 from ...io.writing import write_image
 from ...notes import Note, Remedy, in_python
 from ..call import Inputs
+from ..geocoding import chosen_for, geocoded
 from ..result import Result
 from ..rows import save_table
 from ..run import run_whole
-from .steps import FROM_SOURCE, READ_POLYGONS, WRITE_POLYGONS, Instruction, names_of, wiring
+from .steps import FROM_SOURCE, GEOCODE, READ_POLYGONS, WRITE_POLYGONS, Instruction, names_of, wiring
 
 T = TypeVar("T")
 
-_IN_MEMORY = 2**28  # bytes of a result that a later step needs
 _COMPUTING = 0.85  # of a step's progress; the rest is writing
 
 
@@ -60,7 +57,8 @@ def _extensions(step: Instruction, of_images: str) -> tuple[str, ...]:
 
 
 def for_image(step: Instruction, name: str) -> Instruction:
-    """Put an image's name in place of "{name}" in the path of its polygons."""
+    """Put an image's name in place of "{name}" in the paths of a step's further files."""
+    step = replace(step, files={key: path.replace("{name}", name) for key, path in step.files.items()})
     if step.action is not READ_POLYGONS:
         return step
     return replace(step, parameters={**step.parameters, "path": step.parameters["path"].replace("{name}", name)})
@@ -69,15 +67,22 @@ def for_image(step: Instruction, name: str) -> Instruction:
 class Chain(Generic[T]):
     """Hands each step its inputs. They are described images on a folder, and their layers in the viewer."""
 
-    def __init__(self, steps: Sequence[Instruction], source: T, with_channels: Callable[[T, Sequence[int]], T]) -> None:
-        self._steps, self._wired, self._with_channels = steps, wiring(steps), with_channels
+    def __init__(
+        self,
+        steps: Sequence[Instruction],
+        source: T,
+        with_channels: Callable[[T, Sequence[int]], T],
+        of_file: Callable[[str], T],
+    ) -> None:
+        self._steps, self._wired, self._with_channels, self._of_file = steps, wiring(steps), with_channels, of_file
         self._results = {FROM_SOURCE: source}
 
     def inputs(self, place: int) -> dict[str, T]:
         inputs = {key: self._results[earlier] for key, earlier in self._wired[place].items()}
+        inputs |= {key: self._of_file(path) for key, path in self._steps[place].files.items()}
         if channels := self._steps[place].channels:
-            key = "image" if "image" in inputs else next(iter(inputs))
-            inputs[key] = self._with_channels(inputs[key], channels)
+            for key in ["image"] if "image" in inputs else self._steps[place].action.inputs:
+                inputs[key] = self._with_channels(inputs[key], channels)
         return inputs
 
     def is_needed(self, result: int, after: int) -> bool:
@@ -94,21 +99,24 @@ def in_recipe(remedy: Remedy) -> str | None:
     return None if remedy.option in ("series", "shape", "stack", "dtype") else in_python(remedy)
 
 
-def run_steps(steps: Sequence[Instruction], image: Described, targets: Sequence[tuple[Path, ...]]) -> Iterator[Made]:
+def run_steps(
+    steps: Sequence[Instruction], image: Described, files: Mapping[str, Described], targets: Sequence[tuple[Path, ...]]
+) -> Iterator[Made]:
     """A later step gets an earlier result as it was computed, whatever the format of its file."""
-    chain = Chain(steps, image, with_channels)
+    chain = Chain(steps, image, with_channels, files.__getitem__)
     with ExitStack() as scratch:
         for place, (step, paths) in enumerate(zip(steps, targets, strict=True)):
             with share(place / len(steps), (place + 1) / len(steps)):
                 action, inputs = step.action, chain.inputs(place)
-                if not isinstance(action, Operation):
+                keeping = scratch if chain.is_needed(place, place) else None
+                if action.name == GEOCODE.name:
+                    made = _geocode(step, inputs, paths[0], keeping)
+                elif not isinstance(action, Operation):
                     made = (_read_polygons if action is READ_POLYGONS else _write_polygons)(step, inputs, paths[0])
                 elif action.result == "measure":
                     made = _measure(action, step, inputs, paths)
                 else:
-                    made = _make_image(
-                        action, step, inputs, paths[0], scratch if chain.is_needed(place, place) else None
-                    )
+                    made = _make_image(action, step, inputs, paths[0], keeping)
             chain.advance(place, made.image)
             yield (made := replace(made, image=None))
 
@@ -118,28 +126,30 @@ def _worded(notes: Sequence[Note]) -> tuple[str, ...]:
 
 
 def _make_image(operation: Operation, step: Instruction, inputs: Inputs, path: Path, scratch: ExitStack | None) -> Made:
-    """With `scratch`, the result is kept for as long as that lasts."""
-    start, kept = operation.share_of_calibration, None
     with ExitStack() as stack:
-        with share(0, start):
+        with share(0, start := operation.share_of_calibration):
             result = stack.enter_context(run_whole(operation, inputs, step.parameters, folder=path.parent))
-        image = result.image
-        if scratch:
-            with share(start, _COMPUTING):
-                image, start = _kept(image, path.parent, scratch), _COMPUTING
-            kept = replace(image, mask=None) if image.metadata.is_labels else image
         with share(start, 1):
-            written = write_image(path, image, overwrite=True, wording=in_recipe)
-    return Made(plain(result.parameters), (*_worded(result.notes), *written.notes), kept)
+            return _written(result.image, plain(result.parameters), result.notes, path, scratch)
 
 
-def _kept(image: Described, folder: Path, scratch: ExitStack) -> Described:
-    """Compute a job's image into memory, or into scratch space that lasts as long as `scratch`."""
-    job = image.levels[0]
-    if byte_count(job) <= _IN_MEMORY and shares_memory():
-        return replace(image, levels=[job.compute()])
-    array, _ = set_aside(job, image.metadata, scratch.enter_context(Workspace(folder)))
-    return replace(image, levels=[Sliced(array, array.chunks)])
+def _geocode(step: Instruction, inputs: Inputs, path: Path, scratch: ExitStack | None) -> Made:
+    on_map = geocoded(inputs["image"], **step.parameters)
+    return _written(on_map, chosen_for(on_map), on_map.notes, path, scratch)
+
+
+def _written(
+    image: Described, parameters: dict[str, Any], notes: Sequence[Note], path: Path, scratch: ExitStack | None
+) -> Made:
+    """With `scratch`, the result is also kept for as long as that lasts."""
+    kept = None
+    if scratch:
+        with share(0, _COMPUTING):
+            image = computed_aside(image, path.parent, scratch)
+        kept = replace(image, notes=(), mask=None if image.metadata.is_labels else image.mask)
+    with share(_COMPUTING if scratch else 0, 1):
+        written = write_image(path, image, overwrite=True, wording=in_recipe)
+    return Made(parameters, (*_worded(notes), *written.notes), kept)
 
 
 def _measure(operation: Operation, step: Instruction, inputs: Inputs, paths: tuple[Path, ...]) -> Made:

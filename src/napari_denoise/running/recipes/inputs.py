@@ -12,7 +12,7 @@ from pathlib import Path
 from ...engine.tiling.progress import phase, report, share
 from ...io.errors import EXPLAINED, FileError
 from ...io.formats import registry
-from ...io.formats.stack import in_natural_order
+from ...io.formats.stack import in_natural_order, in_order_of_dates
 from ...io.reading import open_image
 
 _LONGEST_NAME = 120  # bytes, which leaves room for the endings within a file system's 255
@@ -25,7 +25,7 @@ class Input:
     name: str
     """What its outputs' names start with."""
     files: tuple[Path, ...] = ()
-    """The slices of a DICOM series, in the folder `source`."""
+    """The slices of a DICOM series or the dates of a scene, in the folder `source`."""
 
 
 def inputs_in(sources: Sequence[Path], outputs: Path, endings: Collection[str]) -> list[Input]:
@@ -42,6 +42,16 @@ def inputs_in(sources: Sequence[Path], outputs: Path, endings: Collection[str]) 
             raise FileError(f"{source}: it holds no image")
     once = {(each.source.absolute(), each.name, each.files): each for each in found}  # as for "scans scans/a.tif"
     return _told_apart(list(once.values()), endings)
+
+
+def stacks_in(sources: Sequence[Path], outputs: Path, endings: Collection[str]) -> list[Input]:
+    """Take the images of each folder for one stack, and all the files that are named for another."""
+    folders = [each for each in dict.fromkeys(sources) if each.is_dir() and not registry.product_in(each)]
+    stacks = [(each, in_order_of_dates(own.source for own in inputs_in([each], outputs, ()))) for each in folders]
+    if files := [each for each in sources if each not in folders]:
+        stacks.append((files[0].parent, files))
+    found = [Input(folder, Path(realpath(folder)).name or "stack", tuple(own)) for folder, own in stacks]
+    return _told_apart(found, endings)
 
 
 def _named(path: Path) -> Input:

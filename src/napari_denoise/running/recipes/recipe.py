@@ -3,17 +3,20 @@
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
-from os import PathLike
+from os import PathLike, fsdecode
 from typing import Any
 
 from ...io.errors import FileError
 from ...io.formats.registry import CALIBRATION, PathName, local_path
+from ...io.maps.area import AREA
 from ...io.reading import checked_options
 from ...io.storage.output import staged
 from .steps import READ_POLYGONS, Instruction, action_of, wiring
 
 _KEY, _FORMAT_VERSION = "napari_denoise_recipe", 2
-_FIELDS = ("operation", "parameters", "name", "inputs", "channels", "reading")
+_FIELDS = ("operation", "parameters", "name", "inputs", "files", "channels", "reading")
+READING = (*CALIBRATION, *AREA, "stack")
+"""What the first step may say of how the files are read."""
 _MOST_BYTES = 2**26  # so that an image chosen by mistake is not read whole
 
 Steps = Sequence[str | Callable[..., Any] | Mapping[str, Any]]
@@ -56,20 +59,22 @@ def _instruction(step: Mapping[str, Any]) -> Instruction:
         # JSON has no NaN or infinity. Only nodata can be one, and those are missing anyway.
         parameters[name] = None if isinstance(value, float) and value - value else value
     reading = step.get("reading", {})
-    if not isinstance(reading, Mapping) or reading.keys() - CALIBRATION:
-        raise ValueError(f'"reading" takes {" and ".join(CALIBRATION)}, as in {{"backscatter": "sigma0"}}')
+    if not isinstance(reading, Mapping) or reading.keys() - READING or reading.get("stack") not in (None, True, False):
+        raise ValueError(f'"reading" takes {", ".join(READING)}, as in {{"backscatter": "sigma0", "stack": true}}')
     if operation is READ_POLYGONS and "path" not in parameters:
         raise ValueError('read_polygons needs a file, as in "parameters": {"path": "fields.gpkg"}')
     return Instruction(operation.name, parameters, tuple(channels), checked_options(reading), *_connections(step))
 
 
-def _connections(step: Mapping[str, Any]) -> tuple[dict[str, str | None], str]:
-    inputs, name = step.get("inputs", {}), step.get("name", "")
+def _connections(step: Mapping[str, Any]) -> tuple[dict[str, str | None], str, dict[str, str]]:
+    inputs, name, files = step.get("inputs", {}), step.get("name", ""), step.get("files", {})
+    if not isinstance(files, Mapping) or not all(isinstance(each, str | PathLike) for each in files.values()):
+        raise ValueError('"files" must map inputs to paths, as in {"first": "before.tif"}')
     if not isinstance(inputs, Mapping) or not all(isinstance(each, str | None) for each in inputs.values()):
         raise ValueError('"inputs" must map inputs to the names of earlier steps, as in {"image": "source"}')
     if not isinstance(name, str) or not re.fullmatch(r"(\w[\w-]{0,39})?", name):  # It becomes part of a file's name.
         raise ValueError(f'"name" must be at most 40 letters, digits, "_" and "-", not {name!r}')
-    return dict(inputs), name
+    return dict(inputs), name, {key: fsdecode(path) for key, path in files.items()}
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -136,8 +141,8 @@ def write_recipe(path: PathName, steps: Steps, *, overwrite: bool = False) -> No
     steps : list
         Each is an operation or its name, or a dictionary with the "operation" and its "parameters". A step takes the
         latest result, unless its "inputs" name the source or an earlier step, as in `{"image": "source"}`. It may have
-        a "name" of its own, and the numbers of the "channels" to take. The first may have "reading", with
-        `backscatter` and `thermal_noise`.
+        a "name" of its own, the numbers of the "channels" to take, and "files" for a further image. The first may have
+        "reading", with `backscatter`, `thermal_noise`, `window` or `bounds`, and `stack` for the dates of one scene.
     overwrite : bool
         Whether an existing file may be replaced.
 

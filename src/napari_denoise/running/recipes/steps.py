@@ -4,13 +4,15 @@ import json
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from ...engine import Image, Labels
 from ...engine.declaring.catalogue import find
 from ...engine.declaring.operation import OPTIONS, Operation, Result
 from ...engine.declaring.parameters import Parameter, Parser, plain, to_text
+from .. import geocoding
 
 SOURCE = "source"
 """The name of the image that a recipe runs on."""
@@ -21,8 +23,8 @@ Wires = dict[str, int]
 
 
 @dataclass(frozen=True)
-class FileStep:
-    """A step that reads or writes polygons. It is described as far as a recipe asks of an `Operation`."""
+class PlainStep:
+    """A step that the engine does not run. It is described as far as a recipe asks of an `Operation`."""
 
     name: str
     title: str
@@ -39,7 +41,7 @@ class FileStep:
         return found[0]
 
 
-READ_POLYGONS = FileStep(
+READ_POLYGONS = PlainStep(
     "read_polygons",
     "Read polygons",
     "labels",
@@ -51,7 +53,7 @@ READ_POLYGONS = FileStep(
         OPTIONS["axes"],
     ),
 )
-WRITE_POLYGONS = FileStep(
+WRITE_POLYGONS = PlainStep(
     "write_polygons",
     "Write polygons",
     "measure",
@@ -59,12 +61,16 @@ WRITE_POLYGONS = FileStep(
     (Parameter("format", str, "zip", "The extension of the file.", choices=("zip", "gpkg", "geojson")),),
     {"image": Image},
 )
+GEOCODE = PlainStep("geocode", "Geocode", "moved", {"image": Image}, geocoding.PARAMETERS)
+_GEOCODE_LABELS = replace(GEOCODE, result="labels", inputs={"image": Labels})
 
 
-def action_of(operation: Any) -> Operation | FileStep:
+def action_of(operation: Any) -> Operation | PlainStep:
     """Return what a step does, from a name or a public function."""
     name = operation if isinstance(operation, str) else getattr(operation, "__name__", None)
-    return next((each for each in (READ_POLYGONS, WRITE_POLYGONS) if each.name == name), None) or find(operation)
+    return next((each for each in (READ_POLYGONS, WRITE_POLYGONS, GEOCODE) if each.name == name), None) or find(
+        operation
+    )
 
 
 @dataclass(frozen=True)
@@ -77,21 +83,25 @@ class Instruction:
     channels: tuple[int, ...] = ()
     """Those of its image that it takes, if not all."""
     reading: Mapping[str, Any] = field(default_factory=dict)
-    """How a Sentinel-1 product is calibrated. Only a first step has it."""
+    """The calibration of a product, the area to read, and whether the files are one stack. Only a first step has it."""
     inputs: Mapping[str, str | None] = field(default_factory=dict)
     """For any input that is not the latest result, the name of an earlier step, `SOURCE`, or None for no image."""
     name: str = ""
     """What later steps and its files call it, if not after its operation."""
+    files: Mapping[str, str] = field(default_factory=dict)
+    """The path of any input that is another file, such as the date that each image is compared with."""
 
     @property
-    def action(self) -> Operation | FileStep:
-        return action_of(self.operation)
+    def action(self) -> Operation | PlainStep:
+        action = action_of(self.operation)
+        return _GEOCODE_LABELS if action is GEOCODE and self.parameters.get("labels") else action
 
     def as_data(self) -> dict[str, Any]:
         data = {"operation": self.operation, "parameters": plain(self.parameters)}
         further = {
             "name": self.name,
             "inputs": dict(self.inputs),
+            "files": dict(self.files),
             "channels": self.channels,
             "reading": dict(self.reading),
         }
@@ -101,8 +111,9 @@ class Instruction:
 def in_words(step: Instruction) -> str:
     words = [f"{name.replace('_', ' ')} {to_text(value)}" for name, value in step.parameters.items()]
     words += [f"{key} from {name}" if name else f"no {key}" for key, name in step.inputs.items()]
+    words += [f"{key} from {Path(path).name}" for key, path in step.files.items()]
     words += [f"of channel {' and '.join(map(str, step.channels))}"] * bool(step.channels)
-    words += [f"{name.replace('_', ' ')} {value}" for name, value in step.reading.items()]
+    words += [f"{name.replace('_', ' ')} {to_text(value)}" for name, value in step.reading.items()]
     return ", ".join([step.action.title + f" “{step.name}”" * bool(step.name), *words])
 
 
@@ -132,9 +143,12 @@ def wiring(steps: Sequence[Instruction]) -> list[Wires]:
 
 def _wires(step: Instruction, earlier: Sequence[Instruction], places: Mapping[str, int]) -> Wires:
     action, wires = step.action, usual_wires(step, earlier)
+    known = [*action.inputs, *action.optional_inputs]
+    if unknown := [key for key in (*step.inputs, *step.files) if key not in known]:
+        raise ValueError(f"{action.name} has no input {unknown[0]!r}; it takes {' and '.join(known)}")
+    if twice := step.inputs.keys() & step.files.keys():
+        raise ValueError(f"its {twice.pop()} is both a file and the result of a step")
     for key, name in step.inputs.items():
-        if key not in (known := [*action.inputs, *action.optional_inputs]):
-            raise ValueError(f"{action.name} has no input {key!r}; it takes {' and '.join(known)}")
         if name is None:
             wires.pop(key, None)
         elif name not in places:
@@ -143,9 +157,11 @@ def _wires(step: Instruction, earlier: Sequence[Instruction], places: Mapping[st
             raise ValueError(f"its {key} cannot be {name}, which gives no image")
         else:
             wires[key] = places[name]
-    if missing := [key for key in action.inputs if key not in wires]:
+    if missing := [key for key in action.inputs if key not in {*wires, *step.files}]:
         what = "a second image" if len(action.inputs) > 1 else f"its {missing[0]}"
         raise ValueError(f'{action.name} needs {what}: name it, as in "inputs": {{"{missing[0]}": "{SOURCE}"}}')
+    if not wires:
+        raise ValueError("all its inputs are files, so it makes no use of the image")
     return wires
 
 
@@ -158,16 +174,19 @@ def usual_wires(step: Instruction, earlier: Sequence[Instruction]) -> Wires:
             (place for place, kind in results if kind != "measure" and (kind == "labels") == wants_labels), None
         )
 
-    (*_, (key, kind)), labels, image = step.action.inputs.items(), latest(True), latest(False)
+    action, labels, image = step.action, latest(True), latest(False)
     image = FROM_SOURCE if image is None else image
-    if labels is None or not issubclass(kind, Labels):
-        return {key: image}
-    return {key: labels} | ({"image": image} if "image" in step.action.optional_inputs else {})
+    beside = {"image": image} if "image" in action.optional_inputs.keys() - step.files.keys() else {}
+    if not (open_inputs := [key for key in action.inputs if key not in step.files]):
+        return beside
+    if labels is None or not issubclass(action.inputs[key := open_inputs[-1]], Labels):
+        return {open_inputs[-1]: image}
+    return {key: labels} | beside
 
 
 def numbered_by(steps: Sequence[Instruction], wired: Sequence[Wires], place: int) -> int:
     """Return the step that gave their numbers to the objects which the step at that place makes or measures."""
-    while place != FROM_SOURCE and steps[place].action.inputs.get("labels") is Labels:
+    while place != FROM_SOURCE and steps[place].action.inputs.get("labels") is Labels and "labels" in wired[place]:
         place = wired[place]["labels"]
     return place
 

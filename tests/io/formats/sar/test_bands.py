@@ -167,3 +167,16 @@ def test_one_product_may_hold_both_inputs(tmp_path):
 def test_bands_without_speckle_are_not_taken_for_a_pair(tmp_path):
     source = snap_tiff(tmp_path, [HEIGHT, ANGLE], {"elevation": "meters", "localIncidenceAngle": "deg"})
     assert "as the bands of one, and got 0" in command("coherence", source, tmp_path / "coh.tif").err
+
+
+@pytest.mark.parametrize(
+    "name", ["VV/VH", "Sigma0_VH-Sigma0_VV", "vv_over_vh", "VVoverVH", "ratio", "CrossRatio", "RVI"]
+)
+@pytest.mark.parametrize("unit", ["", "dB"])
+def test_a_ratio_of_polarisations_is_not_despeckled_as_intensity(name, unit, tmp_path):
+    vv, vh = 10 * np.log10(np.random.default_rng(0).gamma(4.4, 1 / 4.4, (2, 48, 60))) + [[[-10]], [[-17]]]
+    path = snap_tiff(tmp_path, [vv, vh, vv - vh], {"VV": unit, "S1_VV_VH_Sigma0_VH": unit, name: unit})
+    with pytest.warns(UserWarning, match="holds no speckle"):
+        result = nd.boxcar(nd.read(path), domain="db").compute()
+    assert result[1].std() < 0.3 * vh.std()
+    np.testing.assert_allclose(result[2], vv - vh, atol=1e-5)

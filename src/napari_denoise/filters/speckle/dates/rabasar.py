@@ -1,6 +1,7 @@
 """Ratio-based despeckling of a stack of co-registered dates."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ....kernels.separable import smooth
 from ....noise.specification import NoiseSpecification
 from ...automatic.models import channel_findings
 from ...automatic.plan import Settings, denoising
+from .lasting import REACH, lasting_mean
 from .single import notes_on_dates
 
 _BOX = np.full(7, 1 / 7)
@@ -23,6 +25,9 @@ def rabasar(image: Image, *, looks: Looks = None, domain: Domain = "intensity") 
     ratio to u is flat except where the scene changed, so `denoise` removes its speckle well, and the result is that
     ratio times u. It is cleaner than `multitemporal`, and takes about as long as `denoise` on each date. A single
     date is simply denoised.
+
+    What is small and bright on no more than half of the dates, such as a ship, is left out of the mean, so that it
+    leaves no ghost on the others. What is there on most dates can still show on those that lack it.
 
     Parameters
     ----------
@@ -50,17 +55,18 @@ def rabasar(image: Image, *, looks: Looks = None, domain: Domain = "intensity") 
     """
     date = _plane(image, _fullest)
     if looks is None:
-        looks = channel_findings(date, NoiseSpecification.of("speckle"), "sar")[0].model.looks
+        looks = channel_findings(date, NoiseSpecification.of("speckle"), "sar")[0].model.looks or 1
     findings = channel_findings(date, NoiseSpecification.of(f"speckle, {looks!r} looks"), "sar")
     chosen = {"looks": looks}
     if image.channels == 1:
         whole = denoising(date, findings, Settings())
         return Stencil(whole, whole.halo, chosen=chosen, notes=notes_on_dates(image))
-    mean = _plane(image, _mean)
+    mean = _plane(image, partial(_lasting_mean_of_window, chosen["looks"]))
     of_mean = denoising(mean, channel_findings(mean, None, "sar"), Settings())
     of_ratio = denoising(_plane(image, _rough_ratio), findings, Settings())
+    halo = tuple(reach + REACH for reach in per_axis(of_mean.halo, 2))
     return [
-        Stencil(_with_clean_mean, of_mean.halo, (of_mean,), chosen, state=1),
+        Stencil(_with_clean_mean, halo, (of_mean, looks, halo), chosen, state=1),
         Stencil(_by_ratios, of_ratio.halo, (of_ratio,)),
     ]
 
@@ -82,6 +88,10 @@ def _mean(dates: np.ndarray) -> np.ndarray:
         return dates.sum(0, where=valid) / valid.sum(0, dates.dtype)
 
 
+def _lasting_mean_of_window(looks: float, dates: np.ndarray) -> np.ndarray:
+    return lasting_mean(np.pad(dates, ((0, 0), (REACH, REACH), (REACH, REACH)), "symmetric"), looks)
+
+
 def _rough_ratio(dates: np.ndarray) -> np.ndarray:
     return _ratio(_fullest(dates), smooth(np.pad(_mean(dates), len(_BOX) // 2, "symmetric"), (_BOX, _BOX), False))
 
@@ -97,9 +107,9 @@ def _denoised(plane: np.ndarray, tile: Tile, denoise: Stencil) -> np.ndarray:
     )
 
 
-def _with_clean_mean(tile: Tile, denoise: Stencil) -> np.ndarray:
-    clean = _denoised(_mean(tile.values), tile, denoise)
-    return np.concatenate([without_halo(tile.values, per_axis(denoise.halo, 2)), clean[np.newaxis]])
+def _with_clean_mean(tile: Tile, denoise: Stencil, looks: float, halo: tuple[int, ...]) -> np.ndarray:
+    clean = _denoised(lasting_mean(tile.values, looks), tile, denoise)
+    return np.concatenate([without_halo(tile.values, halo), clean[np.newaxis]])
 
 
 def _by_ratios(tile: Tile, denoise: Stencil) -> np.ndarray:

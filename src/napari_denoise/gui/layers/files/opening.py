@@ -13,8 +13,10 @@ from ....io.errors import printable
 from ....io.formats import registry
 from ....io.formats.palette import is_class_map
 from ....io.formats.sar.bands import is_scan
+from ....io.formats.sar.dates import date_names
 from ....io.metadata import moved
 from ....io.storage.masks import with_nan
+from ....io.tables import with_free_names
 from ..channels import has_separate_layers, look_of_channel, membership, split, title_of
 from ..contrast import contrast_limits
 from ..lineage import Lineage
@@ -32,9 +34,11 @@ def layers_of(
     """The image, and any labels that come with it. `title` tells it from the other images of its file."""
     name = f"{registry.output_name(path, 'x').removesuffix('.x')} {printable(title)}".strip()
     is_magnitude = image.dtype.kind == "c" and (is_scan(image.metadata) or not is_interferogram(image.metadata, path))
-    layers = _layers(image, name, Lineage(name, False, path.absolute(), reading, magnitude=is_magnitude, others=others))
+    has_dates = bool(others or path.is_dir()) and bool(date_names(image.metadata))
+    lineage = Lineage(name, False, path.absolute(), reading, magnitude=is_magnitude, others=others, has_dates=has_dates)
+    layers = layers_showing(image, name, lineage)
     for own_name, labels in image.labels.items():
-        layers += _layers(replace(labels.with_metadata(is_labels=True), files=image.files), own_name, None)
+        layers += layers_showing(replace(labels.with_metadata(is_labels=True), files=image.files), own_name, None)
     return layers
 
 
@@ -44,7 +48,9 @@ def _holds_labels(image: Described) -> bool:
     return image.dtype.kind in "biu" and (image.metadata.is_labels or bool(made_by and made_by.result == "labels"))
 
 
-def _layers(image: Described, name: str, lineage: Lineage | None) -> list[LayerData]:
+def layers_showing(image: Described, name: str, lineage: Lineage | None) -> list[LayerData]:
+    """Return a layer for an image, or for each of its channels, placed as its own metadata says."""
+    fields = image.fields
     if labels := _holds_labels(image):
         prepare_labels(image.dtype)
     if image.indices and is_class_map(image):
@@ -97,6 +103,8 @@ def _layers(image: Described, name: str, lineage: Lineage | None) -> list[LayerD
                 keywords["visible"], keywords["metadata"][ASIDE] = False, True
         if as_phase and ASIDE not in keywords["metadata"]:
             keywords |= PHASE_LOOK
+        if fields and labels:
+            keywords["features"] = with_free_names({"index": fields["label"]}, fields)
         if metadata.palette and not labels:
             keywords |= look_of(metadata.palette)
         layers.append(LayerData(own if len(own) > 1 else own[0], keywords, "labels" if labels else "image"))

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication
 from ....engine.declaring.catalogue import find
 from ....engine.declaring.parameters import plain, to_text
 from ....io.formats import registry
-from ....running.recipes.steps import READ_POLYGONS
+from ....running.recipes.steps import GEOCODE, READ_POLYGONS
 from ...layers.descent import last_operation
 from ...layers.lineage import Lineage, Step
 from ...layers.origin import ORIGIN
@@ -24,8 +24,9 @@ def copy_first_result(layers: Iterable[Any], code: Callable[[Lineage], str]) -> 
     if (layer := next((each for each in layers if each is not None and last_operation(each)), None)) is None:
         raise ValueError("Run first, or select a result layer.")
     lineage = layer.metadata[ORIGIN].lineage
-    if any(step.operation == READ_POLYGONS.name for step in lineage.steps):
-        raise ValueError("it was made from a file of polygons: save a recipe in the workbench instead")
+    for name, how in ((READ_POLYGONS.name, "made from a file of polygons"), (GEOCODE.name, "geocoded")):
+        if any(step.operation == name for step in lineage.steps):
+            raise ValueError(f"it was {how}: save a recipe in the workbench instead")
     QApplication.clipboard().setText(code(lineage))
     return f"Copied the code for “{layer.name}”."
 

@@ -151,6 +151,8 @@ class FilterWidget(Form):
             self.results = self._added(new)
             if operation.keeps_numbers:
                 set_own_columns(self.results[0], own_columns(request.layers[0]))
+            elif result.image.fields:
+                set_own_columns(self.results[0], result.image.fields)
             found = {"domain": result.parameters["domain"]} if "domain" in request.arguments else {}
             self._results_key = request.key(**found)
             if self._layers_of(self._main_input.value) == request.layers:

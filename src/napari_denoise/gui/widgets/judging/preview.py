@@ -105,7 +105,7 @@ class Preview:
         """Unless the view has moved, which is reason enough."""
         if self._latest and self._latest[2] == View.of(self._viewer, self._latest[0].layers[0]):
             self._asked, self._drafts = None, Drafts()
-            if self._latest[0].operation.result == "projected":  # whose result keeps what it has shown
+            if self._latest[0].operation.folds:  # whose result keeps what it has shown
                 self._result = None
 
     def refresh(self) -> None:

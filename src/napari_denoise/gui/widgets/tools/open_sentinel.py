@@ -6,9 +6,10 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox
 
 from ....io.described import Described
+from ....io.maps.area import AREA, area_in
 from ...layers.origin import ORIGIN
 from ...layers.results import LayerData
-from ..fields import narrow, tooltip
+from ..fields import field_for, narrow, tooltip
 from .open_series import OpenSeriesWidget
 
 _VALUES = [("σ⁰ (sigma0)", "sigma0"), ("β⁰ (beta0)", "beta0"), ("γ⁰ (gamma0)", "gamma0"), ("digital numbers", None)]
@@ -24,6 +25,7 @@ class OpenSentinelWidget(OpenSeriesWidget):
         self._add(
             narrow(ComboBox(name="backscatter", choices=_VALUES, value="sigma0", tooltip=tooltip(values))),
             CheckBox(name="thermal_noise", text="remove thermal noise", gui_only=True, tooltip=tooltip(noise)),
+            field_for(AREA["bounds"]),
         )
         self["backscatter"].changed.connect(lambda chosen: setattr(self["thermal_noise"], "enabled", bool(chosen)))
 
@@ -38,7 +40,7 @@ class OpenSentinelWidget(OpenSeriesWidget):
             reading |= {"backscatter": backscatter} | (
                 {"thermal_noise": "remove"} if self["thermal_noise"].value else {}
             )
-        return reading
+        return reading | area_in({"bounds": self["bounds"].value})
 
     def _added(self, answer: Sequence[LayerData]) -> list[Any]:
         """The product's earlier layers would shine through the new ones."""

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ....running.recipes.chain import Chain
 from ....running.recipes.steps import WRITE_POLYGONS, Instruction
-from ...layers.channels import numbered
+from ...layers.channels import numbered, siblings
+from ...layers.origin import ORIGIN
 
 
 class Playback:
-    def __init__(self, open_form: Callable[[str], Any]) -> None:
-        self._open_form = open_form
+    def __init__(self, open_form: Callable[[str], Any], layers: Sequence[Any]) -> None:
+        self._open_form, self._layers = open_form, layers
         self._left: list[tuple[int, Instruction]] = []
-        self._chain: Chain[tuple[Any, ...]] = Chain([], (), numbered)
+        self._chain: Chain[tuple[Any, ...]] = self._chain_of([], ())
         self._place, self._has_run = 0, False
 
     @property
@@ -23,11 +25,11 @@ class Playback:
     def start(self, steps: Sequence[Instruction], layers: Sequence[Any]) -> None:
         """`layers` are those of an image's channels. No file is written, so a step that only writes one is left out."""
         self._left = [(place, step) for place, step in enumerate(steps) if step.action is not WRITE_POLYGONS]
-        self._chain, self._has_run = Chain(steps, tuple(layers), numbered), True
+        self._chain, self._has_run = self._chain_of(steps, layers), True
         self.go_on()
 
     def stop(self) -> None:
-        self._left, self._chain = [], Chain([], (), numbered)
+        self._left, self._chain = [], self._chain_of([], ())
 
     def succeeded(self, made: Sequence[Any]) -> None:
         """The present step has made these layers, or none if it only measures."""
@@ -43,3 +45,13 @@ class Playback:
             if form.running:
                 return
         self.stop()
+
+    def _chain_of(self, steps: Sequence[Instruction], source: Sequence[Any]) -> Chain[tuple[Any, ...]]:
+        return Chain(steps, tuple(source), numbered, self._layers_of_file)
+
+    def _layers_of_file(self, path: str) -> tuple[Any, ...]:
+        for layer in self._layers:
+            lineage = getattr(layer.metadata.get(ORIGIN), "lineage", None)
+            if lineage and lineage.path == Path(path).absolute() and not lineage.steps:
+                return tuple(siblings(layer, self._layers))
+        raise ValueError(f"the recipe needs {path} as a layer: open that file first")

@@ -24,6 +24,7 @@ from ..panel import Panel
 from ..regions.read_polygons import ReadPolygonsWidget
 from ..request import Request
 from ..tools.compare import CompareWidget
+from ..tools.geocode import GeocodeWidget
 from .picker import Picker
 from .playback import Playback
 from .recipe import RecipePanel
@@ -38,7 +39,7 @@ class Workbench(QWidget):
         self._is_active, self._mode = True, Mode.CURTAIN
         self._described: Any = None
         self._suited: Sequence[str] = ()
-        self._words, self._playback = "", Playback(self.pick)
+        self._words, self._playback = "", Playback(self.pick, self._viewer.layers)
         self.line = Message("line")
         self.denoise_button = button("Denoise", self.denoise, "Find the noise of this image, and remove it.")
         self.denoise_button.native.setStyleSheet("QPushButton { font-weight: bold; padding: 6px }")
@@ -145,7 +146,8 @@ class Workbench(QWidget):
 
     def _ran(self, steps: Sequence[Instruction]) -> None:
         self.recipe.follow(steps)
-        self._playback.succeeded(self.form.results if isinstance(self.form, FilterWidget | ReadPolygonsWidget) else ())
+        makes_layers = isinstance(self.form, FilterWidget | ReadPolygonsWidget | GeocodeWidget)
+        self._playback.succeeded(self.form.results if makes_layers else ())
 
     def _current_request(self) -> Request:
         if not isinstance(self.form, Form):

@@ -15,6 +15,7 @@ _OTHER_UNITS = {"deg", "degree", "degrees", "degrees_east", "degrees_north", "ra
 _OTHER_UNITS |= {"coherence", "abs_phase", "real", "imaginary"}
 _OTHER_WORDS = {"elevation", "dem", "height", "latitude", "lat", "longitude", "lon", "coh", "coherence", "incidence"}
 _LABEL_WORDS = {"mask", "masks", "class", "classes", "classification", "flag", "flags", "layover", "shadow", "phase"}
+_RATIO_WORDS = {"ratio", "rvi", "dprvi", "rfdi", "ndpi"}
 _POLARISATIONS = {"hh", "hv", "vh", "vv"}
 _OFF_DIAGONAL = re.compile(r"([CT]\d\d|[HVRL][HV][HVRL][HV])_(real|imag)")
 
@@ -23,20 +24,28 @@ def _words(name: str) -> set[str]:
     return {word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)}
 
 
+def _is_of_two_polarisations(name: str) -> bool:
+    """Recognise names such as VV/VH, Sigma0_VH-Sigma0_VV and VVoverVH."""
+    named = re.findall(r"(?<![A-Z])[HV]{2}(?![A-Z])|(?<![A-Za-z])[hv]{2}(?![a-z])", name)
+    return len(named) == len({each.upper() for each in named}) == 2
+
+
 def domain_of_unit(unit: str) -> SarDomain | None:
     unit = unit.strip().lower()
     return "db" if unit.endswith("db") else cast(SarDomain, unit) if unit in DOMAINS else None
 
 
 def kind_of(name: str, unit: str) -> Kind:
-    """A unit counts for more than a name."""
+    """A unit counts for more than a name, except that a ratio is no intensity even if it is in decibels."""
     words, unit = _words(name), unit.strip().lower()
     if _OFF_DIAGONAL.match(name):
         return "off-diagonal"
-    if domain := domain_of_unit(unit):
-        return domain
     if unit == COMPLEX:
         return "same"
+    if words & _RATIO_WORDS or _is_of_two_polarisations(name):
+        return "other"
+    if domain := domain_of_unit(unit):
+        return domain
     if unit in _LABEL_WORDS or (words & _LABEL_WORDS and unit != "abs_phase"):
         return "labels"
     return "other" if unit in _OTHER_UNITS or words & _OTHER_WORDS or "angle" in name.lower() else "same"

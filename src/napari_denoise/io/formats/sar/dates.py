@@ -14,7 +14,8 @@ from ...described import Described, stacked
 from ...errors import FileError
 from ...metadata import Axis, Georeference, Metadata, moved
 from ...metadata.channels import with_channels
-from ...metadata.naming import DATES
+from ...metadata.naming import CHANGE_DATES, DATES, SMOOTHED
+from ...records.provenance import was_smoothed
 from ..registry import stem_of
 from .bands import is_sar, kinds_of, polarisation_of
 
@@ -35,11 +36,20 @@ def _is_radar(image: Described) -> bool:
     return is_sar(metadata) or (image.dtype.kind == "c" and not (metadata.affine or metadata.modality))
 
 
-def date_names(metadata: Metadata) -> list[str]:
+def date_names(metadata: Metadata, tag: str = DATES) -> list[str]:
     """Return the names of a time series' dates, which are often those of their files."""
     with suppress(ValueError, TypeError):
-        return list(map(str, json.loads(metadata.tags.get(DATES, "[]"))))
+        return list(map(str, json.loads(metadata.tags.get(tag, "[]"))))
     return []
+
+
+def dates_in(names: Sequence[str]) -> np.ndarray | None:
+    """Return the first date in each name, if each has one."""
+    found = [match[0] for match in map(_ISO_DATE.search, names) if match]
+    with suppress(ValueError):  # The digits may be no date.
+        if len(found) == len(names):
+            return np.array(list(map(datetime.fromisoformat, found)), "datetime64[us]")
+    return None
 
 
 def dates_of(image: Described) -> np.ndarray | None:
@@ -47,11 +57,19 @@ def dates_of(image: Described) -> np.ndarray | None:
     names = date_names(image.metadata)
     if "t" not in image.metadata.names or len(names) != image.shape[image.metadata.names.index("t")]:
         return None
-    found = [match[0] for match in map(_ISO_DATE.search, names) if match]
-    if len(found) == len(names):
-        with suppress(ValueError):  # the digits may be no date
-            return np.array(list(map(datetime.fromisoformat, found)), "datetime64[us]")
-    return np.array(names)
+    return np.array(names) if (found := dates_in(names)) is None else found
+
+
+def in_words(dates: np.ndarray) -> np.ndarray:
+    """Return dates, or the names that stand for them, as text."""
+    return np.datetime_as_string(dates, "auto") if dates.dtype.kind == "M" else dates
+
+
+def with_dates_of_labels(image: Described) -> Described:
+    """Give a map of change the column `changed_on`, which names the date that each label stands for."""
+    if not (names := date_names(image.metadata, CHANGE_DATES)):
+        return image
+    return replace(image, fields={"label": np.arange(1, len(names)), "changed_on": np.array(names[1:])})
 
 
 def crs_difference(own: Georeference, theirs: Georeference) -> str | None:
@@ -93,15 +111,18 @@ def _matched(image: Described, first: Described) -> Described:
         if sorted(own) != sorted(wanted) or len(set(own)) < len(own):
             raise ValueError(f"bands are {', '.join(own)}, not {', '.join(wanted)}")
         image = with_channels(image, list(map(own.index, wanted)))
-    if difference := grid_difference(image.metadata, first.metadata, image.shape):
+    if difference := grid_difference(image.metadata, first.metadata, image.shape) or difference_in_values(image, first):
         raise ValueError(difference)
-    values = ["complex" if each.dtype.kind == "c" else each.metadata.domain for each in (image, first)]
-    if values[0] != values[1] and (all(values) or "complex" in values):
-        raise ValueError("values are {}, not {}".format(*(each or "real" for each in values)))
-    calibrations = [each.metadata.tags.get("BACKSCATTER") for each in (image, first)]
-    if all(calibrations) and calibrations[0] != calibrations[1]:
-        raise ValueError("values are {}, not {}".format(*calibrations))
     return image
+
+
+def difference_in_values(image: Described, other: Described) -> str | None:
+    """Say how the first's domain or calibration differs from the other's, where both are known."""
+    values = ["complex" if each.dtype.kind == "c" else each.metadata.domain for each in (image, other)]
+    if values[0] != values[1] and (all(values) or "complex" in values):
+        return "values are {}, not {}".format(*(each or "real" for each in values))
+    calibrations = [each.metadata.tags.get("BACKSCATTER") for each in (image, other)]
+    return "values are {}, not {}".format(*calibrations) if all(calibrations) and len(set(calibrations)) > 1 else None
 
 
 def as_dates(files: Sequence[Path], images: Sequence[Described]) -> Described:
@@ -123,7 +144,8 @@ def as_dates(files: Sequence[Path], images: Sequence[Described]) -> Described:
         modality="sar" if any(map(_is_radar, matched)) else first.modality,
         domain=next(filter(None, (metadata.domain for metadata in each)), None),
         tags={key: value for key, value in first.tags.items() if all(m.tags.get(key) == value for m in each)}
-        | {DATES: json.dumps([stem_of(file) for file in files])},
+        | {DATES: json.dumps([stem_of(file) for file in files])}
+        | ({SMOOTHED: "yes"} if any(was_smoothed(metadata.provenance) for metadata in each) else {}),
         bands=units if len({kinds_of(metadata) for metadata in each}) == 1 else {},
     )
     stack, axis = replace(stack, metadata=metadata), metadata.channel_axis

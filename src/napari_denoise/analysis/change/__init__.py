@@ -1,0 +1,1 @@
+"""Finds what has changed between co-registered SAR images."""

@@ -1,0 +1,1 @@
+"""Takes a part of an image, and puts a scene on a north-up map."""

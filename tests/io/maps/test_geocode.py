@@ -157,7 +157,7 @@ def test_a_lazy_result_and_a_data_array_bring_their_place(raster, tmp_path):
         ({"crs": "UTM"}, "crs must be"),
         ({"crs": "/etc/hostname"}, "crs must be"),
         ({"pixel_size": 0}, "pixel_size must be"),
-        ({"pixel_size": 1e-4}, r"from 0.2 to 5,?000 .*\(metre\)"),
+        ({"pixel_size": 1e-4}, r"from 0.2 to 5,00. .*\(metre\)"),
         ({"crs": 4326, "pixel_size": 10}, r"\(degree\)"),
         ({"crs": "+proj=ortho +lon_0=-165 +lat_0=-42"}, "lies outside"),
     ],

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import dask
 import numpy as np
+import rasterio
 from numpy.polynomial.polynomial import polyvander2d
-from rasterio import Affine
+from rasterio import Affine, band
 from rasterio.control import GroundControlPoint
 from rasterio.warp import Resampling, reproject
 
@@ -78,8 +79,8 @@ class Warped(LazyArray):
         block, (encoding, is_nearest) = self._blocks.region(index), self._resamplers[leading]
         out = np.full(shape_of(block), self._blank, self.dtype)
         for piece in _pieces(self._grid, block, self._base.shape[-2:]):
-            (stored,) = dask.compute(self._base[(*leading, *piece.source)], scheduler="sync", traverse=False)
-            stored, target = np.asanyarray(stored), out[relative(piece.region, block)]
+            stored, target = self._base[(*leading, *piece.source)], out[relative(piece.region, block)]
+            stored = stored.compute(scheduler="sync") if dask.is_dask_collection(stored) else np.asanyarray(stored)
             if self.dtype.kind != "f":
                 _copy_nearest(np.ma.filled(stored, self._blank), piece, target)
                 continue
@@ -135,7 +136,16 @@ def _copy_nearest(values: np.ndarray, piece: Piece, target: np.ndarray) -> None:
 
 
 def _warp(source: np.ndarray, target: np.ndarray, piece: Piece, **options: Any) -> None:
+    """Given arrays, rasterio would change the global warning filters from every thread, so it is given datasets."""
     # GDAL would take a transform that merely counts pixels for none at all, so the map's pixels are two units wide.
     points = [GroundControlPoint(row, column, 2 * x, -2 * y, id="") for row, column, y, x in piece.ties.tolist()]
-    place = {"gcps": points, "src_crs": _FLAT, "dst_crs": _FLAT, "dst_transform": Affine.scale(2, -2)}
-    reproject(source, target, init_dest_nodata=False, MAX_GCP_ORDER=3, **place, **options)
+    with _dataset(source, gcps=points) as scene, _dataset(target, transform=Affine.scale(2, -2)) as on_map:
+        reproject(band(scene, 1), band(on_map, 1), init_dest_nodata=False, MAX_GCP_ORDER=3, **options)
+        on_map.read(1, out=target)
+
+
+def _dataset(values: np.ndarray, **place: Any) -> Any:
+    height, width = values.shape
+    dataset = rasterio.open("plane", "w+", "MEM", width, height, 1, _FLAT, dtype=values.dtype, **place)
+    dataset.write(values[np.newaxis])
+    return dataset

@@ -51,6 +51,9 @@ nav:
   - Tutorials:
       - tutorials/first-steps.md
       - tutorials/sar.md
+      - tutorials/sar-map.md
+      - tutorials/flood.md
+      - tutorials/season.md
       - tutorials/microscopy.md
       - tutorials/calcium.md
       - tutorials/medical.md
@@ -88,5 +91,6 @@ nav:
       - design/segmentation.md
       - design/objects.md
       - design/measuring.md
+      - design/maps.md
       - design/training.md
       - design/architecture.md

@@ -31,6 +31,7 @@ PAGE = "design/maps.md"
 _WINDOW = ((7000, 9000), (11000, 13000))
 _GDALWARP = "gdalwarp -q -overwrite -tps -r bilinear -wo XSCALE=1 -wo YSCALE=1 -co TILED=YES -co BIGTIFF=YES"
 _BOTH_CORES = "-multi -wo NUM_THREADS=2"
+_COMPRESSED = f"{_BOTH_CORES} -co COMPRESS=DEFLATE -co PREDICTOR=3 -co ZLEVEL=1 -co NUM_THREADS=2"
 _REPORTING = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); print(r.getrusage(-1)[2])"
 
 
@@ -96,7 +97,8 @@ def geocode() -> None:
         errors = _misplacement(nd.read(source, window=_WINDOW), folder.path)
         runs = {
             "`napari-denoise geocode`": (*run_command("geocode", source, ours), errors[0]),
-            f"`gdalwarp -tps {_BOTH_CORES}`": (*_by_gdalwarp(source, ours, theirs, _BOTH_CORES), errors[1]),
+            "`gdalwarp -tps`, compressed alike": (*_by_gdalwarp(source, ours, theirs, _COMPRESSED), errors[1]),
+            "`gdalwarp -tps`, uncompressed": (*_by_gdalwarp(source, ours, theirs, _BOTH_CORES), errors[1]),
         }
     rows = [[name, f"{seconds:.0f}", f"{peak:.0f}", f"{error:.2f}"] for name, (seconds, peak, error) in runs.items()]
     publish(PAGE, "geocode", table(["Program", "Seconds", "Peak MiB", "Pixels out of place"], rows))

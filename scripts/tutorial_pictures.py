@@ -89,6 +89,37 @@ def sar() -> napari.Viewer:
     return viewer
 
 
+def sar_map() -> napari.Viewer:
+    viewer = open_viewer()
+    path = runpy.run_path(str(ROOT / "benchmarks" / "sentinel_product.py"))["small_product"](Path.cwd())
+    viewer.open(path, plugin="napari-denoise")
+    opener = next(each for name, each in viewer.window.dock_widgets.items() if CALIBRATOR in name)
+    settle(opener)
+    press(opener)
+    workbench = dock(viewer)
+    press(widget := pick(workbench, "area"), "draw_button")
+    widget["rectangle"].value.add_rectangles([[150, 100], [650, 600]])
+    press(widget)
+    pick(workbench, "denoise")["output_domain"].value = "db"
+    press(workbench.form)
+    press(pick(workbench, "geocode"))
+    save(viewer, "sar-map")
+    return viewer
+
+
+def flood() -> napari.Viewer:
+    page = (ROOT / "docs" / "tutorials" / "flood.md").read_text("utf-8")
+    exec(page.split("```python")[1].split("```")[0], {})
+    viewer = open_viewer()
+    viewer.open("flood", plugin="napari-denoise")
+    viewer.dims.set_current_step(0, 3)
+    workbench = dock(viewer)
+    run(viewer, workbench, "detect_change")
+    run(viewer, workbench, "region_table", image=None)
+    save(viewer, "change")
+    return viewer
+
+
 def flat_square(clean: np.ndarray, size: int) -> np.ndarray:
     """The corner of the square nearest the middle that lies well inside one field."""
     corners = np.argwhere(ndimage.maximum_filter(clean, size + 12) == ndimage.minimum_filter(clean, size + 12))
@@ -245,10 +276,9 @@ def click(viewer: napari.Viewer, world: Any) -> None:
 
 
 if __name__ == "__main__":
-    tutorials = {
-        each.__name__: each
-        for each in (first_steps, sar, microscopy, calcium, medical, segmentation, nuclei, treated, volumes, recipe)
-    }
+    of_radar = (sar, sar_map, flood, segmentation)
+    of_the_rest = (first_steps, microscopy, calcium, medical, nuclei, treated, volumes, recipe)
+    tutorials = {each.__name__: each for each in (*of_radar, *of_the_rest)}
     for name in sys.argv[1:] or tutorials:
         with TemporaryDirectory() as folder, chdir(folder):
             tutorials[name]().close()

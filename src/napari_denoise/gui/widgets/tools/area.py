@@ -55,7 +55,9 @@ class AreaWidget(Panel):
         def finished(answer: Made) -> None:
             for source in sources:
                 source.visible = False
-            self._viewer.layers.selection.active = self._added(answer[0])[0]
+            layers = self._added(answer[0])
+            self._viewer.layers.selection.active = layers[0]
+            self._viewer.fit_to_view(layers=layers)
             self.message.say("\n".join([self.message.value, *note_lines(answer[1])]))
 
         return partial(part_as_layers, together(sources), area), finished

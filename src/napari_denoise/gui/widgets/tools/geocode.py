@@ -52,6 +52,7 @@ class GeocodeWidget(Panel):
             for layer in self._viewer.layers:
                 geo = together([layer]).image.metadata.geo if isinstance(layer, Image | Labels) else None
                 layer.visible &= bool(geo and geo.transform and geo.crs == crs) and layer not in layers
+            self._viewer.fit_to_view(layers=self.results)
             for name in ("crs", "pixel_size"):
                 self._fields[name].show_chosen(made.lineage.steps[-1].parameters[name])
             self.message.say("\n".join([self.message.value, *note_lines(answer[1])]))

@@ -53,10 +53,11 @@ def piece() -> None:
             return run_command("refined-lee", product, out, "--backscatter=sigma0", "--thermal-noise=remove", *area)[0]
 
         in_python(window=_WINDOW)  # This compiles the kernels.
-        for name, part, whole in (
-            ("`nd.process`", min(in_python(window=_WINDOW) for _ in range(2)), in_python()),
-            ("The command, with its start", min(as_command("--window", window) for _ in range(2)), as_command()),
+        for name, of_piece, of_whole in (
+            ("`nd.process`", partial(in_python, window=_WINDOW), in_python),
+            ("The command, with its start", partial(as_command, "--window", window), as_command),
         ):
+            part, whole = np.min([(of_piece(), of_whole()) for _ in range(2)], 0)
             rows.append([name, f"{part:.1f}", f"{whole:.0f}", f"1/{whole / part:.0f}"])
     publish(PAGE, "piece", table(["Run by", "Seconds for the piece", "For the whole", "Share"], rows))
 

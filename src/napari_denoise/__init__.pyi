@@ -4352,7 +4352,8 @@ def detect_change(dates: NDArray[Any], *, looks: float | Sequence[float] | None 
 
     The omnibus test asks whether a pixel's intensity is the same on all dates, in all polarisations. If it is not, the
     dates are tested in turn against those before them. Should none stand out by itself, the one that differs most is
-    named. Each pixel is tested on the dates that it has, and an intensity that is not positive counts as missing.
+    named. Each pixel and polarisation is tested on the dates that it has, and an intensity that is not positive
+    counts as missing.
 
     Give it dates that were not despeckled, since the test knows only the law of speckle. To find fainter changes, give
     them more looks with `multilook`.
@@ -4620,7 +4621,7 @@ def log_ratio(first: _Chunked | Raster, second: _Chunked | Raster, *, domain: Li
 @overload
 def log_ratio(first: ArrayLike, second: ArrayLike, *, domain: Literal['intensity', 'amplitude', 'db'] = 'intensity', axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> NDArray[Any]: ...
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency:
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None) -> Adjacency:
     r"""Count, for each two labels, the ordered pairs of neighbouring pixels that carry them.
 
     Off the diagonal this is the border between two regions in pixels; on it, each pair within a region
@@ -4668,6 +4669,10 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _
         Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
 
     Returns
     -------
@@ -4695,9 +4700,9 @@ def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _
      [0 2 2]]
     """
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency: ...
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None) -> Adjacency: ...
 @overload
-def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> Adjacency | tuple[Adjacency, ...]: ...
+def adjacency_matrix(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, background: int | None = None, pixel_size: float | Sequence[float] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None) -> Adjacency | tuple[Adjacency, ...]: ...
 def estimate_noise(image: ArrayLike | _Chunked | Raster, *, kind: Literal['gaussian', 'poisson_gaussian', 'speckle'] | Sequence[Literal['gaussian', 'poisson_gaussian', 'speckle']] | None = None, domain: Literal['intensity', 'amplitude', 'db'] | Sequence[Literal['intensity', 'amplitude', 'db']] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> NoiseModel:
     r"""Find the kind of the noise, its spectrum, and its strength at each brightness and place.
 
@@ -4928,7 +4933,7 @@ def psnr(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked |
     46.0
     """
 @overload
-def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]]:
+def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None) -> dict[str, NDArray[Any]]:
     r"""Measure each region: its size, its shape, its place, the values of each channel, and its neighbours.
 
     A label has a row for each plane that it lies in, or with `volumetric` for each volume, so a movie gives a row at
@@ -4972,6 +4977,10 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
         Work on volumes, not on separate planes. Without a z, the axis before the plane is the depth.
     spacing : a positive pixel size for each spatial axis or None (equal), default None
         Pixel size along (z,) y, x. Only the ratios count: widths are in pixels of the finest axis.
+    channel_kinds : one of same, intensity, amplitude, db, off-diagonal, other and labels for each channel or None (alike), default None
+        What each channel holds, where they differ. "same" is speckled, in the image's domain, and
+        "off-diagonal" is part of a matrix. "other" (angles, heights) and "labels" (classes, wrapped
+        phase) are copied.
 
     Returns
     -------
@@ -4999,9 +5008,9 @@ def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chun
     [400. 200. 200.] m² [10. 20. 50.] [1 2 1]
     """
 @overload
-def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]]: ...
+def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None) -> dict[str, NDArray[Any]]: ...
 @overload
-def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None) -> dict[str, NDArray[Any]] | tuple[dict[str, NDArray[Any]], ...]: ...
+def region_table(labels: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster | None = None, *, background: int | None = 0, connectivity: Literal[4, 8, 6, 26] = 4, radius: float | None = None, pixel_size: float | Sequence[float] | str | None = None, channel_names: Sequence[str] | str | None = None, domain: Literal['intensity', 'amplitude', 'db'] | None = None, modality: Literal['sar', 'microscopy', 'ct', 'mr', 'x-ray', 'nuclear', 'ultrasound', 'oct'] | None = None, axes: Any = None, channel_axis: int | None, nodata: float | None = None, tile: int | None = None, volumetric: bool = False, spacing: Sequence[float] | NDArray[Any] | str | None = None, channel_kinds: Sequence[str] | str | None = None) -> dict[str, NDArray[Any]] | tuple[dict[str, NDArray[Any]], ...]: ...
 def rmse(reference: ArrayLike | _Chunked | Raster, image: ArrayLike | _Chunked | Raster, *, axes: Any = None, channel_axis: int | None = None, nodata: float | None = None, tile: int | None = None) -> float:
     r"""Measure the root of the mean squared error against a clean reference.
 

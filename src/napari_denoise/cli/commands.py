@@ -152,7 +152,9 @@ def _targets(names: Sequence[str], last: str, extension: str | None) -> list[Pat
             raise click.UsageError("--format is for an output folder; a file's format follows its name")
         return [output]
     if is_one_image(output) or (not is_folder and (named_as_image or output.exists())):
-        raise click.UsageError(f"with several inputs the last path must be a folder, not {last}")
+        raise click.UsageError(
+            f"with several inputs the last path must be a folder, not {last}; for dates, give --stack"
+        )
     targets = [output / registry.output_name(Path(name), extension) for name in names]
     registry.for_writing(targets[0])
     output.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ from .compiling.jit import inline, kernel, scratch_rows, span
 from .declaring.operation import Family, operation
 from .declaring.parameters import Help, InUnits, Limits, Off, Parser, Switch
 from .declaring.vocabulary import Domain, Iterations, Looks, NoiseLevel, Seed, Size, Threshold
-from .image import Complex, Image, Labels, Mask
+from .image import Complex, Image, Labels, Mask, Unfiltered
 from .stencil import Plan, Stencil, Tile, in_rounds, unchanged
 
 __all__ = [
@@ -34,6 +34,7 @@ __all__ = [
     "Switch",
     "Threshold",
     "Tile",
+    "Unfiltered",
     "in_rounds",
     "inline",
     "kernel",

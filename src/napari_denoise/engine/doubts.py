@@ -41,7 +41,7 @@ def doubts(operation: Operation, array: Any, arguments: Mapping[str, Any], job: 
         yield Note("the values were taken for intensity").remedied("if they are amplitude", "domain", "amplitude")
     # A dask array may be costly to compute, so only the speckle methods, which sample it anyway, look at its border.
     is_cheap = assumes_domain or not dask.is_dask_collection(array)
-    if job and _spreads_zeros(operation, job) and is_cheap and "nodata" not in arguments and _has_zero_border(source):
+    if job and _spreads_zeros(operation, job) and is_cheap and "nodata" not in arguments and has_zero_border(source):
         note = Note("the zeros at the border were taken for data")
         yield note.remedied("if they are missing pixels", "nodata", 0).remedied("if not", "nodata", None)
 
@@ -86,7 +86,7 @@ def _middle(source: Source) -> np.ndarray:
     return _planes(source, [_window(source, _WINDOW, (0.5, 0.5))])[0]
 
 
-def _has_zero_border(source: Source) -> bool:
+def has_zero_border(source: Source) -> bool:
     """Zeros along an edge, around a measured image that has none."""
     if min(source.layout.extent[-2:]) < 2 * _CORNER:
         return False

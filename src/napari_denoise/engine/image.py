@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from ..notes import Note
 from .broadcast import broadcast
 from .layout import Region
 from .prepare import Encoding, result_dtype
@@ -261,6 +262,15 @@ class Mask(Labels):
 
 class Complex(Image):
     """An image of complex values, which its tiles keep."""
+
+
+class Unfiltered(Image):
+    """SAR dates for a test that knows only the law of speckle, so that the user is told if they were filtered."""
+
+    IF_FILTERED = Note(
+        "the dates seem to be despeckled already, so the test no longer holds, and the share of false changes is not "
+        "that of the significance; give it the dates as they were before"
+    )
 
 
 def remembered(estimate: F) -> F:

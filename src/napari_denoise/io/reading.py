@@ -86,12 +86,12 @@ def _stack(paths: list[Path], series: int | str | None, layout: dict[str, Any], 
     """Each file is cut to the `bounds` by itself, so that dates which overlap there make a stack."""
     from .formats import stack
 
-    if len(paths) == 1:
-        paths = stack.in_order_of_dates(registry.tiffs_in(paths[0]))
+    if is_folder := len(paths) == 1:
+        paths = stack.in_natural_order(registry.tiffs_in(paths[0]))
     elif not layout and all(registry.for_reading(path) is registry.DICOM and path.is_file() for path in paths):
         volume = _chosen(registry.DICOM.module(registry.DICOM.reader).read_files(paths), series, False)
         return part_of(volume, bounds=bounds)
-    return stack.read_stack(paths, lambda path: open_image(path, series=series, bounds=bounds, **layout))
+    return stack.read_stack(paths, lambda path: open_image(path, series=series, bounds=bounds, **layout), is_folder)
 
 
 def _chosen(held: Described | Several, series: int | str | None, browsing: bool) -> Described:

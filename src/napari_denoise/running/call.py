@@ -7,7 +7,7 @@ from typing import Any
 
 from ..engine.declaring.operation import Operation
 from ..io.described import Described
-from ..io.formats.sar.dates import difference_in_values
+from ..io.formats.sar.dates import difference_in_values, notes_on_unstated_domain
 from ..io.metadata import channel_count, with_axis_order
 from ..io.metadata.naming import letters_of, renamed
 from ..io.storage.arrays import taken, transposed
@@ -16,7 +16,7 @@ from ..notes import Note
 from .axes import core_order, depth_name, with_names
 from .grids import on_grid, partners_of
 from .options import implied_options, with_given
-from .values import notes_on_bands, values_for
+from .values import notes_on_bands, notes_on_dates, values_for
 
 Inputs = Mapping[str, Described]
 """An operation's images, by the names of its inputs."""
@@ -74,6 +74,9 @@ def settle(operation: Operation, images: Inputs, given: Mapping[str, Any]) -> Ca
     others = {name: values_for(operation, name, image, given) for name, image in images.items()}
     unnamed = others.pop(main_name)
     main = with_names(unnamed, given, others.values())
+    if operation.assumes_domain and not main.metadata.domain:
+        stated = (image.metadata.domain for name, image in others.items() if name in operation.inputs)
+        main = main.with_metadata(domain=next(stated, None))
     arguments, notes = _arguments(operation, main, others.get("labels", main), given)
 
     # The option nodata is one for all images, so among several each masks its own value instead.
@@ -94,7 +97,9 @@ def settle(operation: Operation, images: Inputs, given: Mapping[str, Any]) -> Ca
     if "labels" in others and main.metadata.channel_axis is not None:
         arrays["labels"] = taken(arrays["labels"], {order.index(main.metadata.channel_axis): 0})
     notes = [*(note for image in (main, *others.values()) for note in image.notes), *notes]
-    notes += notes_on_bands(operation, main, arguments)
+    notes += [*notes_on_bands(operation, main, arguments), *notes_on_dates(operation, main)]
+    if operation.assumes_domain and not given.get("domain"):
+        notes += notes_on_unstated_domain({name: images[name] for name in operation.inputs})
     has_names = bool(given.get("axes")) or given.get("channel_axis") is None
     return Call(main_name, main, order, arrays, arguments, tuple(notes), has_names)
 

@@ -13,6 +13,8 @@ from ..engine.source import is_lazy
 from ..io.data_arrays.making import like_data_array
 from ..io.data_arrays.reading import is_data_array, is_unread
 from ..io.described import Described
+from ..io.formats.sar.dates import is_smoothed
+from ..io.metadata.naming import SMOOTHED
 from ..io.raster import Raster, described
 from .result import Result
 from .run import run
@@ -48,7 +50,13 @@ def function_of(operation: Operation) -> Callable[..., Any]:
 
 
 def described_inputs(images: Mapping[str, Any]) -> dict[str, Described]:
-    return {name: described(image, name) for name, image in images.items() if image is not None}
+    return {name: _described_input(image, name) for name, image in images.items() if image is not None}
+
+
+def _described_input(given: Any, name: str) -> Described:
+    """The lazy result of a filter is a bare array, of which it is only kept that it was smoothed."""
+    image, made = described(given, name), getattr(given, "made_as", None)
+    return image.with_metadata(tags={SMOOTHED: "yes"}) if made and is_smoothed(made.metadata) else image
 
 
 def _comes_lazy(given: Any, image: Described) -> bool:

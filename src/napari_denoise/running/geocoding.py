@@ -12,6 +12,7 @@ from ..engine.declaring.catalogue import find, named
 from ..engine.declaring.operation import OPTIONS
 from ..engine.declaring.parameters import Limits, Off, Parameter, Parser, Switch
 from ..engine.declaring.vocabulary import Options, SarDomain
+from ..engine.doubts import has_zero_border
 from ..engine.kinds import DOMAINS
 from ..engine.prepare import Encoding, result_dtype
 from ..engine.source import Source
@@ -31,6 +32,7 @@ from .run import found_domain, note_on_domain, run
 
 _FEW_VALUES = 16  # Whole numbers are classes if there are no more different ones than this,
 _MOSTLY_EQUAL = 0.75  # or if this share of them equal the one beside them.
+_FAINTEST_DB = -60  # No scene's median backscatter is lower.
 _NO_TERRAIN = Note(
     "no terrain was corrected for: ground that is 100 m higher or lower than the control points around it "
     "is out of place by 100 to 170 m in a Sentinel-1 IW scene"
@@ -165,6 +167,9 @@ def geocoded(image: Described, **given: Any) -> Described:
     image, has_classes = _with_classes(image, checked["labels"])
     if not has_classes:
         image = _with_domain(image, checked["domain"])
+        if image.metadata.nodata is None and has_zero_border(_planes(image)):
+            note = Note("the zeros at the border were taken for data")
+            image = image.noting(note.remedied("if they are missing pixels", "nodata", 0))
 
     result = _warped(image, grid, has_classes)
     metadata, plane = result.metadata, result.metadata.plane
@@ -178,7 +183,8 @@ def geocoded(image: Described, **given: Any) -> Described:
         nifti_header=None,
         mrc_header=None,
     )
-    return placed_on(result, grid.geo).noting(*[_NO_TERRAIN] * (not placing.ground.geo.transform))
+    result = placed_on(result, grid.geo)
+    return result if placing.ground.geo.transform else result.noting(_NO_TERRAIN)
 
 
 def placing_of(image: Described) -> Placing:
@@ -209,11 +215,15 @@ def _with_classes(image: Described, stated: bool | None) -> tuple[Described, boo
     return labels if stated else labels.noting(note.remedied("if they are measurements", "labels", False)), True
 
 
+def _planes(image: Described) -> Source:
+    """Return an image as the engine samples it, with each channel as a plane and its values as they are stored."""
+    array, nodata = transposed(image.array, _plane_last(image)), image.metadata.nodata
+    return Source.of(array, Options(nodata=nodata), Encoding(nodata), "separate", False)
+
+
 def _forms_patches(image: Described) -> bool:
     """Zeros are left out, since they may be an undeclared border of any size."""
-    order, nodata = _plane_last(image), image.metadata.nodata
-    source = Source.of(transposed(image.array, order), Options(nodata=nodata), Encoding(nodata), "separate", False)
-    windows = [np.where(window == 0, np.nan, window) for window in Image(source).windows]
+    windows = [np.where(window == 0, np.nan, window) for window in Image(_planes(image)).windows]
     values = np.concatenate([window[~np.isnan(window)] for window in windows] or [np.empty(0)])
     equal = sum(np.count_nonzero(window[:, 1:] == window[:, :-1]) for window in windows)
     return bool(equal > _MOSTLY_EQUAL * len(values)) or len(np.unique(values)) <= _FEW_VALUES
@@ -229,8 +239,13 @@ def _with_domain(image: Described, stated: SarDomain | None) -> Described:
     if stated or metadata.domain or is_derived or metadata.colour == "rgb":
         return image.with_metadata(domain=stated or metadata.domain)
     found = found_domain(image) if is_sar(metadata) else run(find("estimate_noise"), {"image": image}, {}).answer.domain
-    # Intensity is resampled as any other values are, so there is no need to call it that.
-    return image.with_metadata(domain=found).noting(note_on_domain(found)) if found in ("amplitude", "db") else image
+    if found in ("amplitude", "db"):
+        return image.with_metadata(domain=found).noting(note_on_domain(found))
+    # Intensity is resampled as any other values are. Decibels that have lost their speckle look like any others.
+    values = Image(_planes(image)).values()
+    may_be_db = values.size > 0 and _FAINTEST_DB < np.median(values) < 0
+    note = Note("its values were resampled as they are").remedied("if they are SAR in decibels", "domain", "db")
+    return image.noting(note) if may_be_db else image
 
 
 def _plane_last(image: Described) -> list[int]:
@@ -252,6 +267,8 @@ def _warped(image: Described, grid: Any, has_classes: bool) -> Described:
         resamplers[index] = Resampler(Encoding(metadata.nodata, domain), has_classes or kind == "labels")
     is_whole = has_classes and image.dtype.kind in "biu"
     dtype, nodata = (image.dtype, metadata.nodata) if is_whole else (result_dtype(image.dtype), math.nan)
+    if dtype.kind in "iu" and not (nodata is None or np.iinfo(dtype).min <= nodata <= np.iinfo(dtype).max):
+        nodata = None
     warped = Warped(transposed(array, order), grid, resamplers, dtype, nodata or 0)
     return replace(
         image.with_metadata(nodata=nodata, fill=None),

@@ -28,9 +28,9 @@ def implied_options(
         "modality": "sar" if is_sar(metadata) else metadata.modality,
         "even": "lower" if metadata.palette else None,
     }
-    # To `denoise`, a band named "phase" may as well come from a microscope.
+    # To `denoise` and to a table, a band named "phase" may as well come from a microscope.
     as_sar = is_sar(metadata) or given.get("domain") or given.get("modality") == "sar"
-    if as_sar or operation.family is not Family.AUTOMATIC:
+    if as_sar or not (operation.family is Family.AUTOMATIC or operation.measures_regions):
         implied["channel_kinds"] = kinds_of(metadata)
     if labels is not None or operation.changes_labels:
         implied |= _for_regions(image, labels or image, given)

@@ -150,7 +150,7 @@ def run_to_file(
         if on_map:
             with share(0, _BEFORE_GEOCODING):
                 image = geocoded(computed_aside(image, target.parent, scratch))
-        with share(_BEFORE_GEOCODING * on_map, 1):
+        with share(_BEFORE_GEOCODING if on_map else 0, 1):
             written = write_image(target, image, dtype=dtype, overwrite=overwrite, wording=wording)
     notes = (note.worded(wording) for note in (*notes_of(images), *result.notes, *image.notes))
     written = replace(written, parameters=plain(result.parameters), notes=(*notes, *written.notes))

@@ -14,6 +14,7 @@ from ..analysis.labels.masks import notes_on_mask
 from ..engine.broadcast import broadcast
 from ..engine.declaring.catalogue import find
 from ..io.described import Described
+from ..io.formats.sar.bands import is_sar as is_radar
 from ..io.formats.sar.dates import dates_of, in_words
 from ..io.metadata import Axis, Metadata
 from ..io.raster import Raster
@@ -100,6 +101,8 @@ def notes_on_regions(answer: Table | Adjacency, call: Call, labels: Described) -
     if stated and call.main_name == "image" and not is_sar:
         note = Note(f"the labels were made from SAR {stated}, but the image was measured as it is")
         yield note.remedied("if that is SAR", "domain")
+    elif call.main_name == "image" and not is_sar and is_radar(call.main.metadata):
+        yield Note("its values were measured as they are").remedied("to measure them as SAR intensity", "domain")
 
 
 def _spans_planes(table: Table, depth: int) -> bool:

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -56,10 +57,10 @@ def test_a_ratio_of_files_in_different_domains_is_refused(tmp_path):
 @pytest.mark.parametrize("significance", [0.1, 1e-4, 1e-9])
 def test_the_limit_for_two_dates_is_that_of_the_beta_distribution(looks, significance):
     whole, latest = limits(2, 1, looks, significance)
-    product = np.exp(-whole[1, 2] / looks)
+    product = np.exp(-whole[1, 1] / looks)
     chance = 2 * stats.beta.cdf(product / (1 + np.sqrt(1 - product)) / 2, looks, looks)
     assert 0.88 < chance / significance <= 1
-    assert latest[1, 2] == pytest.approx(whole[1, 2])
+    assert latest[1, 1] == pytest.approx(whole[1, 1])
 
 
 def with_gaps(dates):
@@ -105,6 +106,21 @@ def test_the_first_change_is_named_and_a_missing_date_keeps_its_number():
     assert not change[-5:].any()
 
 
+@pytest.mark.parametrize("gap", [np.nan, 0])
+def test_a_change_is_found_in_one_polarisation_where_the_other_is_missing(gap):
+    dates = flooded()
+    dates[2:, 1, :20] = gap
+    assert np.mean(nd.detect_change(dates, axes="tcyx", significance=0.01, **INTENSITY)[:20] == 2) > 0.97
+
+
+@pytest.mark.parametrize("width", [10, 20, 50])
+def test_the_looks_are_right_among_small_fields_that_all_change(width):
+    fields = np.kron(
+        10 ** np.random.default_rng(0).normal(0, 0.5, (3, 300 // width, 300 // width)), np.ones((width, width))
+    )
+    assert 4 < nd.calibrate("detect_change", fields * speckle(fields.shape), **INTENSITY)["looks"] < 4.6
+
+
 def test_tiles_axes_units_and_domains_change_nothing():
     dates, given = with_holes(flooded()), {"axes": "tcyx", "significance": 0.01}
     before, expected = dates.copy(), nd.detect_change(dates, **given, **INTENSITY)
@@ -136,6 +152,45 @@ def test_the_files_tell_of_a_filter_that_is_too_mild_to_show(tmp_path):
         command("lee" if is_told else "boxcar", *raw, tmp_path / f"{size}", "--size", size, *["--looks=3"] * is_told)
         said = command("detect-change", tmp_path / f"{size}", tmp_path / f"{size}.tif")
         assert (said.status, "no longer holds" in said.err) == (0, is_told)
+
+
+def test_a_lazy_result_tells_of_its_filter(tmp_path):
+    with pytest.warns(UserWarning, match="no longer holds"):
+        nd.detect_change(nd.frost(nd.read(dated_files(tmp_path, speckle((3, 64, 64), 1))), size=3), **INTENSITY)
+
+
+def test_polarisations_as_bands_of_one_file_or_as_files_of_their_own(tmp_path):
+    dates, days = flooded(), ["28Apr2024", "10May2024", "22May2024", "03Jun2024", "15Jun2024"]
+    names = [f"Sigma0_{polarisation}_{day}" for day in days for polarisation in ("VV", "VH")]
+    like = nd.read(dated_files(tmp_path / "like", dates[:1, 0])[0]).metadata
+    (tmp_path / "files").mkdir()
+    for name, band in zip(names, dates.reshape(10, 60, 70), strict=True):
+        nd.write(tmp_path / "files" / f"{name}.tif", band, like=replace(like, channel_names=(name.split("_")[1],)))
+    stack = replace(like, axes=(nd.Axis("c"), *like.axes), channel_names=tuple(names), bands={})
+    nd.write(tmp_path / "bands.tif", dates.reshape(10, 60, 70), like=stack)
+    for source in ("files", "bands.tif"):
+        change = nd.read(nd.process("detect_change", tmp_path / source, tmp_path / f"of_{source}.tif").path)
+        assert_same(change.data, nd.detect_change(dates, axes="tcyx", **INTENSITY))
+        assert "2024-05-22" in nd.region_table(change)["changed_on"]
+    with pytest.raises(ValueError, match="two or more dates"):
+        nd.detect_change(nd.read(dated_files(tmp_path / "one", dates[:1])[0]))
+
+
+def test_a_file_that_does_not_say_what_it_holds_beside_one_that_does_is_told(tmp_path):
+    (plain,), (stated,) = (dated_files(tmp_path / f"{each}", scene((1, 9, 9)), each) for each in (None, "amplitude"))
+    with pytest.warns(UserWarning, match="taken for amplitude"):
+        nd.read([plain, stated])
+    with pytest.warns(UserWarning, match="taken for amplitude"):
+        nd.log_ratio(nd.read(stated), nd.read(plain))
+
+
+def test_times_that_run_backwards_are_told():
+    xarray = pytest.importorskip("xarray")
+    cube = xarray.DataArray(
+        speckle((3, 30, 30)), {"time": np.datetime64("2024-01-09") - np.arange(3)}, ("time", "y", "x")
+    )
+    with pytest.warns(UserWarning, match="order of time"):
+        nd.detect_change(cube, **INTENSITY)
 
 
 def test_one_date_is_refused():

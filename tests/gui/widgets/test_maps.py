@@ -15,7 +15,7 @@ def steps_of(workbench):
     return [step.as_data() for step in workbench.recipe.steps]
 
 
-def test_from_a_rectangle_to_a_map_and_its_recipe(real_viewer, dock, run, wait, tmp_path):
+def test_from_a_rectangle_to_a_map_and_its_recipe(real_viewer, dock, run, wait, type_name, tmp_path):
     numbers = scene((2, 70, 130)).astype("u2")
     path = made.zipped(made.write_product(tmp_path, (70, 130), lambda n, top, count: numbers[n, top : top + count]))
     whole = real_viewer.open(path, plugin="napari-denoise")
@@ -40,10 +40,16 @@ def test_from_a_rectangle_to_a_map_and_its_recipe(real_viewer, dock, run, wait, 
     (outcome,) = nd.run_recipe(steps_of(workbench), path, tmp_path / "out")
     assert_same(nd.read(outcome.outputs[-1]).data, expected.data)
 
-    real_viewer.layers.selection.active = part
-    workbench.apply(checked(["lee", "geocode"]))
-    wait(workbench)
-    assert_same(together(workbench.form.results).image.array, expected.data)
+    type_name(tmp_path / "saved.tif")
+    run(form, "save_button")
+    assert_same(nd.read(tmp_path / "saved.tif").data, expected.data)
+
+    steps = workbench.recipe.steps
+    for start in (part, whole[0]):
+        real_viewer.layers.selection.active = workbench.pick("lee")["image"].value = start
+        workbench.apply(steps)
+        wait(workbench)
+        assert_same(together(workbench.form.results).image.array, expected.data)
 
 
 def test_a_part_of_a_result_or_of_a_bare_array_lies_on_it(viewer, open_widget, run):
@@ -73,8 +79,40 @@ def test_dates_have_their_names_and_a_recipe_takes_them_as_one_stack(real_viewer
     (reopened,) = real_viewer.open(outcome.outputs[0], plugin="napari-denoise")
     assert_same(reopened.data, change.data)
     assert reopened.features["changed_on"].tolist() == ["2024-01-13", "2024-01-25"]
-    real_viewer.layers.clear()
+
+    change.data[2:4, 2:4] = 7
+    real_viewer.add_shapes([[-5, -5], [95, 195]], shape_type="rectangle")
+    workbench.pick("area")["image"].value = change
+    run(workbench.form)
+    part = real_viewer.layers[-1]
+    assert (part.data.shape, part.data.max(), part.features["changed_on"].iloc[-1]) == ((10, 20), 7, "2024-01-25")
+    assert not np.shares_memory(part.data, change.data)
+    for layer in real_viewer.layers[:2]:
+        layer.visible = False
     assert not real_viewer.text_overlay.visible
+
+
+def test_a_map_of_change_is_geocoded_and_measured_beside_its_dates(real_viewer, dock, wait, tmp_path):
+    dates = nd.add_speckle_noise(np.float32([1, 1, 100])[:, None, None] * np.ones((40, 50)), looks=4, seed=0)
+    real_viewer.open(dated_files(tmp_path, dates), stack=True, plugin="napari-denoise")
+    workbench = dock("Workbench")
+    geocode = {"operation": "geocode", "parameters": {"labels": True, "pixel_size": 20}}
+    workbench.apply(checked(["detect_change", geocode, {"operation": "region_table", "inputs": {"image": None}}]))
+    wait(workbench)
+    table = real_viewer.layers[-1].features
+    assert (table["changed_on"].iloc[-1], table["area"].iloc[-1]) == ("2024-01-25", pytest.approx(200_000, rel=0.05))
+
+
+def test_a_ratio_starts_from_the_same_channel_of_two_despeckled_dates(viewer, open_widget, run, tmp_path):
+    smooth = []
+    for path in dated_files(tmp_path, scene((2, 2, 48, 60))):
+        viewer.layers.selection.active = viewer.open(path, plugin="napari-denoise")[0]
+        run(widget := open_widget("lee"))
+        smooth.append(widget.results)
+    viewer.layers.selection.active = smooth[1][0]
+    run(widget := open_widget("log_ratio"))
+    assert (widget["first"].value, widget["second"].value) == (smooth[0][0], smooth[1][0])
+    assert len(widget.results) == 2
 
 
 def test_a_ratio_of_two_files_has_a_recipe(real_viewer, dock, run, wait, tmp_path):

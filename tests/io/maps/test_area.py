@@ -107,6 +107,8 @@ def test_an_area_that_overlaps_is_cut_and_one_outside_is_refused_with_the_bounds
         ({"window": ((-5, 5), (0, 9))}, "from 0 up"),
         ({"window": (1, 2, 3)}, "3 numbers"),
         ({"bounds": (500_000, 4e6, 510_000, 5e6)}, "no longitudes"),
+        ({"window": ((0, 5), (0, None))}, "each must be a number"),
+        ({"bounds": (15, 41, 14, 42)}, "west must be less"),
         ({"bounds": (14, 42, 15, 41)}, "south must be less"),
         ({"bounds": (14, 41, 15, 42)}, "does not say where"),
         ({"bounds": (14, 41, 15, 42), "window": WINDOW}, "not both"),

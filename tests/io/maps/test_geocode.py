@@ -128,10 +128,23 @@ def test_any_region_in_any_process_has_the_same_pixels_and_reads_only_its_own(ra
     read, base = [], type(source._image.array)
     own = base._read
     monkeypatch.setattr(base, "_read", lambda self, region: read.append(own(self, region)) or read[-1])
-    lazy = nd.geocode(source)._image.array
+    lazy = nd.geocode(source, nodata=-1)._image.array
     assert not read
     assert np.isfinite(lazy[64:96, 64:96]).all()
     assert 0 < sum(each.size for each in read) < 100**2
+
+
+def test_what_could_be_read_in_two_ways_is_told(raster):
+    smooth = -15 + CENTRES[0] / 30
+    assert any("if they are SAR in decibels" in note for note in nd.geocode(raster(smooth)).notes)
+    bordered = raster(np.where(CENTRES[1] < 20, 0, scene(SHAPE)), name="bordered.tif", domain="intensity")
+    assert any("zeros at the border" in note for note in nd.geocode(bordered).notes)
+    assert np.nanmin(nd.geocode(bordered, nodata=0).data.compute()) > 20
+
+
+@pytest.mark.parametrize("nodata", [-9999, np.nan])
+def test_a_nodata_value_that_classes_cannot_hold_marks_nothing(nodata, raster):
+    assert np.unique(nd.geocode(raster(np.full(SHAPE, 3, "u1")), nodata=nodata).data.compute()).tolist() == [0, 3]
 
 
 def test_a_north_up_map_stays_as_it_is(raster):

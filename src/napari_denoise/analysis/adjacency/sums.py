@@ -84,8 +84,9 @@ def region_sums(
     pixel = geometry.sizes(np.zeros((1, labels.ndim)))  # A size that does not fit is refused before the work.
     found = evident_domain(image, modality) if image and not image.domain else None
     labels, areas = labels.over(image) if image else labels, None if geometry.is_even else _areas(geometry, labels)
+    domains = [found if kind == "same" else None for kind in image.kinds] if image else []
     with phase("Measuring regions"):
-        answers = labels.sweep(partial(_tile_sums, found, background, areas), others=[image] if image else [])
+        answers = labels.sweep(partial(_tile_sums, domains, background, areas), others=[image] if image else [])
     tiles, values = zip(*answers, strict=True)
     parts = _TileSums(*map(np.concatenate, zip(*tiles, strict=True)))
     ids, places = rows_of(parts.ids, parts.boxes[:, 0, 0] if by_plane else None)
@@ -132,7 +133,11 @@ def _pooled_values(tiles: tuple[Values, ...], places: np.ndarray, count: int) ->
 
 
 def _tile_sums(
-    domain: str | None, background: int | None, areas: Lattice | None, labels: Tile, image: Tile | None = None
+    domains: list[SarDomain | None],
+    background: int | None,
+    areas: Lattice | None,
+    labels: Tile,
+    image: Tile | None = None,
 ) -> tuple[_TileSums, list[Values]]:
     ids, numbers = numbered(labels.values, background)
     axes = [0, *range(-numbers.ndim, 0)]
@@ -146,7 +151,7 @@ def _tile_sums(
         np.empty(0) if weights is None else np.bincount(numbers.ravel(), weights, len(ids) + 1)[1:],
     )
     channels = []
-    for channel in image.values if image else ():
+    for channel, domain in zip(image.values, domains, strict=True) if image else ():
         valid = (numbers > 0) & ~np.isnan(channel)
         values, group = to_intensity(channel[valid].astype(float), domain), numbers[valid].astype(np.intp) - 1
         channels.append(Values(moments(values, ids, group), *_extremes(values, values, group, len(ids))))

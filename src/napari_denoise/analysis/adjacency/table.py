@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...engine import Family, Image, Labels, Off, Parser, operation
+from ...engine.kinds import DOMAINS
 from ...noise.estimate.estimate import Modality
 from .counting import Connectivity, between_labels
 from .geometry import Geometry, PixelSize
@@ -113,6 +114,7 @@ def region_table(
     if labels.ndim == 2:
         table["perimeter"] = perimeters(labels, background, vectors)
     table["touches_edge"] = sums.touch_edge(labels.extent)
-    for ending, means in zip(endings, sums.means, strict=False) if sums.is_sar else ():
-        table[f"decibels{ending}"] = 10 * np.log10(np.where(means > 0, means, np.nan))
+    for ending, means, kind in zip(endings, sums.means, image.kinds, strict=True) if image and sums.is_sar else ():
+        if kind in ("same", *DOMAINS):
+            table[f"decibels{ending}"] = 10 * np.log10(np.where(means > 0, means, np.nan))
     return table

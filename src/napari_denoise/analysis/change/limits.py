@@ -19,12 +19,14 @@ _BISECTIONS = 40
 def limits(dates: int, channels: int, looks: float, significance: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the limits for all dates being alike, and for the latest being like those before it.
 
-    Both are tables by the number of channels and the number of dates that a pixel has.
+    Both are tables by the number of channels that are tested, and the sum of the dates that each has after its first.
+    Channels that have different numbers of dates count as having their mean.
     """
-    count, polarisations = np.arange(2, dates + 1), np.arange(1, channels + 1)[:, np.newaxis]
+    polarisations = np.arange(1, channels + 1)[:, np.newaxis]
+    count = 1 + np.maximum(np.arange(1, channels * (dates - 1) + 1) / polarisations, 1)
     tests: list[Groups] = [[(count, looks)], [(1, (count - 1) * looks), (1, looks)]]
     whole, latest = (
-        np.pad(_limit(groups, polarisations, significance), ((1, 0), (2, 0)), constant_values=np.inf)
+        np.pad(_limit(groups, polarisations, significance), ((1, 0), (1, 0)), constant_values=np.inf)
         for groups in tests
     )
     return whole, latest

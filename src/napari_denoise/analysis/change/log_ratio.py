@@ -43,7 +43,7 @@ def log_ratio(first: Image, second: Image, *, domain: Domain = "intensity") -> P
     [3.0103 3.0103]
     """
     note = Note("some intensities are not positive, so the ratio there shows only the direction of any change")
-    notes = (note,) * any((image.values() <= 0).any() for image in (first, second))
+    notes = (note,) if any((image.values() <= 0).any() for image in (first, second)) else ()
     return Stencil(_log_ratio, 0, (faintest_intensity(first) or faintest_intensity(second),), notes=notes)
 
 

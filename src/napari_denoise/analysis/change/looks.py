@@ -3,7 +3,9 @@
 The test of change needs the looks to about one per cent, which no single image gives where it has texture.
 """
 
+import itertools
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,8 @@ from scipy import special
 from ...noise.estimate.speckle_level import MOST_LOOKS
 
 _LAGS = (1, 2, 3, 4, 6, 8, 12)  # pixels
-_LEVEL = 1.015  # If the next lag has no more than this many times the variance, the speckle has lost its correlation.
+_SETTLED = 1.015  # The estimate has settled once a longer lag raises it by less than this factor.
+_BEYOND_NEIGHBOURS = 3  # the lag beside which the correlation of neighbours is judged
 _PATCH = 16  # pixels across
 _OUTLYING = 5  # median absolute deviations, beyond which a patch holds the border of a change
 
@@ -26,22 +29,26 @@ class DateSpeckle(NamedTuple):
 def speckle_between(runs: list[np.ndarray]) -> DateSpeckle | None:
     """Each run has the intensities of a window as (date, channel, y, x). None means that they hold too few ratios.
 
-    It compares the ratios at two pixels, so a change of a whole field does not count. The two are moved apart until
-    their speckle is unrelated.
+    It compares the ratios at two pixels, so a change of a whole field does not count. As the two move apart, the
+    variance of their difference rises until their speckle is unrelated. From there it rises in a straight line, as more
+    pairs lie across the border of a change. Traced back to no distance, that line gives the speckle's own variance.
     """
-    ratios = [ratio for run in runs for ratio in _log_ratios(run)]
-    variances = [_variance(ratios, _LAGS[0])]
-    if np.isnan(variances[0]):
+    at_lag = cache(partial(_variance, [ratio for run in runs for ratio in _log_ratios(run)]))
+    if np.isnan(nearest := at_lag(1)):
         return None
-    for lag in _LAGS[1:]:
-        variances.append(_variance(ratios, lag))
-        if not variances[-1] > _LEVEL * variances[-2]:
+    variance = 0.0
+    for shorter, longer in itertools.pairwise(_LAGS):
+        traced = at_lag(shorter) - shorter * max(at_lag(longer) - at_lag(shorter), 0) / (longer - shorter)
+        is_settled = traced <= _SETTLED * variance and 2 * variance >= nearest
+        variance = float(np.fmax(variance, traced))
+        if is_settled:
             break
-    variance = np.nanmax(variances)
+    variance = variance or nearest
+    unrelated = float(np.fmax(variance, at_lag(_BEYOND_NEIGHBOURS)))
     # The logarithm of one intensity has the variance trigamma(looks), and a difference of ratios has four of them.
     looks = np.geomspace(MOST_LOOKS, 0.01, 4000)
     found = np.interp(variance / 4, special.polygamma(1, looks), looks)
-    return DateSpeckle(float(found), float(1 - variances[0] / variance) if variance else 0.0)
+    return DateSpeckle(float(found), 1 - nearest / unrelated if unrelated else 0.0)
 
 
 def _log_ratios(run: np.ndarray) -> Iterator[np.ndarray]:

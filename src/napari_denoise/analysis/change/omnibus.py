@@ -6,13 +6,9 @@ from typing import Annotated
 
 import numpy as np
 
-from ...engine import Domain, Family, Image, Limits, Looks, Note, Plan, Stencil, kernel, operation
+from ...engine import Domain, Family, Limits, Looks, Note, Plan, Stencil, Unfiltered, kernel, operation
 from ...engine.stencil import Fold
 
-DESPECKLED = Note(
-    "the dates seem to be despeckled already, so the test no longer holds, and the share of false changes is not "
-    "that of the significance; give it the dates as they were before"
-)
 _MOST_DATES = 10_000
 _HELD_VALUES = 2**23  # of all dates and channels of a tile
 # Multilooking gives many looks, and oversampling a correlation. Only a filter gives so much of both.
@@ -22,7 +18,7 @@ _FAR_MORE = 2  # times the stated looks
 
 @operation(Family.DETECTION, "Detect change", result="labels", channels="dates and channels")
 def detect_change(
-    dates: Image,
+    dates: Unfiltered,
     *,
     looks: Looks = None,
     significance: Annotated[float, Limits(1e-12, 0.1)] = 1e-4,
@@ -32,7 +28,8 @@ def detect_change(
 
     The omnibus test asks whether a pixel's intensity is the same on all dates, in all polarisations. If it is not, the
     dates are tested in turn against those before them. Should none stand out by itself, the one that differs most is
-    named. Each pixel is tested on the dates that it has, and an intensity that is not positive counts as missing.
+    named. Each pixel and polarisation is tested on the dates that it has, and an intensity that is not positive
+    counts as missing.
 
     Give it dates that were not despeckled, since the test knows only the law of speckle. To find fainter changes, give
     them more looks with `multilook`.
@@ -86,7 +83,7 @@ def detect_change(
         raise ValueError(Note("too few pixels have two dates to measure the speckle").remedied("to go on", "looks"))
     looks = looks or measured.looks  # type: ignore[union-attr]
     if measured and (measured.looks * measured.correlation > _FILTERED or measured.looks > _FAR_MORE * looks):
-        notes.append(DESPECKLED)
+        notes.append(Unfiltered.IF_FILTERED)
     if any((run < 0).any() for run in runs):
         notes.append(
             Note(
@@ -125,34 +122,29 @@ def _changes(
 def _first_changes(values: np.ndarray, whole: np.ndarray, latest: np.ndarray, out: np.ndarray) -> None:
     """`values` is (channel, date, pixel), and the limits are those of the statistics of one look."""
     channels, dates, pixels = values.shape
-    used, sums = np.empty(channels, np.int64), np.empty(channels)
+    counts, sums, pooled_logs = np.empty(channels, np.int64), np.empty(channels), np.empty(channels)
     for pixel in range(pixels):
-        # A polarisation that a pixel lacks is left out, and so is a date that lacks one of the others.
-        polarisations = 0
-        for channel in range(channels):
-            valid = 0
-            for date in range(dates):
-                valid += values[channel, date, pixel] > 0
-            used[polarisations] = channel
-            polarisations += valid > 1
-
-        sums[:] = 0
-        count, logs, statistic, first, strongest, greatest = 0, 0.0, 0.0, 0, 0, -np.inf
+        counts[:], sums[:], pooled_logs[:] = 0, 0, 0
+        statistic, first, strongest, greatest = 0.0, 0, 0, -np.inf
         for date in range(dates):
-            product = 1.0
-            for channel in used[:polarisations]:
-                product *= values[channel, date, pixel] if values[channel, date, pixel] > 0 else 0
-            if not product:
-                continue
-            count, logs, means = count + 1, logs + math.log(product), 1.0
-            for channel in used[:polarisations]:
-                sums[channel] += values[channel, date, pixel]
-                means *= sums[channel] / count
-            # The statistic of all dates so far grows by that of this date against the earlier ones.
-            step = count * math.log(means) - logs - statistic
+            step, tested, earlier = 0.0, 0, 0
+            for channel in range(channels):
+                value = np.float64(values[channel, date, pixel])
+                if value > 0:
+                    before = counts[channel]
+                    counts[channel], sums[channel] = before + 1, sums[channel] + value
+                    # This is the number of dates times the logarithm of their mean, with this date and without it.
+                    pooled = (before + 1) * math.log(sums[channel] / (before + 1))
+                    step += pooled - pooled_logs[channel] - math.log(value)
+                    pooled_logs[channel], tested, earlier = pooled, tested + (before > 0), earlier + before
+            # The statistic of all the dates is the sum of those of each date against the earlier ones.
             statistic += step
-            if not first and step > latest[polarisations, count]:
+            if not first and step > latest[tested, earlier]:
                 first = date
-            if count > 1 and step > greatest:
+            if tested and step > greatest:
                 strongest, greatest = date, step
-        out[pixel] = (first or strongest) if statistic > whole[polarisations, count] else 0
+        tested, later = 0, 0
+        for channel in range(channels):
+            if counts[channel] > 1:
+                tested, later = tested + 1, later + counts[channel] - 1
+        out[pixel] = (first or strongest) if statistic > whole[tested, later] else 0

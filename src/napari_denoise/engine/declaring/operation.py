@@ -113,6 +113,7 @@ class Operation:
         despeckles = result in ("smoothed", "reduced") and any(p.name == "domain" for p in self.parameters)
         has = {"volumetric": volumes, "spacing": volumes, "output_domain": despeckles}
         has["channel_kinds"] = despeckles or channels == "matrix" or self.needs_phase or result == "projected"
+        has["channel_kinds"] |= self.measures_regions
         self.options = tuple(option for name, option in OPTIONS.items() if has.get(name, True))
         self.by_name = {parameter.name: parameter for parameter in (*self.parameters, *self.options)}
         self.returns = hints["return"] if result == "measure" else np.ndarray
@@ -157,8 +158,8 @@ class Operation:
 
     @property
     def pools_speckle(self) -> bool:
-        """Whether it would mix a band without speckle with the others, and so must not be given one."""
-        is_joint = self.channels != "separate" and not self.measures_regions
+        """Whether it would take a band without speckle for an intensity, and so must not be given one."""
+        is_joint = self.channels != "separate" or len(self.inputs) > 1
         return is_joint and "domain" in self.by_name and "channel_kinds" not in self.by_name
 
     @property
@@ -304,9 +305,9 @@ class Operation:
 def _labelled(labels: Any, data: Any, options: Options, domain: str | None, alpha: bool) -> tuple[Labels, Image]:
     """Return the labels, and the image with its channels together."""
     source = Source.of(data, options, Encoding(options.nodata, domain), "joint", alpha)
-    image = Image(source)
+    image = Image(dataclasses.replace(source, cutter=dataclasses.replace(source.cutter, copies=False)))
     image.check_domain()
-    plain = dataclasses.replace(options, channel_axis=None, nodata=None)
+    plain = dataclasses.replace(options, channel_axis=None, nodata=None, channel_kinds=None)
     return Labels(Source.of(labels, plain, Encoding(labels=True), "separate", False)), image
 
 

@@ -49,6 +49,8 @@ class Cutter:
     channels: Channels
     kinds: tuple[Kind, ...] = ()
     """One for each channel or, if there is no axis of channels, for each index of the whole axis."""
+    copies: bool = True
+    """Whether the channels without speckle bypass the kernel. A measure of regions gets them as they are."""
 
     @property
     def as_vector(self) -> bool:
@@ -64,7 +66,7 @@ class Cutter:
 
     def worked(self, channel: int) -> list[int]:
         """The rows that kernels get."""
-        return [row for row, kind in enumerate(self.rows(channel)) if kind not in COPIED]
+        return [row for row, kind in enumerate(self.rows(channel)) if not (self.copies and kind in COPIED)]
 
     def encoding_of(self, kind: Kind) -> Encoding:
         if kind in DOMAINS:

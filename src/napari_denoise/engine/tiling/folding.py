@@ -68,9 +68,9 @@ class Collapse(Apply):
                 continue
             encoding = self.source.encoding_of(kinds[index[0]])
             stored = raw[index] if kinds[index[0]] == "same" else raw[index].real
-            values = (replace(encoding, domain=None) if self.stencils[0].detail_only else encoding).prepare(stored, ())[
-                0
-            ]
+            if self.stencils[0].detail_only:
+                encoding = replace(encoding, domain=None)
+            values = encoding.prepare(stored, ())[0]
             if any(map(any, margins)):
                 values = np.pad(values, margins, constant_values=np.nan)
             found[index] = fold.summarise(values)

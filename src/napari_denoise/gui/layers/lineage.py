@@ -29,6 +29,15 @@ class Step:
     axes: str | None = None
     """The letters of its input's axes, if a bare array would be taken otherwise."""
 
+    @classmethod
+    def without_engine(
+        cls, operation: str, parameters: dict[str, Any], given: Mapping[str, Any], taken: Taken | None = None
+    ) -> "Step":
+        """Return a step that has no options on its channels, such as reading polygons."""
+        return cls(
+            operation, parameters, own_channels=True, alpha_axis=None, keeps_alpha=False, taken=taken, given=given
+        )
+
 
 @dataclass(frozen=True)
 class Lineage:

@@ -52,3 +52,13 @@ class View:
     def index(self, shape: tuple[int, ...]) -> tuple[slice, ...]:
         """Into the layer's array, which may have an axis of colours too."""
         return (*(slice(*pair) for pair in self.bounds), *(slice(0, n) for n in shape[len(self.bounds) :]))
+
+
+def zoom_to(viewer: Any, layer: Any) -> None:
+    """Fill the canvas with a layer's plane. napari's own way fails for a layer with fewer axes than the viewer."""
+    first, last = layer.extent.world[:, -2:]
+    size = last - first + layer.extent.step[-2:]
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (
+        tuple((first + last) / 2),
+        0.95 * min(viewer.canvas.size / size),
+    )

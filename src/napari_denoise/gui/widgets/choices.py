@@ -7,7 +7,7 @@ from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels
 
 from ..layers.descent import last_operation, source_of
-from ..layers.origin import PREVIEW
+from ..layers.origin import ORIGIN, PREVIEW
 from ..layers.regions.matrix import MATRIX
 
 
@@ -62,3 +62,18 @@ def likely_reference(image: Any, layers: Any) -> Any:
     ]
     source = source_of(image, layers)
     return min(alike, key=lambda each: (last_operation(each) is not None, each is source), default=image)
+
+
+def likely_other_date(image: Any, layers: Any) -> Any:
+    """Return the top layer of its shape from another file, if possible with the same treatment and channel."""
+
+    def traits(layer: Any) -> tuple[Any, ...]:
+        lineage = getattr(layer.metadata.get(ORIGIN), "lineage", None)
+        return getattr(lineage, "path", None) or layer.name, last_operation(layer), getattr(lineage, "taken", None)
+
+    def unlikeness(layer: Any) -> tuple[bool, ...]:
+        (file, operation, channel), own = traits(layer), traits(image)
+        return file == own[0], operation != own[1], channel != own[2]
+
+    alike = [each for each in offered(layers, [Image]) if each is not image and each.data.shape == image.data.shape]
+    return min(alike, key=unlikeness, default=image)

@@ -23,7 +23,7 @@ from ...running.run import note_on_domain
 from ..layers.channels import alike, siblings, together
 from ..layers.describing import axes_in_view, shown_plane
 from ..wording import note_lines
-from .choices import likely_reference
+from .choices import likely_other_date, likely_reference
 from .fields import Message, TextField, documentation_tooltip, field_for, show_chosen_answer, tooltip
 from .panel import Panel, Task
 from .request import Request
@@ -78,7 +78,8 @@ class Form(Panel):
         self._add(self._summary, *self._inputs.values(), *self._optional_inputs.values(), self.together, self.more)
         self._follow_with(self._main_input, _layer_types(list(operation.inputs.values())[-1]))
         for choice in list(self._inputs.values())[:-1] if self.layer is not None else ():
-            choice.value = likely_reference(self.layer, self._viewer.layers)
+            likely = likely_other_date if operation.assumes_domain else likely_reference
+            choice.value = likely(self.layer, self._viewer.layers)
         self.more.changed.connect(self._fold)
         self._main_input.changed.connect(self._follow_layer)
         for choice in (self._inputs | self._optional_inputs).values():

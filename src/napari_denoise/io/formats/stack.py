@@ -1,7 +1,6 @@
 """A folder or a list of files as one stack."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -28,16 +27,11 @@ def in_natural_order(files: Iterable[Path]) -> list[Path]:
     return natsorted(files, alg=ns.PATH | ns.IGNORECASE)
 
 
-def in_order_of_dates(files: Iterable[Path]) -> list[Path]:
-    """Sort radar scenes by their dates, since their names begin with the satellite, and other files by their names."""
-    ordered = in_natural_order(files)
-    found = dates.dates_in([file.name for file in ordered])
-    is_radar = all(re.search(r"(?i)(?<![a-z\d])S1[A-D]?(?![a-z\d])", file.name) for file in ordered)
-    return [ordered[place] for place in found.argsort(kind="stable")] if is_radar and found is not None else ordered
+def read_stack(files: Sequence[Path], open_one: Callable[[Path], Described], is_folder: bool) -> Described:
+    """Along a new first axis, which has no name unless they are dates. The parts of a movie are joined instead.
 
-
-def read_stack(files: Sequence[Path], open_one: Callable[[Path], Described]) -> Described:
-    """Along a new first axis, which has no name unless they are dates. The parts of a movie are joined instead."""
+    The dates of a folder are put in the order of time, since their names may begin with the satellite or the day.
+    """
     images = [open_one(files[0])]
     if {file.absolute() for file in files} <= set(images[0].files):  # one image, or the parts of an OME-TIFF
         return images[0]
@@ -46,6 +40,9 @@ def read_stack(files: Sequence[Path], open_one: Callable[[Path], Described]) -> 
         images = list(map(_masked_by_own_nodata, images))
     if any(map(dates.is_date, images)):
         _check_shapes(files, images)
+        order = dates.in_order_of_dates(files) if is_folder else range(len(files))
+        pairs = dates.with_polarisations_joined([files[place] for place in order], [images[place] for place in order])
+        files, images = [file for file, _ in pairs], [image for _, image in pairs]
         stack = dates.as_dates(files, images)
         found = dates.dates_in([file.name for file in files])
         if found is not None and (found[1:] < found[:-1]).any():

@@ -21,6 +21,8 @@ _ROUNDING = 0.01  # pixels, by which a box may reach into a row or a column that
 
 def _four_numbers(value: Any) -> tuple[float, ...]:
     is_text = isinstance(value, str)
+    if not is_text and np.asarray(value).dtype.kind not in "iuf":
+        raise TypeError("each must be a number")
     numbers = number_sequence(value.translate(str.maketrans("", "", "()[]")) if is_text else np.ravel(value))
     if len(numbers) != 4:
         raise ValueError(f"it has {len(numbers)} numbers")
@@ -42,6 +44,8 @@ def _bounds(value: Any) -> Bounds:
         raise ValueError("these are no longitudes and latitudes")
     if south >= north or west == east:
         raise ValueError("south must be less than north, and west must differ from east")
+    if 0 < west - east < 180:
+        raise ValueError("west must be less than east, except across the antimeridian")
     return west, south, east, north
 
 

@@ -13,7 +13,7 @@ DATES = "DATE_FILES"
 CHANGE_DATES = "CHANGE_DATES"
 """The same for a map of change, whose labels count those dates."""
 SMOOTHED = "SMOOTHED"
-"""The tag of a time series of which some date was smoothed, since it does not keep the records of its files."""
+"""The tag of a smoothed image that has no record to say so, as a time series keeps none of its files' records."""
 _WORDS = {
     "t": "time date frame",
     "z": "depth slice",

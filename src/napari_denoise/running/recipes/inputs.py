@@ -12,7 +12,8 @@ from pathlib import Path
 from ...engine.tiling.progress import phase, report, share
 from ...io.errors import EXPLAINED, FileError
 from ...io.formats import registry
-from ...io.formats.stack import in_natural_order, in_order_of_dates
+from ...io.formats.sar.dates import in_order_of_dates
+from ...io.formats.stack import in_natural_order
 from ...io.reading import open_image
 
 _LONGEST_NAME = 120  # bytes, which leaves room for the endings within a file system's 255
@@ -45,9 +46,10 @@ def inputs_in(sources: Sequence[Path], outputs: Path, endings: Collection[str]) 
 
 
 def stacks_in(sources: Sequence[Path], outputs: Path, endings: Collection[str]) -> list[Input]:
-    """Take the images of each folder for one stack, and all the files that are named for another."""
+    """Each folder is one stack, in the order of time. The files that are named make one more, in the order given."""
     folders = [each for each in dict.fromkeys(sources) if each.is_dir() and not registry.product_in(each)]
-    stacks = [(each, in_order_of_dates(own.source for own in inputs_in([each], outputs, ()))) for each in folders]
+    listed = {each: [own.source for own in inputs_in([each], outputs, ())] for each in folders}
+    stacks = [(folder, [own[place] for place in in_order_of_dates(own)]) for folder, own in listed.items()]
     if files := [each for each in sources if each not in folders]:
         stacks.append((files[0].parent, files))
     found = [Input(folder, Path(realpath(folder)).name or "stack", tuple(own)) for folder, own in stacks]

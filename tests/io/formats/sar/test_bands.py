@@ -180,3 +180,21 @@ def test_a_ratio_of_polarisations_is_not_despeckled_as_intensity(name, unit, tmp
         result = nd.boxcar(nd.read(path), domain="db").compute()
     assert result[1].std() < 0.3 * vh.std()
     np.testing.assert_allclose(result[2], vv - vh, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["span_VV_VH", "HH+VV", "Pauli_HH-VV", "S1A_VV_VH_20240101"])
+def test_an_intensity_that_is_named_after_two_polarisations_is_despeckled(name, tmp_path):
+    values = np.random.default_rng(0).gamma(4.4, size=(2, 48, 60))
+    result = nd.boxcar(nd.read(snap_tiff(tmp_path, values, {"VV": "intensity", name: ""})))
+    assert result[1].std().compute() < 0.3 * values[1].std()
+
+
+@pytest.mark.parametrize("unit", ["", "dB"])
+def test_an_angle_is_neither_measured_nor_compared_as_backscatter(unit, tmp_path):
+    vv = 10 * np.log10(np.random.default_rng(0).gamma(4.4, 0.1 / 4.4, (96, 96)))
+    product = nd.read(snap_tiff(tmp_path, [vv, np.full(vv.shape, 38)], {"VV": unit, "angle": ""}))
+    table = nd.region_table(np.ones(vv.shape, int), product)
+    assert (table["mean_angle"], table["decibels_VV"]) == (38, pytest.approx(-10, abs=0.1))
+    assert "decibels_angle" not in table
+    with pytest.warns(UserWarning, match="only VV counted"):
+        assert nd.log_ratio(product, product, domain="db").shape == vv.shape

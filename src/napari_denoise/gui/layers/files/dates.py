@@ -15,15 +15,17 @@ def show_dates(viewer: Any) -> None:
         return
     setattr(viewer.layers, _FOLLOWED, True)
 
-    def update(_: Any) -> None:
+    def update(event: Any) -> None:
         nonlocal shown
+        if event.type not in ("point", "inserted", "removed", "visible"):
+            return
         overlay = viewer.text_overlay
         date = next(filter(None, (_date_on_show(viewer, layer) for layer in reversed(viewer.layers))), "")
         if date != shown and overlay.text in ("", shown):
             overlay.text, overlay.visible, shown = date, bool(date), date
 
-    for event in (viewer.dims.events.point, viewer.layers.events.inserted, viewer.layers.events.removed):
-        event.connect(update, position="last")
+    for events in (viewer.dims.events.point, viewer.layers.events):  # The list passes on the events of its layers.
+        events.connect(update, position="last")
 
 
 def _date_on_show(viewer: Any, layer: Any) -> str:

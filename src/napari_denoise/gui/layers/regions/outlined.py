@@ -20,7 +20,7 @@ from ..snapshot import Snapshot
 def outlined_layer(labels: Described, source: Snapshot, given: Mapping[str, Any], name: str) -> LayerData:
     image = replace(_lined_up(labels, source), notes=(), fields={})
     levels, scratch = computed(Copy(image.array, reading_edges(image.array)), image.metadata)
-    step = Step(READ_POLYGONS.name, dict(given), True, None, False, None, given)
+    step = Step.without_engine(READ_POLYGONS.name, dict(given), given)
     lineage = replace(source.lineage, steps=(*source.lineage.steps, step), taken=None)
     (layer,) = on_source(source, Origin(replace(image, levels=levels), lineage), name, lambda *_: {})
     layer.keywords["metadata"].update(scratch)

@@ -18,6 +18,7 @@ from ....running.result import Result
 from ....running.run import Samples, run_whole
 from ....running.tuning import tune_images
 from ...layers.channels import together
+from ...layers.descent import is_see_through
 from ...layers.files.saving import save_image
 from ...layers.lineage import Lineage
 from ...layers.origin import ORIGIN
@@ -149,6 +150,9 @@ class FilterWidget(Form):
             judge.retire()
             judge.preview.forget()
             self.results = self._added(new)
+            if len(operation.inputs) > 1 and is_see_through(self.results[0]):  # Neither image may shine through.
+                for layer in request.layers:
+                    layer.visible = False
             if operation.keeps_numbers:
                 set_own_columns(self.results[0], own_columns(request.layers[0]))
             elif result.image.fields:

@@ -1,5 +1,6 @@
 """The widget that takes a part of an image, under a rectangle or within a box of degrees."""
 
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,11 +9,13 @@ from napari.layers import Image, Labels, Shapes
 from ....io.maps.area import AREA
 from ...layers.channels import siblings, together
 from ...layers.files.parts import Made, part_as_layers, window_under
+from ...layers.regions.features import own_columns, set_own_columns
+from ...layers.view import zoom_to
 from ...wording import note_lines
 from ..fields import Message, button, field_for
 from ..panel import Panel, Task
 
-_LINES_ACROSS = 300  # times the width of the rectangle's line is that of the image
+_LINE_WIDTH = 1 / 300  # of the image's width
 
 
 class AreaWidget(Panel):
@@ -26,7 +29,11 @@ class AreaWidget(Panel):
             self.draw_button,
             field_for(AREA["bounds"]),
         )
-        self._follow_with(self["image"], (Image, Labels))
+        self._follow_with(self["image"], (Image | Labels,))  # It follows a selected layer of either kind.
+
+    def take(self, layer: Any, area: Mapping[str, Any], then: Callable[[Sequence[Any]], None]) -> None:
+        """Take the area that a recipe asks for, and hand on its layers."""
+        self._attempt(lambda: self._task(layer, area, then))
 
     def _image(self) -> Any:
         if self.layer is None:
@@ -35,7 +42,7 @@ class AreaWidget(Panel):
 
     def _draw(self) -> None:
         image = self._image()
-        width = max(image.data.shape[: image.ndim][-2:]) / _LINES_ACROSS
+        width = max(image.data.shape[: image.ndim][-2:]) * _LINE_WIDTH
         with self.adding():
             shapes = self._viewer.add_shapes(name="Area", ndim=2, scale=image.scale[-2:], units=image.units[-2:])
         shapes.current_edge_width, shapes.mode = width, "add_rectangle"
@@ -50,6 +57,9 @@ class AreaWidget(Panel):
             area = {"window": window_under(shapes, layer)}
         else:
             raise ValueError("draw a rectangle over the image, or give bounds")
+        return self._task(layer, area, lambda _: None)
+
+    def _task(self, layer: Any, area: Mapping[str, Any], then: Callable[[Sequence[Any]], None]) -> Task:
         sources = siblings(layer, self._viewer.layers)
 
         def finished(answer: Made) -> None:
@@ -57,7 +67,10 @@ class AreaWidget(Panel):
                 source.visible = False
             layers = self._added(answer[0])
             self._viewer.layers.selection.active = layers[0]
-            self._viewer.fit_to_view(layers=layers)
+            zoom_to(self._viewer, layers[0])
+            if isinstance(layer, Labels):
+                set_own_columns(layers[0], own_columns(layer))
+            then(layers)
             self.message.say("\n".join([self.message.value, *note_lines(answer[1])]))
 
         return partial(part_as_layers, together(sources), area), finished

@@ -10,11 +10,14 @@ from ....running.geocoding import PARAMETERS
 from ....running.recipes.steps import Instruction
 from ...layers.channels import siblings, together
 from ...layers.files.parts import Made, map_as_layers
+from ...layers.files.saving import save_image
 from ...layers.files.world import in_current_units
 from ...layers.regions.features import own_columns, set_own_columns
+from ...layers.view import zoom_to
 from ...wording import note_lines
-from ..fields import Message, field_for
+from ..fields import Message, button, field_for
 from ..panel import Panel, Task
+from ..saving import ask_for_image_path, saving
 
 
 class GeocodeWidget(Panel):
@@ -28,7 +31,9 @@ class GeocodeWidget(Panel):
             self._layer_choice("image", (Image, Labels), "A layer from a file that says where it lies."),
             *self._fields.values(),
         )
-        self._follow_with(self["image"], (Image | Labels,))
+        self._follow_with(self["image"], (Image | Labels,))  # It follows a selected layer of either kind.
+        self.save_button = button("Save…", lambda: self._attempt(self._saving), "Write the map with all its channels.")
+        self._buttons.addWidget(self.save_button.native)
 
     def perform(self, step: Instruction, inputs: Callable[[], dict[str, tuple[Any, ...]]]) -> None:
         for name, value in step.parameters.items():
@@ -41,6 +46,12 @@ class GeocodeWidget(Panel):
         given = {name: field.value for name, field in self._fields.items() if field.value is not None}
         return self._task(siblings(self.layer, self._viewer.layers), given)
 
+    def _saving(self) -> Task | None:
+        if not (layers := [layer for layer in self.results if layer in self._viewer.layers]):
+            raise ValueError("there is no map yet: press Run first")
+        target = ask_for_image_path(self.native, made := together(layers), made.name)
+        return None if target is None else saving(self, partial(save_image, made.image), target)
+
     def _task(self, layers: Sequence[Any], given: Mapping[str, Any]) -> Task:
         def finished(answer: Made) -> None:
             self.results = self._added(in_current_units(answer[0], self._viewer))
@@ -52,7 +63,7 @@ class GeocodeWidget(Panel):
             for layer in self._viewer.layers:
                 geo = together([layer]).image.metadata.geo if isinstance(layer, Image | Labels) else None
                 layer.visible &= bool(geo and geo.transform and geo.crs == crs) and layer not in layers
-            self._viewer.fit_to_view(layers=self.results)
+            zoom_to(self._viewer, self.results[0])
             for name in ("crs", "pixel_size"):
                 self._fields[name].show_chosen(made.lineage.steps[-1].parameters[name])
             self.message.say("\n".join([self.message.value, *note_lines(answer[1])]))

@@ -5,9 +5,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ....io.maps.area import area_in
 from ....running.recipes.chain import Chain
 from ....running.recipes.steps import WRITE_POLYGONS, Instruction
-from ...layers.channels import numbered, siblings
+from ...layers.channels import numbered, siblings, together
 from ...layers.origin import ORIGIN
 
 
@@ -23,10 +24,23 @@ class Playback:
         return bool(self._left)
 
     def start(self, steps: Sequence[Instruction], layers: Sequence[Any]) -> None:
-        """`layers` are those of an image's channels. No file is written, so a step that only writes one is left out."""
+        """`layers` are those of an image's channels. No file is written, so a step that only writes one is left out.
+
+        The recipe's area is taken first, unless the layers are a part of their file already.
+        """
         self._left = [(place, step) for place, step in enumerate(steps) if step.action is not WRITE_POLYGONS]
+        area, read = area_in(steps[0].reading), together(layers).lineage.reading
+        if not area or area_in(read):
+            self._begin(steps, layers)
+            self.go_on()
+            return
+        self._has_run, form = False, self._open_form("area")
+        form.take(layers[0], area, partial(self._begin, steps))
+        if not form.running:
+            self.stop()
+
+    def _begin(self, steps: Sequence[Instruction], layers: Sequence[Any]) -> None:
         self._chain, self._has_run = self._chain_of(steps, layers), True
-        self.go_on()
 
     def stop(self) -> None:
         self._left, self._chain = [], self._chain_of([], ())

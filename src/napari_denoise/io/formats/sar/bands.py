@@ -17,17 +17,17 @@ _OTHER_WORDS = {"elevation", "dem", "height", "latitude", "lat", "longitude", "l
 _LABEL_WORDS = {"mask", "masks", "class", "classes", "classification", "flag", "flags", "layover", "shadow", "phase"}
 _RATIO_WORDS = {"ratio", "rvi", "dprvi", "rfdi", "ndpi"}
 _POLARISATIONS = {"hh", "hv", "vh", "vv"}
+# VV/VH, VVoverVH, a difference in decibels such as Sigma0_VH-Sigma0_VV, and a plain VV_VH. HH-VV is a Pauli intensity.
+_RATIO = re.compile(
+    r"[HV]{2}\w*[ _]*(/|over|div)[ _]*\w*[HV]{2}"
+    r"|(VV|HH)[ _]*(-|minus)[ _]*\w*(VH|HV)|(VH|HV)[ _]*(-|minus)[ _]*\w*(VV|HH)|^(VV_VH|VH_VV|HH_HV|HV_HH)$",
+    re.IGNORECASE,
+)
 _OFF_DIAGONAL = re.compile(r"([CT]\d\d|[HVRL][HV][HVRL][HV])_(real|imag)")
 
 
 def _words(name: str) -> set[str]:
     return {word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)}
-
-
-def _is_of_two_polarisations(name: str) -> bool:
-    """Recognise names such as VV/VH, Sigma0_VH-Sigma0_VV and VVoverVH."""
-    named = re.findall(r"(?<![A-Z])[HV]{2}(?![A-Z])|(?<![A-Za-z])[hv]{2}(?![a-z])", name)
-    return len(named) == len({each.upper() for each in named}) == 2
 
 
 def domain_of_unit(unit: str) -> SarDomain | None:
@@ -42,7 +42,7 @@ def kind_of(name: str, unit: str) -> Kind:
         return "off-diagonal"
     if unit == COMPLEX:
         return "same"
-    if words & _RATIO_WORDS or _is_of_two_polarisations(name):
+    if words & _RATIO_WORDS or _RATIO.search(name):
         return "other"
     if domain := domain_of_unit(unit):
         return domain

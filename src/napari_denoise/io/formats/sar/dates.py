@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....notes import Note
 from ...described import Described, stacked
 from ...errors import FileError
 from ...metadata import Axis, Georeference, Metadata, moved
@@ -24,7 +25,9 @@ _SAME_PLACE = 1e-3  # pixels
 _DATED = re.compile(
     r"S1[A-D]_|_(mst|slv\d*|ref|sec\d*)(?=_|$)|\d{4}[-_./]?\d\d[-_./]?\d\d(T\d{6})?|\d\d[A-Za-z]{3}\d{4}"
 )
-_ISO_DATE = re.compile(r"(?<!\d)(19|20)\d\d-?\d\d-?\d\d(T\d\d:?\d\d(:?\d\d(\.\d+)?)?)?(?!\d)")
+_DAY = re.compile(r"(?<!\d)(?:19|20)\d\d([-_.]?)\d\d\1\d\d(T\d\d:?\d\d(:?\d\d(\.\d+)?)?)?(?!\d)")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_SNAPS_DAY = re.compile(rf"(?<!\d)(\d\d)({'|'.join(_MONTHS)})(\d{{4}})(?!\d)")
 
 
 def is_date(image: Described) -> bool:
@@ -36,6 +39,11 @@ def _is_radar(image: Described) -> bool:
     return is_sar(metadata) or (image.dtype.kind == "c" and not (metadata.affine or metadata.modality))
 
 
+def is_smoothed(metadata: Metadata) -> bool:
+    """Tell whether one of our filters made the image, or any of its dates."""
+    return SMOOTHED in metadata.tags or was_smoothed(metadata.provenance)
+
+
 def date_names(metadata: Metadata, tag: str = DATES) -> list[str]:
     """Return the names of a time series' dates, which are often those of their files."""
     with suppress(ValueError, TypeError):
@@ -45,11 +53,25 @@ def date_names(metadata: Metadata, tag: str = DATES) -> list[str]:
 
 def dates_in(names: Sequence[str]) -> np.ndarray | None:
     """Return the first date in each name, if each has one."""
-    found = [match[0] for match in map(_ISO_DATE.search, names) if match]
-    with suppress(ValueError):  # The digits may be no date.
-        if len(found) == len(names):
-            return np.array(list(map(datetime.fromisoformat, found)), "datetime64[us]")
+    with suppress(ValueError):
+        return np.array(list(map(_date_in, names)), "datetime64[us]")
     return None
+
+
+def _date_in(name: str) -> datetime:
+    """A ValueError says that it has none, or that its digits are no date."""
+    if found := _DAY.search(name):
+        day, is_timed, time = found[0].partition("T")
+        return datetime.fromisoformat(re.sub(r"\D", "", day) + is_timed + time)
+    if found := _SNAPS_DAY.search(name):
+        return datetime(int(found[3]), _MONTHS.index(found[2]) + 1, int(found[1]))
+    raise ValueError(f"{name} names no date")
+
+
+def in_order_of_dates(files: Sequence[Path]) -> list[int]:
+    """Return the places of the files by the dates in their names, or as they are if some name has none."""
+    found = dates_in([file.name for file in files])
+    return list(range(len(files))) if found is None else found.argsort(kind="stable").tolist()
 
 
 def dates_of(image: Described) -> np.ndarray | None:
@@ -125,6 +147,58 @@ def difference_in_values(image: Described, other: Described) -> str | None:
     return "values are {}, not {}".format(*calibrations) if all(calibrations) and len(set(calibrations)) > 1 else None
 
 
+def notes_on_unstated_domain(named: Mapping[str, Described]) -> list[Note]:
+    """Tell of images that are taken to be in another's domain, since they state none of their own."""
+    stated = next(filter(None, (image.metadata.domain for image in named.values())), None)
+    silent = [name for name, image in named.items() if not image.metadata.domain and image.dtype.kind != "c"]
+    if not (stated and silent):
+        return []
+    return [Note(f"{silent[0]} does not say what its values are, and they were taken for {stated}, like the others")]
+
+
+def by_polarisation(names: Sequence[str]) -> list[tuple[int, ...]]:
+    """Return the places of each date's bands, if these names are of several polarisations that each have every date."""
+    places: dict[str | None, list[int]] = {}
+    for place, name in enumerate(names):
+        places.setdefault(polarisation_of(name), []).append(place)
+    if None in places or len(places) < 2 or len(set(map(len, places.values()))) > 1:
+        return []
+    # The polarisation that was sent comes first.
+    return list(zip(*(places[each] for each in sorted(places, key=lambda each: each in ("vh", "hv"))), strict=True))
+
+
+def with_polarisations_joined(files: Sequence[Path], images: Sequence[Described]) -> list[tuple[Path, Described]]:
+    """Make one image of each date that has a file for each polarisation, as OPERA's products have."""
+    names = [
+        image.metadata.channel_names[0] if len(image.shape) == 2 and image.metadata.channel_names else ""
+        for image in images
+    ]
+    groups, found = by_polarisation(names), dates_in([file.name for file in files])
+    if not groups or found is None or any(len(set(found[list(group)])) > 1 for group in groups):
+        return list(zip(files, images, strict=True))
+    joined = []
+    for group in groups:
+        unnamed = [images[place].with_metadata(channel_names=()) for place in group]
+        date = as_dates([files[place] for place in group], unnamed)
+        tags = {key: text for key, text in date.metadata.tags.items() if key != DATES}
+        described = {
+            "axes": (Axis("c"), *date.metadata.axes[1:]),
+            "channel_names": tuple(names[place] for place in group),
+        }
+        joined.append((files[group[0]], date.with_metadata(**described, tags=tags, bands={}, modality="sar")))
+    return joined
+
+
+def with_bands_as_dates(image: Described) -> Described:
+    """Sort the bands of a plane into dates and polarisations, if they are named so, as in a stack from SNAP."""
+    names = image.metadata.channel_names
+    if len(image.shape) != 3 or not (groups := by_polarisation(names)):
+        return image
+    dates = [with_channels(image, group) for group in groups]
+    stack, tag = stacked(dates), {DATES: json.dumps([names[group[0]] for group in groups])}
+    return stack.with_metadata(axes=(Axis("t"), *image.metadata.axes), tags={**image.metadata.tags, **tag})
+
+
 def as_dates(files: Sequence[Path], images: Sequence[Described]) -> Described:
     matched = []
     for file, image in zip(files, images, strict=True):
@@ -145,8 +219,9 @@ def as_dates(files: Sequence[Path], images: Sequence[Described]) -> Described:
         domain=next(filter(None, (metadata.domain for metadata in each)), None),
         tags={key: value for key, value in first.tags.items() if all(m.tags.get(key) == value for m in each)}
         | {DATES: json.dumps([stem_of(file) for file in files])}
-        | ({SMOOTHED: "yes"} if any(was_smoothed(metadata.provenance) for metadata in each) else {}),
+        | ({SMOOTHED: "yes"} if any(map(is_smoothed, each)) else {}),
         bands=units if len({kinds_of(metadata) for metadata in each}) == 1 else {},
     )
-    stack, axis = replace(stack, metadata=metadata), metadata.channel_axis
+    doubts = notes_on_unstated_domain({str(file): image for file, image in zip(files, images, strict=True)})
+    stack, axis = replace(stack, metadata=metadata).noting(*doubts), metadata.channel_axis
     return stack if axis is None or metadata.colour == "rgb" else stack.transposed(moved(len(metadata.axes), axis, 1))

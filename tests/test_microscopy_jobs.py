@@ -27,7 +27,7 @@ def folders(tmp_path):
 
 
 def test_control_against_treated(folders):
-    (images, results), truth = folders, {"control.tif": (10, 120, 30), "treated.tif": (12, 70, 45)}
+    (images, results), truth = folders, {"control.tif": (10, 120, 30), "treated.tif": (12, 90, 40)}
     centres = [(y, x) for y in (3, 50, 100, 150) for x in (40, 90, 140)]  # The first three are cut by the edge.
     distances = np.min([np.hypot(*(np.indices((190, 180)).T - centre).T) for centre in centres], 0)
     for seed, (name, (radius, nucleus, cytoplasm)) in enumerate(truth.items()):

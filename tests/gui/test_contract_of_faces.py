@@ -68,7 +68,7 @@ def test_images(op, order, in_widget, tmp_path):
     written = nd.process(op.name, files[first], tmp_path / "file.tif", **{n: files[n] for n in others}, **options)
     processed = nd.read(written.path)
     assert findings(written.notes) == notes
-    lost = "t" if op.result == "projected" else None
+    lost = "t" if op.folds else None
     kept = [name for name in order if name not in ("c", lost)]
     assert [name for name in processed.metadata.names if name not in ("", "c")] == kept
     assert_same(processed.data, expected)

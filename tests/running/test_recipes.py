@@ -12,7 +12,7 @@ from scipy import sparse
 import napari_denoise as nd
 from files import dicom_image, save_dicom
 from napari_denoise.engine.tiling.progress import Cancelled, Overall, watching
-from napari_denoise.running.recipes import chain
+from napari_denoise.io.storage import making
 from support import command, scene
 
 SMOOTH = [{"operation": "median", "parameters": {"size": 5}}, "gaussian"]
@@ -33,7 +33,7 @@ def statuses(*arguments, **options):
 
 @pytest.mark.parametrize("in_memory", [True, False])
 def test_a_chain_gives_what_its_functions_give(in_memory, tmp_path, monkeypatch):
-    monkeypatch.setattr(chain, "_IN_MEMORY", 2**28 * in_memory)
+    monkeypatch.setattr(making, "_KEPT_IN_MEMORY", 2**28 * in_memory)
     geo = nd.Georeference("EPSG:32633", (10, 0, 5e5, 0, -10, 4e6))
     values = scene((90, 100))
     values[:9] = -1

@@ -81,9 +81,11 @@ def test_dates_have_their_names_and_a_recipe_takes_them_as_one_stack(real_viewer
     assert reopened.features["changed_on"].tolist() == ["2024-01-13", "2024-01-25"]
 
     change.data[2:4, 2:4] = 7
-    real_viewer.add_shapes([[-5, -5], [95, 195]], shape_type="rectangle")
+    real_viewer.add_shapes(
+        [change.data_to_world(corner) for corner in ((-0.5, -0.5), (9.5, 19.5))], shape_type="rectangle"
+    )
     workbench.pick("area")["image"].value = change
-    run(workbench.form)
+    assert "Added" in run(workbench.form)
     part = real_viewer.layers[-1]
     assert (part.data.shape, part.data.max(), part.features["changed_on"].iloc[-1]) == ((10, 20), 7, "2024-01-25")
     assert not np.shares_memory(part.data, change.data)

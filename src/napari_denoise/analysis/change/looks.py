@@ -15,7 +15,7 @@ from ...noise.estimate.speckle_level import MOST_LOOKS
 
 _LAGS = (1, 2, 3, 4, 6, 8, 12)  # pixels
 _SETTLED = 1.015  # The estimate has settled once a longer lag raises it by less than this factor.
-_BEYOND_NEIGHBOURS = 3  # the lag beside which the correlation of neighbours is judged
+_BEYOND_NEIGHBOURS = 4  # the lag beside which the correlation of neighbours is judged
 _PATCH = 16  # pixels across
 _OUTLYING = 5  # median absolute deviations, beyond which a patch holds the border of a change
 

@@ -12,7 +12,7 @@ from ...engine.stencil import Fold
 _MOST_DATES = 10_000
 _HELD_VALUES = 2**23  # of all dates and channels of a tile
 # Multilooking gives many looks, and oversampling a correlation. Only a filter gives so much of both.
-_FILTERED = 7  # the looks times the correlation of neighbours
+_FILTERED = 6  # the looks times the correlation of neighbours
 _FAR_MORE = 2  # times the stated looks
 
 

@@ -6,6 +6,7 @@ The first two need about 10 GiB in the scratch folder. "geocode" needs gdalwarp,
 scene in the Apennines from the public test images.
 """
 
+import os
 import subprocess
 import sys
 import time
@@ -44,12 +45,19 @@ def piece() -> None:
         )
         reading = {"backscatter": "sigma0", "thermal_noise": "remove"}
 
+        def clear() -> None:
+            """Neither deleting the last output nor writing it back to the disk may count towards the next run."""
+            out.unlink(missing_ok=True)
+            os.sync()
+
         def in_python(**area: object) -> float:
+            clear()
             start = time.perf_counter()
-            nd.process("refined_lee", product, out, reading=reading | area, overwrite=True)
+            nd.process("refined_lee", product, out, reading=reading | area)
             return time.perf_counter() - start
 
         def as_command(*area: str) -> float:
+            clear()
             return run_command("refined-lee", product, out, "--backscatter=sigma0", "--thermal-noise=remove", *area)[0]
 
         in_python(window=_WINDOW)  # This compiles the kernels.

@@ -28,7 +28,7 @@ def suited(name: str, values: np.ndarray) -> tuple[np.ndarray, dict[str, int]]:
     operation = catalogue()[name]
     if operation.needs_phase:
         return values * np.exp(1j * values), {}
-    if operation.result in ("moved", "projected"):
+    if operation.folds or operation.result == "moved":
         return np.stack([values[::2, ::2]] * 4), {}
     if operation.channels == "matrix":
         return np.stack([values] * 9), {"channel_axis": 0}

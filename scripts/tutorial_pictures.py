@@ -63,14 +63,19 @@ def first_steps() -> napari.Viewer:
     return viewer
 
 
-def sar() -> napari.Viewer:
+def _with_calibrated_product(remove_noise: bool) -> napari.Viewer:
     viewer = open_viewer()
     path = runpy.run_path(str(ROOT / "benchmarks" / "sentinel_product.py"))["small_product"](Path.cwd())
     viewer.open(path, plugin="napari-denoise")
     opener = next(each for name, each in viewer.window.dock_widgets.items() if CALIBRATOR in name)
     settle(opener)
-    opener["thermal_noise"].value = True
+    opener["thermal_noise"].value = remove_noise
     press(opener)
+    return viewer
+
+
+def sar() -> napari.Viewer:
+    viewer = _with_calibrated_product(remove_noise=True)
     workbench = dock(viewer)
     workbench.form["output_domain"].value = "db"
     press(workbench.form)
@@ -90,12 +95,7 @@ def sar() -> napari.Viewer:
 
 
 def sar_map() -> napari.Viewer:
-    viewer = open_viewer()
-    path = runpy.run_path(str(ROOT / "benchmarks" / "sentinel_product.py"))["small_product"](Path.cwd())
-    viewer.open(path, plugin="napari-denoise")
-    opener = next(each for name, each in viewer.window.dock_widgets.items() if CALIBRATOR in name)
-    settle(opener)
-    press(opener)
+    viewer = _with_calibrated_product(remove_noise=False)
     workbench = dock(viewer)
     press(widget := pick(workbench, "area"), "draw_button")
     widget["rectangle"].value.add_rectangles([[150, 100], [650, 600]])

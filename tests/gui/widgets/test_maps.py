@@ -82,7 +82,7 @@ def test_dates_have_their_names_and_a_recipe_takes_them_as_one_stack(real_viewer
 
     change.data[2:4, 2:4] = 7
     real_viewer.add_shapes(
-        [change.data_to_world(corner) for corner in ((-0.5, -0.5), (9.5, 19.5))], shape_type="rectangle"
+        np.array([change.data_to_world(corner) for corner in ((-0.5, -0.5), (9.5, 19.5))]), shape_type="rectangle"
     )
     workbench.pick("area")["image"].value = change
     assert "Added" in run(workbench.form)

@@ -5,7 +5,6 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from ....engine.declaring.parameters import plain
 from ....engine.tiling.progress import phase, report, share
 from ....io.errors import EXPLAINED, one_line, printable
 from ....io.metadata.channels import with_channels
@@ -24,17 +23,16 @@ def write_page(results: Results, tables: Sequence[Path], fixed_recipe: Path, tar
             report(number, len(results.entries))
             card = _card(results, name) if name in results.reports else {"error": entry.outcome.error}
         cards.append(card | {"number": number, "name": printable(name)})
-    values = {
-        results.title_of(each): plain(results.fixed[each.step].parameters).get(each.parameter.name)
-        for each in results.estimates
-    }
+    values = [(each, results.fixed[each.step].parameters.get(each.parameter.name)) for each in results.estimates]
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     template.stream(
         steps=[printable(in_words(step)) for step in results.steps],
         tables=[path.name for path in tables],
         fixed_recipe=fixed_recipe.name,
-        fixed=[f"{title}: {value}" for title, value in values.items() if value is not None],
+        fixed=[
+            f"{results.title_of(each)}: {each.parameter.in_brief(value)}" for each, value in values if value is not None
+        ],
         notes=results.notes_on_units(),
         cards=cards,
     ).dump(str(target), encoding="utf-8")

@@ -14,7 +14,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from napari_denoise.gui.network_layers.files import samples
 
 import against_peers
 import fast_paths
@@ -25,6 +24,7 @@ from napari_denoise.engine import Tile, kernel
 from napari_denoise.engine.compiling.lanes import HAS_AVX_512, WIDTH, load, store
 from napari_denoise.engine.declaring.catalogue import catalogue
 from napari_denoise.filters.automatic.network import unet
+from napari_denoise.gui.layers.files import samples
 from napari_denoise.kernels import network_layers
 from napari_denoise.noise.conditions import Conditions
 from pages import publish, table
@@ -134,7 +134,7 @@ def operations() -> str:
     for name, operation in catalogue().items():
         for edge in (256, 512, 1024, 2048, 4096):
             values, given = suited(name, image(edge))
-            if not (operation.needs_phase or operation.channels == "matrix" or operation.result == "measure"):
+            if len(operation.inputs) == 1 and not (given or operation.needs_phase or operation.result == "measure"):
                 given = nd.calibrate(name, values)
             call = on_threads(1, partial(getattr(nd, operation.name), *[values] * len(operation.inputs), **given))
             (seconds,) = best(call, budget=0.1)

@@ -66,6 +66,15 @@ def test_no_modules_import_each_other_in_a_circle():
     assert [sorted(circle) for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
 
 
+@pytest.mark.parametrize("folder", ["benchmarks", "scripts", "training"])
+def test_what_the_programs_beside_the_package_import_from_it_exists(folder):
+    """They run seldom, and some need a peer or PyTorch, so a renamed module would break them unnoticed."""
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(PACKAGE.name):
+                exec(ast.unparse(node), {})
+
+
 def test_imports_run_one_way():
     rank = {name: number for number, names in enumerate(LAYERS) for name in names}
     for path in PACKAGE.glob("*/**/*.py"):

@@ -117,6 +117,13 @@ def test_a_ratio_starts_from_the_same_channel_of_two_despeckled_dates(viewer, op
     assert len(widget.results) == 2
 
 
+@pytest.mark.parametrize("name", ["log_ratio", "detect_change", "geocode", "area"])
+def test_without_a_layer_a_widget_only_asks_for_one(name, open_widget, wait, run):
+    wait(widget := open_widget(name))
+    assert not getattr(widget, "found", widget.message).value
+    assert "open one first" in run(widget)
+
+
 def test_a_ratio_of_two_files_has_a_recipe(real_viewer, dock, run, wait, tmp_path):
     before, after = dated_files(tmp_path / "dates", np.stack([scene(), 2 * scene()]))
     first, second = (real_viewer.open(path, plugin="napari-denoise")[0] for path in (before, after))

@@ -126,7 +126,8 @@ class Preview:
         self._spare_worker.cancel()
         if operation.inputs.keys() - request.inputs.keys():
             self._remove()
-            if not operation.needs_phase and operation.channels != "matrix":  # to have it compiled
+            takes_one_plane = len(operation.inputs) == 1 and operation.channels not in ("matrix", "dates and channels")
+            if takes_one_plane and not operation.needs_phase:  # to have it compiled
                 self.worker.start(lambda: operation.apply([np.ones((8, 8), np.float32)], {}).compute(), lambda _: None)
             return
         sources = request.sources()

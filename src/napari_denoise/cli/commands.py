@@ -18,7 +18,16 @@ from ..io.formats import registry
 from ..io.reading import open_image
 from ..io.storage.output import check_output, is_one_image
 from ..running.processing import measure, open_inputs, run_to_file
-from .options import flag_of, option_for, parsed_options, reading_arguments, reading_options, running_options
+from .options import (
+    dtype_option,
+    flag_of,
+    option_for,
+    overwrite_option,
+    parsed_options,
+    reading_arguments,
+    reading_options,
+    running_options,
+)
 from .terminal import as_flags, complain, say, tell
 from .workers import progress_bar, running
 
@@ -28,14 +37,14 @@ Step = tuple[str, Callable[[], str]]
 
 def command_for(name: str) -> click.Command:
     operation = find(name)
-    overwrite = click.Option(["--overwrite"], is_flag=True, help="Replace an existing output. An input never is.")
+    overwrite = overwrite_option()
     own: list[click.Parameter]
     if operation.result != "measure":
         steps: Callable[..., list[Step]] = _image_steps
         inputs = " ".join(operation.inputs).upper() if len(operation.inputs) > 1 else "INPUT..."
         own = [
             click.Argument(["paths"], nargs=-1, metavar=f"{inputs} OUTPUT"),
-            click.Option(["--dtype"], metavar="TYPE", help='Round and clip to "same" (as the input) or a NumPy type.'),
+            dtype_option(),
             click.Option(["--format", "extension"], metavar="EXT", help="The outputs' extension, in a folder."),
             click.Option(
                 ["--stack"], is_flag=True, help="Take the inputs for one stack, such as the dates of a scene."

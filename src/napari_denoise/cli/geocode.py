@@ -8,7 +8,15 @@ from ..io.formats.registry import for_writing, local_path
 from ..io.reading import open_image
 from ..running.geocoding import PARAMETERS
 from ..running.processing import geocode_to_file
-from .options import option_for, parsed_options, reading_arguments, reading_options, running_options
+from .options import (
+    dtype_option,
+    option_for,
+    overwrite_option,
+    parsed_options,
+    reading_arguments,
+    reading_options,
+    running_options,
+)
 from .terminal import as_flags, say, tell
 from .workers import progress_bar, running
 
@@ -18,9 +26,9 @@ from .workers import progress_bar, running
         click.Argument(["sources"], nargs=-1, required=True, metavar="INPUT..."),
         click.Argument(["output"]),
         *map(option_for, PARAMETERS),
-        click.Option(["--dtype"], metavar="TYPE", help='Round and clip to "same" (as the input) or a NumPy type.'),
+        dtype_option(),
         click.Option(["--stack"], is_flag=True, help="Take the inputs for the dates of one scene."),
-        click.Option(["--overwrite"], is_flag=True, help="Replace an existing output. An input never is."),
+        overwrite_option(),
         *reading_options(),
         *running_options(),
     ],

@@ -107,6 +107,14 @@ def reading_arguments(given: dict[str, Any]) -> dict[str, Any]:
     return {str(option.name).removeprefix("raw_"): given.pop(str(option.name)) for option in reading_options()}
 
 
+def overwrite_option() -> click.Option:
+    return click.Option(["--overwrite"], is_flag=True, help="Replace an existing output. An input never is.")
+
+
+def dtype_option() -> click.Option:
+    return click.Option(["--dtype"], metavar="TYPE", help='Round and clip to "same" (as the input) or a NumPy type.')
+
+
 def running_options() -> list[click.Option]:
     return [
         click.Option(["--workers"], type=click.IntRange(1, 4096), metavar="N", help="Threads. [default: all cores]"),

@@ -12,7 +12,7 @@ from ..io.regions.polygon_labels import polygon_file, polygon_labels
 from ..io.storage.output import check_output
 from ..io.writing import write_image
 from ..running.recipes.steps import READ_POLYGONS
-from .options import option_for, reading_arguments, reading_options, running_options
+from .options import option_for, overwrite_option, reading_arguments, reading_options, running_options
 from .terminal import as_flags, say, tell
 from .workers import progress_bar, running
 
@@ -23,7 +23,7 @@ from .workers import progress_bar, running
         *(click.Argument([name]) for name in ("polygons", "like", "output")),
         *(option_for(each) for each in READ_POLYGONS.parameters if each.name != "path"),
         click.Option(["--table"], metavar="FILE.csv", help="Also write each label's own fields."),
-        click.Option(["--overwrite"], is_flag=True, help="Replace an existing output. An input never is."),
+        overwrite_option(),
         *reading_options(),
         *running_options(),
     ],

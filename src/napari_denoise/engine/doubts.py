@@ -15,6 +15,7 @@ from .prepare import Encoding
 from .source import Source
 from .tiling.job import Job
 
+ZERO_BORDER = Note("the zeros at the border were taken for data").remedied("if they are missing pixels", "nodata", 0)
 _MOST_COLOURS = 4  # red, green, blue and opacity
 _CORNER = 16  # pixels along each edge of a corner that must be zero, for a border
 _INSIDE = ((0.5, 0.5), (0.2, 0.2), (0.2, 0.8), (0.8, 0.2), (0.8, 0.8))  # along y and x; a swath may miss the middle
@@ -42,8 +43,7 @@ def doubts(operation: Operation, array: Any, arguments: Mapping[str, Any], job: 
     # A dask array may be costly to compute, so only the speckle methods, which sample it anyway, look at its border.
     is_cheap = assumes_domain or not dask.is_dask_collection(array)
     if job and _spreads_zeros(operation, job) and is_cheap and "nodata" not in arguments and has_zero_border(source):
-        note = Note("the zeros at the border were taken for data")
-        yield note.remedied("if they are missing pixels", "nodata", 0).remedied("if not", "nodata", None)
+        yield ZERO_BORDER.remedied("if not", "nodata", None)
 
 
 def looks_like_channels(shape: tuple[int, ...]) -> bool:

@@ -73,13 +73,14 @@ def open_image(source: Paths, *, series: int | str | None = None, browsing: bool
     return with_dates_of_labels(image)
 
 
-def open_beside(source: Paths, image: Described, reading: Mapping[str, Any]) -> Described:
+def open_beside(source: registry.PathName, image: Described, reading: Mapping[str, Any]) -> Described:
     """Open labels or a coherence, which were made apart from the image and so share only its area.
 
     One that has the size of that area has been cut already.
     """
     whole = open_image(source)
-    return whole if whole.plane_shape == image.plane_shape else open_image(source, **area_in(reading))
+    with blaming(registry.local_path(source)):
+        return whole if whole.plane_shape == image.plane_shape else part_of(whole, **area_in(reading))
 
 
 def _stack(paths: list[Path], series: int | str | None, layout: dict[str, Any], bounds: Bounds | None) -> Described:

@@ -33,7 +33,8 @@ def described_for_writing(values: Any, like: Any, axes: str | None, domain: str 
     if isinstance(like, Metadata):
         image = _with_metadata(image, like)
     elif isinstance(like, Raster) or is_data_array(like):
-        job, template = getattr(values, "made_by", None), described(like, "like")
+        made, template = getattr(values, "made_as", None), described(like, "like")
+        job = made.levels[0] if made else None
         if job and job.lost_axis is not None and len(job.source.layout.shape) == len(template.shape):
             template = _projected(template, job)
         letters = letters or (

@@ -72,8 +72,8 @@ def _like(given: Any, result: Result, lazily: bool) -> Any:
     if is_data_array(given):
         return like_data_array(given, values, result.image, result.source_axes)
     if lazily:
-        # These tell `write` how the result differs from its source, and `geocode` where it lies.
-        vars(values).update(made_by=result.answer, made_as=result.image)
+        # This tells `write` how the result differs from its source, and `geocode` where it lies.
+        vars(values)["made_as"] = result.image
     return values
 
 

@@ -165,7 +165,7 @@ def geocode_to_file(
     overwrite: bool,
     wording: Wording = in_python,
 ) -> tuple[Written, tuple[Note, ...]]:
-    """This is `run_to_file` for `geocode`."""
+    """Geocode an image into a file. Return what was written, and the notes on what was assumed of the image."""
     check_output(target, overwrite, image.files)
     with unpacked(image.array, target.parent) as array:
         on_map = geocoded(replace(image, levels=[array], mask=None), **arguments)

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine import Image
 from ..engine.declaring.catalogue import find, named
 from ..engine.declaring.vocabulary import Options, SarDomain
-from ..engine.doubts import has_zero_border
+from ..engine.doubts import ZERO_BORDER, has_zero_border
 from ..engine.kinds import DOMAINS
 from ..engine.prepare import Encoding, result_dtype
 from ..engine.source import Source
@@ -37,8 +37,7 @@ def resampled(
     if not has_classes:
         image = _with_domain(image, domain)
         if image.metadata.nodata is None and has_zero_border(_planes(image)):
-            note = Note("the zeros at the border were taken for data")
-            image = image.noting(note.remedied("if they are missing pixels", "nodata", 0))
+            image = image.noting(ZERO_BORDER)
     return _warped(image, grid, has_classes), has_classes
 
 

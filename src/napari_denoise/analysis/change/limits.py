@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 Groups = Sequence[tuple[np.ndarray | int, np.ndarray | float]]
-"""For each kind of group, how many there are, and the looks of each."""
+"""The groups of dates whose means a test compares. Each pair is a number of equal groups, and the looks in one."""
 
 _BISECTIONS = 40
 

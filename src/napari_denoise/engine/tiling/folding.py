@@ -211,8 +211,7 @@ class FoldJob(Job):
 
     def part(self, region: Region) -> np.ndarray:
         grid, layout, known = self._grid(self._work), self.layout, dict(self.blocks)
-        ranges = (range(at.start // edge, -(-at.stop // edge)) for at, edge in zip(region, grid.edges, strict=True))
-        indices, name = list(itertools.product(*ranges)), f"{self.name}-{uuid.uuid4().hex}"
+        indices, name = list(grid.touching(region)), f"{self.name}-{uuid.uuid4().hex}"
         if new := [index for index in indices if index not in known]:
             graph = self._graph(name, self._work, self._work, self._for_tasks())
             keys = [(name, *layout.with_whole(index, 0)) for index in new]

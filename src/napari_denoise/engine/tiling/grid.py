@@ -38,6 +38,11 @@ class Grid:
     def indices(self) -> Iterator[tuple[int, ...]]:
         return itertools.product(*map(range, self.counts))
 
+    def touching(self, region: Region) -> Iterator[tuple[int, ...]]:
+        """Yield the index of each cell that holds a part of that region."""
+        pairs = zip(region, self.edges, strict=True)
+        return itertools.product(*(range(part.start // edge, -(-part.stop // edge)) for part, edge in pairs))
+
     def region(self, index: tuple[int, ...]) -> Region:
         return tuple(
             slice(i * edge, min((i + 1) * edge, length))

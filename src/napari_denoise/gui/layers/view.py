@@ -54,11 +54,8 @@ class View:
         return (*(slice(*pair) for pair in self.bounds), *(slice(0, n) for n in shape[len(self.bounds) :]))
 
 
-def zoom_to(viewer: Any, layer: Any) -> None:
-    """Fill the canvas with a layer's plane. napari's own way fails for a layer with fewer axes than the viewer."""
+def zoom_to(viewer: Any, layer: Any, share: float = 0.95) -> None:
+    """Let a layer fill that share of the canvas. napari's own way fails if it has fewer axes than the viewer."""
     first, last = layer.extent.world[:, -2:]
-    size = last - first + layer.extent.step[-2:]
-    viewer.scene.camera.center, viewer.scene.camera.zoom = (
-        tuple((first + last) / 2),
-        0.95 * min(viewer.canvas.size / size),
-    )
+    size, camera = last - first + layer.extent.step[-2:], viewer.scene.camera
+    camera.center, camera.zoom = tuple((first + last) / 2), share * min(viewer.canvas.size / size)

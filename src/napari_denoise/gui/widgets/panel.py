@@ -1,6 +1,6 @@
 """What every widget has: rows of controls that scroll, a choice of layers, and a run with progress and Cancel."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,11 +12,12 @@ from qtpy.QtCore import QSize, QTimer
 from qtpy.QtWidgets import QFrame, QHBoxLayout, QScrollArea, QVBoxLayout, QWidget
 
 from ...io.errors import one_line
+from ...notes import Note
 from ..layers.canvas import guard_removals
 from ..layers.descent import hide_beneath
 from ..layers.results import LayerData
 from ..threads import STEPS
-from ..wording import in_viewer
+from ..wording import in_viewer, note_lines
 from .background import Worker
 from .choices import LayerChoice, first_choice, offered, selected
 from .docking import Docking
@@ -173,6 +174,9 @@ class Panel(Container):
         hide_beneath(layers, self._viewer.layers)
         self.message.say(f"Added “{layers[0].name}”" + f" and {len(layers) - 1} more" * (len(layers) > 1) + ".")
         return layers
+
+    def _append_notes(self, notes: Iterable[Note]) -> None:
+        self.message.say("\n".join([self.message.value, *note_lines(notes)]))
 
     def cancel(self) -> None:
         if self.running:

@@ -23,7 +23,7 @@ class MapGrid:
     pixel_size: float
     shape: tuple[int, int]
     scales: tuple[float, float]
-    """The height and the width of a pixel of the scene, in its own pixels."""
+    """The height and the width of a pixel of the scene, measured in pixels of this grid."""
 
     @classmethod
     def around(cls, in_degrees: Placing, crs: str | None, pixel_size: float | None) -> "MapGrid":

@@ -68,8 +68,7 @@ class Warped(LazyArray):
 
     def _read(self, region: Region) -> np.ndarray:
         out, plane = np.empty(shape_of(region), self.dtype), region[-2:]
-        indices = itertools.product(*(range(part.start // _BLOCK, math.ceil(part.stop / _BLOCK)) for part in plane))
-        for index, offsets in itertools.product(indices, np.ndindex(out.shape[:-2])):
+        for index, offsets in itertools.product(self._blocks.touching(plane), np.ndindex(out.shape[:-2])):
             leading = tuple(part.start + offset for part, offset in zip(region, offsets, strict=False))
             common = overlap(block := self._blocks.region(index), plane)
             out[offsets][relative(common, plane)] = self._kept_block(leading, index)[relative(common, block)]

@@ -1,6 +1,5 @@
 """Makes all the levels of a pyramid from the blocks of its base, while those are still in memory."""
 
-import itertools
 import math
 import threading
 from collections.abc import Callable, Sequence
@@ -26,8 +25,7 @@ class Gathered:
         self._waiting: dict[tuple[int, ...], tuple[np.ndarray, int]] = {}
 
     def __setitem__(self, region: Region, values: np.ndarray) -> None:
-        spans = (range(p.start // edge, -(-p.stop // edge)) for p, edge in zip(region, self._grid.edges, strict=True))
-        for index in itertools.product(*spans):
+        for index in self._grid.touching(region):
             chunk = self._grid.region(index)
             common = overlap(chunk, region)
             whole, lacking = values[relative(common, region)], 0

@@ -141,7 +141,7 @@ def _geocode(step: Instruction, inputs: Inputs, path: Path, scratch: ExitStack |
 def _written(
     image: Described, parameters: dict[str, Any], notes: Sequence[Note], path: Path, scratch: ExitStack | None
 ) -> Made:
-    """With `scratch`, the result is also kept for as long as that lasts."""
+    """Write a step's image. If a later step needs it, `scratch` is given, and holds a copy until it is closed."""
     kept = None
     if scratch:
         with share(0, _COMPUTING):

@@ -39,6 +39,6 @@ def _local_mean(dates: np.ndarray, radius: int) -> np.ndarray:
 
 
 def _lower_median(dates: np.ndarray) -> np.ndarray:
-    """Of an even number of valid values, this is the lower of the middle two."""
+    """Return each pixel's median over its valid dates. If their number is even, it is the lower of the middle two."""
     middle = np.maximum(np.count_nonzero(~np.isnan(dates), axis=0) - 1, 0) // 2
     return np.take_along_axis(np.sort(dates, axis=0), middle[np.newaxis], 0)[0]

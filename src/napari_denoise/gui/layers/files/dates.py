@@ -9,7 +9,7 @@ _FOLLOWED = "_napari_denoise_shows_dates"
 
 
 def show_dates(viewer: Any) -> None:
-    """From now on, the viewer's text follows the top layer that has dates. Any other text of the user's stays."""
+    """Keep the viewer's text overlay on the date of the top visible time series, unless the user has put text there."""
     viewer, shown = getattr(viewer, "__wrapped__", viewer), ""
     if getattr(viewer.layers, _FOLLOWED, False):
         return

@@ -20,7 +20,7 @@ from ...layers.regions.labelled import Labelled
 from ...layers.regions.matrix import MATRIX, Matrix, matrix_layer, nearest_cell
 from ...layers.regions.ticks import Ticks
 from ...layers.results import LayerData
-from ...layers.view import View
+from ...layers.view import View, zoom_to
 from ...wording import note_lines
 from ..fields import button, narrow, side_by_side, tooltip
 from ..panel import Task
@@ -136,14 +136,13 @@ class AdjacencyWidget(RegionsForm):
         if self._way_back:
             (camera.center, camera.zoom), self._way_back = self._way_back, None
         elif self._highlight is not None and self._highlight in viewer.layers:
-            self._way_back, extent = (camera.center, camera.zoom), self._highlight.extent
-            middle, size = extent.world.mean(0), np.ptp(extent.world, axis=0) + extent.step
-            if len(middle) > 2:
+            self._way_back = camera.center, camera.zoom
+            if self._highlight.ndim > 2:
                 inside = self._highlight.data_to_world(
                     np.unravel_index(self._highlight.data.argmax(), self._highlight.data.shape)
                 )
-                viewer.dims.set_point(range(-len(middle), -2), inside[:-2])
-            camera.center, camera.zoom = tuple(middle[-2:]), _PAIR_SHARE * min(viewer.canvas.size / size[-2:])
+                viewer.dims.set_point(range(-self._highlight.ndim, -2), inside[:-2])
+            zoom_to(viewer, self._highlight, _PAIR_SHARE)
         self.look_button.text = "Back to the matrix" if self._way_back else "Go to the two regions"
 
     def _graph_task(self) -> Task:

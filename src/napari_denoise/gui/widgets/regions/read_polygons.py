@@ -18,7 +18,6 @@ from ...layers.regions.features import set_own_columns
 from ...layers.regions.outlined import outlined_layer
 from ...layers.results import LayerData
 from ...layers.snapshot import Snapshot
-from ...wording import note_lines
 from ..fields import Message, field_for, tooltip
 from ..panel import Panel, Task
 
@@ -65,7 +64,7 @@ class ReadPolygonsWidget(Panel):
         def finished(answer: tuple[Described, LayerData]) -> None:
             self.results = self._added([answer[1]])
             set_own_columns(self.results[0], answer[0].fields)
-            self.message.say("\n".join([self.message.value, *note_lines(answer[0].notes)]))
+            self._append_notes(answer[0].notes)
             self.ran.emit(together(self.results).lineage.recipe)
 
         return work, finished

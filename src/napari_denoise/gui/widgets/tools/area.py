@@ -11,7 +11,6 @@ from ...layers.channels import siblings, together
 from ...layers.files.parts import Made, part_as_layers, window_under
 from ...layers.regions.features import own_columns, set_own_columns
 from ...layers.view import zoom_to
-from ...wording import note_lines
 from ..fields import Message, button, field_for
 from ..panel import Panel, Task
 
@@ -71,6 +70,6 @@ class AreaWidget(Panel):
             if isinstance(layer, Labels):
                 set_own_columns(layers[0], own_columns(layer))
             then(layers)
-            self.message.say("\n".join([self.message.value, *note_lines(answer[1])]))
+            self._append_notes(answer[1])
 
         return partial(part_as_layers, together(sources), area), finished

@@ -14,7 +14,6 @@ from ...layers.files.saving import save_image
 from ...layers.files.world import in_current_units
 from ...layers.regions.features import own_columns, set_own_columns
 from ...layers.view import zoom_to
-from ...wording import note_lines
 from ..fields import Message, button, field_for
 from ..panel import Panel, Task
 from ..saving import ask_for_image_path, saving
@@ -66,7 +65,7 @@ class GeocodeWidget(Panel):
             zoom_to(self._viewer, self.results[0])
             for name in ("crs", "pixel_size"):
                 self._fields[name].show_chosen(made.lineage.steps[-1].parameters[name])
-            self.message.say("\n".join([self.message.value, *note_lines(answer[1])]))
+            self._append_notes(answer[1])
             self.ran.emit(made.lineage.recipe)
 
         return partial(map_as_layers, together(layers), given), finished

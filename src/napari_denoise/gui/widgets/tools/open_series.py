@@ -12,7 +12,6 @@ from ....notes import Note
 from ...layers.files.opening import layers_of
 from ...layers.files.world import in_current_units
 from ...layers.results import LayerData
-from ...wording import note_lines
 from ..fields import narrow, tooltip
 from ..panel import Panel, Task
 
@@ -60,6 +59,6 @@ class OpenSeriesWidget(Panel):
 
         def finished(answer: tuple[list[LayerData], tuple[Note, ...]]) -> None:
             self._added(in_current_units(answer[0], self._viewer))
-            self.message.say("\n".join([self.message.value, *note_lines(answer[1])]))
+            self._append_notes(answer[1])
 
         return work, finished

@@ -34,8 +34,7 @@ class WithoutBorder(Masking):
         if values.all():
             return values
         missing = values == 0
-        rows, columns = (range(part.start // _CELL, -(-part.stop // _CELL)) for part in region)
-        for index in ((row, column) for row in rows for column in columns):
+        for index in self._grid.touching(region):
             cell = self._grid.region(index)
             if (zeros := missing[relative(common := overlap(cell, region), region)]).any():
                 mask = self._mask(index)
